@@ -1,0 +1,166 @@
+"""Read measured data (histograms, raw samples, time stamps) from CSV as people save it."""
+
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+from pollsim.scenarios import fields, limits
+from pollsim.scenarios.errors import InputError, shown
+from pollsim.scenarios.text import read_text
+
+_NUMERIC = re.compile(r"[+-]?(?:[.,]?\d[\d.,' ]*(?:e[+-]?\d+)?|nan|inf(?:inity)?)", re.IGNORECASE)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*")
+_WEIGHT_HEADING = re.compile(
+    r"weight|count|freq|prob|share|occurr|number|^(n|p|pmf)$", re.IGNORECASE
+)
+
+
+@dataclass(frozen=True)
+class _Sheet:
+    path: Path
+    delimiter: str
+    heading: list[str]
+    lines: list[int]
+    columns: list[list[str]]
+
+
+def read_histogram(name: object, source: fields.Origin) -> tuple[list[int], list[float]]:
+    """Values and weights from two columns, or from one column of raw samples."""
+    sheet = _read_sheet(name, source)
+    if len(sheet.columns) == 1:
+        counts = sorted(Counter(_times(sheet, 0)).items())
+        return [value for value, _ in counts], [float(count) for _, count in counts]
+    if len(sheet.columns) > 2:
+        raise InputError(
+            f"{sheet.path}: has {len(sheet.columns)} columns; a histogram has two (value, weight) "
+            "or one (raw samples). With decimal commas, separate the columns by semicolons"
+        )
+    _refuse_split_numbers(sheet)
+    weighty = [bool(_WEIGHT_HEADING.search(cell)) for cell in sheet.heading]
+    value, weight = (1, 0) if weighty == [True, False] else (0, 1)
+    return _times(sheet, value), _numbers(sheet, weight)
+
+
+def read_stamps(name: object, source: fields.Origin) -> list[int]:
+    """Time stamps from a single column."""
+    sheet = _read_sheet(name, source)
+    if len(sheet.columns) != 1:
+        raise InputError(
+            f"{sheet.path}: has {len(sheet.columns)} columns; a trace has one, the time stamps "
+            "as whole numbers without commas"
+        )
+    return _times(sheet, 0)
+
+
+def _read_sheet(name: object, source: fields.Origin) -> _Sheet:
+    if not isinstance(name, str | Path):
+        raise InputError(f"key 'file' must be a path; got {shown(name)}")
+    path = source.folder / name
+    text = read_text(path, source.notes).replace("\xa0", " ").replace("\u202f", " ")
+    if text.count("\n") > limits.DATA_ROWS:
+        raise InputError(f"{path}: is over the limit of {limits.DATA_ROWS:,} rows")
+    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;"')]
+    lines = [(n, line) for n, line in lines if not line.lstrip().startswith("#")]
+    sample = "".join(line for _, line in lines[-20:] if not re.search(r"[^\W\deE]", line))
+    delimiter = next((mark for mark in "\t;|" if mark in sample), ",")
+    heading: list[str] = []
+    rows: dict[int, list[str]] = {}
+    for n, line in lines:
+        cells = _cells(line, delimiter, f"{path}, line {n}")
+        if rows or _is_data(cells):
+            rows[n] = cells
+        else:
+            heading = cells
+    if not rows:
+        raise InputError(f"{path}: holds no rows of numbers separated by commas, semicolons or tabs")
+    width = max(map(len, rows.values()))
+    columns = [[row[i] if i < len(row) else "" for row in rows.values()] for i in range(width)]
+    used = [i for i in range(width) if any(columns[i])]
+    heading = [heading[i] for i in used if i < len(heading) and heading[i]]
+    return _Sheet(path, delimiter, heading, list(rows), [columns[i] for i in used])
+
+
+def _cells(line: str, delimiter: str, where: str) -> list[str]:
+    if '"' not in line:
+        return [cell.strip() for cell in line.split(delimiter)]
+    try:
+        row = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error as error:
+        raise InputError(f"{where}: {error}") from None
+    return [cell.strip() for cell in row]
+
+
+def _is_data(cells: list[str]) -> bool:
+    """Whether a row begins with a number. A broken first row must not pass for a title."""
+    first = next((cell for cell in cells if cell), "")
+    return bool(_NUMERIC.fullmatch(first))
+
+
+def _refuse_split_numbers(sheet: _Sheet) -> None:
+    """Refuse two columns that may be one column of numbers with a comma inside."""
+    if sheet.delimiter != "," or len(sheet.heading) == 2:
+        return
+    joined = [f"{left},{right}" for left, right in zip(*sheet.columns, strict=True)]
+    if all(_GROUPED.fullmatch(row) or re.fullmatch(r"\d+,0+", row) for row in joined):
+        raise InputError(
+            f"{sheet.path}, line {sheet.lines[0]}: '{joined[0]}' may be one number or a value and "
+            "a weight. Add the header 'value,weight', or write samples without commas"
+        )
+
+
+def _numbers(sheet: _Sheet, column: int) -> list[float]:
+    decimal = _decimal_mark(sheet)
+    values = []
+    for line, cell in zip(sheet.lines, sheet.columns[column], strict=True):
+        try:
+            values.append(_number(cell, decimal))
+        except ValueError as error:
+            raise InputError(f"{sheet.path}, line {line}: {shown(cell)} {error}") from None
+    return values
+
+
+def _decimal_mark(sheet: _Sheet) -> str | None:
+    """The mark that the file shows to be its decimal separator, if it shows one."""
+    marks = {
+        max(".,", key=cell.rfind)
+        for column in sheet.columns
+        for cell in column
+        if ("." in cell or "," in cell) and _NUMERIC.fullmatch(cell)
+        if not _GROUPED.fullmatch(cell)
+    }
+    if len(marks) > 1:
+        raise InputError(f"{sheet.path}: mixes decimal points with decimal commas")
+    if not marks and sheet.delimiter == "," and len(sheet.columns) > 1:
+        return "."
+    return marks.pop() if marks else None
+
+
+def _number(cell: str, decimal: str | None) -> float:
+    if not cell:
+        raise ValueError("is an empty cell; every row needs the same columns")
+    if cell.isdecimal() and len(cell) < 300:
+        return float(cell)
+    if decimal is None and _GROUPED.fullmatch(cell) and cell.count(".") + cell.count(",") == 1:
+        raise ValueError("may have a decimal or a thousands separator; write it without either")
+    integer, mark, fraction = cell.partition(decimal) if decimal else (cell, "", "")
+    if (grouped := _GROUPED.fullmatch(integer)) and grouped[1] != " ":
+        integer = integer.replace(grouped[1], "")
+    try:
+        value = float(f"{integer}.{fraction}" if mark else integer)
+    except ValueError:
+        raise ValueError("is not a number") from None
+    if fields.number(value) < 0:
+        raise ValueError("must not be negative")
+    return value
+
+
+def _times(sheet: _Sheet, column: int) -> list[int]:
+    times = []
+    for line, value in zip(sheet.lines, _numbers(sheet, column), strict=True):
+        try:
+            times.append(fields.slots(value))
+        except ValueError as error:
+            raise InputError(f"{sheet.path}, line {line}: a time {error}") from None
+    return times

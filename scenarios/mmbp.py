@@ -1,0 +1,86 @@
+"""The two-phase Markov-modulated Bernoulli source: its statistics, and the way back."""
+
+from typing import NamedTuple
+
+from pollsim.scenarios.errors import InputError
+
+
+class MmbpParameters(NamedTuple):
+    """The chances to stay in phase 1 and 2, and of an arrival in a slot of each."""
+
+    p: float
+    q: float
+    alpha: float
+    beta: float
+
+
+class MmbpStatistics(NamedTuple):
+    """Arrivals per slot; squared CV and lag-1 correlation of the interarrival times."""
+
+    rate: float
+    scv: float
+    correlation: float
+
+
+def mmbp_statistics(p: float, q: float, alpha: float, beta: float) -> MmbpStatistics:
+    """The rate, burstiness and correlation of an MMBP (Jou, Nilsson and Lai, eq. 12)."""
+    if not (0 <= p < 1 and 0 <= q < 1):
+        raise InputError("p and q must be at least 0 and below 1: at 1 the chain is reducible")
+    if not (0 <= alpha <= 1 and 0 <= beta <= 1 and alpha + beta > 1e-15):
+        raise InputError("alpha and beta must lie between 0 and 1, and not both be 0")
+    s, memory = 2 - p - q, p + q - 1
+    flow = alpha * (1 - q) + beta * (1 - p)
+    z = flow + alpha * beta * memory
+    spread = (alpha - beta) ** 2 * (1 - p) * (1 - q) * memory / (s**2 * z)
+    scv = 1 - flow / s + 2 * spread
+    correlation = alpha * beta * spread * memory / (scv * z) if scv > 1e-14 else 0.0
+    return MmbpStatistics(flow / s, scv, correlation)
+
+
+def mmbp_parameters(rate: float, scv: float, correlation: float = 0.0) -> MmbpParameters:
+    """The MMBP with alpha = 1 that has these statistics; InputError gives the feasible range."""
+    if not 0 < rate < 1:
+        raise InputError(f"an MMBP's rate must lie strictly between 0 and 1; got {rate:g}")
+    idle = 1 - rate
+    least = idle * abs(1 - 2 * rate)
+    if not least - 1e-12 <= scv <= 1e9:
+        raise InputError(
+            f"at rate {rate:g} the feasible scv is from {least:.6g} to 1e9; got {scv:g}"
+        )
+    excess = scv - idle
+    if abs(excess) < 1e-12 and correlation == 0:
+        return MmbpParameters(rate, idle, 1.0, 0.0)
+    found = _invert(rate, scv, correlation) if abs(excess) >= 1e-12 else None
+    if found is None:
+        bound = _largest_correlation(rate, scv)
+        feasible = f"from 0 to below {bound:.6g}" if bound > 1e-9 else "0 alone"
+        raise InputError(
+            f"at rate {rate:g} and scv {scv:g} the feasible correlation is {feasible}; "
+            f"got {correlation:g}"
+        )
+    return found
+
+
+def _invert(rate: float, scv: float, correlation: float) -> MmbpParameters | None:
+    idle = 1 - rate
+    excess = scv - idle
+    theta = 2 * correlation * scv / excess
+    if not correlation >= 0 or theta >= 1:
+        return None
+    beta = 2 * rate * idle * theta / (excess + 2 * idle * theta)
+    if not 0 <= beta < rate:
+        return None
+    s = 2 * idle * (1 - theta) / (excess + 2 * idle)
+    p, q = 1 - s * idle / (1 - beta), 1 - s * (rate - beta) / (1 - beta)
+    if min(p, q) < -1e-12 or max(p, q) >= 1:
+        return None
+    return MmbpParameters(max(p, 0.0), max(q, 0.0), 1.0, abs(beta))
+
+
+def _largest_correlation(rate: float, scv: float) -> float:
+    """Excess / (2 scv) for a source burstier than Bernoulli; bisection covers the others too."""
+    low, high = 0.0, 1.0 if abs(scv - 1 + rate) >= 1e-12 else 0.0
+    while high - low > 1e-10:
+        middle = (low + high) / 2
+        low, high = (middle, high) if _invert(rate, scv, middle) else (low, middle)
+    return high

@@ -1,0 +1,148 @@
+"""A whole polling system."""
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from pollsim.scenarios.arrivals import Closed, Renewal, Trace
+from pollsim.scenarios.chains import Floats, gth
+from pollsim.scenarios.distributions import Distribution
+from pollsim.scenarios.queues import Queue
+from pollsim.scenarios.routing import Routing
+
+Ties = Literal["arrival-first", "server-first"]
+
+
+class Leg(NamedTuple):
+    """A way onward from a place: where to, how likely, and how long it takes."""
+
+    to: int
+    chance: float
+    time: Distribution
+
+
+class Place(NamedTuple):
+    """An entry of the polling order: its queue's index, its limit, and the ways onward."""
+
+    queue: int
+    limit: int | None
+    legs: tuple[Leg, ...]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A checked polling system. Get one from `load_scenario`.
+
+    `order` holds indices into `queues`, counted from 0. `notes` tells what the reader adjusted.
+    """
+
+    queues: tuple[Queue, ...]
+    order: tuple[int, ...]
+    ties: Ties = "arrival-first"
+    routing: Routing | None = None
+    title: str = ""
+    notes: tuple[str, ...] = ()
+
+    @property
+    def names(self) -> list[str]:
+        return [queue.name for queue in self.queues]
+
+    @property
+    def lag(self) -> int:
+        """Slots until the server can see an arrival: 0 or 1, by the tie rule."""
+        return int(self.ties == "server-first")
+
+    @property
+    def load(self) -> float:
+        """Work offered per slot by the open sources."""
+        return sum(queue.load for queue in self.queues if not queue.is_closed)
+
+    @cached_property
+    def places(self) -> tuple[Place, ...]:
+        moves = self.routing.moves(len(self.queues)) if self.routing else None
+        seen: Counter[int] = Counter()
+        places = []
+        for index, number in enumerate(self.order):
+            queue = self.queues[number]
+            special = dict(queue.switchover_to)
+            if moves is None:
+                onward = [((index + 1) % len(self.order), 1.0)]
+            else:
+                onward = [(to, p) for to, p in enumerate(moves[index].tolist()) if p > 0]
+            legs = tuple(
+                Leg(to, p, special.get(self.queues[self.order[to]].name, queue.switchover))
+                for to, p in onward
+            )
+            places.append(Place(number, queue.limit_at(seen[number]), legs))
+            seen[number] += 1
+        return tuple(places)
+
+    @cached_property
+    def polls_per_lap(self) -> Floats:
+        """How often each place is polled in a lap, which is as many polls as there are places."""
+        if self.routing is None:
+            return np.ones(len(self.order))
+        return len(self.order) * gth(self.routing.moves(len(self.queues)))
+
+    @cached_property
+    def walk(self) -> float:
+        """The mean switchover time in a lap."""
+        return sum(
+            float(polls) * leg.chance * leg.time.expectation
+            for polls, place in zip(self.polls_per_lap, self.places, strict=True)
+            for leg in place.legs
+        )
+
+    @property
+    def is_cyclic(self) -> bool:
+        """Whether the order is fixed and holds each queue once."""
+        return self.routing is None and len(self.order) == len(self.queues)
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether the order is cyclic and the queues are alike, switchovers aside."""
+        return self.is_cyclic and all(queue.same_as(self.queues[0]) for queue in self.queues)
+
+    @cached_property
+    def is_deterministic(self) -> bool:
+        laws = [leg.time for place in self.places for leg in place.legs]
+        for queue in self.queues:
+            laws.append(queue.service)
+            if isinstance(queue.arrivals, Renewal):
+                laws.append(queue.arrivals.interarrival)
+            elif isinstance(queue.arrivals, Closed):
+                laws.append(queue.arrivals.think)
+            elif not isinstance(queue.arrivals, Trace) and not (
+                queue.arrivals.type == "bernoulli" and queue.rate == 1
+            ):
+                return False
+            if queue.probability not in (None, 0, 1):
+                return False
+        fixed_route = all(len(place.legs) == 1 for place in self.places)
+        return fixed_route and all(law.constant is not None for law in laws)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of a scenario file for this system, with data from other files inlined."""
+        data: dict[str, Any] = {"title": self.title, "ties": self.ties}
+        if self.routing:
+            data["routing"] = _plain(self.routing.model_dump(exclude_none=True))
+        elif self.order != tuple(range(len(self.queues))):
+            data["order"] = [number + 1 for number in self.order]
+        data["queue"] = []
+        for queue in self.queues:
+            table = _plain(queue.model_dump(exclude_none=True))
+            if queue.preemptive:
+                del table["preemptive"]
+            if not queue.switchover_to:
+                del table["switchover_to"]
+            data["queue"].append(table)
+        return data
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(entry) for key, entry in value.items()}
+    return [_plain(entry) for entry in value] if isinstance(value, tuple | list) else value

@@ -1,0 +1,154 @@
+"""One queue of a polling system."""
+
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+    StrictBool,
+    field_serializer,
+    field_validator,
+    model_validator,
+)
+
+from pollsim.scenarios import fields, limits
+from pollsim.scenarios.arrivals import Closed, OpenArrivals, Source
+from pollsim.scenarios.distributions import Constant, Law
+from pollsim.scenarios.errors import NotApplicableError, shown
+from pollsim.scenarios.fields import Count, Number, Part
+
+DISCIPLINES = (
+    "exhaustive",
+    "gated",
+    "limited",
+    "gated-limited",
+    "time-limited",
+    "decrementing",
+    "bernoulli",
+    "binomial-gated",
+    "globally-gated",
+    "gated-time-limited",
+)
+COUNTED = ("limited", "gated-limited")
+TIMED = ("time-limited", "gated-time-limited")
+BY_CHANCE = ("bernoulli", "binomial-gated")
+
+
+def _label(value: object) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int):
+        raise ValueError(f"must be text; got {shown(value)}")
+    return str(value).encode(errors="replace").decode()
+
+
+Label = Annotated[str, BeforeValidator(_label), Field(max_length=500)]
+
+
+class Queue(Part):
+    """A queue's source, service, discipline and buffer, and the walk away from it."""
+
+    name: Label
+    arrivals: Source
+    service: Law
+    switchover: Law = Constant(value=0)
+    switchover_to: tuple[tuple[Label, Law], ...] = ()
+    discipline: str | Callable[..., Any]
+    limit: int | tuple[int, ...] | None = None
+    preemptive: StrictBool = True
+    probability: fields.Probability | None = None
+    capacity: Count | None = None
+    waiting_room: Count | None = None
+    weight: Annotated[Number, Field(ge=0, le=1e12)] | None = None
+
+    @field_validator("discipline", mode="before")
+    @classmethod
+    def _read_discipline(cls, value: object) -> object:
+        return value if callable(value) else fields.spelt("discipline", value, DISCIPLINES)
+
+    @field_validator("limit", mode="before")
+    @classmethod
+    def _read_limit(cls, value: object) -> object:
+        each = value if isinstance(value, list | tuple) else [value]
+        if not 1 <= len(each) <= limits.TABLE_LENGTH:
+            raise ValueError("must be a whole number, or a list with one for each visit")
+        found = tuple(fields.whole(entry) for entry in each)
+        if min(found) < 1:
+            raise ValueError("must be at least 1")
+        return found if each is value else found[0]
+
+    @field_validator("switchover_to", mode="before")
+    @classmethod
+    def _read_destinations(cls, value: object) -> object:
+        if not isinstance(value, Mapping):
+            raise ValueError("must be a table from a queue's name or number to a distribution")
+        return tuple(value.items())
+
+    @field_serializer("switchover_to")
+    def _write_destinations(self, pairs: tuple[tuple[str, Law], ...]) -> dict[str, Any]:
+        return {name: law.model_dump(exclude_none=True) for name, law in pairs}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.capacity is not None and self.waiting_room is not None:
+            raise ValueError("give either 'capacity' or 'waiting_room', not both")
+        if self.discipline == "binomial-gated" and (self.probability or 0) < 1e-6:
+            raise ValueError("discipline 'binomial-gated' needs a 'probability' of 1e-6 or more")
+        if callable(self.discipline):
+            return self
+        for key, users in (("limit", COUNTED + TIMED), ("probability", BY_CHANCE)):
+            if self.discipline in users and getattr(self, key) is None:
+                raise ValueError(f"discipline '{self.discipline}' needs the key '{key}'")
+        for key in unused_keys(self.discipline):
+            if getattr(self, key) != type(self).model_fields[key].default:
+                raise ValueError(
+                    f"key '{key}' has no meaning for discipline '{self.discipline}'; it goes with "
+                    + ", ".join(name for name in DISCIPLINES if key not in unused_keys(name))
+                )
+        return self
+
+    @property
+    def is_closed(self) -> bool:
+        return isinstance(self.arrivals, Closed)
+
+    @property
+    def rate(self) -> float:
+        """Customers offered per slot by an open source."""
+        if not isinstance(self.arrivals, OpenArrivals):
+            raise NotApplicableError(f"queue {self.name} is closed, so it has no fixed arrival rate")
+        return self.arrivals.mean_rate
+
+    @property
+    def load(self) -> float:
+        """Work offered per slot by an open source."""
+        return self.rate * self.service.expectation
+
+    @property
+    def buffer(self) -> int | None:
+        """The capacity or the waiting room, whichever is given."""
+        return self.capacity or self.waiting_room
+
+    @property
+    def can_lose(self) -> bool:
+        if self.buffer is None:
+            return False
+        return not isinstance(self.arrivals, Closed) or self.arrivals.population > self.buffer
+
+    @property
+    def can_grow(self) -> bool:
+        """Whether nothing bounds the queue's length."""
+        return self.buffer is None and not self.is_closed
+
+    def limit_at(self, visit: int) -> int | None:
+        """The limit of the queue's `visit`-th place in the order, counted from 0."""
+        return self.limit[visit] if isinstance(self.limit, tuple) else self.limit
+
+    def same_as(self, other: "Queue") -> bool:
+        """Whether the two differ in name, weight and switchover at most."""
+        keys = set(Queue.model_fields) - {"name", "weight", "switchover", "switchover_to"}
+        return all(getattr(self, key) == getattr(other, key) for key in keys)
+
+
+def unused_keys(discipline: str) -> list[str]:
+    """The queue keys that mean nothing under a built-in discipline."""
+    users = {"limit": COUNTED + TIMED, "preemptive": TIMED, "probability": BY_CHANCE}
+    return [key for key, names in users.items() if discipline not in names]

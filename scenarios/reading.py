@@ -1,0 +1,228 @@
+"""Turn a file, a dict or an example's name into a checked Scenario."""
+
+import os
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import TypeAdapter, ValidationError
+
+from pollsim.scenarios import fields, limits
+from pollsim.scenarios.arrivals import Closed
+from pollsim.scenarios.errors import InputError, TooLargeError, shown, unknown
+from pollsim.scenarios.model import Scenario, Ties
+from pollsim.scenarios.queues import DISCIPLINES, TIMED, Label, Queue, unused_keys
+from pollsim.scenarios.routing import Routing, RoutingRule
+from pollsim.scenarios.text import read_document
+
+ScenarioLike = Scenario | Mapping[str, Any] | str | os.PathLike[str]
+
+QUEUE_KEYS = (*Queue.model_fields, "count")
+_TOP_KEYS = ("title", "ties", "order", "routing", "defaults", "queue")
+_EXAMPLES = Path(__file__).parent / "examples"
+_LABEL: TypeAdapter[str] = TypeAdapter(Label)
+_NEEDED = {
+    "arrivals": "a table such as { type = 'bernoulli', rate = 0.1 }",
+    "service": "a whole number of slots or a distribution",
+    "discipline": "one of " + ", ".join(DISCIPLINES),
+}
+
+
+def example_files() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(_EXAMPLES.glob("*.toml"))}
+
+
+def load_scenario(source: ScenarioLike) -> Scenario:
+    """Read a scenario from a TOML or JSON file, a bundled example's name, or a dict.
+
+    A saved result is accepted too, and gives the scenario in it. Raises InputError with the file,
+    queue and key of a mistake.
+    """
+    if isinstance(source, Scenario):
+        return source
+    if isinstance(source, Mapping):
+        return _build(source, fields.Origin())
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"a scenario is a path, a dict or a Scenario; got {shown(source)}")
+    path, examples = Path(source), example_files()
+    if not os.path.isfile(path) and str(source) in examples:
+        path = examples[str(source)]
+    elif not os.path.exists(path) and not path.suffix and len(path.parts) == 1:
+        raise InputError(f"no such file, and {unknown('example', str(source), examples)}")
+    origin = fields.Origin(path.parent)
+    data = read_document(path, origin.notes)
+    if isinstance(data, dict) and "format_version" in data and "scenario" in data:
+        data = data["scenario"]
+    with _at(str(path)):
+        return _build(data, origin)
+
+
+@contextmanager
+def _at(where: str) -> Iterator[None]:
+    """Put the place of a mistake in front of its message."""
+    try:
+        yield
+    except ValidationError as error:
+        raise InputError(f"{where}: {_first_mistake(error)}") from None
+    except (ValueError, TooLargeError) as error:
+        raise InputError(f"{where}: {error}") from None
+
+
+def _first_mistake(error: ValidationError) -> str:
+    first = error.errors(include_url=False)[0]
+    key = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in first["loc"])[1:]
+    if first["type"] == "missing":
+        return f"key '{key}' is required" + (f": {_NEEDED[key]}" if key in _NEEDED else "")
+    if first["type"] == "value_error":
+        message = str(first["ctx"]["error"])
+    else:
+        bounds = {name: f"{v:g}" for name, v in first.get("ctx", {}).items() if name in _BOUNDS}
+        rule = [f"must be {_BOUNDS[name]} {value}" for name, value in bounds.items()]
+        rule = rule or [first["msg"].replace("Input should", "must")]
+        message = f"{rule[0]}; got {shown(first['input'])}"
+    return f"key '{key}': {message}" if key else message
+
+
+_BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
+
+
+def _build(data: object, origin: fields.Origin) -> Scenario:
+    with _at("top level"):
+        top = fields.respelt(data, _TOP_KEYS)
+    queues = _link(_read_queues(top, origin))
+    with _at("key 'title'"):
+        title = _LABEL.validate_python(top.get("title", ""))
+    with _at("key 'ties'"):
+        ties: Any = fields.spelt("tie rule", top.get("ties", "arrival-first"), get_args(Ties))
+    with _at("key 'routing'"):
+        routing = _read_routing(top, len(queues), origin)
+    with _at("key 'order'"):
+        order = _read_order(top.get("order", list(range(1, len(queues) + 1))), queues)
+    visits = Counter(order)
+    for index, queue in enumerate(queues):
+        with _at(f"queue {queue.name}"):
+            _check_visits(queue, visits[index], routing)
+    scenario = Scenario(queues, order, ties, routing, title, tuple(dict.fromkeys(origin.notes)))
+    for queue in queues:
+        with _at(f"queue {queue.name}"):
+            _check_time_advances(queue, scenario)
+    return scenario
+
+
+def _read_queues(top: dict[str, Any], origin: fields.Origin) -> list[Queue]:
+    with _at("[defaults]"):
+        defaults = fields.respelt(top.get("defaults", {}), QUEUE_KEYS)
+    entries = top.get("queue")
+    if not isinstance(entries, list | tuple) or not entries:
+        raise InputError("a scenario needs at least one [[queue]] table, in double brackets")
+    queues: list[Queue] = []
+    for entry in entries:
+        label = entry.get("name") if isinstance(entry, Mapping) else None
+        where = f"queue {len(queues) + 1}" + (f" ({shown(label)})" if label else "")
+        noted = len(origin.notes)
+        with _at(where):
+            table = _with_defaults(fields.respelt(entry, QUEUE_KEYS), defaults)
+            with _at("key 'count'"):
+                count = fields.whole(table.pop("count", 1))
+                if not 1 <= count <= limits.QUEUES - len(queues):
+                    raise ValueError(f"must be at least 1; the limit is {limits.QUEUES:,} queues")
+            queue = Queue.model_validate({"name": "", **table}, context=origin)
+        origin.notes[noted:] = [f"{where}: {note}" for note in origin.notes[noted:]]
+        for copy in range(1, count + 1):
+            name = f"{queue.name}-{copy}" if queue.name and count > 1 else queue.name
+            queues.append(queue.model_copy(update={"name": name or str(len(queues) + 1)}))
+    return queues
+
+
+def _with_defaults(own: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
+    """A queue's keys over the defaults, without the defaults that its own choices rule out."""
+    skipped = []
+    if "capacity" in own or "waiting_room" in own:
+        skipped += ["capacity", "waiting_room"]
+    if isinstance(own.get("discipline"), str):
+        with _at("key 'discipline'"):
+            skipped += unused_keys(fields.spelt("discipline", own["discipline"], DISCIPLINES))
+    return {key: value for key, value in defaults.items() if key not in skipped} | own
+
+
+def find_queue(reference: object, names: list[str]) -> int:
+    """The index of the queue with this name, or else with this number counted from 1."""
+    if isinstance(reference, str):
+        if reference in names:
+            return names.index(reference)
+        if not reference.isdecimal():
+            raise ValueError(unknown("queue", reference, names))
+        reference = int(reference)
+    number = fields.whole(reference)
+    if not 1 <= number <= len(names):
+        raise ValueError(f"there is no queue {number}; they are numbered 1 to {len(names)}")
+    return number - 1
+
+
+def _link(queues: list[Queue]) -> tuple[Queue, ...]:
+    """Check the names, and let `switchover_to` refer to queues by name alone."""
+    names = [queue.name for queue in queues]
+    for name, times in Counter([*names, "all"]).items():
+        if times > 1:
+            rule = "is kept for the figure over all queues" if name == "all" else "is used twice"
+            raise InputError(f"key 'name': {shown(name)} {rule}")
+    linked = []
+    for queue in queues:
+        with _at(f"queue {queue.name}: key 'switchover_to'"):
+            pairs = {names[find_queue(to, names)]: law for to, law in queue.switchover_to}
+            if len(pairs) < len(queue.switchover_to):
+                raise ValueError("names one queue twice")
+        linked.append(queue.model_copy(update={"switchover_to": tuple(pairs.items())}))
+    return tuple(linked)
+
+
+def _read_routing(top: dict[str, Any], queues: int, origin: fields.Origin) -> Routing | None:
+    if "routing" not in top:
+        return None
+    if "order" in top:
+        raise ValueError("give either 'routing' or 'order', not both")
+    routing: Routing = TypeAdapter(RoutingRule).validate_python(top["routing"], context=origin)
+    if len(routing.moves(queues)) != queues:
+        raise ValueError(f"needs an entry for each of the {queues} queues")
+    return routing
+
+
+def _read_order(entries: object, queues: tuple[Queue, ...]) -> tuple[int, ...]:
+    if not isinstance(entries, list | tuple):
+        raise ValueError(f"must be a list of queue numbers or names; got {shown(entries)}")
+    if len(entries) > limits.TABLE_LENGTH:
+        raise ValueError(f"is longer than the limit of {limits.TABLE_LENGTH:,} entries")
+    names = [queue.name for queue in queues]
+    order = tuple(find_queue(entry, names) for entry in entries)
+    if missing := set(range(len(queues))) - set(order):
+        raise ValueError(f"never visits queue {names[min(missing)]}; each queue must be in it")
+    return order
+
+
+def _check_visits(queue: Queue, visits: int, routing: Routing | None) -> None:
+    if isinstance(queue.limit, tuple) and len(queue.limit) != visits:
+        raise ValueError(
+            f"key 'limit': lists {len(queue.limit)} limits, but the order visits the queue "
+            f"{visits} time(s); give one number, or one for each visit"
+        )
+    if routing and queue.discipline == "globally-gated":
+        raise ValueError("key 'discipline': 'globally-gated' needs a fixed order, not 'routing'")
+
+
+def _check_time_advances(queue: Queue, scenario: Scenario) -> None:
+    source = queue.arrivals
+    if not isinstance(source, Closed) or source.think.expectation >= 1 / limits.RATE:
+        return
+    if queue.can_lose:
+        raise ValueError(
+            "time cannot advance: with no think time, a customer who is turned away "
+            "returns in the same slot for ever"
+        )
+    endless = queue.discipline in ("exhaustive", "decrementing", TIMED[0]) or (
+        queue.discipline == "bernoulli" and queue.probability == 1
+    )
+    instant = queue.service.expectation < 1 / limits.RATE and not scenario.lag
+    if instant and (endless or scenario.walk == 0):
+        raise ValueError("time cannot advance: both the think time and the service time are 0")

@@ -1,0 +1,66 @@
+"""Rules by which the server picks the next queue at random."""
+
+from abc import abstractmethod
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, SerializeAsAny, ValidationInfo, model_validator
+
+from pollsim.scenarios import fields
+from pollsim.scenarios.chains import Floats, reachable
+from pollsim.scenarios.fields import Part
+
+_LEAST_CHANCE = 1e-6
+
+
+class Routing(Part):
+    @abstractmethod
+    def moves(self, queues: int) -> Floats:
+        """Entry (i, j) is the chance that queue j is polled after queue i."""
+
+
+class RandomRouting(Routing):
+    """Each poll goes to a queue drawn afresh, by default with equal chances."""
+
+    type: Literal["random"] = "random"
+    probabilities: fields.Vector | None = None
+
+    @model_validator(mode="after")
+    def _check(self, info: ValidationInfo) -> Self:
+        if self.probabilities is not None:
+            chances = self.probabilities
+            if min(chances) < _LEAST_CHANCE:
+                raise ValueError(f"every queue needs a probability of {_LEAST_CHANCE:g} or more")
+            scale = fields.stochastic_scale(sum(chances), "'probabilities'", fields.origin(info))
+            object.__setattr__(self, "probabilities", tuple(p * scale for p in chances))
+        return self
+
+    def moves(self, queues: int) -> Floats:
+        row = np.array(self.probabilities or [1 / queues] * queues)
+        return np.tile(row, (len(row), 1))
+
+
+class MarkovRouting(Routing):
+    type: Literal["markov"] = "markov"
+    matrix: fields.Matrix
+
+    @model_validator(mode="after")
+    def _check(self, info: ValidationInfo) -> Self:
+        matrix = np.array(self.matrix)
+        for i, row in enumerate(matrix, 1):
+            row *= fields.stochastic_scale(row.sum(), f"routing row {i}", fields.origin(info))
+        if not reachable(matrix - _LEAST_CHANCE / 2).all():
+            raise ValueError("'matrix' is reducible: the server must be able to reach every queue")
+        object.__setattr__(self, "matrix", tuple(map(tuple, matrix.tolist())))
+        return self
+
+    def moves(self, queues: int) -> Floats:
+        return np.array(self.matrix)
+
+
+def _read_routing(data: object, info: ValidationInfo) -> Routing:
+    kinds: list[type[Routing]] = [RandomRouting, MarkovRouting]
+    return fields.one_of(kinds, data, info)
+
+
+RoutingRule = Annotated[SerializeAsAny[Routing], BeforeValidator(_read_routing)]

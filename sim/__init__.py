@@ -1,0 +1,1 @@
+"""Run one replication, on the SimPy engine or on its compiled twin."""

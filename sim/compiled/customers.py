@@ -1,0 +1,123 @@
+"""What happens to customers in the compiled engine: arrival, service, departure."""
+
+import numpy as np
+
+from pollsim.sim import tally
+from pollsim.sim.compiled.state import State
+from pollsim.sim.draws import ARRIVALS, CLOSED, NEVER, SERVICE, draw, step_source
+from pollsim.sim.jit import Record, inlined
+
+_bin_of = inlined(tally.bin_of)
+
+
+@inlined
+def record(state: State, kind: int, q: int, value: int, times: int) -> None:
+    """Add a value to a histogram."""
+    server = state.server[0]
+    if np.uint64(value) < np.uint64(min(server["bins"][kind], tally.EXACT)):
+        state.counts[kind, np.uint64(value), q] += times
+    elif server["measuring"] and times > 0 and value >= 0:
+        index = _bin_of(value)
+        server["bins"][kind] = max(server["bins"][kind], index + 1)
+        state.counts[kind, index, q] += times
+        if value >= tally.EXACT:
+            state.coarse[kind, 0, q] += float(value) * times
+            state.coarse[kind, 1, q] += float(value) * value * times
+
+
+@inlined
+def record_length(state: State, q: int, now: int) -> None:
+    queue = state.queues[q]
+    record(state, tally.LENGTH, q, queue["length"], now - queue["changed"])
+    queue["changed"] = now
+
+
+@inlined
+def admit(state: State, q: int, through: int) -> bool:
+    """Deal with the arrivals up to a slot. False means that the ring must grow first."""
+    queue, source = state.queues[q], state.sources[q]
+    while source["time"] <= through:
+        lost = queue["length"] >= queue["space"]
+        if source["brings"]:
+            if lost:
+                queue["losses"] += 1
+            elif queue["length"] == queue["ring_size"]:
+                state.server[0]["cramped"] = q
+                return False
+            else:
+                record_length(state, q, source["time"])
+                state.rings[_ring_index(queue, queue["length"])] = source["time"]
+                queue["length"] += 1
+            queue["arrivals"] += 1
+        if source["kind"] == CLOSED:
+            _wake_thinker(state, q, lost)
+        else:
+            step_source(state.tables, source, state.streams[q, ARRIVALS])
+    return True
+
+
+@inlined
+def _ring_index(queue: Record, position: int) -> np.uint64:
+    return np.uint64(queue["ring"] + ((queue["head"] + position) & queue["mask"]))
+
+
+@inlined
+def serve(state: State, q: int, now: int, deadline: int) -> int:
+    """Start or resume the first customer's service, and return when that run ends."""
+    queue = state.queues[q]
+    work = queue["work_left"]
+    if work < 0:
+        work = draw(state.tables, state.tables.laws[queue["service"]], state.streams[q, SERVICE])
+        queue["work"] = work
+        queue["space"] += queue["freed"]
+        record(state, tally.WAIT, q, now - state.rings[_ring_index(queue, 0)], 1)
+    run: int = min(work, deadline - now) if queue["preemptive"] else work
+    queue["work_left"] = work - run
+    queue["busy"] += run
+    return now + run
+
+
+@inlined
+def depart(state: State, q: int, now: int) -> None:
+    queue = state.queues[q]
+    record(state, tally.SOJOURN, q, now - state.rings[_ring_index(queue, 0)], 1)
+    record_length(state, q, now)
+    queue["head"] += 1
+    queue["length"] -= 1
+    queue["space"] -= queue["freed"]
+    queue["work_left"] = -1
+    if state.sources[q]["kind"] == CLOSED:
+        _add_thinker(state, q, now)
+
+
+@inlined
+def _add_thinker(state: State, q: int, now: int) -> None:
+    """Put a closed customer's return slot on its queue's heap."""
+    queue, source, heap = state.queues[q], state.sources[q], state.thinkers
+    back = now + draw(state.tables, state.tables.laws[source["law"]], state.streams[q, ARRIVALS])
+    root, hole = queue["heap"], queue["thinking"]
+    while hole > 0 and heap[root + (hole - 1) // 2] > back:
+        heap[root + hole] = heap[root + (hole - 1) // 2]
+        hole = (hole - 1) // 2
+    heap[root + hole] = back
+    queue["thinking"] += 1
+    source["time"] = heap[root]
+
+
+@inlined
+def _wake_thinker(state: State, q: int, lost: bool) -> None:
+    """Take the earliest return slot off the heap. A customer who was turned away thinks again."""
+    queue, source, heap = state.queues[q], state.sources[q], state.thinkers
+    now, root, size = source["time"], queue["heap"], queue["thinking"] - 1
+    last, hole, child = heap[root + size], 0, 1
+    while child < size:
+        child += child + 1 < size and heap[root + child + 1] < heap[root + child]
+        if heap[root + child] >= last:
+            break
+        heap[root + hole] = heap[root + child]
+        hole, child = child, 2 * child + 1
+    heap[root + hole] = last
+    queue["thinking"] = size
+    source["time"] = heap[root] if size else NEVER
+    if lost:
+        _add_thinker(state, q, now)

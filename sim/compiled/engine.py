@@ -1,0 +1,92 @@
+"""One replication on the compiled engine: memory and bookkeeping around the kernel."""
+
+import numpy as np
+
+from pollsim.scenarios import limits
+from pollsim.scenarios.chains import Ints
+from pollsim.scenarios.errors import NotApplicableError
+from pollsim.sim import tally
+from pollsim.sim.compiled.server import advance
+from pollsim.sim.compiled.state import SERVING, initial_state
+from pollsim.sim.plan import Plan
+from pollsim.sim.replication import Replication, too_many_customers
+from pollsim.sim.tally import Histograms, Tally
+
+
+class FastReplication(Replication):
+    _chunk = 4096
+
+    def __init__(self, plan: Plan, seed: int, number: int, vacations: bool = False) -> None:
+        self.scenario = plan.scenario
+        for queue in self.scenario.queues:
+            if callable(queue.discipline):
+                raise NotApplicableError(
+                    f"queue {queue.name} has a discipline written in Python, which the compiled "
+                    "engine cannot run; use the engine 'simpy'"
+                )
+        self.state = initial_state(plan, seed, number, vacations)
+
+    def lengths(self) -> Ints:
+        return np.array(self.state.queues["length"])
+
+    def _advance(self, until: int) -> None:
+        while not advance(self.state, until):
+            self._grow_ring(int(self.state.server["cramped"][0]))
+
+    def _grow_ring(self, cramped: int) -> None:
+        queues, old = self.state.queues, self.state.rings
+        if queues["length"][cramped] >= limits.CUSTOMERS_PRESENT or (
+            len(old) > 4 * limits.CUSTOMERS_PRESENT
+        ):
+            raise too_many_customers(self.scenario.queues[cramped].name)
+        start, size = queues["ring"][cramped], queues["ring_size"][cramped]
+        ring = old[start : start + size]
+        # With the ring laid twice in a row, every position keeps its content under the wider mask.
+        rings = np.concatenate([old[:start], ring, ring, old[start + size :]])
+        queues["ring"][cramped + 1 :] += size
+        queues["ring_size"][cramped], queues["mask"][cramped] = 2 * size, 2 * size - 1
+        self.state = self.state._replace(rings=rings)
+
+    def _totals(self) -> dict[str, Ints]:
+        """The counts since slot 0."""
+        server, queues, places = self.state.server[0], self.state.queues, self.state.places
+        polls, busy = np.zeros(len(queues), np.int64), np.array(queues["busy"])
+        np.add.at(polls, places["queue"], places["polls"] + server["skipped_laps"])
+        if server["stage"] == SERVING:
+            busy[places["queue"][server["place"]]] -= server["now"] - self.now
+        return {
+            "arrivals": np.array(queues["arrivals"]),
+            "losses": np.array(queues["losses"]),
+            "departures": np.array(queues["head"]),
+            "polls": polls,
+            "busy": busy,
+        }
+
+    def _start_measuring(self, until: int) -> None:
+        bins = tally.bin_of(max(until, limits.CUSTOMERS_PRESENT)) + 1
+        counts = np.zeros((tally.KINDS, bins, len(self.state.queues)), np.int64)
+        self.state = self.state._replace(counts=counts, coarse=np.zeros_like(self.state.coarse))
+        self.state.server["measuring"] = True
+        self._before = self._totals()
+        self._laps_before = int(self.state.server["skipped_laps"][0])
+
+    def _stop_measuring(self, slots: int) -> Tally:
+        state, totals = self.state, self._totals()
+        histograms = [
+            Histograms(state.counts[kind, :bins].copy(), state.coarse[kind])
+            for kind, bins in enumerate(state.server["bins"][0])
+        ]
+        laps = int(state.server["skipped_laps"][0]) - self._laps_before
+        if laps and self.scenario.walk > 0:
+            histograms[tally.CYCLE] += self._empty_cycles(laps)
+        state.server["measuring"], state.server["bins"] = False, 0
+        self.state = state._replace(counts=state.counts[:, :0].copy())
+        counts = {name: totals[name] - self._before[name] for name in tally.COUNTS}
+        return Tally(slots, counts, tuple(histograms), self.lengths())
+
+    def _empty_cycles(self, laps: int) -> Histograms:
+        lap = int(self.state.server["lap"][0])
+        counts = np.zeros((tally.bin_of(lap) + 1, len(self.state.queues)), np.int64)
+        counts[-1] = laps * np.bincount(self.scenario.order)
+        powers = [float(lap), float(lap) ** 2] if lap >= tally.EXACT else [0.0, 0.0]
+        return Histograms(counts, np.outer(powers, counts[-1]))

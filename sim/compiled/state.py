@@ -1,0 +1,184 @@
+"""The compiled engine's state, as structured arrays."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pollsim.scenarios.arrivals import Closed
+from pollsim.scenarios.chains import Floats, Ints
+from pollsim.scenarios.queues import COUNTED, TIMED, Queue
+from pollsim.sim import draws, tally
+from pollsim.sim.draws import NEVER, Tables
+from pollsim.sim.jit import Record, Records
+from pollsim.sim.plan import Plan
+
+POLLING, DECIDING, SERVING = range(3)
+UNGATED, GATED, DECREMENTING, BINOMIAL, GLOBAL = range(5)
+_GATES = {
+    "gated": GATED,
+    "gated-limited": GATED,
+    "gated-time-limited": GATED,
+    "decrementing": DECREMENTING,
+    "binomial-gated": BINOMIAL,
+    "globally-gated": GLOBAL,
+}
+_FIRST_RING = 64
+
+SERVER = np.dtype(
+    [
+        ("now", "i8"),  # when it acts next
+        ("stage", "i8"),  # what it does then
+        ("place", "u8"),
+        ("quota", "i8"),  # services that this visit may still start
+        ("floor", "i8"),  # the length at which this visit ends
+        ("deadline", "i8"),
+        ("served", "i8"),  # whether this visit has served anyone
+        ("left", "i8"),  # when the pending switchover began
+        ("leg_law", "u8"),
+        ("quiet", "i8"),  # polls in a row that found nobody
+        ("lap", "i8"),  # length of an empty lap, if that is constant and may be skipped; else 0
+        ("skipped_laps", "i8"),
+        ("skipped_slots", "i8"),
+        ("waits", "i8"),  # whether there is no switchover time at all
+        ("lag", "i8"),
+        ("plain", "i8"),  # whether it walks, with no global gate and no vacations to record
+        ("gates_globally", "i8"),
+        ("vacations", "i8"),  # whether to record them
+        ("measuring", "i8"),
+        ("cramped", "i8"),  # the queue whose ring must grow
+        ("bins", "i8", (tally.KINDS,)),  # in use, for each kind of histogram
+    ],
+    align=True,
+)
+PLACE = np.dtype(
+    [
+        ("queue", "u8"),
+        ("next", "u8"),
+        ("walk", "i8"),  # to the next place, if both are fixed; else -1
+        ("polls", "i8"),
+        ("last_poll", "i8"),  # on a clock that stands still in skipped laps
+        ("count_limit", "i8"),
+        ("time_limit", "i8"),
+        ("choice", "u8"),  # the law that picks among its legs
+        ("legs", "u8"),  # the first of them
+    ],
+    align=True,
+)
+LEG = np.dtype([("to", "u8"), ("law", "u8")], align=True)
+QUEUE = np.dtype(
+    [
+        ("length", "i8"),
+        ("space", "i8"),  # the length at which arrivals are lost
+        ("freed", "i8"),  # places freed by the start of a service: 1 for a waiting room
+        ("changed", "i8"),  # when the length last did
+        ("head", "i8"),  # arrival slots sit in a ring: rings[ring + (head + i) & mask]
+        ("ring", "i8"),
+        ("mask", "i8"),
+        ("ring_size", "i8"),
+        ("work", "i8"),  # the first customer's service time
+        ("work_left", "i8"),  # after the run in progress; -1 if the service has not begun
+        ("service", "u8"),
+        ("gate", "i8"),
+        ("preemptive", "i8"),
+        ("tosses", "i8"),  # whether a coin decides about each further service
+        ("probability", "f8"),
+        ("gated_globally", "i8"),
+        ("heap", "i8"),  # where a closed source's return slots start in `thinkers`
+        ("thinking", "i8"),
+        ("left", "i8"),  # when the server last did
+        ("vacation", "i8"),  # its kind; -1 before the first
+        ("arrivals", "i8"),
+        ("losses", "i8"),
+        ("busy", "i8"),
+    ],
+    align=True,
+)
+
+
+class State(NamedTuple):
+    server: Records
+    places: Records
+    legs: Records
+    queues: Records
+    sources: Records
+    streams: Records
+    tables: Tables
+    thinkers: Ints
+    rings: Ints
+    counts: Ints  # [kind, bin, queue]
+    coarse: Floats  # [kind, power, queue]
+
+
+def initial_state(plan: Plan, seed: int, number: int, vacations: bool) -> State:
+    """An empty system, with the server about to poll the first place."""
+    count = len(plan.scenario.queues)
+    streams = draws.streams_for(seed, number, count)
+    sources = plan.start_sources(streams)
+    queues, thinkers = np.zeros(count, QUEUE), [np.zeros(0, np.int64)]
+    for index, spec in enumerate(plan.scenario.queues):
+        _describe_queue(queues[index], spec)
+        if isinstance(spec.arrivals, Closed):
+            law, population = int(sources["law"][index]), spec.arrivals.population
+            queues[index]["heap"] = sum(map(len, thinkers))
+            queues[index]["thinking"] = population
+            thinkers.append(np.sort(plan.draws(law, streams[index], draws.ARRIVALS, population)))
+            sources["time"][index] = thinkers[-1][0]
+    queues["service"] = plan.service
+    queues["ring"] = _FIRST_RING * np.arange(count)
+    places, legs = _route(plan)
+    return State(
+        _server(plan, places, queues, vacations),
+        places,
+        legs,
+        queues,
+        sources,
+        streams,
+        plan.tables,
+        np.concatenate(thinkers),
+        np.zeros(_FIRST_RING * count, np.int64),
+        np.zeros((tally.KINDS, 0, count), np.int64),
+        np.zeros((tally.KINDS, 2, count)),
+    )
+
+
+def _describe_queue(queue: Record, spec: Queue) -> None:
+    queue["space"] = spec.buffer or NEVER
+    queue["freed"] = spec.waiting_room is not None
+    queue["mask"], queue["ring_size"] = _FIRST_RING - 1, _FIRST_RING
+    queue["work_left"] = queue["vacation"] = -1
+    queue["gate"] = _GATES.get(str(spec.discipline), UNGATED)
+    queue["preemptive"] = spec.preemptive and spec.discipline in TIMED
+    queue["tosses"] = spec.discipline == "bernoulli"
+    queue["probability"] = spec.probability or 0
+
+
+def _route(plan: Plan) -> tuple[Records, Records]:
+    places = []
+    legs: list[tuple[int, int]] = []
+    for index, place in enumerate(plan.scenario.places):
+        discipline = plan.scenario.queues[place.queue].discipline
+        walk = place.legs[0].time.constant if len(place.legs) == 1 else None
+        row = {
+            "queue": place.queue,
+            "next": place.legs[0].to,
+            "walk": -1 if walk is None else walk,
+            "last_poll": NEVER,
+            "count_limit": place.limit if discipline in COUNTED else NEVER,
+            "time_limit": place.limit if discipline in TIMED else NEVER,
+            "choice": plan.choices[index],
+            "legs": len(legs),
+        }
+        places.append(tuple(row.get(name, 0) for name in PLACE.names or ()))
+        legs += zip((leg.to for leg in place.legs), plan.legs[index], strict=True)
+    return np.array(places, PLACE), np.array(legs, LEG)
+
+
+def _server(plan: Plan, places: Records, queues: Records, vacations: bool) -> Records:
+    server = np.zeros(1, SERVER)
+    waits, gates = plan.scenario.walk == 0, (queues["gate"] == GLOBAL).any()
+    server["lag"], server["left"] = plan.scenario.lag, NEVER
+    server["waits"], server["gates_globally"], server["vacations"] = waits, gates, vacations
+    server["plain"] = not (waits or gates or vacations)
+    if (places["walk"] >= 0).all() and not vacations:
+        server["lap"] = places["walk"].sum()
+    return server

@@ -1,0 +1,110 @@
+"""The service disciplines, as the SimPy engine runs them.
+
+A discipline is a generator function of a Visit. It yields `visit.serve()` for each service, and the
+visit ends when it returns. A user's own discipline has the same form.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, Protocol
+
+
+class Serve(NamedTuple):
+    at_most: int | None
+
+
+class Visit(Protocol):
+    """The server's stay at a queue, from the poll until it leaves."""
+
+    limit: int
+    """The queue's `limit` for this visit; 0 if it has none."""
+    probability: float
+    """The queue's `probability`; 0 if it has none."""
+    preemptive: bool
+    gated_globally: int
+    """Customers that were present when the server last polled the first place in the order."""
+
+    @property
+    def length(self) -> int:
+        """Customers in the queue now, one whose service was cut included."""
+
+    @property
+    def elapsed(self) -> int:
+        """Slots since the poll."""
+
+    def random(self) -> float:
+        """A draw from (0, 1], on the queue's own stream."""
+
+    def serve(self, at_most: int | None = None) -> Serve:
+        """Yield this to serve the first customer, cutting the service after `at_most` slots."""
+
+
+Discipline = Callable[[Visit], Iterator[Serve]]
+
+
+def exhaustive(visit: Visit) -> Iterator[Serve]:
+    while visit.length:
+        yield visit.serve()
+
+
+def gated(visit: Visit) -> Iterator[Serve]:
+    for _ in range(visit.length):
+        yield visit.serve()
+
+
+def limited(visit: Visit) -> Iterator[Serve]:
+    served = 0
+    while visit.length and served < visit.limit:
+        yield visit.serve()
+        served += 1
+
+
+def gated_limited(visit: Visit) -> Iterator[Serve]:
+    for _ in range(min(visit.length, visit.limit)):
+        yield visit.serve()
+
+
+def time_limited(visit: Visit) -> Iterator[Serve]:
+    while visit.length and visit.elapsed < visit.limit:
+        yield visit.serve(visit.limit - visit.elapsed if visit.preemptive else None)
+
+
+def gated_time_limited(visit: Visit) -> Iterator[Serve]:
+    for _, service in zip(range(visit.length), time_limited(visit), strict=False):
+        yield service
+
+
+def decrementing(visit: Visit) -> Iterator[Serve]:
+    at_poll = visit.length
+    while visit.length >= at_poll > 0:
+        yield visit.serve()
+
+
+def bernoulli(visit: Visit) -> Iterator[Serve]:
+    if visit.length:
+        yield visit.serve()
+    while visit.length and visit.random() <= visit.probability:
+        yield visit.serve()
+
+
+def binomial_gated(visit: Visit) -> Iterator[Serve]:
+    for _ in range(sum(visit.random() <= visit.probability for _ in range(visit.length))):
+        yield visit.serve()
+
+
+def globally_gated(visit: Visit) -> Iterator[Serve]:
+    for _ in range(visit.gated_globally):
+        yield visit.serve()
+
+
+BUILT_IN: dict[str, Discipline] = {
+    "exhaustive": exhaustive,
+    "gated": gated,
+    "limited": limited,
+    "gated-limited": gated_limited,
+    "time-limited": time_limited,
+    "gated-time-limited": gated_time_limited,
+    "decrementing": decrementing,
+    "bernoulli": bernoulli,
+    "binomial-gated": binomial_gated,
+    "globally-gated": globally_gated,
+}

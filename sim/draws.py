@@ -1,0 +1,159 @@
+"""Random draws. Both engines call these functions, each source on a stream of its own.
+
+Every law is sampled by inversion, so runs that share a seed stay close when a parameter moves.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pollsim.scenarios.chains import Floats, Ints
+from pollsim.sim.jit import Record, Records, inlined, kernel
+
+STREAM = np.dtype([("a", "u8"), ("b", "u8"), ("c", "u8"), ("counter", "u8")], align=True)
+ARRIVALS, SERVICE, SWITCHOVER, DISCIPLINE, ROUTING = range(5)
+ROLES = 5
+
+CONSTANT, GEOMETRIC, TABULATED = range(3)
+LAW = np.dtype(
+    [
+        ("kind", "i8"),
+        ("value", "i8"),  # of a constant
+        ("scale", "f8"),  # of the exponential law that a geometric one is cut from
+        ("first", "u8"),  # of its entries
+        ("last", "u8"),
+        ("guide", "u8"),  # where its guide starts
+        ("cells", "f8"),  # in its guide
+    ],
+    align=True,
+)
+ENTRY = np.dtype([("value", "i8"), ("beyond", "f8")], align=True)
+
+SPACED, POISSON, MODULATED, TRACE, CLOSED = range(5)
+PHASE_BITS = 16
+"""A modulated source draws (gap, next phase, whether a customer comes) packed in one integer."""
+SOURCE = np.dtype(
+    [
+        ("time", "i8"),  # of its next event
+        ("brings", "i8"),  # 0 if that event only marks a long silence
+        ("kind", "i8"),
+        ("law", "u8"),  # of the gaps; a modulated source has one for each phase, in a row
+        ("since", "i8"),  # when the pending gap began; NEVER if it was not drawn
+        ("phase", "u8"),  # at `time`; for a trace, the number of the next gap
+        ("phase_since", "u8"),
+        ("fraction", "f8"),  # of a slot, by which a Poisson arrival lies past `time`
+    ],
+    align=True,
+)
+NEVER = 2**62
+
+
+class Tables(NamedTuple):
+    """Every law of a scenario, ready for sampling."""
+
+    laws: Records
+    entries: Records
+    guides: Records
+
+
+def streams_for(seed: int, replication: int, queues: int) -> Records:
+    """ROLES streams for each queue, which depend on nothing but these numbers and its index."""
+    words = [
+        np.random.SeedSequence(seed, spawn_key=(replication, queue)).generate_state(4 * ROLES, "u8")
+        for queue in range(queues)
+    ]
+    return np.concatenate(words).view(STREAM).reshape(queues, ROLES)
+
+
+@inlined
+def uniform(stream: Record) -> float:
+    """A draw from (0, 1], by Doty-Humphrey's SFC64 generator."""
+    b, c = stream["b"], stream["c"]
+    bits = stream["a"] + b + stream["counter"]
+    stream["counter"] += np.uint64(1)
+    stream["a"] = b ^ (b >> np.uint64(11))
+    stream["b"] = c + (c << np.uint64(3))
+    stream["c"] = ((c << np.uint64(24)) | (c >> np.uint64(40))) + bits
+    return float(np.int64(bits >> np.uint64(11)) + 1) * 2.0**-53
+
+
+@inlined
+def draw(tables: Tables, law: Record, stream: Record) -> int:
+    if law["kind"] == CONSTANT:
+        return int(law["value"])
+    u = uniform(stream)
+    if law["kind"] == GEOMETRIC:
+        return 1 + int(-math.log(u) * law["scale"])
+    index = np.uint64(tables.guides[law["guide"] + np.uint64(int(u * law["cells"]))])
+    while tables.entries[index]["beyond"] >= u:
+        index += np.uint64(1)
+    return int(tables.entries[index]["value"])
+
+
+@inlined
+def draw_at_least(tables: Tables, law: Record, stream: Record, least: int) -> int:
+    """A draw given that it is `least` or more."""
+    if law["kind"] != TABULATED:
+        known = max(least - 1, 0) if law["kind"] == GEOMETRIC else 0
+        return known + draw(tables, law, stream)
+    entries, first = tables.entries, np.int64(law["first"])
+    low, high = first, np.int64(law["last"])
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if entries[middle]["value"] < least else (low, middle)
+    u = uniform(stream) * (entries[low - 1]["beyond"] if low > first else 1.0)
+    high = np.int64(law["last"])
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if entries[middle]["beyond"] >= u else (low, middle)
+    return int(entries[low]["value"])
+
+
+@inlined
+def step_source(tables: Tables, source: Record, stream: Record) -> None:
+    """Move an open source on to its next event."""
+    source["since"] = source["time"]
+    law = tables.laws[source["law"]]
+    if source["kind"] == SPACED:
+        source["time"] += draw(tables, law, stream)
+    elif source["kind"] == MODULATED:
+        source["phase_since"] = source["phase"]
+        unpack(source, draw(tables, tables.laws[source["law"] + source["phase"]], stream))
+    elif source["kind"] == POISSON:
+        position = source["fraction"] - math.log(uniform(stream)) * law["scale"]
+        source["time"] += int(position)
+        source["fraction"] = position - int(position)
+    else:
+        index = law["first"] + source["phase"]
+        source["time"] += tables.entries[index]["value"]
+        source["phase"] = np.uint64(0) if index == law["last"] else source["phase"] + np.uint64(1)
+
+
+@inlined
+def unpack(source: Record, outcome: int) -> None:
+    source["time"] = source["since"] + (outcome >> PHASE_BITS)
+    source["phase"] = (outcome & (2**PHASE_BITS - 1)) >> 1
+    source["brings"] = outcome & 1
+
+
+@kernel
+def fill_uniforms(streams: Records, role: int, out: Floats) -> None:
+    for i in range(len(out)):
+        out[i] = uniform(streams[role])
+
+
+@kernel
+def fill_draws(tables: Tables, law: int, streams: Records, role: int, out: Ints) -> None:
+    for i in range(len(out)):
+        out[i] = draw(tables, tables.laws[law], streams[role])
+
+
+@kernel
+def fill_arrivals(tables: Tables, sources: Records, streams: Records, out: Ints) -> None:
+    """The next arrival slots of the open source `sources[0]`."""
+    source, filled = sources[0], 0
+    while filled < len(out):
+        out[filled] = source["time"]
+        filled += source["brings"]
+        step_source(tables, source, streams[ARRIVALS])

@@ -1,0 +1,73 @@
+"""How functions are compiled and cached."""
+
+import hashlib
+import logging
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+F = TypeVar("F", bound=Callable[..., Any])
+Record = Any
+"""One element of a structured array. Compiled code passes it by reference."""
+Records = Any
+
+# Kernels allocate nothing, so they run without Numba's reference counting, which would otherwise
+# cost more than the simulation itself.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+
+# Numba checks only the file of the cached function for changes, not the files that it calls into.
+_SOURCES = hashlib.sha256(
+    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+).hexdigest()[:10]
+
+
+def inlined(function: F) -> F:
+    """Compile a small function into its callers."""
+    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(F, numba.njit(**options, **_OPTIONS)(function))
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls, and keep the machine code on disk.
+
+    The argument types of the first call hold for all: inspecting them anew would cost more than
+    a short call does.
+    """
+    function.__qualname__ += f"_{_SOURCES}"
+    message = "Compiling the simulation engine; this is done once."
+    try:
+        dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:
+        dispatcher = numba.njit(**_OPTIONS)(function)
+        message = "Compiling the simulation engine; set NUMBA_CACHE_DIR to a writable folder to keep it."
+    compiled: list[Callable[..., Any]] = []
+
+    def call(*arguments: Any) -> Any:
+        if not compiled:
+            _ANNOUNCER.message = message
+            with event.install_listener("numba:compile", _ANNOUNCER):
+                compiled.append(dispatcher.compile(tuple(map(numba.typeof, arguments))))
+        return compiled[0](*arguments)
+
+    return cast(F, call)
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """Says, once, why nothing seems to happen. Loading from the cache raises no event."""
+
+    message = ""
+    announced = False
+
+    def on_start(self, _: object) -> None:
+        if not self.announced:
+            self.announced = True
+            logging.getLogger("pollsim").warning(self.message)
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+_ANNOUNCER = _Announcer()

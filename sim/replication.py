@@ -1,0 +1,58 @@
+"""What the two engines have in common."""
+
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+from pollsim.scenarios import limits
+from pollsim.scenarios.chains import Ints
+from pollsim.scenarios.errors import TooLargeError
+from pollsim.sim.tally import Tally
+
+_CHUNK_SECONDS = 0.05
+
+
+class Replication(ABC):
+    """One sample path from an empty system. How it is cut into stretches never changes it."""
+
+    now = 0
+    """Every boundary before this one has been dealt with."""
+    _chunk = 256
+
+    def run(self, slots: int, on_chunk: Callable[[int], None] = lambda _: None) -> Tally:
+        """Measure the next `slots` slots, passing the length of each short chunk to `on_chunk`."""
+        self._start_measuring(self.now + slots)
+        self.skip(slots, on_chunk)
+        return self._stop_measuring(slots)
+
+    def skip(self, slots: int, on_chunk: Callable[[int], None] = lambda _: None) -> None:
+        """Go on for `slots` slots."""
+        while slots > 0:
+            step, began = min(self._chunk, slots), time.perf_counter()
+            self._advance(self.now + step)
+            self.now += step
+            slots -= step
+            if step == self._chunk:
+                took = time.perf_counter() - began
+                self._chunk = max(1, int(step * min(8, _CHUNK_SECONDS / max(took, 1e-9))))
+            on_chunk(step)
+
+    @abstractmethod
+    def lengths(self) -> Ints:
+        """The number of customers in each queue."""
+
+    @abstractmethod
+    def _advance(self, until: int) -> None: ...
+
+    @abstractmethod
+    def _start_measuring(self, until: int) -> None: ...
+
+    @abstractmethod
+    def _stop_measuring(self, slots: int) -> Tally: ...
+
+
+def too_many_customers(name: str) -> TooLargeError:
+    return TooLargeError(
+        f"queue {name} keeps growing and has passed the limit of {limits.CUSTOMERS_PRESENT:,} "
+        "customers held in memory; shorten the run, lower the load or give it a capacity"
+    )

@@ -1,0 +1,78 @@
+"""What a stretch of a replication yields: counts and histograms for each queue."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pollsim.scenarios.chains import Floats, Ints
+
+COUNTS = ("arrivals", "losses", "departures", "polls", "busy")
+WAIT, SOJOURN, LENGTH, CYCLE, VACATION_AFTER_SERVICE, VACATION_AFTER_NONE = range(6)
+KINDS = 6
+
+EXACT = 4096
+"""Values below this have a bin each. Above it, each doubling is cut into PER_OCTAVE bins."""
+PER_OCTAVE = 256
+
+
+def bin_of(value: int) -> int:
+    if value < EXACT:
+        return value
+    octave = 0
+    while value >> octave >= 2 * EXACT:
+        octave += 1
+    return EXACT + octave * PER_OCTAVE + ((value >> octave) - EXACT) // (EXACT // PER_OCTAVE)
+
+
+def bin_edges(bins: int) -> Ints:
+    """The least value in each bin, and the first value beyond the last."""
+    index = np.arange(bins + 1)
+    octave, step = np.divmod(np.maximum(index - EXACT, 0), PER_OCTAVE)
+    return np.where(index < EXACT, index, (EXACT + step * (EXACT // PER_OCTAVE)) << octave)
+
+
+@dataclass(frozen=True)
+class Histograms:
+    """One histogram for each queue, with exact moments.
+
+    `counts[bin, queue]`; `coarse[:, queue]` holds the sum and the sum of squares of the values
+    that fell in bins wider than one.
+    """
+
+    counts: Ints
+    coarse: Floats
+
+    def __add__(self, other: "Histograms") -> "Histograms":
+        longer, shorter = sorted((self.counts, other.counts), key=len, reverse=True)
+        counts = longer.copy()
+        counts[: len(shorter)] += shorter
+        return Histograms(counts, self.coarse + other.coarse)
+
+    def sums(self) -> Floats:
+        """For each queue: the number of values, their sum, and the sum of their squares."""
+        exact = self.counts[:EXACT].astype(float)
+        values = np.arange(len(exact), dtype=float)
+        powers = np.array([values @ exact, values**2 @ exact]) + self.coarse
+        return np.vstack([self.counts.sum(axis=0), powers])
+
+
+@dataclass(frozen=True)
+class Tally:
+    """The events at the boundaries of a stretch of `slots` slots.
+
+    A wait counts where it ends, as does a sojourn or a cycle, so nothing is cut short at either
+    end of the stretch. The length histogram counts slots. `present` is the state at the end.
+    """
+
+    slots: int
+    counts: dict[str, Ints]
+    histograms: tuple[Histograms, ...]
+    present: Ints
+
+    def __add__(self, later: "Tally") -> "Tally":
+        return Tally(
+            self.slots + later.slots,
+            {name: self.counts[name] + later.counts[name] for name in COUNTS},
+            tuple(a + b for a, b in zip(self.histograms, later.histograms, strict=True)),
+            later.present,
+        )
