@@ -1,0 +1,1 @@
+"""Exact results and approximations, one module or subpackage for each method."""

@@ -1,0 +1,73 @@
+"""Simulate and solve polling systems in slotted time.
+
+The names in `__all__` are the public interface. They are imported on first use, which keeps
+`pollsim --help` quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pollsim._api import compare, examples, reproduce, simulate, solve
+    from pollsim.scenarios.errors import (
+        ConvergenceError,
+        InputError,
+        NoAnswerError,
+        NotApplicableError,
+        PollsimError,
+        TooLargeError,
+        UnstableError,
+    )
+    from pollsim.scenarios.mmbp import mmbp_parameters, mmbp_statistics
+    from pollsim.scenarios.model import Scenario
+    from pollsim.scenarios.reading import load_scenario
+    from pollsim.sim.disciplines import Visit
+    from pollsim.validation.reproduction import Reproduction
+    from pollsim.validation.results import Result, load_result
+
+__all__ = [
+    "ConvergenceError",
+    "InputError",
+    "NoAnswerError",
+    "NotApplicableError",
+    "PollsimError",
+    "Reproduction",
+    "Result",
+    "Scenario",
+    "TooLargeError",
+    "UnstableError",
+    "Visit",
+    "compare",
+    "examples",
+    "load_result",
+    "load_scenario",
+    "mmbp_parameters",
+    "mmbp_statistics",
+    "reproduce",
+    "simulate",
+    "solve",
+]
+
+_HOMES = {
+    "Reproduction": "validation.reproduction",
+    "Result": "validation.results",
+    "Scenario": "scenarios.model",
+    "Visit": "sim.disciplines",
+    "load_result": "validation.results",
+    "load_scenario": "scenarios.reading",
+    "mmbp_parameters": "scenarios.mmbp",
+    "mmbp_statistics": "scenarios.mmbp",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("pollsim")
+    if name not in __all__:
+        raise AttributeError(f"module 'pollsim' has no attribute '{name}'")
+    home = _HOMES.get(name, "scenarios.errors" if name.endswith("Error") else "_api")
+    return getattr(import_module(f"pollsim.{home}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

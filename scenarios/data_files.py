@@ -74,7 +74,9 @@ def _read_sheet(name: object, source: fields.Origin) -> _Sheet:
         else:
             heading = cells
     if not rows:
-        raise InputError(f"{path}: holds no rows of numbers separated by commas, semicolons or tabs")
+        raise InputError(
+            f"{path}: holds no rows of numbers separated by commas, semicolons or tabs"
+        )
     width = max(map(len, rows.values()))
     columns = [[row[i] if i < len(row) else "" for row in rows.values()] for i in range(width)]
     used = [i for i in range(width) if any(columns[i])]

@@ -5,7 +5,7 @@ import numbers
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, TypeVar, cast
 
 import numpy as np
 from pydantic import (
@@ -88,7 +88,7 @@ def one_of(kinds: Sequence[type[P]], data: object, info: ValidationInfo) -> P:
     """Build the class that the table's `type` key names."""
     by_name = {str(kind.model_fields["type"].default): kind for kind in kinds}
     if isinstance(data, tuple(kinds)):
-        return data
+        return cast(P, data)
     keys = [key for key in data if _bare(key) == "type"] if isinstance(data, Mapping) else []
     if not isinstance(data, Mapping) or not keys:
         raise ValueError(

@@ -104,7 +104,7 @@ class Scenario:
     @property
     def is_symmetric(self) -> bool:
         """Whether the order is cyclic and the queues are alike, switchovers aside."""
-        return self.is_cyclic and all(queue.same_as(self.queues[0]) for queue in self.queues)
+        return self.is_cyclic and len({queue.kind for queue in self.queues}) == 1
 
     @cached_property
     def is_deterministic(self) -> bool:

@@ -114,7 +114,9 @@ class Queue(Part):
     def rate(self) -> float:
         """Customers offered per slot by an open source."""
         if not isinstance(self.arrivals, OpenArrivals):
-            raise NotApplicableError(f"queue {self.name} is closed, so it has no fixed arrival rate")
+            raise NotApplicableError(
+                f"queue {self.name} is closed, so it has no fixed arrival rate"
+            )
         return self.arrivals.mean_rate
 
     @property
@@ -138,14 +140,21 @@ class Queue(Part):
         """Whether nothing bounds the queue's length."""
         return self.buffer is None and not self.is_closed
 
+    @property
+    def is_preempted(self) -> bool:
+        """Whether a service may be cut and resumed, as far as the built-in rules tell."""
+        timed = self.discipline in TIMED and self.preemptive
+        return callable(self.discipline) or (timed and self.service.constant not in (0, 1))
+
     def limit_at(self, visit: int) -> int | None:
         """The limit of the queue's `visit`-th place in the order, counted from 0."""
         return self.limit[visit] if isinstance(self.limit, tuple) else self.limit
 
-    def same_as(self, other: "Queue") -> bool:
-        """Whether the two differ in name, weight and switchover at most."""
-        keys = set(Queue.model_fields) - {"name", "weight", "switchover", "switchover_to"}
-        return all(getattr(self, key) == getattr(other, key) for key in keys)
+    @property
+    def kind(self) -> tuple[object, ...]:
+        """Equal for queues that differ in name, weight and switchover at most."""
+        apart = ("name", "weight", "switchover", "switchover_to")
+        return tuple(getattr(self, key) for key in Queue.model_fields if key not in apart)
 
 
 def unused_keys(discipline: str) -> list[str]:

@@ -42,7 +42,9 @@ def kernel(function: F) -> F:
         dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:
         dispatcher = numba.njit(**_OPTIONS)(function)
-        message = "Compiling the simulation engine; set NUMBA_CACHE_DIR to a writable folder to keep it."
+        message = (
+            "Compiling the simulation engine; set NUMBA_CACHE_DIR to a writable folder to keep it."
+        )
     compiled: list[Callable[..., Any]] = []
 
     def call(*arguments: Any) -> Any:

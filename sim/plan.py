@@ -67,7 +67,7 @@ class Plan:
         sources = self._sources.copy()
         for index, law in self._first_phase.items():
             sources["phase"][index] = self.draws(law, streams[index], draws.ARRIVALS, 1)[0]
-        for index in np.flatnonzero(sources["brings"] == 0):
+        for index in np.flatnonzero(sources["brings"] == 0).tolist():
             sources["brings"][index] = 1  # passing over this made-up arrival draws the first gap
             one = sources[index : index + 1]
             draws.fill_arrivals(self.tables, one, streams[index], np.empty(1, np.int64))
@@ -109,7 +109,9 @@ class _TableBuilder:
         """The law of an index into `chances`."""
         if len(chances) == 1:
             return self._once(chances, lambda: self.add(kind=draws.CONSTANT, value=0))
-        return self._once(chances, lambda: self.tabulated(np.arange(len(chances)), np.array(chances)))
+        return self._once(
+            chances, lambda: self.tabulated(np.arange(len(chances)), np.array(chances))
+        )
 
     def tabulated(self, values: Ints, masses: Floats) -> int:
         """Inversion with a guide table (Chen and Asau), on tail sums so that tails stay exact."""

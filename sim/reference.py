@@ -181,7 +181,8 @@ class SimpyReplication(Replication):
         streams = draws.streams_for(seed, number, len(self.scenario.queues))
         sources = plan.start_sources(streams)
         self.stations = [
-            Station(self.clock, plan, i, streams[i], sources[i : i + 1]) for i in range(len(streams))
+            Station(self.clock, plan, i, streams[i], sources[i : i + 1])
+            for i in range(len(streams))
         ]
         self.last_poll: dict[int, int] = {}  # by place
         self.last_left: dict[Station, tuple[int, int]] = {}  # the kind of vacation, and its start

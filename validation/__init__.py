@@ -1,0 +1,1 @@
+"""Replications, intervals, comparison, reproduction, sweeps and reports."""

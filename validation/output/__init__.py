@@ -1,0 +1,1 @@
+"""Results as people see them: terminal tables, figures, files and pages."""

@@ -1,0 +1,85 @@
+"""What every analytic method looks like from outside."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from pollsim.scenarios.chains import Floats
+from pollsim.scenarios.errors import InputError, NotApplicableError
+from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.queues import COUNTED, Queue
+
+
+@dataclass(frozen=True)
+class Options:
+    """Choices that a method may offer. The others ignore them."""
+
+    as_printed: bool = False
+    correlation_weight: float | None = None
+    passes: int | None = None
+
+    def __post_init__(self) -> None:
+        weight = self.correlation_weight
+        if weight is not None and not (isinstance(weight, int | float) and 0 <= weight <= 1):
+            raise InputError(f"the correlation weight must lie between 0 and 1; got {weight!r}")
+        if self.passes is not None and not (isinstance(self.passes, int) and self.passes >= 0):
+            raise InputError(f"passes must be a whole number from 0; got {self.passes!r}")
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What a method says about one queue, or about all together.
+
+    It gives only what it computes for itself. `completed` adds what follows from that.
+    """
+
+    measures: dict[str, float] = field(default_factory=dict)
+    distributions: dict[str, Floats] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Solution:
+    queues: Sequence[Answer]
+    overall: Answer = field(default_factory=Answer)
+    details: dict[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Method:
+    """`check` raises NotApplicableError, with the reason, for a scenario that `solve` cannot take.
+
+    `too_slow` may give a reason to run the method only when it is asked for by name.
+    """
+
+    name: str
+    check: Callable[[Scenario], None]
+    solve: Callable[[Scenario, Options], Solution]
+    too_slow: Callable[[Scenario], str | None] = lambda _: None
+
+
+def require(condition: object, need: str) -> None:
+    if not condition:
+        raise NotApplicableError(f"it needs {need}")
+
+
+def require_each(scenario: Scenario, holds: Callable[[Queue], object], need: str) -> None:
+    for queue in scenario.queues:
+        require(holds(queue), f"{need}, which queue {queue.name} does not have")
+
+
+def require_patrol(scenario: Scenario) -> None:
+    require(scenario.is_cyclic, "cyclic polling, each queue once in a fixed order")
+    require(scenario.walk > 0, "some switchover time")
+
+
+def serves_one(queue: Queue) -> bool:
+    return queue.discipline in COUNTED and queue.limit in (1, (1,))
+
+
+def classes(scenario: Scenario) -> tuple[list[Queue], list[int], list[int]]:
+    """One queue of each kind, how many there are of it, and the kind of each queue."""
+    kinds: dict[object, int] = {}
+    member = [kinds.setdefault(queue.kind, len(kinds)) for queue in scenario.queues]
+    found = range(len(kinds))
+    return [scenario.queues[member.index(k)] for k in found], list(map(member.count, found)), member

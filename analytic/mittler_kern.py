@@ -1,0 +1,80 @@
+"""Mittler and Kern's approximation of machine interference with a patrolling operator.
+
+It is exact but for one assumption: the times spent at the stations are independent.
+"""
+
+import numpy as np
+
+from pollsim.analytic.method import (
+    Answer,
+    Method,
+    Options,
+    Solution,
+    require_each,
+    require_patrol,
+    serves_one,
+)
+from pollsim.analytic.numerics import pmf
+from pollsim.analytic.numerics.iteration import settle
+from pollsim.analytic.numerics.patrol import Patrol
+from pollsim.scenarios.arrivals import Closed
+from pollsim.scenarios.chains import Floats
+from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.queues import Queue
+
+
+def check(scenario: Scenario) -> None:
+    require_each(
+        scenario,
+        lambda queue: isinstance(queue.arrivals, Closed) and queue.arrivals.population == 1,
+        "closed arrivals with a population of 1",
+    )
+    require_each(scenario, serves_one, "limited service with limit 1")
+    require_patrol(scenario)
+
+
+def running_time(queue: Queue, lag: int, algebra: pmf.Algebra) -> Floats:
+    """Slots from the end of a repair until the operator can see the next failure."""
+    assert isinstance(queue.arrivals, Closed)
+    return pmf.shifted(algebra.of(queue.arrivals.think), lag)
+
+
+def occupancy(running: Floats, intervisit: Floats) -> float:
+    """The chance that a poll finds the machine stopped (eqs. 5 and 10).
+
+    The product in eq. 5 telescopes to a sum over the renewal density of the intervisit time, which
+    needs no cut in l. The paper has no mass at 0; such a machine is found at the first poll.
+    """
+    polls = pmf.renewal_density(intervisit, len(running))
+    return float(min(1.0, 1 / (running[0] + polls @ pmf.beyond(running))))
+
+
+def waiting_time(running: Floats, intervisit: Floats) -> Floats:
+    """The intervisit time less the residual running time (eqs. 17 to 21)."""
+    residual = pmf.correlate(pmf.renewal_density(intervisit, len(running)), running)
+    residual[0] = running[0]
+    wait = pmf.correlate(residual[: len(intervisit)], intervisit)
+    return np.asarray(wait / wait.sum())
+
+
+def solve(scenario: Scenario, _: Options) -> Solution:
+    """The iteration of section 3.4. Eq. 12 as printed counts station i twice; here it does not."""
+    patrol, inputs = Patrol(scenario), pmf.Algebra()
+    running = [running_time(queue, scenario.lag, inputs) for queue in patrol.kinds]
+
+    def update(busy: Floats) -> Floats:
+        return np.array(list(map(occupancy, running, patrol.intervisits(busy))))
+
+    busy, iterations = settle(update, np.full(len(running), 0.5), 1e-9)
+    intervisits = patrol.intervisits(busy)
+    cycle = patrol.cycle(busy, intervisits)
+    answers = []
+    for chance, runs, intervisit in zip(busy, running, intervisits, strict=True):
+        wait = pmf.shifted(patrol.algebra.trimmed(waiting_time(runs, intervisit)), scenario.lag)
+        laws = {"wait": wait, "cycle": cycle, "intervisit": intervisit}
+        answers.append(Answer({"throughput": chance / pmf.mean(cycle)}, laws))
+    details = {"iterations": iterations, "mass_cut": patrol.algebra.mass_cut + inputs.mass_cut}
+    return Solution([answers[kind] for kind in patrol.member], details=details)
+
+
+METHOD = Method("mittler-kern", check, solve)

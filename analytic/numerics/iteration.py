@@ -1,0 +1,60 @@
+"""Fixed-point iteration."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from pollsim.scenarios.chains import Floats
+from pollsim.scenarios.errors import ConvergenceError
+
+S = TypeVar("S")
+
+
+def iterate(
+    step: Callable[[S], S], start: S, change: Callable[[S, S], float], tolerance: float, most: int
+) -> tuple[S, int]:
+    """Apply `step` until it changes the state by less than `tolerance`; also count the steps."""
+    state, moved = start, np.inf
+    for count in range(1, most + 1):
+        state, previous = step(state), state
+        moved = change(previous, state)
+        if moved < tolerance:
+            return state, count
+        if not np.isfinite(moved):
+            break
+    raise ConvergenceError(
+        f"no convergence within {most} iterations: the last change was {moved:.2g}, "
+        f"and it must fall below {tolerance:g}"
+    )
+
+
+def settle(
+    update: Callable[[Floats], Floats],
+    start: Floats,
+    tolerance: float,
+    most: int = 1000,
+    bounds: tuple[float, float] = (0.0, 1.0),
+) -> tuple[Floats, int]:
+    """A vector that `update` leaves in place, found with Anderson's acceleration.
+
+    The history is dropped whenever a step made things worse or an extrapolation leaves the
+    bounds, which leaves the plain iteration.
+    """
+    images: list[Floats] = []
+    residuals: list[Floats] = []
+
+    def step(point: Floats) -> Floats:
+        image = update(point)
+        if residuals and np.linalg.norm(image - point) > np.linalg.norm(residuals[-1]):
+            del images[:], residuals[:]
+        images.append(image)
+        residuals.append(image - point)
+        del images[:-6], residuals[:-6]
+        if len(images) == 1 or not tolerance <= np.abs(residuals[-1]).max() < np.inf:
+            return image
+        weights = np.linalg.lstsq(np.diff(residuals, axis=0).T, residuals[-1], rcond=1e-10)[0]
+        guess: Floats = image - weights @ np.diff(images, axis=0)
+        return guess if bounds[0] <= guess.min() and guess.max() <= bounds[1] else image
+
+    return iterate(step, start, lambda *_: float(np.abs(residuals[-1]).max()), tolerance, most)

@@ -1,0 +1,147 @@
+"""Algebra of laws on 0, 1, 2, ..., held as arrays of probabilities."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from scipy import fft
+
+from pollsim.scenarios import limits
+from pollsim.scenarios.chains import Floats
+from pollsim.scenarios.distributions import Distribution
+from pollsim.scenarios.errors import TooLargeError
+
+TAIL = 1e-14
+"""The mass that one operation may cut off the end of a law."""
+ROUND_OFF = 16 * np.finfo(float).eps
+"""An FFT's result is noise below this share of the size of its inputs."""
+_DIRECT = 200_000
+
+
+def unit(at: int = 0) -> Floats:
+    return shifted(np.ones(1), at)
+
+
+def shifted(law: Floats, by: int) -> Floats:
+    return np.concatenate([np.zeros(by), law])
+
+
+def mean(law: Floats) -> float:
+    return float(np.arange(len(law)) @ law)
+
+
+def variance(law: Floats) -> float:
+    return float((np.arange(len(law)) - mean(law)) ** 2 @ law)
+
+
+def at_least(law: Floats) -> Floats:
+    """P(X >= k), summed from the far end so that small tails keep their digits."""
+    return np.cumsum(law[::-1])[::-1]
+
+
+def beyond(law: Floats) -> Floats:
+    """P(X > k)."""
+    return np.append(at_least(law)[1:], 0.0)
+
+
+def quantile(law: Floats, level: float) -> float:
+    """The least k with P(X <= k) >= level."""
+    return float(np.searchsorted(np.cumsum(law), level - 1e-12))
+
+
+def mixture(weights: Iterable[float], laws: Sequence[Floats]) -> Floats:
+    total = np.zeros(max(map(len, laws)))
+    for weight, law in zip(weights, laws, strict=True):
+        total[: len(law)] += weight * law
+    return total
+
+
+def convolve(a: Floats, b: Floats) -> Floats:
+    """The convolution of two arrays without negative entries. Round-off is set to zero."""
+    size = len(a) + len(b) - 1
+    if size > 2 * limits.SUPPORT:
+        raise TooLargeError(f"a distribution has outgrown the limit of {limits.SUPPORT:,} slots")
+    if len(a) * len(b) <= _DIRECT or min(len(a), len(b)) <= 32:
+        return np.convolve(a, b)
+    n = fft.next_fast_len(size, real=True)
+    result: Floats = fft.irfft(fft.rfft(a, n) * fft.rfft(b, n), n)[:size]
+    result[result < ROUND_OFF * np.linalg.norm(a) * np.linalg.norm(b)] = 0.0
+    return result
+
+
+def correlate(a: Floats, b: Floats) -> Floats:
+    """The sum over s of a(s) b(s + k), for k = 0, 1, ..."""
+    return convolve(a[::-1], b)[len(a) - 1 :]
+
+
+def renewal_density(step: Floats, size: int) -> Floats:
+    """The sum over l >= 0 of P(l steps add up to k), for k < size.
+
+    This is the series of 1 / (1 - step(z)), read off a circle inside the unit disc.
+    """
+    n = fft.next_fast_len(4 * size, real=True)
+    damping = np.exp(np.arange(size) * (np.log(1e-13) / n))
+    head = step[:size]
+    density: Floats = fft.irfft(1 / (1 - fft.rfft(head * damping[: len(head)], n)), n)[:size]
+    density /= damping
+    density[density < 1e-11 * density.max()] = 0.0
+    return density
+
+
+class Algebra:
+    """Operations that keep supports short, and an account of the mass that this costs."""
+
+    def __init__(self) -> None:
+        self.mass_cut = 0.0
+
+    def trimmed(self, law: Floats) -> Floats:
+        """The law without its negligible tail, scaled back to a sum of 1."""
+        kept = law[: max(1, np.count_nonzero(at_least(law) > TAIL))]
+        total = float(kept.sum())
+        self.mass_cut += abs(1 - total)
+        return kept / total
+
+    def of(self, law: Distribution) -> Floats:
+        return self.trimmed(law.pmf())
+
+    def add(self, a: Floats, b: Floats) -> Floats:
+        """The law of the sum of two independent variables."""
+        return self.trimmed(convolve(a, b))
+
+    def times(self, law: Floats, count: int) -> Floats:
+        """The law of the sum of `count` independent copies."""
+        total = unit()
+        while count:
+            if count & 1:
+                total = self.add(total, law)
+            if count := count >> 1:
+                law = self.add(law, law)
+        return total
+
+    def total(self, laws: Iterable[Distribution]) -> Floats:
+        result = unit()
+        for law, count in Counter(laws).items():
+            result = self.add(result, self.times(self.of(law), count))
+        return result
+
+    def compound(self, count: Floats, law: Floats) -> Floats:
+        """The law of the sum of a random number of independent copies."""
+        total = count[-1:]
+        for chance in count[-2::-1]:
+            total = convolve(total, law)
+            total[0] += chance
+            total = total[: max(1, np.count_nonzero(at_least(total) > TAIL * 1e-3))]
+        return self.trimmed(total)
+
+    def all_but_one(self, base: Floats, laws: Sequence[Floats], counts: list[int]) -> list[Floats]:
+        """For each law: `base` plus `counts` copies of every law, less one copy of that one."""
+        fewer = [self.times(law, count - 1) for law, count in zip(laws, counts, strict=True)]
+        whole = [self.add(rest, law) for rest, law in zip(fewer, laws, strict=True)]
+        before, after = [base], [unit()]
+        for early, late in zip(whole[:-1], whole[:0:-1], strict=True):
+            before.append(self.add(before[-1], early))
+            after.append(self.add(after[-1], late))
+        return [
+            self.add(self.add(early, late), rest)
+            for early, late, rest in zip(before, after[::-1], fewer, strict=True)
+        ]

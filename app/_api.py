@@ -1,0 +1,149 @@
+"""The commands as functions. Each imports what it needs when it is called."""
+
+import os
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack, overload
+
+from pollsim.scenarios.reading import ScenarioLike, example_files, load_scenario
+from pollsim.validation.output.files import Folder
+from pollsim.validation.progress import Progress
+from pollsim.validation.results import Result
+from pollsim.validation.settings import Settings, job_count, named_option, split_options
+
+if TYPE_CHECKING:
+    from pollsim.validation.reproduction import Reproduction
+    from pollsim.validation.solving import MethodsLike
+
+Out = str | os.PathLike[str] | None
+
+
+class SimulationOptions(TypedDict, total=False):
+    engine: str | None
+    slots: int | None
+    warmup: int | None
+    replications: int
+    precision: float | None
+    measure: str | None
+    time_budget: float
+    confidence: float
+    seed: int
+    rare_events: bool
+    allow_unstable: bool
+
+
+class MethodOptions(TypedDict, total=False):
+    as_printed: bool
+    correlation_weight: float | None
+    passes: int | None
+
+
+class AllOptions(SimulationOptions, MethodOptions, total=False):
+    pass
+
+
+def simulate(
+    scenario: ScenarioLike,
+    *,
+    jobs: int | None = None,
+    out: Out = None,
+    progress: bool = False,
+    **options: Unpack[SimulationOptions],
+) -> Result:
+    """Estimate every measure by independent replications, with Student-t intervals.
+
+    `scenario` is a path, an example's name, a dict or a Scenario. The options are the command's
+    flags: engine, slots, warmup, replications, precision, measure, time_budget, confidence, seed,
+    rare_events and allow_unstable. `jobs` never changes a result. `out` is a folder for a report.
+    """
+    system, (settings, _) = load_scenario(scenario), split_options(options, methods=False)
+    from pollsim.validation.simulation import run_simulation
+
+    folder = _folder(out)
+    with Progress(progress) as bar:
+        return _written(run_simulation(system, settings, job_count(jobs), bar).result, folder)
+
+
+def solve(
+    scenario: ScenarioLike,
+    method: "MethodsLike" = None,
+    *,
+    out: Out = None,
+    **options: Unpack[MethodOptions],
+) -> Result:
+    """Apply analytic methods: those named, or every one that applies.
+
+    A method may also be a function from a Scenario to {measure: a number, or one for each queue}.
+    The options are as_printed, correlation_weight and passes.
+    """
+    system, (_, choices) = load_scenario(scenario), split_options(options, simulation=False)
+    from pollsim.validation.solving import chosen, run_solve
+
+    methods, folder = chosen(method), _folder(out)
+    return _written(run_solve(system, methods, choices), folder)
+
+
+def compare(
+    scenario: ScenarioLike,
+    method: "MethodsLike" = None,
+    *,
+    jobs: int | None = None,
+    out: Out = None,
+    progress: bool = False,
+    **options: Unpack[AllOptions],
+) -> Result:
+    """Simulate and solve, with relative errors and exact laws. Takes the options of both."""
+    system, (settings, choices) = load_scenario(scenario), split_options(options)
+    from pollsim.validation.comparison import run_comparison
+    from pollsim.validation.solving import chosen
+
+    methods, folder = chosen(method), _folder(out)
+    with Progress(progress) as bar:
+        result, _ = run_comparison(system, methods, choices, settings, job_count(jobs), bar)
+    return _written(result, folder)
+
+
+def reproduce(
+    papers: str | Sequence[str] | None = None,
+    *,
+    out: Out = None,
+    thorough: bool = False,
+    seed: int = Settings.seed,
+    jobs: int | None = None,
+    scheduler: Any = None,
+    progress: bool = False,
+) -> "Reproduction":
+    """Regenerate the tables and figures of some papers, or of all, and judge each printed number.
+
+    `scheduler` is a Dask scheduler's address or a Dask client.
+    """
+    from pollsim.validation.papers.chapter import Study
+    from pollsim.validation.reproduction import chosen_papers, run_reproduction
+    from pollsim.validation.workers import open_workers
+
+    names, seed, folder = chosen_papers(papers), Settings(seed=seed).seed, _folder(out)
+    with Progress(progress) as bar, open_workers(jobs, scheduler, bar) as workers:
+        return run_reproduction(names, Study(workers, seed, thorough), folder)
+
+
+@overload
+def examples(name: None = None) -> dict[str, str]: ...
+@overload
+def examples(name: str) -> str: ...
+def examples(name: str | None = None) -> dict[str, str] | str:
+    """The bundled scenarios' titles by name, or the text of one."""
+    paths = example_files()
+    if name is None:
+        return {key: load_scenario(path).title for key, path in paths.items()}
+    return paths[named_option("example", name, paths)].read_text("utf-8")
+
+
+def _folder(out: Out) -> Folder | None:
+    return None if out is None else Folder(out)
+
+
+def _written(result: Result, folder: Folder | None) -> Result:
+    if folder is None:
+        return result
+    from pollsim.validation.output.result_pages import write_result
+
+    return write_result(result, folder)

@@ -1,0 +1,124 @@
+"""The command line."""
+
+import io
+import sys
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+import pollsim
+from pollsim._flags import (
+    JOBS,
+    METHODS,
+    OUT,
+    SCHEDULER,
+    SEED,
+    SIMULATION,
+    File,
+    Format,
+    Shape,
+    with_flags,
+)
+from pollsim.scenarios.errors import InputError, NoAnswerError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(pollsim.__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Simulate and solve polling systems in slotted time.
+
+    Exit status: 0 done; 2 bad input; 3 valid input that cannot be answered.
+    """
+
+
+@app.command()
+@with_flags(SIMULATION, OUT)
+def simulate(file: File, shape: Shape = Format.table, **flags: Any) -> None:
+    """Estimate every measure by simulation, with confidence intervals."""
+    _run(pollsim.simulate, file, shape, progress=True, **flags)
+
+
+@app.command()
+@with_flags(METHODS, OUT)
+def solve(file: File, shape: Shape = Format.table, **flags: Any) -> None:
+    """Apply analytic methods; by default every one that applies."""
+    _run(pollsim.solve, file, shape, **flags)
+
+
+@app.command()
+@with_flags(METHODS, SIMULATION, OUT)
+def compare(file: File, shape: Shape = Format.table, **flags: Any) -> None:
+    """Simulate and solve, side by side, with relative errors."""
+    _run(pollsim.compare, file, shape, progress=True, **flags)
+
+
+@app.command()
+@with_flags(SEED, JOBS, SCHEDULER)
+def reproduce(
+    papers: Annotated[list[str] | None, typer.Argument(help="Default: every paper.")] = None,
+    out: Annotated[str, typer.Option(metavar="DIR", help="The report's folder.")] = "reproduction",
+    thorough: Annotated[
+        bool, typer.Option("--thorough", help="Run ten times as long, and resolve rare losses.")
+    ] = False,
+    shape: Shape = Format.table,
+    **flags: Any,
+) -> None:
+    """Regenerate the papers' tables and figures, and judge their numbers."""
+    _run(pollsim.reproduce, papers, shape, out=out, thorough=thorough, progress=True, **flags)
+
+
+@app.command()
+def examples(name: Annotated[str | None, typer.Argument(help="Print this one.")] = None) -> None:
+    """List the bundled scenarios, or print one."""
+    if name is None:
+        print("\n".join(f"{key:22}{title}" for key, title in pollsim.examples().items()))
+    else:
+        print(pollsim.examples(name), end="")
+
+
+def _run(function: Callable[..., Any], subject: object, shape: Format, **flags: Any) -> None:
+    result = function(subject, **{key: value for key, value in flags.items() if value is not None})
+    writers = {Format.table: result.__str__, Format.csv: result.to_csv, Format.json: result.to_json}
+    print(writers[shape]().rstrip("\n"), flush=True)
+    if shape == Format.csv and "seed" in result.settings:
+        _tell(f"seed {result.settings['seed']}")
+    for warning in result.warnings:
+        _tell(f"warning: {warning}")
+    if flags.get("out"):
+        _tell(f"The report is {flags['out']}/index.html")
+
+
+def _tell(message: str) -> None:
+    from pollsim.validation.output.terminal import safe
+
+    print(safe(message), file=sys.stderr)
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        app(prog_name="pollsim")
+    except (InputError, NoAnswerError) as error:
+        _tell(f"error: {error}")
+        sys.exit(2 if isinstance(error, InputError) else 3)
+    except MemoryError:
+        _tell("error: this does not fit in memory")
+        sys.exit(3)

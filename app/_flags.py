@@ -1,0 +1,63 @@
+"""The command line's flags. Each is the keyword argument of the same name in `pollsim._api`."""
+
+from collections.abc import Callable
+from enum import StrEnum
+from inspect import Parameter, signature
+from typing import Annotated, Any
+
+import typer
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+def _flag(name: str, kind: Any, text: str, metavar: str | None = None) -> Parameter:
+    """A flag that is passed on only if it was given, so that defaults live in one place."""
+    option = typer.Option(f"--{name.replace('_', '-')}", help=text, metavar=metavar)
+    annotation = Annotated[kind | None, option]
+    return Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+
+
+SEED = [_flag("seed", int, "Seed of every random stream (default 1).", "S")]
+JOBS = [_flag("jobs", int, "Cores to use (default: all). Never changes a result.", "J")]
+SIMULATION = [
+    _flag("engine", str, "fast (default) or simpy; both give the same numbers.", "NAME"),
+    _flag("slots", float, "Measured length of one replication (default: chosen).", "N"),
+    _flag("warmup", float, "Slots discarded first (default: found from pilot runs).", "N"),
+    _flag("replications", int, "Independent replications (default 20).", "R"),
+    _flag("precision", float, "Run until each queue has this relative half-width.", "0.01"),
+    _flag("measure", str, "What precision, figures and searches look at.", "NAME"),
+    _flag("time_budget", float, "Seconds that --precision may take (default 120).", "SECONDS"),
+    _flag("confidence", float, "Level of the intervals (default 0.95).", "LEVEL"),
+    _flag("rare_events", bool, "Estimate tiny losses by splitting."),
+    _flag("allow_unstable", bool, "Simulate a system that has no steady state."),
+    *SEED,
+    *JOBS,
+]
+METHOD_OPTIONS = [
+    _flag("as_printed", bool, "tran-gia: use equations 4.3 and 4.20 as printed."),
+    _flag("correlation_weight", float, "gated-limited: the weight p (default load/N).", "P"),
+    _flag("passes", int, "jou: stop after so many passes; 0 is the urn stage.", "N"),
+]
+METHODS = [_flag("method", list[str], "A method; may be repeated.", "NAME"), *METHOD_OPTIONS]
+OUT = [_flag("out", str, "Folder for a report, its tables and its figures.", "DIR")]
+SCHEDULER = [_flag("scheduler", str, "Run on the Dask cluster at this address.", "ADDRESS")]
+
+File = Annotated[str, typer.Argument(help="A scenario file, or a bundled example's name.")]
+Shape = Annotated[Format, typer.Option("--format", help="How results are printed.")]
+
+
+def with_flags(*groups: list[Parameter]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Show Typer these flags in the place of a command's `**flags`."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        own = [p for p in signature(command).parameters.values() if p.kind != p.VAR_KEYWORD]
+        parameters = own + [flag for group in groups for flag in group]
+        command.__signature__ = signature(command).replace(parameters=parameters)  # type: ignore[attr-defined]
+        command.__annotations__ = {p.name: p.annotation for p in parameters}
+        return command
+
+    return decorate

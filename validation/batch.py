@@ -1,0 +1,83 @@
+"""Run replications side by side, and lengthen them until they are precise enough."""
+
+import math
+import threading
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from pollsim.scenarios import limits
+from pollsim.scenarios.errors import InputError
+from pollsim.scenarios.measures import ALL
+from pollsim.validation.progress import Progress
+from pollsim.validation.rows import Row
+from pollsim.validation.settings import Settings
+
+R = TypeVar("R")
+T = TypeVar("T")
+
+
+class _Stopped(Exception):
+    """Ends a thread's work after an error elsewhere, or Ctrl-C."""
+
+
+def side_by_side(
+    work: Callable[[R, Callable[[int], None]], T], items: Sequence[R], jobs: int, progress: Progress
+) -> list[T]:
+    """`work(item, on_chunk)` for each item, in threads: compiled code does not hold the GIL."""
+    if jobs == 1:
+        return [work(item, progress.advance) for item in items]
+    stop = threading.Event()
+
+    def on_chunk(slots: int) -> None:
+        if stop.is_set():
+            raise _Stopped
+        progress.advance(slots)
+
+    pool = ThreadPoolExecutor(jobs)
+    try:
+        return list(pool.map(lambda item: work(item, on_chunk), items))
+    finally:
+        stop.set()
+        pool.shutdown(cancel_futures=True)
+
+
+def until_precise(
+    extend: Callable[[int], list[Row]], first: int, measure: str, settings: Settings
+) -> tuple[int, list[str]]:
+    """Call `extend(slots)`, which returns the rows of `measure` so far, until all are precise.
+
+    Returns the slots run in all, and a warning if the time budget ended the run.
+    """
+    began, slots, more = time.monotonic(), 0, first
+    while True:
+        stage_began = time.monotonic()
+        rows = extend(more)
+        slots += more
+        if settings.precision is None:
+            return slots, []
+        if not rows:
+            raise InputError(f"this system has no {measure}, so its precision cannot be asked for")
+        worst = max((row for row in rows if row.queue != ALL), key=_relative_width)
+        if (width := _relative_width(worst)) <= settings.precision:
+            return slots, []
+        now = time.monotonic()
+        affordable = (settings.time_budget - (now - began)) * more / max(now - stage_began, 1e-6)
+        # Overshooting a little makes it rare to stop just because the spread happened to look small.
+        needed = slots * min(1.3 * (width / settings.precision) ** 2, 16) - slots
+        more = math.ceil(min(needed, affordable, limits.RUN_SLOTS - slots))
+        if more < 0.05 * slots:
+            reached = f"a relative half-width of {width:.3g}" if width < math.inf else "no interval"
+            return slots, [
+                f"the time budget of {settings.time_budget:g} s ran out before the precision "
+                f"{settings.precision:g} was reached: {measure} of queue {worst.queue} has {reached}"
+            ]
+
+
+def _relative_width(row: Row) -> float:
+    if row.value == 0 and not row.half_width:
+        return 0.0
+    if not row.value or row.half_width is None or row.note.startswith("only"):
+        return math.inf
+    return row.half_width / abs(row.value)

@@ -1,0 +1,85 @@
+"""Reasons not to trust a simulation's intervals."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from pollsim.scenarios.arrivals import Renewal, Trace
+from pollsim.scenarios.chains import Ints
+from pollsim.scenarios.model import Scenario
+from pollsim.sim import tally
+from pollsim.sim.tally import Tally
+from pollsim.validation.estimates import Sample
+from pollsim.validation.run_length import TOO_FEW_MEMORIES, Pilot
+
+_PHASE_TRIALS = 6
+
+
+def short_run(scenario: Scenario, pilot: Pilot, warmup: int, slots: int) -> Iterator[str]:
+    if scenario.is_deterministic:
+        return
+    if not pilot.settled:
+        yield "the queue lengths had not settled when the search for the warm-up ended"
+    if slots < TOO_FEW_MEMORIES * pilot.memory:
+        yield (
+            f"the run is too short for this system's bursts or load: it remembers its state for "
+            f"about {pilot.memory:,.0f} slots, so the intervals may mislead below "
+            f"{TOO_FEW_MEMORIES * pilot.memory:,.0f} slots a replication"
+        )
+    if warmup < 3 * pilot.memory and slots < 1000 * pilot.memory:
+        yield (
+            f"a warm-up of {warmup:,} slots is too short for a system that remembers its state for "
+            f"about {pilot.memory:,.0f}: the empty start may bias the results"
+        )
+
+
+def growth(sample: Sample, at_start: Ints) -> Iterator[str]:
+    """Queues that ended longer than they began by more than chance or a cycle's swing explains."""
+    gained = np.array([one.present for one in sample.tallies]) - at_start
+    noise = gained.std(axis=0, ddof=1) / np.sqrt(len(gained))
+    per_poll = sample.totals["departures"] / np.maximum(sample.totals["polls"], 1)
+    swing = 5 + 2 * np.minimum(per_poll[:-1], at_start.mean(axis=0))
+    for i, queue in enumerate(sample.scenario.queues):
+        if queue.can_grow and gained[:, i].mean() > 4 * noise[i] + swing[i]:
+            yield (
+                f"queue {queue.name} keeps growing (by {gained[:, i].mean():,.0f} customers in a "
+                "replication): it looks unstable, and its figures depend on the run length"
+            )
+
+
+def replays(scenario: Scenario, slots: int) -> Iterator[str]:
+    for queue in scenario.queues:
+        if isinstance(queue.arrivals, Trace):
+            yield (
+                f"queue {queue.name} replays its trace {slots / queue.arrivals.length:,.1f} times "
+                "in each replication; the intervals do not cover how other recordings would differ"
+            )
+
+
+def starting_phases(scenario: Scenario, run: Callable[[Scenario], Tally]) -> Iterator[str]:
+    """Start the periodic sources of a system without chance at other slots, and compare."""
+    if not scenario.is_deterministic:
+        return
+    intro = "nothing in this system is random, so the intervals have no width"
+    if not all(isinstance(queue.arrivals, Renewal) for queue in scenario.queues):
+        yield f"{intro}, and the results may depend on its starting phases"
+        return
+    waits, phases = [], np.random.default_rng(0)
+    for trial in [scenario] + [_rephased(scenario, phases) for _ in range(_PHASE_TRIALS)]:
+        count, total, _ = run(trial).histograms[tally.WAIT].sums().sum(axis=1)
+        waits.append(total / max(count, 1))
+    if max(waits) - min(waits) > 0.005 * max(waits):
+        yield (
+            f"{intro}, but it depends on its starting phases: other first arrivals gave mean "
+            f"waits from {min(waits):.4g} to {max(waits):.4g}"
+        )
+
+
+def _rephased(scenario: Scenario, phases: np.random.Generator) -> Scenario:
+    queues = []
+    for queue in scenario.queues:
+        first = int(phases.integers(round(1 / queue.rate + scenario.walk)))
+        source = queue.arrivals.model_copy(update={"first": first})
+        queues.append(queue.model_copy(update={"arrivals": source}))
+    return replace(scenario, queues=tuple(queues))

@@ -1,0 +1,176 @@
+"""From the tallies of independent replications to estimates with Student-t intervals.
+
+A measure is a function of sums over all replications, so short runs add no ratio bias. Its
+standard error comes from the jackknife over replications, which for a plain average is the usual
+one.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property, reduce
+from operator import add
+
+import numpy as np
+from scipy import special
+
+from pollsim.scenarios.chains import Floats, Ints
+from pollsim.scenarios.measures import ALL, MEASURES, QUANTILES
+from pollsim.scenarios.model import Scenario
+from pollsim.sim import tally
+from pollsim.sim.tally import Tally
+from pollsim.validation.rows import SIMULATION, Law, LawKey, Row, finite
+
+Measures = dict[str, Floats]
+"""Each measure's value for every queue and, last, for all together."""
+
+_KINDS = {
+    "wait": tally.WAIT,
+    "sojourn": tally.SOJOURN,
+    "length": tally.LENGTH,
+    "cycle": tally.CYCLE,
+}
+_VACATIONS = {
+    "vacation_after_service": tally.VACATION_AFTER_SERVICE,
+    "vacation_after_none": tally.VACATION_AFTER_NONE,
+}
+_FEW_LOSSES = 50
+
+
+def t_quantile(confidence: float, replications: int) -> float:
+    return float(special.stdtrit(replications - 1, (1 + confidence) / 2))
+
+
+class Sample:
+    """The replications of one run."""
+
+    def __init__(self, scenario: Scenario, tallies: Sequence[Tally], confidence: float) -> None:
+        self.scenario, self.tallies = scenario, tallies
+        self._t = t_quantile(confidence, len(tallies))
+        each = [_sums(one) for one in tallies]
+        self._each = {name: np.array([sums[name] for sums in each]) for name in each[0]}
+        self.totals = {name: values.sum(axis=0) for name, values in self._each.items()}
+        self._whole = _measures(self.totals)
+        self._left_out = _measures({k: self.totals[k] - v for k, v in self._each.items()})
+
+    @cached_property
+    def pooled(self) -> Tally:
+        return reduce(add, self.tallies)
+
+    def estimate(self, function: Callable[[Measures], Floats]) -> tuple[Floats, Floats]:
+        """The value and half-width of a function of the measures, which sit on the last axis."""
+        return function(self._whole), self._half_width(function(self._left_out))
+
+    def _half_width(self, left_out: Floats) -> Floats:
+        with np.errstate(invalid="ignore"):
+            spread = np.std(left_out - left_out[0], axis=0)
+        return np.asarray(self._t * spread * np.sqrt(len(left_out) - 1))
+
+    def rows(self, measures: Sequence[str] = MEASURES) -> list[Row]:
+        names = [*self.scenario.names, ALL]
+        columns = {
+            name: self._quantiles(QUANTILES[name])
+            if name in QUANTILES
+            else (self._whole[name], self._half_width(self._left_out[name]))
+            for name in measures
+            if self.scenario.walk > 0 or not name.startswith("cycle")
+        }
+        return [
+            self._loss(i, queue, values[i], widths[i])
+            if name == "loss"
+            else _row(queue, name, values[i], widths[i])
+            for i, queue in enumerate(names)
+            for name, (values, widths) in columns.items()
+        ]
+
+    def _loss(self, index: int, name: str, value: float, half_width: float) -> Row:
+        queues = self.scenario.queues if name == ALL else [self.scenario.queues[index]]
+        if not any(queue.can_lose for queue in queues):
+            return Row(name, "loss", SIMULATION, 0.0, note="no loss is possible")
+        lost, arrivals = (int(self.totals[key][index]) for key in ("losses", "arrivals"))
+        if lost == 0:
+            note = f"none seen in {arrivals:,} arrivals"
+            return Row(name, "loss", SIMULATION, None, note=note, status="unresolved")
+        row = _row(name, "loss", value, half_width)
+        few = f"only {lost} seen in {arrivals:,} arrivals, so the interval is rough"
+        return row._replace(note=few) if lost < _FEW_LOSSES else row
+
+    @cached_property
+    def _wait_counts(self) -> Ints:
+        counts = self.pooled.histograms[tally.WAIT].counts
+        return np.column_stack([counts, counts.sum(axis=1)]).cumsum(axis=0)
+
+    def _quantiles(self, level: float) -> tuple[Floats, Floats]:
+        """Woodruff's interval: that of the distribution function, read backwards."""
+        below, total = self._wait_counts, self.totals["wait"]
+        if not len(below):
+            return np.full(len(total), np.nan), np.full(len(total), np.nan)
+
+        def bin_at(levels: Floats | float) -> Ints:
+            return np.asarray((below < np.clip(levels * total, 1e-9, total) - 1e-10).sum(axis=0))
+
+        found, widths = bin_at(level), []
+        with np.errstate(divide="ignore", invalid="ignore"):
+            for bins in (found, found - 1):  # the steps on both sides of the quantile
+                each = np.array([_count_through(one, bins) for one in self.tallies])
+                left_out = (each.sum(axis=0) - each) / (total - self._each["wait"])
+                widths.append(self._half_width(left_out))
+        width = np.maximum(*widths)
+        edges = tally.bin_edges(len(below) + 1)
+        low, high = edges[bin_at(level - width)], edges[bin_at(level + width) + 1] - 1
+        value = np.where(total > 0, (edges[found] + edges[found + 1] - 1) // 2, np.nan)
+        # With too few waits beyond the quantile, the data put no upper bound on it.
+        bounded = (total * (1 - level) >= 3) & np.isfinite(width)
+        return value, np.where(bounded, np.maximum(value - low, high - value), np.nan)
+
+    def laws(self) -> dict[LawKey, Law]:
+        """The observed distributions. A bin wider than one slot stands at its middle."""
+        found = {}
+        for name, kind in (_KINDS | _VACATIONS).items():
+            counts = self.pooled.histograms[kind].counts
+            edges = tally.bin_edges(len(counts))
+            columns = dict(zip(self.scenario.names, counts.T, strict=True))
+            if name != "length":
+                columns[ALL] = counts.sum(axis=1)
+            for queue, column in columns.items():
+                if len(seen := np.flatnonzero(column)):
+                    values = (edges[seen] + edges[seen + 1] - 1) // 2
+                    found[SIMULATION, queue, name] = Law(values, column[seen] / column.sum())
+        return found
+
+
+def _row(queue: str, measure: str, value: float, half_width: float) -> Row:
+    if finite(value) is None:
+        note = "undefined: nothing was observed, or the mean is 0"
+        return Row(queue, measure, SIMULATION, None, note=note, status="unresolved")
+    note = "" if finite(half_width) is not None else "too few observations for an interval"
+    return Row(queue, measure, SIMULATION, float(value), finite(half_width), note=note)
+
+
+def _count_through(one: Tally, bins: Ints) -> Ints:
+    counts = one.histograms[tally.WAIT].counts
+    inside = np.arange(len(counts))[:, None] <= bins[:-1]
+    return np.append((counts * inside).sum(axis=0), counts[: bins[-1] + 1].sum())
+
+
+def _sums(one: Tally) -> dict[str, Floats]:
+    sums = {name: counts.astype(float) for name, counts in one.counts.items()}
+    for name, kind in _KINDS.items():
+        sums[name], sums[f"{name}_sum"], sums[f"{name}_squares"] = one.histograms[kind].sums()
+    sums = {name: np.append(values, values.sum()) for name, values in sums.items()}
+    sums["slots"] = np.full(len(sums["busy"]), float(one.slots))
+    return sums
+
+
+def _measures(sums: dict[str, Floats]) -> Measures:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        found = {f"{name}_mean": sums[f"{name}_sum"] / sums[name] for name in _KINDS}
+        for name in ("wait", "cycle"):
+            ratio = sums[f"{name}_squares"] / sums[name] / found[f"{name}_mean"] ** 2
+            found[f"{name}_cv"] = np.sqrt(np.maximum(ratio - 1, 0))
+        return found | {
+            "length_mean": sums["length_sum"] / sums["slots"],
+            "loss": sums["losses"] / sums["arrivals"],
+            "throughput": sums["departures"] / sums["slots"],
+            "utilization": sums["busy"] / sums["slots"],
+            "visit_mean": sums["busy"] / sums["polls"],
+            "intervisit_mean": (sums["length"] - sums["busy"]) / sums["polls"],
+        }

@@ -1,0 +1,149 @@
+"""The parts of a page, and the page and files that they become."""
+
+import base64
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from matplotlib.figure import Figure
+
+from pollsim.validation.output import figures, files
+from pollsim.validation.output.terminal import safe
+from pollsim.validation.output.views import View
+
+_LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "*": "{*}",
+    "±": r"$\pm$",
+    "×": r"$\times$",
+    "²": r"$^2$",
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    """`view` is what people read; `data`, if given, holds the unrounded numbers for the CSV."""
+
+    name: str
+    view: View
+    data: Sequence[Mapping[str, object]] = ()
+    folded: bool = False
+
+    def files(self) -> dict[str, str | bytes]:
+        header, cells = self.view.header, self.view.cells
+        data = self.data or [dict(zip(header, line, strict=True)) for line in cells]
+        return {
+            f"tables/{self.name}.csv": files.csv_text(data),
+            f"tables/{self.name}.md": markdown(self.view),
+            f"tables/{self.name}.tex": latex(self.view),
+        }
+
+
+@dataclass(frozen=True)
+class Picture:
+    name: str
+    caption: str
+    figure: Figure
+
+    @cached_property
+    def png(self) -> bytes:
+        return figures.rendered(self.figure, "png")
+
+    @property
+    def address(self) -> str:
+        return "data:image/png;base64," + base64.b64encode(self.png).decode()
+
+    def files(self) -> dict[str, str | bytes]:
+        pdf = figures.rendered(self.figure, "pdf")
+        return {f"figures/{self.name}.png": self.png, f"figures/{self.name}.pdf": pdf}
+
+
+@dataclass(frozen=True)
+class Bullets:
+    title: str
+    items: Sequence[str]
+
+
+Block = str | Table | Picture | Bullets
+
+
+@dataclass(frozen=True)
+class Section:
+    anchor: str
+    title: str
+    blocks: Sequence[Block]
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    opening: Sequence[Block]
+    sections: Sequence[Section] = ()
+    footer: str = ""
+    scores: Sequence[Mapping[str, Any]] = field(default_factory=list)
+
+    def files(self) -> dict[str, str | bytes]:
+        """A self-contained index.html, and each table and figure on its own."""
+        contents: dict[str, str | bytes] = {}
+        for block in [*self.opening, *(b for section in self.sections for b in section.blocks)]:
+            if isinstance(block, Table | Picture):
+                contents |= block.files()
+        return contents | {"index.html": _templates().get_template("page.html").render(page=self)}
+
+
+def fragment(blocks: Sequence[Block]) -> str:
+    """HTML without a page around it, for a notebook."""
+    return _templates().get_template("blocks.html").render(blocks=blocks)
+
+
+@cache
+def _templates() -> Environment:
+    environment = Environment(
+        loader=FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+    )
+    for kind in (Table, Picture, Bullets):
+        environment.tests[kind.__name__] = lambda block, kind=kind: isinstance(block, kind)
+    return environment
+
+
+def markdown(view: View) -> str:
+    def text(cell: str) -> str:
+        return re.sub(r"([\\`*_\[\]<>|&$~#!])", r"\\\1", _one_line(cell))
+
+    lines = [list(map(text, view.header)), ["---"] * len(view.header)]
+    lines += [list(map(text, line)) for line in view.cells]
+    return f"{text(view.title)}\n\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+
+def latex(view: View) -> str:
+    def line(cells: Sequence[str]) -> str:
+        return " & ".join("".join(_LATEX.get(c, c) for c in _one_line(cell)) for cell in cells)
+
+    return "\n".join(
+        [
+            f"% {_one_line(view.title)}",
+            rf"\begin{{tabular}}{{{'l' * len(view.header)}}}",
+            r"\hline",
+            line(view.header) + r" \\ \hline",
+            *(line(cells) + r" \\" for cells in view.cells),
+            r"\hline",
+            "\\end{tabular}\n",
+        ]
+    )
+
+
+def _one_line(text: str) -> str:
+    return safe(text).replace("\n", " ")

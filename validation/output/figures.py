@@ -1,0 +1,87 @@
+"""The look that all figures share. Nothing here touches pyplot's global state."""
+
+import io
+import textwrap
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from pollsim.validation.output.terminal import safe
+
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+"""Okabe and Ito's palette, which colour-blind readers can tell apart."""
+MARKERS = "os^DvPX"
+LABELS = {
+    "wait_mean": "mean wait (slots)",
+    "wait_cv": "CV of the wait",
+    "wait_p50": "median wait (slots)",
+    "wait_p95": "95% quantile of the wait (slots)",
+    "wait_p99": "99% quantile of the wait (slots)",
+    "sojourn_mean": "mean sojourn (slots)",
+    "loss": "loss probability",
+    "throughput": "throughput (customers per slot)",
+    "length_mean": "mean queue length (customers)",
+    "utilization": "utilization (share of slots)",
+    "cycle_mean": "mean cycle (slots)",
+    "cycle_cv": "CV of the cycle",
+    "visit_mean": "mean visit (slots)",
+    "intervisit_mean": "mean intervisit time (slots)",
+}
+
+
+class _NotebookFigure(Figure):
+    def _repr_png_(self) -> bytes:
+        return rendered(self, "png")
+
+
+def panels(count: int = 1, columns: int = 3) -> tuple[Figure, list[Axes]]:
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    size = (6.4, 4.4) if count == 1 else (4.6 * columns, 3.9 * rows + 0.3)
+    figure = _NotebookFigure(figsize=size, layout="constrained")
+    axes = [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+    for each in axes:
+        each.grid(alpha=0.25)
+        each.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def literal(text: object, width: int = 60) -> str:
+    """A user's text as a label: never mathematics, and never hidden from a legend."""
+    short = textwrap.fill(safe(str(text)), width, max_lines=2, placeholder="…")
+    return short.replace("$", r"\$").replace("_", "\N{WORD JOINER}_", short.startswith("_"))
+
+
+def style(index: int) -> dict[str, Any]:
+    return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
+
+
+def draw_points(axes: Axes, x: Any, y: Any, half_widths: Any, index: int, **more: Any) -> None:
+    """Simulated values with their intervals."""
+    y, widths = np.array(y, float), np.nan_to_num(np.array(half_widths, float))
+    look: dict[str, Any] = (
+        style(index) | {"linestyle": "none", "markersize": 4, "capsize": 2} | more
+    )
+    axes.errorbar(x, y, widths, **look)
+
+
+def legend(figure: Figure, series: Sequence[str], lines: dict[str, dict[str, Any]]) -> None:
+    """Below the panels: a colour for each series, and in grey what each kind of line means."""
+    handles = [Line2D([], [], label=label, **style(i)) for i, label in enumerate(series)]
+    handles += [Line2D([], [], label=label, color="0.35", **look) for label, look in lines.items()]
+    columns = max(1, int(figure.get_figwidth() / 2.05))
+    figure.legend(handles=handles, loc="outside lower center", ncols=columns, frameon=False)
+
+
+def rendered(figure: Figure, kind: str) -> bytes:
+    out = io.BytesIO()
+    metadata = {"CreationDate": None} if kind == "pdf" else {}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(out, format=kind, dpi=110, metadata=metadata)
+    return out.getvalue()

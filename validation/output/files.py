@@ -1,0 +1,90 @@
+"""Write files safely."""
+
+import csv
+import hashlib
+import io
+import os
+import uuid
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from pollsim.scenarios.errors import InputError
+
+_LEDGER = ".pollsim-files"
+
+
+def write(path: Path, content: str | bytes) -> None:
+    """Replace a file in one step, so that a crash or a full disk leaves the old one whole."""
+    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with partial.open("xb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+class Folder:
+    """An `--out` folder. A file that pollsim did not write, or that was edited since, is kept."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path)
+        self._ours: set[str] = set()
+        with suppress(OSError, UnicodeError):
+            self._ours = set((self.path / _LEDGER).read_text("ascii").split())
+        self._save_ledger()  # fails now, not after the work, if the folder cannot be written
+
+    def write_all(self, contents: Mapping[str, str | bytes]) -> list[str]:
+        """Write the files, and say which of the user's were moved aside to make room."""
+        raw = {n: c.encode() if isinstance(c, str) else c for n, c in contents.items()}
+        moved = [note for name in raw if (note := self._make_room(self.path / name))]
+        self._ours |= set(map(_digest, raw.values()))
+        self._save_ledger()
+        for name, content in raw.items():
+            write(self.path / name, content)
+        return moved
+
+    def _make_room(self, path: Path) -> str | None:
+        if not os.path.lexists(path):
+            return None
+        try:
+            if path.is_file() and _digest(path.read_bytes()) in self._ours:
+                return None
+            kept = path
+            while os.path.lexists(kept):
+                kept = kept.with_stem(kept.stem + ".kept")
+            path.rename(kept)
+        except OSError as error:
+            raise InputError(f"{path}: cannot be moved aside: {error.strerror}") from None
+        return f"{path} held something else, which is now in {kept.name}"
+
+    def _save_ledger(self) -> None:
+        write(self.path / _LEDGER, "\n".join(sorted(self._ours)))
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:24]
+
+
+def csv_text(rows: Sequence[Mapping[str, object]], columns: Sequence[str] = ()) -> str:
+    """CSV in which no text can run as a spreadsheet formula."""
+    out = io.StringIO()
+    writer = csv.writer(out, lineterminator="\n")
+    columns = columns or list(dict.fromkeys(key for row in rows for key in row))
+    for cells in (columns, *([row.get(column) for column in columns] for row in rows)):
+        writer.writerow(map(_inert, cells))
+    return out.getvalue()
+
+
+def _inert(cell: object) -> object:
+    if not isinstance(cell, str):
+        return cell
+    text = "".join(c if c.isprintable() else " " for c in cell)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

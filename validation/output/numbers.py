@@ -1,0 +1,43 @@
+"""Numbers as text, with no more digits than they deserve."""
+
+import math
+
+from pollsim.validation.rows import Row
+
+
+def plain(value: float, digits: int = 5) -> str:
+    text = f"{value:.{digits}g}"
+    if 1 <= abs(value) < 1e9 and "e" in text:
+        return f"{value:.0f}"
+    return text.replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")
+
+
+def with_interval(value: float, half_width: float | None) -> str:
+    """The value to the half-width's last digit: its first, or its second if it starts with 1 or 2."""
+    if half_width is None:
+        return plain(value)
+    if half_width <= 1e-12 * abs(value):
+        return f"{plain(value, 6)} ± 0"
+    last = math.floor(math.log10(half_width / 3))
+    if value == int(value) and half_width == int(half_width):
+        last = max(last, 0)
+    size = max(abs(value), half_width)
+    power = 0 if 1e-3 <= size < 1e7 else math.floor(math.log10(size))
+    centre, width = (
+        f"{round(number, -last) / 10**power:.{max(power - last, 0)}f}"
+        for number in (value, half_width)
+    )
+    return f"({centre} ± {width})e{power}" if power else f"{centre} ± {width}"
+
+
+def percent(error: float) -> str:
+    if error >= 9:
+        return f"×{plain(error + 1, 3)}"
+    return f"{error:+.1%}".replace("-0.0%", "+0.0%")
+
+
+def cell(row: Row) -> str:
+    if row.value is None:
+        return row.note if row.measure == "loss" or row.status != "unresolved" else "undefined"
+    text = with_interval(row.value, row.half_width)
+    return text if row.relative_error is None else f"{text} ({percent(row.relative_error)})"

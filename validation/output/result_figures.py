@@ -1,0 +1,80 @@
+"""The figure of a result."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pollsim.analytic.numerics import pmf
+from pollsim.scenarios.errors import InputError
+from pollsim.scenarios.measures import ALL, MEASURES
+from pollsim.validation.output import figures, sweep_figures
+from pollsim.validation.output.views import default_measure
+from pollsim.validation.results import Result
+from pollsim.validation.rows import SIMULATION
+from pollsim.validation.settings import named_option
+
+
+def can_draw(result: Result, measure: str) -> bool:
+    has_values = any(row.measure == measure and row.value is not None for row in result.rows)
+    return has_values or result.command == "sweep"
+
+
+def caption_of(result: Result, measure: str) -> str:
+    if result.command == "sweep":
+        return sweep_figures.caption_of(result, measure)
+    return f"{measure} from each source. Bars are confidence intervals."
+
+
+def figure_of(result: Result, measure: str | None) -> Figure:
+    measure = named_option("measure", measure or default_measure(result), MEASURES)
+    if not can_draw(result, measure):
+        raise InputError(f"this result holds no value of {measure}")
+    if result.command == "sweep":
+        figure = sweep_figures.figure_of(result, measure)
+    else:
+        name = measure.split("_")[0]
+        has_tail = any(key[1:] == (ALL, name) for key in result.distributions)
+        figure, axes = figures.panels(1 + has_tail)
+        _draw_values(axes[0], result, measure)
+        if has_tail:
+            _draw_tails(axes[1], result, name)
+        figures.legend(figure, [figures.literal(source, 24) for source in result.sources], {})
+    figure.suptitle(figures.literal(result.scenario.title))
+    return figure
+
+
+def _draw_values(axes: Axes, result: Result, measure: str) -> None:
+    """By queue, or for a search by finalist."""
+    rows = [r for r in result.rows if r.measure == measure and (r.queue == ALL or not r.point)]
+    labels = [str(row.point[0][1]) if row.point else row.queue for row in rows]
+    places = {label: i for i, label in enumerate(dict.fromkeys(labels))}
+    for index, source in enumerate(result.sources):
+        own = [(places[k], r) for k, r in zip(labels, rows, strict=True) if r.source == source]
+        x = [place + 0.1 * (index - (len(result.sources) - 1) / 2) for place, _ in own]
+        values, widths = [r.value for _, r in own], [r.half_width for _, r in own]
+        figures.draw_points(axes, x, values, widths, index, markersize=6)
+    every = -(-len(places) // 12)
+    ticks = [figures.literal(label, 10) for label in places]
+    axes.set_xticks(range(0, len(places), every), ticks[::every])
+    axes.set(xlabel=rows[0].point[0][0] if rows[0].point else "queue")
+    axes.set(ylabel=figures.LABELS[measure])
+    if measure == "loss" and any(row.value for row in rows):
+        axes.set_yscale("log", nonpositive="mask")
+
+
+def _draw_tails(axes: Axes, result: Result, name: str) -> None:
+    floor = 1e-6
+    for index, source in enumerate(result.sources):
+        if law := result.distributions.get((source, ALL, name)):
+            tail = pmf.beyond(law.probabilities)
+            shown = slice(np.count_nonzero(tail > floor) + 1)
+            axes.step(
+                law.values[shown],
+                np.maximum(tail[shown], floor),
+                "-" if source == SIMULATION else "--",
+                where="post",
+                color=figures.style(index)["color"],
+            )
+    unit = "customers" if name == "length" else "slots"
+    axes.set(xlabel=f"t ({unit})", ylabel=f"P({name} > t), all queues", yscale="log")
+    axes.set_ylim(floor, 1.5)

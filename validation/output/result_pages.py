@@ -1,0 +1,45 @@
+"""A result as a page, a folder of files, or a notebook cell."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from pollsim.validation.output import result_figures
+from pollsim.validation.output.document import Block, Bullets, Page, Picture, Table, fragment
+from pollsim.validation.output.files import Folder
+from pollsim.validation.output.views import default_measure, remarks_of, views_of
+from pollsim.validation.results import Result, version
+
+_LONG_TABLE = 40
+
+
+def fragment_of(result: Result) -> str:
+    return fragment([*_warnings(result), *_tables(result), *remarks_of(result)])
+
+
+def write_result(result: Result, folder: Folder, more: Mapping[str, str] | None = None) -> Result:
+    """Write the page, its parts and the result itself. Files moved aside become warnings."""
+    measures = [default_measure(result)]
+    if any(row.measure == "loss" and row.value for row in result.rows):
+        measures.append("loss")
+    pictures = [
+        Picture(measure, result_figures.caption_of(result, measure), result.plot(measure))
+        for measure in dict.fromkeys(measures)
+        if result_figures.can_draw(result, measure)
+    ]
+    blocks = [*remarks_of(result), *_warnings(result), *pictures, *_tables(result)]
+    title = f"{result.scenario.title or 'Polling system'}: {result.command}"
+    footer = f"pollsim {version()}. result.json holds the scenario, the settings and every number."
+    contents = Page(title, blocks, footer=footer).files() | dict(more or {})
+    contents |= {"results.csv": result.to_csv(), "result.json": result.to_json(distributions=True)}
+    return replace(result, warnings=(*result.warnings, *folder.write_all(contents)))
+
+
+def _warnings(result: Result) -> list[Block]:
+    return [Bullets("Warnings", result.warnings)] if result.warnings else []
+
+
+def _tables(result: Result) -> list[Block]:
+    return [
+        Table(f"table-{i}", view, folded=len(view.cells) > _LONG_TABLE)
+        for i, view in enumerate(views_of(result), 1)
+    ]

@@ -1,0 +1,52 @@
+"""Tables of plain text that fit 80 columns."""
+
+import textwrap
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from rich.cells import cell_len, set_cell_size
+
+from pollsim.validation.output.views import View, remarks_of, views_of
+
+if TYPE_CHECKING:
+    from pollsim.validation.results import Result
+
+WIDTH = 80
+_WIDEST_CELL = 38
+
+
+def safe(text: str) -> str:
+    """Text in which nothing can steer the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else "\ufffd" for c in text)
+
+
+def wrapped(text: str) -> str:
+    return "\n".join(textwrap.fill(line, WIDTH) for line in safe(text).split("\n"))
+
+
+def text_of(result: "Result") -> str:
+    blocks = [wrapped(result.scenario.title)] if result.scenario.title else []
+    for view in views_of(result):
+        blocks += table_blocks(view)
+    return "\n\n".join([*blocks, wrapped("\n".join(remarks_of(result)))]).strip()
+
+
+def table_blocks(view: View) -> Iterator[str]:
+    """The table, cut into blocks of columns if it is too wide. Each repeats the first column."""
+    lines = [[_clipped(cell) for cell in line] for line in (view.header, *view.cells)]
+    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    groups = [[0]]
+    for column in range(1, len(widths)):
+        if sum(widths[c] + 2 for c in groups[-1]) + widths[column] > WIDTH:
+            groups.append([0])
+        groups[-1].append(column)
+    for group in groups:
+        text = ["  ".join(set_cell_size(line[c], widths[c]) for c in group) for line in lines]
+        text.insert(1, "  ".join("-" * widths[c] for c in group))
+        title = [wrapped(view.title)] if group is groups[0] and view.title else []
+        yield "\n".join(line.rstrip() for line in title + text)
+
+
+def _clipped(cell: str) -> str:
+    text = safe(cell).replace("\n", " ")
+    return text if cell_len(text) <= _WIDEST_CELL else set_cell_size(text, _WIDEST_CELL - 1) + "…"

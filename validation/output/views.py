@@ -1,0 +1,130 @@
+"""Arrange a result as a few tables of text, for the terminal, a notebook or a page."""
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from pollsim.scenarios.measures import ALL, MEASURES
+from pollsim.validation.output import numbers
+from pollsim.validation.rows import SIMULATION, Row
+
+if TYPE_CHECKING:
+    from pollsim.validation.results import Result
+
+
+class View(NamedTuple):
+    title: str
+    header: list[str]
+    cells: list[list[str]]
+
+
+def default_measure(result: "Result") -> str:
+    """The measure that was asked for, or else the mean wait if every source gives it."""
+    if measure := result.settings.get("measure"):
+        return str(measure)
+    waits, sojourns = (
+        {row.source for row in result.rows if row.measure == name and row.status == "ok"}
+        for name in ("wait_mean", "sojourn_mean")
+    )
+    return "sojourn_mean" if sojourns - waits else "wait_mean"
+
+
+def views_of(result: "Result") -> Iterator[View]:
+    if result.rows and result.rows[0].point:
+        yield _by_point(result)
+    elif len(result.sources) == 1:
+        yield from _by_measure(result)
+    else:
+        yield from _by_queue(result)
+    if result.checks:
+        cells = [
+            [
+                check.law,
+                check.source,
+                numbers.with_interval(check.residual, check.half_width)
+                if check.half_width
+                else numbers.plain(round(check.residual, 9) + 0.0, 2),
+                "holds" if check.holds else "BROKEN",
+            ]
+            for check in result.checks
+        ]
+        yield View("Exact laws", ["law", "source", "relative residual", "verdict"], cells)
+
+
+def _shown_queues(result: "Result") -> list[str]:
+    return [ALL, *result.scenario.names] if len(result.scenario.queues) > 1 else [ALL]
+
+
+def _by_measure(result: "Result") -> Iterator[View]:
+    """One source: a column for each queue."""
+    table = {(row.measure, row.queue): numbers.cell(row) for row in result.rows}
+    queues = _shown_queues(result)
+    cells = [[measure, *(table.get((measure, q), "") for q in queues)] for measure in MEASURES]
+    header = ["measure", *("all queues" if q == ALL else f"queue {q}" for q in queues)]
+    yield View(result.sources[0], header, [line for line in cells if any(line[1:])])
+
+
+def _by_queue(result: "Result") -> Iterator[View]:
+    """Several sources: every measure over all queues, then the chief ones for each queue."""
+    table = {(r.queue, r.measure, r.source): numbers.cell(r) for r in result.rows}
+    sources = result.sources
+
+    def lines(keys: Sequence[tuple[str, str, str]]) -> list[list[str]]:
+        cells = [[label, *(table.get((q, m, s), "") for s in sources)] for label, q, m in keys]
+        return [line for line in cells if any(line[1:])]
+
+    yield View("All queues", ["measure", *sources], lines([(m, ALL, m) for m in MEASURES]))
+    lossy = any(queue.can_lose for queue in result.scenario.queues)
+    for measure in dict.fromkeys([default_measure(result)] + ["loss"] * lossy):
+        if cells := lines([(queue, queue, measure) for queue in _shown_queues(result)[1:]]):
+            yield View(f"{measure} by queue", ["queue", *sources], cells)
+
+
+def _by_point(result: "Result") -> View:
+    measure = default_measure(result)
+    points: dict[str, tuple[Row, dict[str, str]]] = {}
+    for row in result.rows:
+        cells = points.setdefault(repr(row.point), (row, {}))[1]
+        if row.queue == ALL and row.measure == measure:
+            cells[row.source] = numbers.cell(row) if row.status in _SHOWN else row.status
+    sources = [s for s in result.sources if any(s in cells for _, cells in points.values())]
+    lines = [
+        [*(_value(value) for _, value in row.point), *(cells.get(s, "") for s in sources)]
+        for row, cells in points.values()
+    ]
+    paths = [path for path, _ in result.rows[0].point]
+    return View(f"{measure}, all queues", [*paths, *sources], lines)
+
+
+_SHOWN = ("ok", "unresolved")
+
+
+def _value(value: Any) -> str:
+    return numbers.plain(value) if isinstance(value, float) else str(value)
+
+
+def remarks_of(result: "Result") -> Iterator[str]:
+    """How the numbers were obtained."""
+    settings = result.settings
+    yield from result.details.get("summary", ())
+    if "seed" in settings:
+        length = ""
+        if settings.get("slots") and settings.get("warmup") is not None:
+            length = f" of {settings['slots']:,} slots after a warm-up of {settings['warmup']:,}"
+        yield (
+            f"Seed {settings['seed']}; {settings['replications']} replications{length}; "
+            f"± is a {settings['confidence'] * 100:g}% Student-t interval. Times are in slots."
+        )
+    if any(row.relative_error is not None for row in result.rows):
+        yield "In brackets: analysis / simulation - 1."
+    for row in result.rows:
+        if row.note and row.half_width and row.queue == ALL and not row.point:
+            yield f"{row.measure}: {row.note}."
+    for source, details in result.details.items():
+        if source in result.sources and source != SIMULATION:
+            facts = [
+                f"{key.replace('_', ' ')} {numbers.plain(v, 2) if isinstance(v, float) else v}"
+                for key, v in details.items()
+                if isinstance(v, int | float | str)
+            ]
+            if facts:
+                yield f"{source}: {'; '.join(facts)}."

@@ -1,0 +1,196 @@
+"""What every command returns, and its file format."""
+
+import json
+import os
+from dataclasses import dataclass, field
+from functools import cached_property
+from importlib import metadata
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pollsim.scenarios.errors import InputError, NoAnswerError, shown, unknown
+from pollsim.scenarios.measures import ALL
+from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.reading import load_scenario
+from pollsim.scenarios.text import read_document
+from pollsim.validation.output import files, terminal
+from pollsim.validation.rows import COLUMNS, Check, Law, LawKey, Row
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+FORMAT_VERSION = 1
+_MOST_BYTES = 2**31
+_PYTHON = "python:"
+
+
+def version() -> str:
+    return metadata.version("pollsim")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result:
+    """Numbers from a simulation, a method, a comparison, a sweep or a search.
+
+    `settings` and `scenario` are enough to run it again. `details` holds what is particular to a
+    source or a search, such as iteration counts.
+    """
+
+    command: str
+    scenario: Scenario
+    settings: dict[str, Any]
+    rows: tuple[Row, ...]
+    warnings: tuple[str, ...] = ()
+    distributions: dict[LawKey, Law] = field(default_factory=dict)
+    details: dict[str, Any] = field(default_factory=dict)
+    checks: tuple[Check, ...] = ()
+
+    @property
+    def sources(self) -> list[str]:
+        return list(dict.fromkeys(row.source for row in self.rows))
+
+    @cached_property
+    def frame(self) -> "pd.DataFrame":
+        """The rows as a tidy table."""
+        import pandas as pd
+
+        frame = pd.DataFrame([row[: len(COLUMNS)] for row in self.rows], columns=list(COLUMNS))
+        frame = frame.astype(dict.fromkeys(("value", "half_width", "relative_error"), float))
+        for i, (path, _) in enumerate(self.rows[0].point if self.rows else ()):
+            frame.insert(i, path, [row.point[i][1] for row in self.rows])
+        return frame
+
+    def row(self, measure: str, queue: str | int = ALL, source: str | None = None) -> Row:
+        """One row. `source` may be left out if only one gives this measure."""
+        found = [
+            row
+            for row in self.rows
+            if (row.measure, row.queue) == (measure, str(queue)) and source in (None, row.source)
+        ]
+        if len(found) != 1:
+            advice = "name a source, or use `frame`" if found else "`frame` lists what there is"
+            raise InputError(f"{len(found)} rows hold {measure} of queue {queue}; {advice}")
+        return found[0]
+
+    def value(self, measure: str, queue: str | int = ALL, source: str | None = None) -> float:
+        """One number. Raises NoAnswerError where there is none, as for a loss never seen."""
+        row = self.row(measure, queue, source)
+        if row.value is None:
+            raise NoAnswerError(f"{measure} of queue {queue}: {row.note}")
+        return row.value
+
+    def distribution(
+        self, name: str, queue: str | int = ALL, source: str | None = None
+    ) -> "pd.Series[float]":
+        """Probabilities by value, from `source` or else from the first that has them."""
+        import pandas as pd
+
+        for key, (values, probabilities) in self.distributions.items():
+            if key[1:] == (str(queue), name) and source in (None, key[0]):
+                return pd.Series(probabilities, pd.Index(values, name=name), name=key[0])
+        there = sorted({"/".join(key) for key in self.distributions})
+        raise InputError(unknown("distribution", f"{source or '*'}/{queue}/{name}", there))
+
+    def plot(self, measure: str | None = None) -> "Figure":
+        """A figure of `measure`, by default the mean wait."""
+        from pollsim.validation.output.result_figures import figure_of
+
+        return figure_of(self, measure)
+
+    def to_json(self, distributions: bool = False) -> str:
+        data = {
+            "format_version": FORMAT_VERSION,
+            "pollsim_version": version(),
+            "command": self.command,
+            "scenario": self.scenario.to_dict(),
+            "settings": self.settings,
+            "warnings": self.warnings,
+            "results": [row.to_dict() for row in self.rows],
+            "checks": [check._asdict() for check in self.checks],
+            "details": self.details,
+        }
+        if distributions:
+            data["distributions"] = [
+                {"source": source, "queue": queue, "name": name, **law._asdict()}
+                for (source, queue, name), law in self.distributions.items()
+            ]
+        return json.dumps(data, allow_nan=False, default=_plain)
+
+    def to_csv(self) -> str:
+        return files.csv_text([row.to_dict() for row in self.rows])
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the whole result as JSON, which `load_result` reads."""
+        files.write(Path(path), self.to_json(distributions=True))
+
+    def __str__(self) -> str:
+        return terminal.text_of(self)
+
+    def __repr__(self) -> str:
+        return "\n".join([str(self), *(f"warning: {terminal.safe(w)}" for w in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        from pollsim.validation.output.result_pages import fragment_of
+
+        return fragment_of(self)
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if callable(value):
+        return _PYTHON + getattr(value, "__name__", "function")
+    raise TypeError(f"{shown(value)} has no JSON form")
+
+
+def load_result(path: str | os.PathLike[str]) -> Result:
+    """Read a result that `save`, `--out` or `--format json` wrote."""
+    data = read_document(Path(path), [], _MOST_BYTES)
+    if not isinstance(data, dict) or "format_version" not in data:
+        raise InputError(f"{path}: is not a saved result: it has no format_version")
+    if data["format_version"] != FORMAT_VERSION:
+        raise InputError(
+            f"{path}: has format {shown(data['format_version'])}, and this pollsim reads format "
+            f"{FORMAT_VERSION}; upgrade pollsim"
+        )
+    try:
+        return _result_of(data)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
+        raise InputError(f"{path}: is damaged: {type(error).__name__}: {error}") from None
+
+
+def _result_of(data: dict[str, Any]) -> Result:
+    for queue in data["scenario"]["queue"]:
+        if str(queue["discipline"]).startswith(_PYTHON):
+            queue["discipline"] = _absent_function(queue["discipline"].removeprefix(_PYTHON))
+    laws = {
+        (law["source"], law["queue"], law["name"]): Law(
+            np.array(law["values"], np.int64), np.array(law["probabilities"], float)
+        )
+        for law in data.get("distributions", ())
+    }
+    return Result(
+        data["command"],
+        load_scenario(dict(data["scenario"])),
+        dict(data["settings"]),
+        tuple(map(Row.from_dict, data["results"])),
+        tuple(data["warnings"]),
+        laws,
+        dict(data["details"]),
+        tuple(Check(**check) for check in data["checks"]),
+    )
+
+
+def _absent_function(name: str) -> Any:
+    def absent(_: object) -> None:
+        raise InputError(
+            f"the discipline '{name}' is Python code, which a saved result cannot hold"
+        )
+
+    absent.__name__ = name
+    return absent

@@ -1,0 +1,91 @@
+"""How a simulation is run."""
+
+import math
+import numbers
+import os
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from pollsim.analytic.method import Options
+from pollsim.scenarios import fields, limits
+from pollsim.scenarios.errors import InputError, shown, unknown
+from pollsim.scenarios.measures import MEASURES
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options of `simulate`. None means that the value is chosen for the scenario."""
+
+    engine: str | None = None
+    slots: int | None = None
+    warmup: int | None = None
+    replications: int = 20
+    precision: float | None = None
+    measure: str | None = None
+    time_budget: float = 120.0
+    confidence: float = 0.95
+    seed: int = 1
+    rare_events: bool = False
+    allow_unstable: bool = False
+
+    def __post_init__(self) -> None:
+        for name, least, most, optional in (
+            ("slots", 1, limits.RUN_SLOTS, True),
+            ("warmup", 0, limits.RUN_SLOTS, True),
+            ("replications", 2, limits.REPLICATIONS, False),
+            ("seed", 0, 2**128, False),
+        ):
+            if (value := getattr(self, name)) is not None or not optional:
+                object.__setattr__(self, name, whole_option(name, value, least, most))
+        for name, bound in (("precision", 1.0), ("confidence", 1.0), ("time_budget", math.inf)):
+            value = getattr(self, name)
+            if value is None and name == "precision":
+                continue
+            if not isinstance(value, numbers.Real) or not 0 < float(value) < bound:
+                raise InputError(f"{name} must be above 0 and below {bound:g}; got {shown(value)}")
+            object.__setattr__(self, name, float(value))
+        for name, allowed in (("engine", ("fast", "simpy")), ("measure", MEASURES)):
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, named_option(name, value, allowed))
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+def whole_option(name: str, value: Any, least: int, most: int) -> int:
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (real and least <= value <= most and value == int(value)):
+        raise InputError(
+            f"{name} must be a whole number from {least} to {most:.6g}; got {shown(value)}"
+        )
+    return int(value)
+
+
+def named_option(what: str, value: object, allowed: Any) -> str:
+    try:
+        return fields.spelt(what, value, allowed)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+
+
+def job_count(jobs: int | None) -> int:
+    """The number of cores to use: all that this process may, unless told otherwise."""
+    if jobs is not None:
+        return whole_option("jobs", jobs, 1, 4096)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def split_options(
+    given: Mapping[str, Any], simulation: bool = True, methods: bool = True
+) -> tuple[Settings, Options]:
+    """Keyword arguments as the simulation's settings and the methods' options."""
+    ours = list(asdict(Settings())) if simulation else []
+    theirs = list(asdict(Options())) if methods else []
+    for key in given:
+        if key not in ours + theirs:
+            raise InputError(unknown("option", key, ours + theirs))
+    return (
+        Settings(**{key: value for key, value in given.items() if key in ours}),
+        Options(**{key: value for key, value in given.items() if key in theirs}),
+    )
