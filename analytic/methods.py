@@ -1,5 +1,5 @@
 """The list of methods."""
 
-from pollsim.analytic import mittler_kern
+from pollsim.analytic import gated_limited, mittler_kern, tran_gia
 
-METHODS = {module.METHOD.name: module.METHOD for module in (mittler_kern,)}
+METHODS = {module.METHOD.name: module.METHOD for module in (tran_gia, gated_limited, mittler_kern)}

@@ -51,11 +51,11 @@ class Poisson(OpenArrivals):
 
 
 class Renewal(OpenArrivals):
-    """The first customer comes at `first`, or else one interarrival time after slot 0."""
+    """The first customer comes at a slot drawn from `first`, or else from `interarrival`."""
 
     type: Literal["renewal"] = "renewal"
     interarrival: Law
-    first: Slots | None = None
+    first: Law | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -112,7 +112,7 @@ class Scenario:
         for queue in self.queues:
             laws.append(queue.service)
             if isinstance(queue.arrivals, Renewal):
-                laws.append(queue.arrivals.interarrival)
+                laws += filter(None, [queue.arrivals.interarrival, queue.arrivals.first])
             elif isinstance(queue.arrivals, Closed):
                 laws.append(queue.arrivals.think)
             elif not isinstance(queue.arrivals, Trace) and not (

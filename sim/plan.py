@@ -29,7 +29,7 @@ class Plan:
             table.choice(tuple(leg.chance for leg in place.legs)) for place in scenario.places
         ]
         self._sources = np.zeros(len(scenario.queues), draws.SOURCE)
-        self._first_phase: dict[int, int] = {}
+        self._drawn: dict[int, tuple[str, int]] = {}  # a field of a source that starts at random
         for index, queue in enumerate(scenario.queues):
             self._describe(index, queue.arrivals, table)
         self.tables = table.finished()
@@ -44,10 +44,11 @@ class Plan:
                 kind, law = draws.POISSON, table.add(kind=draws.GEOMETRIC, scale=1 / source.rate)
             case arrivals.Renewal():
                 law = table.distribution(source.interarrival)
-                time, brings = source.first or 0, source.first is not None
+                if source.first is not None:
+                    self._drawn[index], brings = ("time", table.distribution(source.first)), 1
             case arrivals.Modulated():
                 kind, law, time = draws.MODULATED, table.modulated(source), -1
-                self._first_phase[index] = table.choice(tuple(source.stationary_phase()))
+                self._drawn[index] = "phase", table.choice(tuple(source.stationary_phase()))
             case arrivals.Trace():
                 gaps = np.diff(source.times, append=source.times[0] + source.length)
                 kind, law = draws.TRACE, table.tabulated(gaps, np.ones(len(gaps)))
@@ -65,8 +66,8 @@ class Plan:
     def start_sources(self, streams: Records) -> Records:
         """Every open source at its first event."""
         sources = self._sources.copy()
-        for index, law in self._first_phase.items():
-            sources["phase"][index] = self.draws(law, streams[index], draws.ARRIVALS, 1)[0]
+        for index, (field, law) in self._drawn.items():
+            sources[field][index] = self.draws(law, streams[index], draws.ARRIVALS, 1)[0]
         for index in np.flatnonzero(sources["brings"] == 0).tolist():
             sources["brings"][index] = 1  # passing over this made-up arrival draws the first gap
             one = sources[index : index + 1]

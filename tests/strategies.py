@@ -29,7 +29,7 @@ sources = st.one_of(
     table("bernoulli", rate=rates),
     table("poisson", rate=rates),
     table("renewal", interarrival=gaps),
-    table("renewal", interarrival=gaps, first=st.integers(0, 9)),
+    table("renewal", interarrival=gaps, first=laws(9)),
     table("mmbp", rate=rates, scv=st.floats(2, 200), correlation=st.floats(0, 0.2)),
     table("mmbp", rate=rates, scv=st.just(1), share=st.floats(0.01, 1)),
     table("dmap", d0=st.just([[0, 0.9], [0.7, 0.1]]), d1=st.just([[0.1, 0], [0, 0.2]])),

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 from systems import (
+    GEOMETRIC,
     SINGLE_QUEUE,
     SMALL_ATM,
     assert_covers,
@@ -197,6 +198,7 @@ def test_the_warm_up_outlasts_a_slow_fill():
             {},
             "depends on its starting phases",
         ),
+        (system(queue(renewal("constant", value=9), GEOMETRIC, count=2)), {}, "start in step"),
         ("limited-1", {}, None),
     ],
 )

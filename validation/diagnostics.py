@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pollsim.scenarios.arrivals import Renewal, Trace
+from pollsim.scenarios.arrivals import Arrivals, Renewal, Trace
 from pollsim.scenarios.chains import Ints
+from pollsim.scenarios.distributions import Constant
 from pollsim.scenarios.model import Scenario
 from pollsim.sim import tally
 from pollsim.sim.tally import Tally
@@ -60,6 +61,12 @@ def replays(scenario: Scenario, slots: int) -> Iterator[str]:
 def starting_phases(scenario: Scenario, run: Callable[[Scenario], Tally]) -> Iterator[str]:
     """Start the periodic sources of a system without chance at other slots, and compare."""
     if not scenario.is_deterministic:
+        periodic = [queue.name for queue in scenario.queues if _starts_in_step(queue.arrivals)]
+        if len(periodic) > 1:
+            yield (
+                f"queues {', '.join(periodic)} have periodic sources that start in step, and the "
+                "results depend on those starting phases; the key 'first' can make them random"
+            )
         return
     intro = "nothing in this system is random, so the intervals have no width"
     if not all(isinstance(queue.arrivals, Renewal) for queue in scenario.queues):
@@ -76,10 +83,16 @@ def starting_phases(scenario: Scenario, run: Callable[[Scenario], Tally]) -> Ite
         )
 
 
+def _starts_in_step(source: Arrivals) -> bool:
+    if not isinstance(source, Renewal) or source.first is not None:
+        return False
+    return (source.interarrival.constant or 0) > 1
+
+
 def _rephased(scenario: Scenario, phases: np.random.Generator) -> Scenario:
     queues = []
     for queue in scenario.queues:
         first = int(phases.integers(round(1 / queue.rate + scenario.walk)))
-        source = queue.arrivals.model_copy(update={"first": first})
+        source = queue.arrivals.model_copy(update={"first": Constant(value=first)})
         queues.append(queue.model_copy(update={"arrivals": source}))
     return replace(scenario, queues=tuple(queues))

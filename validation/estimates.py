@@ -121,6 +121,21 @@ class Sample:
         bounded = (total * (1 - level) >= 3) & np.isfinite(width)
         return value, np.where(bounded, np.maximum(value - low, high - value), np.nan)
 
+    def tail(self, name: str, points: int = 24) -> list[tuple[int, Row]]:
+        """P(X > t) over all queues with its interval, at about so many evenly spaced t."""
+        each = [one.histograms[_KINDS[name]].counts.sum(axis=1) for one in self.tallies]
+        pooled = self.pooled.histograms[_KINDS[name]].counts.sum(axis=1)
+        last = np.searchsorted(pooled.cumsum(), (1 - 1e-4) * pooled.sum())
+        bins = range(0, last + 1, -(-(last + 1) // points))
+        beyond = np.array([[counts[b + 1 :].sum() for b in bins] for counts in each])
+        total = self._each[name][:, -1:]
+        widths = self._half_width((beyond.sum(axis=0) - beyond) / (total.sum() - total))
+        ends = tally.bin_edges(len(pooled))[1:] - 1
+        return [
+            (int(ends[b]), _row(ALL, f"{name}_tail", count / total.sum(), width))
+            for b, count, width in zip(bins, beyond.sum(axis=0), widths, strict=True)
+        ]
+
     def laws(self) -> dict[LawKey, Law]:
         """The observed distributions. A bin wider than one slot stands at its middle."""
         found = {}

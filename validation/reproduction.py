@@ -14,12 +14,16 @@ from pollsim.scenarios.errors import InputError
 from pollsim.validation.output import files, terminal
 from pollsim.validation.output.document import Block, Page, Picture, Section, Table, fragment
 from pollsim.validation.output.views import View
-from pollsim.validation.papers import mittler_kern
+from pollsim.validation.papers import gated_limited, mittler_kern, tran_gia
 from pollsim.validation.papers.chapter import TOLERANCE, VERDICTS, Chapter, Study
 from pollsim.validation.results import FORMAT_VERSION, version
 from pollsim.validation.settings import named_option
 
-PAPERS = {"mittler-kern": mittler_kern.chapter}
+PAPERS = {
+    "tran-gia": tran_gia.chapter,
+    "gated-limited": gated_limited.chapter,
+    "mittler-kern": mittler_kern.chapter,
+}
 _COLUMNS = ("table", "case", "measure", "column", "published", "value", "half_width")
 _RULE = (
     f"A printed number is reproduced if ours lies within {TOLERANCE:.0%} of it, plus half its last "

@@ -8,8 +8,10 @@ from typing import Any, NamedTuple, TypeVar
 
 from pollsim.analytic.method import Options
 from pollsim.analytic.methods import METHODS
+from pollsim.scenarios.chains import Floats
 from pollsim.scenarios.model import Scenario
 from pollsim.validation.comparison import with_errors
+from pollsim.validation.estimates import Measures
 from pollsim.validation.output import numbers
 from pollsim.validation.output.document import Block, Table
 from pollsim.validation.output.views import View
@@ -106,12 +108,22 @@ def evaluate(
     scenario: Scenario,
     settings: Settings | None,
     analyses: Mapping[str, Analysis],
-    vacations: bool = False,
 ) -> Result:
+    """One case. Beside the measures, `details` gets the simulated tails and second moments."""
     result = Result("solve", scenario, {}, ())
+    details: dict[str, Any] = {}
     if settings:
-        result = run_simulation(scenario, settings, vacations=vacations).result
-    rows, laws, details = list(result.rows), dict(result.distributions), dict(result.details)
+        result, sample = run_simulation(scenario, settings)
+        details = {
+            f"{name}_tail": sample.tail(name)
+            for name in ("wait", "cycle")[: 1 + (scenario.walk > 0)]
+        }
+        for name in ("wait", "cycle"):
+            value, width = sample.estimate(partial(_second_moment, name))
+            details[f"{name}_square"] = Row(
+                "all", f"{name}_square", "simulation", value[-1], width[-1]
+            )
+    rows, laws = list(result.rows), dict(result.distributions)
     for name, (method, options) in analyses.items():
         solved = run_solve(scenario, [METHODS[method]], options)
         rows += with_errors([row._replace(source=name) for row in solved.rows], result.rows)
@@ -119,6 +131,10 @@ def evaluate(
         details[name] = solved.details[method]
     pooled = {key: law for key, law in laws.items() if key[1] == "all"}
     return replace(result, rows=tuple(rows), distributions=pooled, details=details)
+
+
+def _second_moment(name: str, measures: Measures) -> Floats:
+    return measures[f"{name}_mean"] ** 2 * (1 + measures[f"{name}_cv"] ** 2)
 
 
 def scaled(row: Row, unit: float) -> Row:

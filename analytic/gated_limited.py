@@ -1,0 +1,208 @@
+"""The discrete-time approximation of gated-limited service with renewal input.
+
+The cycle is a mixture of two extremes: segments that are independent given the previous cycle,
+and segments that are fully correlated.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, linalg
+
+from pollsim.analytic.method import (
+    Answer,
+    Method,
+    Options,
+    Solution,
+    classes,
+    require_each,
+    require_patrol,
+    serves_one,
+)
+from pollsim.analytic.numerics import pmf
+from pollsim.analytic.numerics.counting import Counts, require_renewal
+from pollsim.analytic.numerics.iteration import iterate
+from pollsim.scenarios.chains import Floats
+from pollsim.scenarios.errors import TooLargeError, UnstableError
+from pollsim.scenarios.model import Scenario
+
+_MOST_BAND_ENTRIES = 20_000_000
+_MOST_WAIT_WORK = 3e9
+_BLOCK = 2**19
+
+
+def check(scenario: Scenario) -> None:
+    require_renewal(scenario)
+    require_each(
+        scenario,
+        lambda queue: queue.discipline == "gated-limited" or serves_one(queue),
+        "gated-limited service",
+    )
+    require_each(scenario, lambda queue: queue.buffer is None, "an unlimited buffer")
+    require_patrol(scenario)
+
+
+@dataclass(frozen=True)
+class Station:
+    """One kind of queue, of which there are `count`."""
+
+    count: int
+    limit: int
+    service: Floats
+    arrivals: Counts
+
+
+def left_behind(group: Floats, limit: int, algebra: pmf.Algebra) -> Floats:
+    """The stationary law of X+ = max(0, X+ + G - L), the jobs beyond the limit (eqs. 5 to 15)."""
+    if len(group) <= limit + 1:
+        return pmf.unit()
+    if pmf.mean(group) >= limit * (1 - 1e-9):
+        raise UnstableError("a cycle brings as many jobs as the limit lets be served")
+    size = 4 * len(group)
+    while size * len(group) < _MOST_BAND_ENTRIES:
+        band = np.repeat(-group[:, None], size, axis=1)
+        band[limit] += 1
+        from_empty = np.pad(group[limit + 1 :], (0, size))[:size]
+        law = np.append(1.0, linalg.solve_banded((len(group) - 1 - limit, limit), band, from_empty))
+        if law[size // 2 :].sum() < 1e-12 * law.sum():
+            return algebra.trimmed(np.maximum(law, 0) / law.sum())
+        size *= 2
+    raise TooLargeError("a queue is so close to instability that its length law does not fit")
+
+
+def served_given(station: Station, left: Floats, cycle: Floats) -> Floats:
+    """Entry [m, j]: the chance that j jobs are served after a cycle of m slots (eqs. 14, 16)."""
+    groups = station.arrivals.given(len(cycle))
+    most = min(station.limit, len(left) + groups.shape[1])
+    served = np.zeros((len(cycle), most + 1))
+    for old, chance in enumerate(left[:most]):
+        new = groups[:, : most - old]
+        served[:, old : old + new.shape[1]] += chance * new
+    rest = 1 - served.sum(axis=1)
+    served[:, most] = np.where(rest > 1e-14, rest, 0.0)
+    return served
+
+
+def independent_work(
+    stations: list[Station], served: list[Floats], cycle: Floats, algebra: pmf.Algebra
+) -> Floats:
+    """The sum of the segments, independent given the previous cycle (eqs. 17 to 19).
+
+    With one service law for all, it is enough to add up the numbers of jobs.
+    """
+    alike = all(np.array_equal(s.service, stations[0].service) for s in stations)
+    units = [pmf.unit(1) if alike else station.service for station in stations]
+    longest = pmf.unit()
+    for station, jobs, unit in zip(stations, served, units, strict=True):
+        longest = algebra.add(
+            longest, algebra.times(algebra.compound(jobs[-1], unit), station.count)
+        )
+    size = fft.next_fast_len(max(len(longest), *map(len, units)) + 1, real=True)
+    powers = [
+        fft.rfft(unit, size) ** np.arange(jobs.shape[1])[:, None]
+        for jobs, unit in zip(served, units, strict=True)
+    ]
+    lengths, transform = np.flatnonzero(cycle), np.zeros(size // 2 + 1, complex)
+    for block in np.array_split(lengths, 1 + len(lengths) * size // _BLOCK):
+        product = 1.0
+        for station, jobs, power in zip(stations, served, powers, strict=True):
+            product *= (jobs[block] @ power.view(float)).view(complex) ** station.count
+        transform += cycle[block] @ product
+    total = fft.irfft(transform, size)
+    noise = pmf.ROUND_OFF * np.linalg.norm(total) * np.sqrt(sum(s.count for s in stations))
+    total = algebra.trimmed(np.where(total > noise, total, 0.0))
+    return algebra.compound(total, stations[0].service) if alike else total
+
+
+def correlated_work(stations: list[Station], segments: list[Floats]) -> Floats:
+    """The sum of the segments when all stand at the same quantile of their laws.
+
+    For equal queues that is the paper's N times one segment. For unequal ones it gives no rule.
+    """
+    tails = [pmf.beyond(segment) for segment in segments]
+    levels = np.unique(np.clip(np.concatenate([*tails, [0.0, 1.0]]), 0, 1))
+    total = sum(
+        station.count * np.searchsorted(-tail, -levels[:-1])
+        for station, tail in zip(stations, tails, strict=True)
+    )
+    return np.asarray(np.bincount(total, np.diff(levels)), float)
+
+
+def waiting_time(station: Station, left: Floats, cycle: Floats, algebra: pmf.Algebra) -> Floats:
+    """The rest of the cycle, whole cycles for each L jobs ahead, and their remainder (22 to 28).
+
+    As in eq. 24, the number of whole cycles and the remainder are taken as independent. Eq. 28 as
+    printed multiplies by the mean cycle where it has to divide.
+    """
+    groups, limit = station.arrivals.given(len(cycle))[1:], station.limit
+    jobs = len(left) + groups.shape[1] - 1
+    limit = min(limit, jobs)
+    rounds = -(-jobs // limit)
+    if (jobs + rounds**2) * len(cycle) * 10 > _MOST_WAIT_WORK:
+        raise TooLargeError("the waiting-time law is too long to compute; use a coarser slot")
+    ahead = np.zeros((len(groups), rounds * limit))
+    for new, chances in enumerate(groups.T):
+        ahead[:, new : new + len(left)] += np.outer(chances, left)
+    by_round = ahead.reshape(len(groups), rounds, limit)
+    whole, remainder = by_round.sum(axis=2), by_round.sum(axis=1)
+    wait = np.zeros(1)
+    for cycles in reversed(range(rounds)):
+        part = np.zeros(1)
+        for services in reversed(range(limit)):
+            rest = pmf.correlate(whole[:, cycles] * remainder[:, services], cycle[1:])
+            part = pmf.mixture([1, 1], [rest, pmf.convolve(part, station.service)])
+        wait = pmf.mixture([1, 1], [part, pmf.convolve(wait, cycle)])
+        wait = wait[: max(1, np.count_nonzero(pmf.at_least(wait) > 1e-3 * pmf.TAIL))]
+    return algebra.trimmed(wait / pmf.mean(cycle))
+
+
+def solve(scenario: Scenario, options: Options) -> Solution:
+    """The iteration of section 3.1. Each pass solves the queues for the present cycle law."""
+    kinds, counts, member = classes(scenario)
+    inputs = pmf.Algebra()
+    stations = [
+        Station(count, queue.limit_at(0) or 1, inputs.of(queue.service), Counts(queue))
+        for queue, count in zip(kinds, counts, strict=True)
+    ]
+    walk = inputs.total(place.legs[0].time for place in scenario.places)
+    weight = options.correlation_weight
+    weight = scenario.load / len(scenario.queues) if weight is None else weight
+
+    def step(state: tuple[Floats, pmf.Algebra]) -> tuple[Floats, pmf.Algebra]:
+        cycle, algebra = state[0], pmf.Algebra()
+        lefts = [left_behind(s.arrivals.during(cycle), s.limit, algebra) for s in stations]
+        served = [served_given(*each, cycle) for each in zip(stations, lefts, strict=True)]
+        segments = [
+            algebra.compound(cycle @ j, s.service) for s, j in zip(stations, served, strict=True)
+        ]
+        extremes = (
+            independent_work(stations, served, cycle, algebra),
+            correlated_work(stations, segments),
+        )
+        return algebra.add(walk, pmf.mixture([1 - weight, weight], extremes)), algebra  # eq. 20
+
+    def change(old: tuple[Floats, pmf.Algebra], new: tuple[Floats, pmf.Algebra]) -> float:
+        return float(np.abs(pmf.mixture([1, -1], [old[0], new[0]])).sum())
+
+    whole, fraction = divmod(scenario.walk / (1 - scenario.load), 1)
+    start = pmf.shifted(np.array([1 - fraction, fraction]), int(whole))
+    (cycle, algebra), iterations = iterate(step, (start, inputs), change, 1e-8, 2000)
+    answers = []
+    for station in stations:
+        group = station.arrivals.during(cycle)
+        left = left_behind(group, station.limit, algebra)
+        laws = {
+            "cycle": cycle,
+            "waiting_at_poll": algebra.add(left, group),
+            "wait": pmf.shifted(waiting_time(station, left, cycle, algebra), scenario.lag),
+        }
+        answers.append(Answer({}, laws))
+    details = {
+        "iterations": iterations,
+        "mass_cut": inputs.mass_cut + algebra.mass_cut,
+        "correlation_weight": weight,
+    }
+    return Solution([answers[kind] for kind in member], details=details)
+
+
+METHOD = Method("gated-limited", check, solve)

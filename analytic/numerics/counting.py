@@ -1,0 +1,75 @@
+"""The number of arrivals in an interval that starts at an arbitrary slot."""
+
+import numpy as np
+from scipy import special
+
+from pollsim.analytic.method import require_each
+from pollsim.analytic.numerics import pmf
+from pollsim.scenarios.arrivals import Bernoulli, Poisson, Renewal
+from pollsim.scenarios.chains import Floats
+from pollsim.scenarios.distributions import Geometric
+from pollsim.scenarios.errors import TooLargeError
+from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.queues import Queue
+
+_NEGLIGIBLE = 1e-17
+_MOST_CELLS = 50_000_000
+
+
+def require_renewal(scenario: Scenario) -> None:
+    require_each(
+        scenario,
+        lambda queue: isinstance(queue.arrivals, Renewal | Bernoulli | Poisson),
+        "renewal, Bernoulli or Poisson arrivals",
+    )
+
+
+class Counts:
+    """g(k | m), the chance of k arrivals in m slots, tabulated as far as it is needed."""
+
+    def __init__(self, queue: Queue) -> None:
+        self._queue = queue
+        self._table = np.ones((1, 1))
+
+    def given(self, slots: int) -> Floats:
+        """The table g[m, k] for m < slots."""
+        if slots > len(self._table):
+            self._table = self._tabulate(int(1.3 * slots))
+        return self._table[:slots]
+
+    def during(self, interval: Floats) -> Floats:
+        """The law of the number of arrivals in an interval of random length."""
+        return np.trim_zeros(interval @ self.given(len(interval)), "b")
+
+    def _tabulate(self, slots: int) -> Floats:
+        source, mean = self._queue.arrivals, self._queue.rate * np.arange(slots)[:, None]
+        _check_size(slots, int(mean[-1, 0]))
+        if isinstance(source, Poisson):
+            k = np.arange(int(mean[-1, 0] + 9 * np.sqrt(mean[-1, 0]) + 25))
+            return np.asarray(np.exp(special.xlogy(k, mean) - mean - special.gammaln(k + 1)))
+        law = (
+            source.interarrival
+            if isinstance(source, Renewal)
+            else Geometric(mean=1 / self._queue.rate)
+        )
+        gap = law.pmf()
+        # The k-th arrival comes after a residual gap and k - 1 whole ones.
+        epoch = np.zeros(slots - 1)
+        epoch[: len(gap)] = pmf.beyond(gap)[: slots - 1] / pmf.mean(gap)
+        at_least = [np.ones(slots)]
+        while at_least[-1][-1] > _NEGLIGIBLE:
+            _check_size(slots, len(at_least))
+            at_least.append(np.append(0.0, np.cumsum(epoch)))
+            epoch = pmf.convolve(epoch, gap[:slots])[: slots - 1]
+        more = np.array(at_least).T
+        table = more[:, :-1] - more[:, 1:]
+        table[table < 1e-13 * more[:, :-1]] = 0.0  # what is left of two equal numbers
+        return np.asarray(table / table.sum(axis=1, keepdims=True))
+
+
+def _check_size(slots: int, arrivals: int) -> None:
+    if slots * arrivals > _MOST_CELLS:
+        raise TooLargeError(
+            f"the table of up to {arrivals:,} arrivals in up to {slots:,} slots passes the limit "
+            f"of {_MOST_CELLS:,} entries; use a coarser slot"
+        )

@@ -1,0 +1,30 @@
+"""Stationary vectors of finite chains that may have transient states."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from pollsim.scenarios.chains import Floats, Ints, gth
+from pollsim.scenarios.errors import NotApplicableError
+
+
+def closed_class(matrix: Any, start: int = 0) -> Ints:
+    """The states in which the chain ends up from `start`."""
+    graph = sparse.csr_array(matrix > 0)
+    _, label = csgraph.connected_components(graph, connection="strong")
+    rows, columns = graph.nonzero()
+    leaky = label[rows[label[rows] != label[columns]]]
+    reached = label[csgraph.breadth_first_order(graph, start, return_predecessors=False)]
+    final = np.setdiff1d(reached, leaky)
+    if len(final) != 1:
+        raise NotApplicableError("it needs one steady state, and here chance picks among several")
+    return np.flatnonzero(label == final[0])
+
+
+def stationary(matrix: Floats, start: int = 0) -> Floats:
+    """The long-run law of a dense chain, by GTH elimination on its closed class."""
+    states, law = closed_class(matrix, start), np.zeros(len(matrix))
+    law[states] = gth(matrix[np.ix_(states, states)])
+    return law

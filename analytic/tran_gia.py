@@ -1,0 +1,120 @@
+"""Tran-Gia's approximation of limited-1 service with renewal input and finite buffers.
+
+It assumes that the segments of a cycle are independent, and that a poll meets the source as an
+arbitrary observer would. The chain at polls is the same under both tie rules.
+"""
+
+import numpy as np
+
+from pollsim.analytic.method import (
+    Answer,
+    Method,
+    Options,
+    Solution,
+    require_each,
+    require_patrol,
+    serves_one,
+)
+from pollsim.analytic.numerics import pmf
+from pollsim.analytic.numerics.counting import Counts, require_renewal
+from pollsim.analytic.numerics.iteration import settle
+from pollsim.analytic.numerics.patrol import Patrol
+from pollsim.analytic.numerics.stationary import stationary
+from pollsim.scenarios.chains import Floats
+from pollsim.scenarios.model import Scenario
+
+_LARGEST_ROOM = 2000
+_SMALLEST_LOSS = 1e-10
+Pair = tuple[Floats, Floats]
+"""Something for a cycle that starts with an empty queue, and for one that starts with a service."""
+
+
+def check(scenario: Scenario) -> None:
+    require_renewal(scenario)
+    require_each(scenario, serves_one, "limited service with limit 1")
+    require_each(
+        scenario,
+        lambda queue: queue.waiting_room and queue.waiting_room <= _LARGEST_ROOM,
+        f"a waiting_room of at most {_LARGEST_ROOM} places",
+    )
+    require_patrol(scenario)
+
+
+def transitions(groups: Pair, room: int) -> Floats:
+    """From the number waiting at a poll to the number once a group has arrived (eq. 3.16)."""
+    matrix = np.zeros((room + 1, room + 1))
+    for waiting, row in enumerate(matrix):
+        left, group = max(waiting - 1, 0), groups[waiting > 0]
+        fits = group[: room - left]
+        row[left : left + len(fits)] = fits
+        row[room] = group[room - left :].sum()
+    return matrix
+
+
+def blocking(at_poll: Floats, groups: Pair, as_printed: bool) -> float:
+    """The share of messages lost (eqs. 4.1 to 4.3).
+
+    Eq. 4.3 as printed weights each cycle alike, although a long one brings more messages.
+    """
+    room = len(at_poll) - 1
+    lost, offered = np.zeros((2, room + 1))
+    for waiting in range(room + 1):
+        group = groups[waiting > 0]
+        lost[waiting] = pmf.mean(group[room - max(waiting - 1, 0) :])
+        offered[waiting] = pmf.mean(group)
+    return float(at_poll @ (lost / offered) if as_printed else at_poll @ lost / (at_poll @ offered))
+
+
+def at_arbitrary_times(at_poll: Floats, cycles: Pair, counts: Counts, lag: int) -> Floats:
+    """The number waiting in an arbitrary slot (eqs. 4.4 to 4.19).
+
+    If a poll comes before the arrivals of its boundary, a cycle's k-th slot has seen k boundaries
+    of arrivals. Eq. 4.6 as printed counts k - 1, which fits the other tie rule.
+    """
+    idle, busy = (counts.during(pmf.shifted(pmf.beyond(cycle), lag)) for cycle in cycles)
+    slots = at_poll @ transitions((idle, busy), len(at_poll) - 1)
+    return np.asarray(slots / slots.sum())
+
+
+def solve(scenario: Scenario, options: Options) -> Solution:
+    """The iteration of section 3.4, on the chance that a poll finds each queue occupied."""
+    patrol = Patrol(scenario)
+    counts = [Counts(queue) for queue in patrol.kinds]
+
+    def analyse(kind: int, intervisit: Floats) -> tuple[Pair, Pair, Floats]:
+        cycles = intervisit, patrol.algebra.add(intervisit, patrol.services[kind])  # 3.22, 3.23
+        groups = counts[kind].during(cycles[0]), counts[kind].during(cycles[1])  # 3.19
+        return cycles, groups, stationary(transitions(groups, patrol.kinds[kind].buffer or 0))
+
+    def update(busy: Floats) -> Floats:
+        laws = [analyse(*each)[2] for each in enumerate(patrol.intervisits(busy))]
+        return np.minimum([law[1:].sum() for law in laws], 1.0)
+
+    lossless_cycle = scenario.walk / max(1 - scenario.load, 1e-9)
+    start = np.minimum([queue.rate * lossless_cycle for queue in patrol.kinds], 1.0)
+    busy, iterations = settle(update, start, 1e-11 * start.min() + 2e-14)
+    intervisits = patrol.intervisits(busy)
+    cycle = patrol.cycle(busy, intervisits)
+    answers = []
+    for kind, queue in enumerate(patrol.kinds):
+        cycles, groups, at_poll = analyse(kind, intervisits[kind])
+        loss = blocking(at_poll, groups, options.as_printed)
+        lag = 0 if options.as_printed else scenario.lag
+        waiting = at_arbitrary_times(at_poll, cycles, counts[kind], lag)
+        measures = {
+            "loss": loss,
+            "wait_mean": pmf.mean(waiting) / (queue.rate * (1 - loss)),  # 4.20
+            "throughput": at_poll[1:].sum() / pmf.mean(cycle),
+        }
+        laws = {"cycle": cycle, "waiting_at_poll": at_poll, "waiting": waiting}
+        answers.append(Answer(measures, laws))
+    warnings = []
+    if min(answer.measures["loss"] for answer in answers) < _SMALLEST_LOSS:
+        warnings.append(f"a loss below {_SMALLEST_LOSS:g} is beneath the numerical resolution")
+    if options.as_printed:
+        warnings.append("equations 4.3 and 4.20 are used as printed; both are wrong")
+    details = {"iterations": iterations, "mass_cut": patrol.algebra.mass_cut}
+    return Solution([answers[k] for k in patrol.member], details=details, warnings=tuple(warnings))
+
+
+METHOD = Method("tran-gia", check, solve)
