@@ -1,5 +1,8 @@
 """The list of methods."""
 
 from pollsim.analytic import gated_limited, mittler_kern, tran_gia
+from pollsim.analytic.frigui import polling
 
-METHODS = {module.METHOD.name: module.METHOD for module in (tran_gia, gated_limited, mittler_kern)}
+METHODS = {
+    module.METHOD.name: module.METHOD for module in (tran_gia, gated_limited, mittler_kern, polling)
+}

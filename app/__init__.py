@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from pollsim._api import compare, examples, reproduce, simulate, solve
+    from pollsim.analytic.frigui.reduction import reduce_phase_type
     from pollsim.scenarios.errors import (
         ConvergenceError,
         InputError,
@@ -43,6 +44,7 @@ __all__ = [
     "load_scenario",
     "mmbp_parameters",
     "mmbp_statistics",
+    "reduce_phase_type",
     "reproduce",
     "simulate",
     "solve",
@@ -57,6 +59,7 @@ _HOMES = {
     "load_scenario": "scenarios.reading",
     "mmbp_parameters": "scenarios.mmbp",
     "mmbp_statistics": "scenarios.mmbp",
+    "reduce_phase_type": "analytic.frigui.reduction",
 }
 
 

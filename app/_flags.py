@@ -38,7 +38,7 @@ SIMULATION = [
     *JOBS,
 ]
 METHOD_OPTIONS = [
-    _flag("as_printed", bool, "tran-gia: use equations 4.3 and 4.20 as printed."),
+    _flag("as_printed", bool, "tran-gia, frigui: use the wrong equations as printed."),
     _flag("correlation_weight", float, "gated-limited: the weight p (default load/N).", "P"),
     _flag("passes", int, "jou: stop after so many passes; 0 is the urn stage.", "N"),
 ]

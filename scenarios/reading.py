@@ -11,6 +11,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from pollsim.scenarios import fields, limits
 from pollsim.scenarios.arrivals import Closed
+from pollsim.scenarios.distributions import Distribution, Law
 from pollsim.scenarios.errors import InputError, TooLargeError, shown, unknown
 from pollsim.scenarios.model import Scenario, Ties
 from pollsim.scenarios.queues import DISCIPLINES, TIMED, Label, Queue, unused_keys
@@ -57,6 +58,12 @@ def load_scenario(source: ScenarioLike) -> Scenario:
         data = data["scenario"]
     with _at(str(path)):
         return _build(data, origin)
+
+
+def load_law(data: object) -> Distribution:
+    """Read one distribution, as it would stand in a scenario."""
+    with _at("distribution"):
+        return TypeAdapter(Law).validate_python(data)
 
 
 @contextmanager

@@ -1,0 +1,112 @@
+"""The conservation and pseudo-conservation laws in slotted time.
+
+The mean work in the system is that of one queue with all the traffic, plus the mean work present
+during a switchover (Boxma and Groenendijk, 1988). Both sides are linear in the mean sojourns.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pollsim.analytic.method import serves_one
+from pollsim.scenarios.arrivals import Bernoulli, Poisson
+from pollsim.scenarios.chains import Floats
+from pollsim.scenarios.distributions import Geometric
+from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.queues import Queue
+
+
+class Conservation(NamedTuple):
+    """The mean sojourns, weighted by `weights`, add up to `total`."""
+
+    name: str
+    weights: Floats
+    total: float
+
+
+def is_memoryless(queue: Queue) -> bool:
+    return isinstance(queue.arrivals, Bernoulli | Poisson)
+
+
+def pairs(queue: Queue) -> float:
+    """E[A (A - 1)] for the number A of arrivals in a slot."""
+    return queue.rate**2 if isinstance(queue.arrivals, Poisson) else 0.0
+
+
+def batch_mates(queue: Queue) -> float:
+    """The mean number who arrive in the same slot as a customer, and behind it."""
+    return pairs(queue) / (2 * queue.rate)
+
+
+def left_in_busy_period(queue: Queue) -> float:
+    """The mean number that a departure leaves behind, in a busy period begun by one customer."""
+    service = queue.service
+    during = queue.rate**2 * (service.second_moment - service.expectation)
+    return queue.load + (during + pairs(queue) * service.expectation) / (2 * (1 - queue.load))
+
+
+def conservation_law(scenario: Scenario, left: Floats | None = None) -> Conservation | None:
+    """The law for a stable system, if there is one.
+
+    `left[i]` may give the mean number that a visit leaves in queue i as (constant, multiple of its
+    mean sojourn under arrival-first), for disciplines that have no exact rule.
+    """
+    queues, load = scenario.queues, scenario.load
+    if not all(
+        is_memoryless(q) and q.buffer is None and not callable(q.discipline) for q in queues
+    ) or any(q.is_preempted and not isinstance(q.service, Geometric) for q in queues):
+        return None
+    if not 0 < load < 1:
+        return None
+    weights = np.array([queue.load for queue in queues])
+    services = np.array([queue.service.expectation for queue in queues])
+    squares = sum(queue.rate * queue.service.second_moment for queue in queues)
+    per_slot = squares + [pairs(q) for q in queues] @ services**2 + load**2 - weights @ weights
+    total = (load - 2 * load**2 + per_slot) / (2 * (1 - load))
+    total -= (squares + load) / 2 - weights @ services  # the part of the work not due to waiting
+    if scenario.walk > 0:
+        rules = [left_behind(scenario, i) for i in range(len(queues))] if left is None else left
+        if not scenario.is_cyclic or any(rule is None for rule in rules):
+            return None
+        constant, slope = np.array(rules).T
+        total += _gathered_since_visits(scenario) + services @ constant
+        weights = weights - services * slope
+    name = "pseudo-conservation" if scenario.walk > 0 else "work conservation"
+    return Conservation(name, weights, float(total + scenario.lag * weights.sum()))
+
+
+def left_behind(scenario: Scenario, index: int) -> tuple[float, float] | None:
+    """The mean number that a visit leaves in the queue: a constant, and a multiple of its sojourn."""
+    queue, cycle = scenario.queues[index], scenario.walk / (1 - scenario.load)
+    served, chance = queue.rate * cycle, queue.probability or 0.0
+    if queue.discipline == "exhaustive":
+        return 0.0, 0.0
+    if queue.discipline == "gated":
+        return served * queue.load, 0.0
+    if queue.discipline == "binomial-gated":
+        return served * (queue.load + (1 - chance) / chance), 0.0
+    if queue.discipline == "globally-gated":
+        before = scenario.places[: scenario.order.index(index)]
+        since_gate = sum(
+            p.legs[0].time.expectation + scenario.queues[p.queue].load * cycle for p in before
+        )
+        return queue.rate * since_gate + served * queue.load, 0.0
+    if queue.discipline == "bernoulli" or serves_one(queue):
+        cut_short = (1 - chance) * served
+        return cut_short * batch_mates(queue), cut_short * queue.rate
+    if queue.discipline == "decrementing":
+        occupied = served * (1 - queue.load)
+        return occupied * (batch_mates(queue) - left_in_busy_period(queue)), occupied * queue.rate
+    return None
+
+
+def _gathered_since_visits(scenario: Scenario) -> float:
+    """The mean work, in a slot of a switchover, that has come to each queue since its visit."""
+    load, walks = scenario.load, [place.legs[0].time for place in scenario.places]
+    loads = np.array([scenario.queues[index].load for index in scenario.order])
+    means = np.array([walk.expectation for walk in walks])
+    cycle = scenario.walk / (1 - load)
+    leaves = np.cumsum(loads * cycle + means) - means
+    since = leaves[:, None] - leaves + cycle * (1 - np.tri(len(leaves)))
+    within = sum(walk.second_moment - walk.expectation for walk in walks) / 2
+    return float((means @ since @ loads + load * within) / scenario.walk)

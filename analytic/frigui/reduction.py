@@ -1,0 +1,89 @@
+"""Chapter 5: reduce a phase-type law to two phases that match three moments."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import linalg
+
+from pollsim.analytic.numerics.phases import Phases, phases_of
+from pollsim.analytic.numerics.stationary import stationary
+from pollsim.scenarios.chains import Floats
+from pollsim.scenarios.errors import NoAnswerError
+from pollsim.scenarios.reading import load_law
+
+_SLACK = 1e-9
+
+
+class TwoPhases(NamedTuple):
+    """With chance `a` a geometric time of rate `mu1`, and then always one of rate `mu2`."""
+
+    a: float
+    mu1: float
+    mu2: float
+
+    @property
+    def initial(self) -> list[float]:
+        return [self.a, 1 - self.a]
+
+    @property
+    def matrix(self) -> list[list[float]]:
+        return [[1 - self.mu1, self.mu1], [0.0, 1 - self.mu2]]
+
+
+def reduce_phase_type(initial: ArrayLike, matrix: ArrayLike) -> TwoPhases:
+    """The two-phase law with the same first three moments (Frigui, section 5.3.1).
+
+    The two rates are the roots of eq. 5.1. Contrary to the thesis a match need not exist; then
+    NoAnswerError says why.
+    """
+    law = phases_of(load_law({"type": "phase-type", "initial": initial, "matrix": matrix}))
+    visits = np.linalg.inv(np.eye(len(law.matrix)) - law.matrix)
+    onward, left = law.matrix @ visits, visits.sum(axis=1)
+    m1, m2, m3 = (
+        float(factor * law.initial @ np.linalg.matrix_power(onward, power) @ left)
+        for power, factor in enumerate((1, 2, 6))
+    )
+    if np.allclose([m2, m3], [2 * m1 * (m1 - 1), 6 * m1 * (m1 - 1) ** 2], rtol=_SLACK, atol=1e-12):
+        return TwoPhases(0.0, 1 / m1, 1 / m1)  # geometric: eq. 5.1 vanishes
+    k1 = 2 * m1 * m3 - 3 * m2**2
+    k2 = 12 * m1**2 + 6 * m1 * m2 - 12 * m1 - 12 * m2 - 2 * m3
+    k3 = -12 * m1**2 + 12 * m1 + 6 * m2
+    roots = np.roots([k1, k2, k3])
+    refusal = "no two-phase law has these three moments"
+    if len(roots) < 2 or np.abs(roots.imag).max() > 1e-6:
+        raise NoAnswerError(f"{refusal}: its rates would not be real numbers")
+    slow, fast = np.sort(roots.real)
+    if slow <= 0 or fast > 1 + 1e-6:
+        raise NoAnswerError(
+            f"{refusal}: its rates would be {slow:.4g} and {fast:.4g}, not in (0, 1]"
+        )
+    for mu1, mu2 in ((fast, slow), (slow, fast)):
+        if -1e-6 <= (a := mu1 * (m1 - 1 / mu2)) <= 1 + 1e-6:
+            return TwoPhases(*np.clip([a, mu1, mu2], 0, 1).tolist())
+    raise NoAnswerError(f"{refusal}: it would start in its first phase with probability {a:.4g}")
+
+
+class Events(NamedTuple):
+    """Of a process whose gaps follow some laws in turn: the time to the next event, from an
+    arbitrary slot and from an event (eqs. 5.8 to 5.11), and the lag-1 correlation of the slots."""
+
+    from_any_slot: Floats
+    from_an_event: Floats
+    correlation: float
+
+
+def in_turn(laws: Sequence[Phases], slots: int = 200) -> Events:
+    """The MAP of section 5.3.2. The denominator of eq. 5.12 is misprinted; it is rate - rate^2."""
+    silent = linalg.block_diag(*(law.matrix for law in laws))
+    following = [*laws[1:], laws[0]]
+    blocks = (
+        np.outer(law.exits, after.initial) for law, after in zip(laws, following, strict=True)
+    )
+    event = np.roll(linalg.block_diag(*blocks), len(laws[0].initial), axis=1)
+    phase, exits = stationary(silent + event), event.sum(axis=1)
+    rate = phase @ exits
+    ends = np.array([np.linalg.matrix_power(silent, k) @ exits for k in range(slots)])
+    correlation = (phase @ event @ exits - rate**2) / (rate - rate**2)
+    return Events(ends @ phase, ends @ (phase @ event) / rate, float(correlation))

@@ -1,0 +1,113 @@
+"""Laws and sources in phase-type form."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from pollsim.analytic.numerics import pmf
+from pollsim.scenarios import distributions as laws
+from pollsim.scenarios.arrivals import Arrivals, Bernoulli, Modulated, Renewal
+from pollsim.scenarios.chains import Floats
+
+
+class Phases(NamedTuple):
+    """A phase-type law. What `initial` lacks of a sum of 1 is the mass at 0."""
+
+    initial: Floats
+    matrix: Floats
+
+    @property
+    def exits(self) -> Floats:
+        rest = 1 - self.matrix.sum(axis=1)
+        return np.where(rest > 1e-14, rest, 0.0)
+
+    @property
+    def at_zero(self) -> float:
+        rest = 1 - float(self.initial.sum())
+        return rest if rest > 1e-12 else 0.0
+
+    @property
+    def mean(self) -> float:
+        size = len(self.matrix)
+        return float(self.initial @ np.linalg.solve(np.eye(size) - self.matrix, np.ones(size)))
+
+    def then(self, other: "Phases") -> "Phases":
+        """The law of the sum."""
+        matrix = np.zeros((len(self.matrix) + len(other.matrix),) * 2)
+        split = len(self.matrix)
+        matrix[:split, :split], matrix[split:, split:] = self.matrix, other.matrix
+        matrix[:split, split:] = np.outer(self.exits, other.initial)
+        return Phases(np.append(self.initial, self.at_zero * other.initial), matrix)
+
+
+NO_TIME = Phases(np.zeros(0), np.zeros((0, 0)))
+
+
+def by_age(law: Floats) -> Phases:
+    """A law of finite support, with the slots gone by as the phase."""
+    alive = pmf.at_least(np.trim_zeros(law, "b"))[1:]
+    if not len(alive):
+        return NO_TIME
+    return Phases(np.eye(1, len(alive))[0] * alive[0], np.diag(alive[1:] / alive[:-1], 1))
+
+
+def phase_count(law: laws.Distribution) -> int | None:
+    """How many phases `phases_of` needs; None if the law is not of phase type."""
+    if law.constant is not None:
+        return law.constant
+    match law:
+        case laws.Geometric():
+            return 1
+        case laws.PhaseType():
+            return len(law.matrix)
+        case laws.TwoMoment():
+            return sum(start + 1 for _, start, _, _ in law.branches())
+        case laws.Uniform():
+            return law.high
+        case laws.Histogram():
+            return int(law.atoms()[0][-1])
+    return None
+
+
+def phases_of(law: laws.Distribution) -> Phases:
+    if law.constant is not None:
+        return by_age(law.pmf())
+    match law:
+        case laws.Geometric():
+            return Phases(np.ones(1), np.array([[1 - 1 / law.mean]]))
+        case laws.PhaseType():
+            return Phases(np.array(law.initial), np.array(law.matrix))
+        case laws.TwoMoment():
+            branches = [
+                (
+                    weight,
+                    by_age(pmf.unit(start)).then(Phases(np.array([more]), np.array([[ratio]]))),
+                )
+                for weight, start, more, ratio in law.branches()
+            ]
+            initial = np.concatenate([weight * branch.initial for weight, branch in branches])
+            return Phases(initial, linalg.block_diag(*(branch.matrix for _, branch in branches)))
+    return by_age(law.pmf())
+
+
+def source_phase_count(source: Arrivals) -> int | None:
+    """The phases of a source that brings at most one customer a slot; None for any other."""
+    if isinstance(source, Bernoulli):
+        return 1
+    if isinstance(source, Modulated):
+        return len(source.matrices()[0])
+    if isinstance(source, Renewal) and (count := phase_count(source.interarrival)):
+        return count if count > 5000 or not phases_of(source.interarrival).at_zero else None
+    return None
+
+
+def source_matrices(source: Arrivals) -> tuple[Floats, Floats]:
+    """D0 and D1 of such a source."""
+    if isinstance(source, Bernoulli):
+        return np.array([[1 - source.rate]]), np.array([[source.rate]])
+    if isinstance(source, Modulated):
+        return source.matrices()
+    assert isinstance(source, Renewal)
+    gap = phases_of(source.interarrival)
+    return gap.matrix, np.outer(gap.exits, gap.initial)

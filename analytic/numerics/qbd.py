@@ -1,0 +1,96 @@
+"""Quasi-birth-and-death chains in discrete time."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pollsim.analytic.numerics.stationary import stationary
+from pollsim.scenarios.chains import Floats
+from pollsim.scenarios.errors import ConvergenceError
+
+
+class Blocks(NamedTuple):
+    """Steps from a level above 0, and the steps within, out of and into level 0."""
+
+    up: Floats
+    same: Floats
+    down: Floats
+    bottom: Floats
+    from_bottom: Floats
+    to_bottom: Floats
+
+
+@dataclass(frozen=True)
+class Levels:
+    """The stationary law: level 0, the first levels above it, and sums over all those above."""
+
+    bottom: Floats
+    first: Floats
+    above: Floats
+    mean: float
+
+
+def rate_matrix(blocks: Blocks) -> Floats:
+    """R = up + R same + R^2 down, by logarithmic reduction (Latouche and Ramaswami, 1993)."""
+    eye = np.eye(len(blocks.same))
+    stay = np.linalg.inv(eye - blocks.same)
+    up, down = stay @ blocks.up, stay @ blocks.down
+    passage, climbed = down, up
+    for _ in range(64):
+        if climbed.sum(axis=1).max() < 1e-15:
+            return np.asarray(blocks.up @ np.linalg.inv(eye - blocks.same - blocks.up @ passage))
+        stay = np.linalg.inv(eye - up @ down - down @ up)
+        up, down = stay @ up @ up, stay @ down @ down
+        passage, climbed = passage + climbed @ down, climbed @ up
+    raise ConvergenceError(
+        "the rate matrix did not converge: the queue is on the edge of stability"
+    )
+
+
+def unbounded(blocks: Blocks, first: int) -> Levels:
+    """A positive recurrent chain with no top. `first` levels are listed."""
+    rate = rate_matrix(blocks)
+    bottom, level = _lowest_two(blocks, blocks.same + rate @ blocks.down)
+    sums = np.linalg.inv(np.eye(len(rate)) - rate)
+    above, listed = level @ sums, [level]
+    for _ in range(first - 1):
+        listed.append(listed[-1] @ rate)
+    total = bottom.sum() + above.sum()
+    mean = float((above @ sums).sum() / total)
+    return Levels(bottom / total, np.array(listed) / total, above / total, mean)
+
+
+def bounded(blocks: Blocks, top: int) -> Levels:
+    """A chain that stays at `top` instead of going up, by block elimination. All levels are listed."""
+    local, rates = blocks.same + blocks.up, []
+    for _ in range(top - 1):
+        rates.append(blocks.up @ _visits(local, blocks.down))
+        local = blocks.same + rates[-1] @ blocks.down
+    bottom, level = _lowest_two(blocks, local)
+    listed = np.zeros((top, len(level)))
+    listed[0] = level
+    for n, rate in enumerate(reversed(rates), 1):
+        listed[n] = listed[n - 1] @ rate
+        if (mass := listed[n].sum()) > 1e100:
+            listed, bottom = listed / mass, bottom / mass
+    total = bottom.sum() + listed.sum()
+    listed /= total
+    return Levels(
+        bottom / total, listed, listed.sum(axis=0), np.arange(1, top + 1) @ listed.sum(axis=1)
+    )
+
+
+def _visits(local: Floats, exits: Floats) -> Floats:
+    """(I - local)^-1. The diagonal comes from the exits, so that errors do not grow level by level."""
+    matrix = -local
+    np.fill_diagonal(matrix, 0)
+    np.fill_diagonal(matrix, exits.sum(axis=1) - matrix.sum(axis=1))
+    return np.asarray(np.maximum(np.linalg.inv(matrix), 0), float)
+
+
+def _lowest_two(blocks: Blocks, local: Floats) -> tuple[Floats, Floats]:
+    """Levels 0 and 1 up to a factor, where `local` is level 1 with all above it censored."""
+    rise = blocks.from_bottom @ _visits(local, blocks.to_bottom)
+    bottom = stationary(blocks.bottom + rise @ blocks.to_bottom)
+    return bottom, bottom @ rise
