@@ -14,7 +14,7 @@ from pollsim.scenarios.errors import InputError
 from pollsim.validation.output import files, terminal
 from pollsim.validation.output.document import Block, Page, Picture, Section, Table, fragment
 from pollsim.validation.output.views import View
-from pollsim.validation.papers import frigui, gated_limited, mittler_kern, tran_gia
+from pollsim.validation.papers import frigui, gated_limited, jou, mittler_kern, tran_gia
 from pollsim.validation.papers.chapter import TOLERANCE, VERDICTS, Chapter, Study
 from pollsim.validation.results import FORMAT_VERSION, version
 from pollsim.validation.settings import named_option
@@ -24,6 +24,7 @@ PAPERS = {
     "gated-limited": gated_limited.chapter,
     "mittler-kern": mittler_kern.chapter,
     "frigui": frigui.chapter,
+    "jou": jou.chapter,
 }
 _COLUMNS = ("table", "case", "measure", "column", "published", "value", "half_width")
 _RULE = (

@@ -80,7 +80,7 @@ class VacationQueue:
         ends = np.kron(server.occupied * serving, renewal)
         idle = server.away * phases
         return qbd.Blocks(
-            up=np.kron(self.d1, goes_on),
+            up=np.asarray(np.kron(self.d1, goes_on), float),
             same=np.kron(self.d0, goes_on) + np.kron(self.d1, ends),
             down=np.kron(self.d0, ends),
             bottom=np.kron(self.d0, np.kron(server.empty, np.eye(phases))[:idle, :idle]),

@@ -108,12 +108,13 @@ def evaluate(
     scenario: Scenario,
     settings: Settings | None,
     analyses: Mapping[str, Analysis],
+    vacations: bool = False,
 ) -> Result:
     """One case. Beside the measures, `details` gets the simulated tails and second moments."""
     result = Result("solve", scenario, {}, ())
     details: dict[str, Any] = {}
     if settings:
-        result, sample = run_simulation(scenario, settings)
+        result, sample = run_simulation(scenario, settings, vacations=vacations)
         details = {
             f"{name}_tail": sample.tail(name)
             for name in ("wait", "cycle")[: 1 + (scenario.walk > 0)]

@@ -192,7 +192,8 @@ def _picture(
     axes.plot(x, np.array([law.exact for law in referees.values()], float), color="0.35", **exact)  # type: ignore[arg-type]
     axes.set_xticks(x, list(printed), rotation=90)
     axes.set(xlabel="table", ylabel="mean sojourn over all customers (slots)", yscale="log")
-    axes.set_yticks([2, 5, 10, 20, 50], ["2", "5", "10", "20", "50"], minor=False)
+    axes.set_yticks([2, 5, 10, 20, 50], ["2", "5", "10", "20", "50"])
+    axes.minorticks_off()
     figures.legend(figure, list(series), {"work conservation": exact})
     caption = (
         "The printed simulation lies far above what work conservation allows; ours lies on it. With "

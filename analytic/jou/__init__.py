@@ -1,0 +1,1 @@
+"""Jou, Nilsson and Lai's approximation of an ATM switch with bursty input."""

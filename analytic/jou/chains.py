@@ -1,0 +1,89 @@
+"""The two Markov chains of the method. Both are observed just after a slot's arrivals."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from pollsim.analytic.numerics import pmf
+from pollsim.analytic.numerics.skip_free import solve_levels
+from pollsim.scenarios.chains import Floats, gth
+from pollsim.scenarios.mmbp import MmbpParameters
+
+
+class Performance(NamedTuple):
+    """The law of the number of cells, the mean delay, and the share of cells lost."""
+
+    cells: Floats
+    delay: float
+    loss: float
+
+
+def phase_moves(source: MmbpParameters) -> Floats:
+    return np.array([[source.p, 1 - source.p], [1 - source.q, source.q]])
+
+
+def _rate(source: MmbpParameters) -> float:
+    return float(gth(phase_moves(source)) @ [source.alpha, source.beta])
+
+
+def two_binomials(sources: int, first: float, second: float) -> Floats:
+    """Row k: the successes when k sources try with chance `first` and the rest with `second`."""
+
+    def binomial(n: int, chance: float) -> Floats:
+        k = np.arange(n + 1)
+        return np.asarray(special.comb(n, k) * chance**k * (1 - chance) ** (n - k))
+
+    return np.array(
+        [np.convolve(binomial(k, first), binomial(sources - k, second)) for k in range(sources + 1)]
+    )
+
+
+def aggregate(source: MmbpParameters, full: Floats) -> Performance:
+    """The chain on (cells in all, sources in phase 1) of eq. 14; `full` is from `full_queues`.
+
+    The sum over the number offered runs to N, not to the number of sources in phase 1 as printed.
+    Lost cells are summed directly: the paper's 1 - carried / offered cannot show a loss below 1e-15.
+    """
+    queues, top = full.shape[1] - 1, len(full) - 1
+    moves = two_binomials(queues, source.p, 1 - source.q)
+    offered = two_binomials(queues, source.alpha, source.beta)
+    blocked, m, c = np.ogrid[: queues + 1, : queues + 1, : queues + 1]
+    fits = (
+        special.comb(blocked, m - c) * special.comb(queues - blocked, c) / special.comb(queues, m)
+    )
+    accepted = np.tensordot(full, offered @ fits, 1)  # [cells left, sources in phase 1, accepted]
+    lost = np.outer(full @ np.arange(queues + 1) / queues, offered @ np.arange(queues + 1))
+
+    law = solve_levels(lambda cells: moves * accepted[max(cells - 1, 0)].T[:, None], top)
+    left = np.maximum(np.arange(top + 1) - 1, 0)
+    total = law.sum(axis=1)
+    loss = (law @ moves * lost[left]).sum() / (queues * _rate(source))
+    return Performance(total, pmf.mean(total) / total[1:].sum(), float(loss))
+
+
+def vacation_queue(
+    source: MmbpParameters, capacity: int, after_none: Floats, after_service: Floats
+) -> Performance:
+    """The MMBP/D/1/L queue with vacations (section 5.1), on (cells, slots until the poll, phase).
+
+    A poll that finds the queue empty takes no time: its slot is the first of the vacation.
+    """
+    size = max(len(after_none), len(after_service))
+    countdown, served, passed = np.eye(size, k=-1), np.zeros((size, size)), np.zeros((size, size))
+    served[0, : len(after_service)] = after_service
+    passed[0, : len(after_none) - 1] = after_none[1:]
+    d1 = phase_moves(source) * [source.alpha, source.beta]
+    d0 = phase_moves(source) * [1 - source.alpha, 1 - source.beta]
+    down, same, up = (
+        np.kron(served, d0),
+        np.kron(served, d1) + np.kron(countdown, d0),
+        np.kron(countdown, d1),
+    )
+    empty = np.array([np.kron(countdown + passed, d) for d in (d0, d1, 0 * d0)])
+    middle, full = np.array([down, same, up]), np.array([down, same + up, 0 * up])
+
+    law = solve_levels(lambda n: empty if n == 0 else full if n == capacity else middle, capacity)
+    cells = law.sum(axis=1)
+    loss = law[-1] @ up.sum(axis=1) / _rate(source)
+    return Performance(cells, pmf.mean(cells) / law[1:, :2].sum(), float(loss))

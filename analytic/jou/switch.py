@@ -1,0 +1,94 @@
+"""The iteration between the aggregate chain and the single queue (section 5.3)."""
+
+import numpy as np
+
+from pollsim.analytic.jou.chains import Performance, aggregate, vacation_queue
+from pollsim.analytic.jou.occupancy import full_queues, vacations
+from pollsim.analytic.method import Answer, Method, Options, Solution, require, serves_one
+from pollsim.analytic.numerics.iteration import iterate
+from pollsim.scenarios.arrivals import Bernoulli, Mmbp
+from pollsim.scenarios.chains import Floats
+from pollsim.scenarios.errors import TooLargeError
+from pollsim.scenarios.mmbp import MmbpParameters
+from pollsim.scenarios.model import Scenario
+
+_MOST_ENTRIES = 5 * 10**7
+_QUICK_ENTRIES = 2 * 10**6
+_MOST_PASSES = 200
+
+
+def check(scenario: Scenario) -> None:
+    queue, count = scenario.queues[0], len(scenario.queues)
+    require(scenario.is_symmetric and count > 1, "two or more equal queues, polled in turn")
+    require(isinstance(queue.arrivals, Mmbp | Bernoulli), "MMBP or Bernoulli arrivals")
+    require(serves_one(queue), "limited service with limit 1")
+    require(queue.service.constant == 1, "a service time of one slot")
+    require(scenario.walk == 0, "no switchover time")
+    require(queue.capacity, "a capacity")
+    require(scenario.ties == "arrival-first", "the tie rule arrival-first")
+    source = source_of(scenario)
+    require(
+        source.p + source.q > 0 and queue.rate < 1,
+        "sources that are neither periodic nor always on",
+    )
+    if (entries := _entries(scenario)) > _MOST_ENTRIES:
+        raise TooLargeError(
+            f"its chain has {entries:,} block entries; the limit is {_MOST_ENTRIES:,}"
+        )
+
+
+def _entries(scenario: Scenario) -> int:
+    count = len(scenario.queues)
+    return count * (scenario.queues[0].capacity or 0) * max(count + 1, 16) ** 2
+
+
+def too_slow(scenario: Scenario) -> str | None:
+    return "a switch so large may take minutes" if _entries(scenario) > _QUICK_ENTRIES else None
+
+
+def source_of(scenario: Scenario) -> MmbpParameters:
+    """The source as one queue sees it, after thinning."""
+    queue = scenario.queues[0]
+    if not isinstance(queue.arrivals, Mmbp):
+        return MmbpParameters(0.5, 0.5, queue.rate, queue.rate)
+    p, q, alpha, beta = queue.arrivals.parameters()
+    return MmbpParameters(p, q, alpha * queue.arrivals.share, beta * queue.arrivals.share)
+
+
+def solve(scenario: Scenario, options: Options) -> Solution:
+    """The urn stage, then passes until delay and loss settle. The paper gives no stopping rule."""
+    source, count, capacity = (
+        source_of(scenario),
+        len(scenario.queues),
+        scenario.queues[0].capacity or 0,
+    )
+    history = []
+
+    def stage(weights: Floats) -> tuple[Floats, Performance]:
+        whole = aggregate(source, full_queues(weights, count))
+        history.append({"sojourn_mean": whole.delay, "loss": whole.loss})
+        return weights, whole
+
+    def one_pass(state: tuple[Floats, Performance]) -> tuple[Floats, Performance]:
+        weights, whole = state
+        return stage(
+            vacation_queue(source, capacity, *vacations(weights, count, whole.cells)).cells
+        )
+
+    def change(old: tuple[Floats, Performance], new: tuple[Floats, Performance]) -> float:
+        if options.passes is not None and len(history) > options.passes:
+            return 0.0
+        before, after = np.array(old[1][1:]), np.array(new[1][1:])
+        return float((np.abs(after - before) / np.maximum(after, 1e-290)).max())
+
+    state, passes = stage(np.ones(capacity + 1)), 0
+    if options.passes != 0:
+        state, passes = iterate(one_pass, state, change, 1e-9, _MOST_PASSES)
+    whole = state[1]
+    answer = Answer({"sojourn_mean": whole.delay, "loss": whole.loss})
+    warnings = ("the loss is below 1e-290, the least that can be shown",) * (whole.loss < 1e-290)
+    details = {"iterations": passes, "passes": history}
+    return Solution([answer] * count, Answer({}, {"length": whole.cells}), details, warnings)
+
+
+METHOD = Method("jou", check, solve, too_slow)

@@ -1,0 +1,54 @@
+"""Finite chains whose level falls by at most one a step, solved by GTH elimination in blocks."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pollsim.analytic.numerics.stationary import stationary
+from pollsim.scenarios.chains import Floats
+
+
+def sojourns(local: Floats, leaving: Floats) -> Floats:
+    """(I - local)^-1 without a subtraction; `leaving` is what each row lacks of a sum of 1."""
+    size = len(local)
+    a = np.hstack([local, leaving[:, None], np.eye(size)])
+    for k in range(size):
+        a[k, k] = 0
+        a[k] /= a[k, : size + 1].sum()
+        column = a[:, k].copy()
+        a[:, k] = 0
+        a += column[:, None] * a[k]
+    return a[:, size + 1 :]
+
+
+def solve_levels(steps: Callable[[int], Floats], top: int) -> Floats:
+    """The stationary law, by level and phase.
+
+    `steps(n)[j]` is the block from level n to level max(n - 1, 0) + j; none goes above `top`.
+    Only two blocks are kept for each level.
+    """
+    visits: dict[int, Floats] = {}
+    descent: dict[int, Floats] = {}
+
+    def brought_down(arriving: Floats, level: int) -> Floats:
+        """What lands on `level` and above, as it first stands on `level`."""
+        total = arriving[min(len(arriving) - 1, top - level)]
+        for above in range(min(level + len(arriving) - 1, top), level, -1):
+            total = arriving[above - level - 1] + total @ descent[above]
+        return np.asarray(total)
+
+    for level in range(top, 0, -1):
+        blocks = steps(level)
+        visits[level] = sojourns(brought_down(blocks[1:], level), blocks[0].sum(axis=1))
+        descent[level] = visits[level] @ blocks[0]
+    blocks = steps(0)
+    reach = len(blocks)
+    law, inflow = np.zeros((top + 1, blocks.shape[1])), np.zeros((top + reach, blocks.shape[1]))
+    law[0] = stationary(brought_down(blocks, 0))
+    inflow[:reach] = law[0] @ blocks
+    for level in range(1, top + 1):
+        law[level] = brought_down(inflow[level : level + reach], level) @ visits[level]
+        inflow[level - 1 : level - 1 + reach] += law[level] @ steps(level)
+        if (mass := law[level].sum()) > 1e50:
+            law, inflow = law / mass, inflow / mass
+    return np.asarray(law / law.sum())
