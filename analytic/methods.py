@@ -1,10 +1,9 @@
 """The list of methods."""
 
-from pollsim.analytic import gated_limited, mittler_kern, tran_gia
-from pollsim.analytic.frigui import polling
-from pollsim.analytic.jou import switch
+from pollsim.analytic import exact, gated_limited, mittler_kern, tran_gia
+from pollsim.analytic.frigui import polling as frigui
+from pollsim.analytic.jou import switch as jou
+from pollsim.analytic.markov import system as markov
 
-METHODS = {
-    module.METHOD.name: module.METHOD
-    for module in (tran_gia, gated_limited, mittler_kern, polling, switch)
-}
+_MODULES = (exact, markov, tran_gia, gated_limited, mittler_kern, frigui, jou)
+METHODS = {module.METHOD.name: module.METHOD for module in _MODULES}

@@ -107,6 +107,18 @@ class Scenario:
         return self.is_cyclic and len({queue.kind for queue in self.queues}) == 1
 
     @cached_property
+    def is_rotational(self) -> bool:
+        """Whether the queues must fare alike: equal, with no fixed phase to tell them apart."""
+        if not self.is_symmetric or len({place.legs[0].time for place in self.places}) > 1:
+            return False
+        source = self.queues[0].arrivals
+        gap = getattr(source, "interarrival", None) or getattr(source, "think", None)
+        periodic = isinstance(source, Trace) or (gap is not None and gap.constant is not None)
+        return len(self.queues) == 1 or not (
+            periodic or self.is_deterministic or self.queues[0].discipline == "globally-gated"
+        )
+
+    @cached_property
     def is_deterministic(self) -> bool:
         laws = [leg.time for place in self.places for leg in place.legs]
         for queue in self.queues:

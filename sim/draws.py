@@ -92,25 +92,6 @@ def draw(tables: Tables, law: Record, stream: Record) -> int:
 
 
 @inlined
-def draw_at_least(tables: Tables, law: Record, stream: Record, least: int) -> int:
-    """A draw given that it is `least` or more."""
-    if law["kind"] != TABULATED:
-        known = max(least - 1, 0) if law["kind"] == GEOMETRIC else 0
-        return known + draw(tables, law, stream)
-    entries, first = tables.entries, np.int64(law["first"])
-    low, high = first, np.int64(law["last"])
-    while low < high:
-        middle = (low + high) >> 1
-        low, high = (middle + 1, high) if entries[middle]["value"] < least else (low, middle)
-    u = uniform(stream) * (entries[low - 1]["beyond"] if low > first else 1.0)
-    high = np.int64(law["last"])
-    while low < high:
-        middle = (low + high) >> 1
-        low, high = (middle + 1, high) if entries[middle]["beyond"] >= u else (low, middle)
-    return int(entries[low]["value"])
-
-
-@inlined
 def step_source(tables: Tables, source: Record, stream: Record) -> None:
     """Move an open source on to its next event."""
     source["since"] = source["time"]

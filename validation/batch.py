@@ -44,18 +44,19 @@ def side_by_side(
 
 
 def until_precise(
-    extend: Callable[[int], list[Row]], first: int, measure: str, settings: Settings
+    extend: Callable[[int], list[Row] | None], first: int, measure: str, settings: Settings
 ) -> tuple[int, list[str]]:
     """Call `extend(slots)`, which returns the rows of `measure` so far, until all are precise.
 
-    Returns the slots run in all, and a warning if the time budget ended the run.
+    `extend` may return None to stop. Returns the slots run in all, and a warning if the time
+    budget ended the run.
     """
     began, slots, more = time.monotonic(), 0, first
     while True:
         stage_began = time.monotonic()
         rows = extend(more)
         slots += more
-        if settings.precision is None:
+        if settings.precision is None or rows is None:
             return slots, []
         if not rows:
             raise InputError(f"this system has no {measure}, so its precision cannot be asked for")

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from pollsim.analytic.method import Method, Options
 from pollsim.scenarios.errors import NoAnswerError, UnstableError
 from pollsim.scenarios.model import Scenario
+from pollsim.validation.checks import checks_of
 from pollsim.validation.progress import SILENT, Progress
 from pollsim.validation.results import Result
-from pollsim.validation.rows import Row
+from pollsim.validation.rows import SIMULATION, Row
 from pollsim.validation.settings import Settings
 from pollsim.validation.simulation import run_simulation
 from pollsim.validation.solving import Solved, run_methods
@@ -33,9 +34,15 @@ def run_comparison(
         solved = Solved(nothing, {}, {method.name: error for method in methods})
     if strict and methods and solved.failures:
         raise next(iter(solved.failures.values()))
-    simulated = run_simulation(scenario, settings, jobs, progress).result
+    simulated, sample = run_simulation(scenario, settings, jobs, progress)
     analysis = solved.result
     warnings = [*simulated.warnings, *analysis.warnings]
+    checks = tuple(checks_of(scenario, sample, solved.own))
+    warnings += [
+        f"the simulation misses {check.law} by more than its noise; the run may be too short"
+        for check in checks
+        if check.source == SIMULATION and not check.holds
+    ]
     if not solved.own and not methods:
         warnings.append("no method answers this scenario; `solve` says why")
     result = Result(
@@ -46,6 +53,7 @@ def run_comparison(
         tuple(dict.fromkeys(warnings)),
         simulated.distributions | analysis.distributions,
         simulated.details | analysis.details,
+        checks,
     )
     return result, solved.failures
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pollsim.scenarios import scales
-from pollsim.scenarios.errors import UnstableError
+from pollsim.scenarios.errors import NotApplicableError, UnstableError
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.stability import require_stable
 from pollsim.sim.compiled.engine import FastReplication
@@ -18,12 +18,14 @@ from pollsim.validation import diagnostics
 from pollsim.validation.batch import side_by_side, until_precise
 from pollsim.validation.estimates import Sample
 from pollsim.validation.progress import SILENT, Progress
+from pollsim.validation.rare_events import split_losses
 from pollsim.validation.results import Result
 from pollsim.validation.rows import Row
 from pollsim.validation.run_length import Pilot, default_slots, run_pilot
 from pollsim.validation.settings import Settings
 
 Engine = Callable[[Plan, int, int, bool], Replication]
+_MANY_LOSSES = 1000
 
 
 class Simulation(NamedTuple):
@@ -42,6 +44,10 @@ def run_simulation(
     warnings = _instability(scenario, settings)
     in_python = any(callable(queue.discipline) for queue in scenario.queues)
     name = settings.engine or ("simpy" if in_python else "fast")
+    if settings.rare_events and (name != "fast" or not any(q.can_lose for q in scenario.queues)):
+        raise NotApplicableError(
+            "--rare-events needs the compiled engine and a buffer that can overflow"
+        )
     engine, plan = _engine(name), Plan(scenario)
     # The engines agree, so the quicker one does the side work for both.
     helper = engine if in_python else FastReplication
@@ -57,14 +63,16 @@ def run_simulation(
     side_by_side(lambda one, on_chunk: one.skip(warmup, on_chunk), replications, jobs, progress)
     at_start = np.array([one.lengths() for one in replications])
     tallies: list[Tally] = []
-    measure = settings.measure or "wait_mean"
+    measure = "loss" if settings.rare_events else settings.measure or "wait_mean"
 
-    def extend(more: int) -> list[Row]:
+    def extend(more: int) -> list[Row] | None:
         progress.begin("Simulating", more * len(replications))
         new = side_by_side(lambda one, tick: one.run(more, tick), replications, jobs, progress)
         tallies[:] = [a + b for a, b in zip(tallies, new, strict=True)] if tallies else new
-        if settings.precision is None:
-            return []
+        if settings.precision is None or (
+            settings.rare_events and _loses_rarely(scenario, tallies)
+        ):
+            return None
         return Sample(scenario, tallies, settings.confidence).rows([measure])
 
     slots, shortfall = until_precise(extend, slots, measure, settings)
@@ -83,9 +91,31 @@ def run_simulation(
         *diagnostics.starting_phases(scenario, rerun),
     ]
     used = replace(settings, engine=name, slots=slots, warmup=warmup).to_dict()
-    rows = tuple(sample.rows())
-    result = Result("simulate", scenario, used, rows, (*scenario.notes, *warnings), sample.laws())
-    return Simulation(result, sample)
+    rows = sample.rows()
+    details: dict[str, Any] = {}
+    if settings.rare_events and _loses_rarely(scenario, tallies):
+        seen = sample.totals["arrivals"] / sample.totals["slots"]
+        offered = np.array(
+            [seen[i] if q.is_closed else q.rate for i, q in enumerate(scenario.queues)]
+        )
+        rare = split_losses(plan, settings, warmup, offered, jobs, progress)
+        rows = [rare.rows.get(row.queue, row) if row.measure == "loss" else row for row in rows]
+        details, warnings = {"splitting": rare.details}, warnings + rare.warnings
+    elif settings.rare_events:
+        details = {
+            "summary": ["Losses are common enough here for plain simulation, so nothing was split."]
+        }
+    notes = (*scenario.notes, *warnings)
+    return Simulation(
+        Result("simulate", scenario, used, tuple(rows), notes, sample.laws(), details), sample
+    )
+
+
+def _loses_rarely(scenario: Scenario, tallies: list[Tally]) -> bool:
+    losses = np.sum([one.counts["losses"] for one in tallies], axis=0)
+    return any(
+        q.can_lose and lost < _MANY_LOSSES for q, lost in zip(scenario.queues, losses, strict=True)
+    )
 
 
 def _instability(scenario: Scenario, settings: Settings) -> list[str]:

@@ -23,8 +23,9 @@ _CONNECT_SECONDS = 10
 class Workers:
     """Tasks carry all their inputs, so where they run changes nothing and no disk is shared."""
 
-    def __init__(self, executor: Any, in_flight: int, progress: Progress) -> None:
-        self._executor, self._in_flight, self._progress = executor, in_flight, progress
+    def __init__(self, executor: Any, local_jobs: int | None, progress: Progress) -> None:
+        self._executor, self._on_cluster, self._progress = executor, local_jobs is None, progress
+        self._in_flight = 4 * local_jobs if local_jobs else _IN_FLIGHT_ON_A_CLUSTER
 
     def stream(
         self, label: str, tasks: Iterable[tuple[K, Callable[[], T]]], count: int
@@ -56,7 +57,8 @@ class Workers:
         except (futures.BrokenExecutor, futures.CancelledError) as error:
             raise NoAnswerError(f"the workers were lost: {error}") from None
         finally:
-            for future in pending:
+            # A cluster outlives this call; local processes are ended as a whole.
+            for future in pending if self._on_cluster else ():
                 future.cancel()
 
 
@@ -77,7 +79,7 @@ def open_workers(jobs: int | None, scheduler: Any, progress: Progress) -> Iterat
             )
             if not hasattr(client, "get_executor"):
                 raise InputError("scheduler must be an address or a dask.distributed.Client")
-            yield Workers(client.get_executor(pure=False), _IN_FLIGHT_ON_A_CLUSTER, progress)
+            yield Workers(client.get_executor(pure=False), None, progress)
         elif count == 1:
             yield Workers(None, 1, progress)
         else:
@@ -90,7 +92,7 @@ def open_workers(jobs: int | None, scheduler: Any, progress: Progress) -> Iterat
                 env=dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1"),
             )
             stack.callback(pool.shutdown, kill_workers=True)
-            yield Workers(pool, 4 * count, progress)
+            yield Workers(pool, count, progress)
 
 
 def _connect(address: str) -> Any:

@@ -25,6 +25,7 @@ from pollsim.validation.papers.curves import Series, curves, is_resolved, measur
 from pollsim.validation.results import Result
 from pollsim.validation.rows import SIMULATION, Row
 from pollsim.validation.settings import Settings
+from pollsim.validation.simulation import run_simulation
 
 Key = tuple[int, float, float, float]
 """Capacity, load, scv, correlation."""
@@ -32,6 +33,8 @@ Grid = dict[Key, Result]
 
 _DELAY, _SINGLE, _URN = "sojourn_mean", "single queue", "urn stage"
 _ANALYSES = {"analysis": ("jou", Options()), _URN: ("jou", Options(passes=0))}
+_ALWAYS_SPLIT = (4, 0.1, 1, 0.0)
+"""The smoothest and lightest case, where a product form is furthest from the truth."""
 _SETUP = [
     "Our copy has lost the figures. They are redrawn from the stated parameters: 8 queues, "
     "capacities 4 and 8, each source thinned to an eighth. C² and the correlation describe a source "
@@ -40,20 +43,26 @@ _SETUP = [
     "in Figures 11 and 12, which we set to 8.",
     "The cell in transmission holds a place, and an empty poll takes no time.",
     "A loss is unresolved if the simulation saw fewer than 10, or its interval reaches 0. Such a "
-    "point sits on the lower edge as a hollow triangle. --thorough resolves these by splitting.",
+    "point sits on the lower edge as a hollow triangle. --thorough resolves these by splitting; "
+    "L = 4, C² = 1 at load 0.1 is always split.",
 ]
 
 
 def chapter(study: Study) -> Chapter:
     sources = [(scv, 0.0) for scv in paper.SCVS] + [(20, c) for c in paper.CORRELATIONS[1:]]
-    keys = [(size, load, *s) for size in paper.CAPACITIES for s in sources for load in paper.LOADS]
+    keys: list[Key] = [
+        (size, load, *s) for size in paper.CAPACITIES for s in sources for load in paper.LOADS
+    ]
     # The points that the text quotes get the longest runs, and go first.
     quoted = [key for key in keys if key[1] == 0.9 and key[2:] in ((20, 0), (200, 0))]
     # So do those of the smooth source at which a small shortfall of the analysis can be seen.
     slots = dict.fromkeys(quoted, 1e7) | {(4, load, 1, 0.0): 5e6 for load in (0.5, 0.6, 0.7)}
     slots |= {key: 2.5e5 / key[1] for key in keys if key not in slots}
-    tasks = {key: partial(_point, key, study.settings(length)) for key, length in slots.items()}
-    grid = study.workers.run("Jou", tasks)
+    tasks = {
+        key: partial(_point, key, study.settings(length), study.thorough or key == _ALWAYS_SPLIT)
+        for key, length in slots.items()
+    }
+    grid: Grid = study.workers.run("Jou", tasks)
     cells, claims = list(_cells(grid)), list(_claims(grid))
     lines = [
         {
@@ -80,10 +89,16 @@ def chapter(study: Study) -> Chapter:
     return Chapter("Jou, Nilsson and Lai: ATM switch", finding, blocks, cells, claims)
 
 
-def _point(key: Key, settings: Settings) -> Result:
+def _point(key: Key, settings: Settings, split: bool) -> Result:
     """One case; for Figures 11 and 12, also the single queue fed with the measured vacations."""
     scenario, single = paper.case(*key), key[0] == 8 and key[2] > 1 and key[3] == 0
     result = evaluate(scenario, settings, _ANALYSES, vacations=single)
+    if split and not is_resolved(result.row("loss", source=SIMULATION)):
+        rare = replace(settings, slots=1, warmup=result.settings["warmup"], rare_events=True)
+        loss = run_simulation(scenario, rare).result.row("loss")
+        kept = [row for row in result.rows if row[:3] != loss[:3]]
+        rows = [with_errors([row], [loss])[0] if row[:2] == loss[:2] else row for row in kept]
+        result = replace(result, rows=(*rows, loss))
     if not single:
         return result
     laws = (
@@ -157,7 +172,7 @@ def _cells(grid: Grid) -> Iterator[Cell]:
         yield cell(f"single queue, L=8 C2={scv}, worst load", printed, worst, _SINGLE)
 
 
-def _loss_ratios(grid: Grid, source: str, precision: float = 0.2) -> dict[Key, float]:
+def _loss_ratios(grid: Grid, source: str, precision: float = 0.3) -> dict[Key, float]:
     """Analysis over simulation, where the simulated loss has at most this relative half-width."""
     rows = {key: r.row("loss", source=SIMULATION) for key, r in grid.items() if source in r.sources}
     return {
@@ -201,14 +216,14 @@ def _claims(grid: Grid) -> Iterator[Claim]:
     yield Claim(
         "The analysis overestimates the loss, so it is conservative.",
         not below,
-        f"It is clearly too low at {len(below)} points; at {_where(lowest)} it gives {ratios[lowest]:.2g} "
-        "times the simulated loss.",
+        f"It is clearly too low at {len(below)} of the points; at {_where(lowest)} it gives "
+        f"{ratios[lowest]:.2g} times the simulated loss.",
     )
     deep = [ratio for key, ratio in ratios.items() if key[0] == 8]
     yield Claim(
         "At capacity 8 the estimated loss is up to twice the simulated (read here as: 1.5 to 2.5).",
         1.5 <= max(deep) <= 2.5,
-        f"{min(deep):.2g} to {max(deep):.2g} times, at the {len(deep)} points known to 20%.",
+        f"{min(deep):.2g} to {max(deep):.2g} times, at the {len(deep)} points known to 30%.",
     )
     wrong = _significantly(grid, "loss", _URN, -1) + _significantly(grid, _DELAY, _URN, 1)
     urn = _loss_ratios(grid, _URN).values()

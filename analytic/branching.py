@@ -1,0 +1,138 @@
+"""Exact mean sojourns for exhaustive and gated queues, under arrival-first.
+
+A visit replaces each customer found by those who arrive in the time spent on it: its service if
+gated, its busy period if exhaustive. So the first two moments of the queue lengths at one poll are
+linear in those at the poll before.
+"""
+
+import numpy as np
+from scipy import linalg
+
+from pollsim.analytic.conservation import batch_mates, left_in_busy_period, pairs
+from pollsim.analytic.numerics.stationary import stationary
+from pollsim.scenarios.arrivals import Poisson
+from pollsim.scenarios.chains import Floats
+from pollsim.scenarios.errors import ConvergenceError
+from pollsim.scenarios.model import Scenario
+
+_MOST_STEPS = 200_000
+
+
+class _Lap:
+    """The maps of E[X] and of the factorial moments E[X X'] - diag E[X] from poll to poll."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.rates = np.array([queue.rate for queue in scenario.queues])
+        self.own_pairs = np.diag([pairs(queue) - queue.rate**2 for queue in scenario.queues])
+        self.idle = idle_shares(scenario) if scenario.walk == 0 else np.zeros(len(scenario.order))
+
+    def _arrivals(self, mean: float, second: float) -> tuple[Floats, Floats]:
+        """The moments of the arrivals in a time with these moments."""
+        return self.rates * mean, np.outer(self.rates, self.rates) * second + self.own_pairs * mean
+
+    def offspring(self, index: int) -> tuple[Floats, Floats]:
+        queue = self.scenario.queues[index]
+        mean, variance = queue.service.expectation, queue.service.variance
+        if queue.discipline == "gated":
+            return self._arrivals(mean, variance + mean**2)
+        per_slot = pairs(queue) + queue.rate - queue.rate**2
+        variance = (variance + per_slot * mean**3) / (1 - queue.load) ** 3
+        mean /= 1 - queue.load
+        first, second = self._arrivals(mean, variance + mean**2)
+        first[index] = second[index] = second[:, index] = 0
+        return first, second
+
+    def carry(self) -> Floats:
+        """The linear part of the map of E[X] over a lap."""
+        matrix = np.eye(len(self.rates))
+        for index in self.scenario.order:
+            row, matrix[index] = matrix[index].copy(), 0
+            matrix += np.outer(self.offspring(index)[0], row)
+        return matrix
+
+    def run(self, mean: Floats, square: Floats) -> tuple[Floats, Floats, Floats]:
+        """The moments a lap later, and for each queue the sums of E[X] and E[X (X - 1)] at its polls."""
+        found = np.zeros((2, len(mean)))
+        for (index, _, (leg,)), idle in zip(self.scenario.places, self.idle, strict=True):
+            first, second = self._arrivals(idle, idle)  # an idle slot adds to an empty system
+            mean, square = mean + first, square + second
+            count, couples, cross = mean[index], square[index, index], square[index].copy()
+            found[:, index] += count, couples
+            first, second = self.offspring(index)
+            mean[index] = cross[index] = square[index] = square[:, index] = 0
+            mean = mean + count * first
+            square = (
+                square
+                + count * second
+                + couples * np.outer(first, first)
+                + _both_ways(cross, first)
+            )
+            first, second = self._arrivals(leg.time.expectation, leg.time.second_moment)
+            mean, square = mean + first, square + second + _both_ways(mean, first)
+        return mean, square, found
+
+
+def _both_ways(a: Floats, b: Floats) -> Floats:
+    return np.outer(a, b) + np.outer(b, a)
+
+
+def mean_sojourns(scenario: Scenario) -> list[float]:
+    """A departure leaves behind those who came during its sojourn, and the rest of its batch."""
+    lap, count = _Lap(scenario), len(scenario.queues)
+    carry, nothing = lap.carry(), np.zeros((count, count))
+    mean = linalg.solve(np.eye(count) - carry, lap.run(np.zeros(count), nothing)[0])
+    square = linalg.solve_discrete_lyapunov(carry, lap.run(mean, nothing)[1])
+    sojourns = []
+    for queue, (found, couples) in zip(scenario.queues, lap.run(mean, square)[2].T, strict=True):
+        behind = couples / (2 * found)
+        if queue.discipline == "gated":
+            behind += queue.load * (behind + 1)
+        else:
+            behind += left_in_busy_period(queue)
+        sojourns.append(float((behind - batch_mates(queue)) / queue.rate))
+    return sojourns
+
+
+def idle_shares(scenario: Scenario) -> Floats:
+    """Without switchovers: the share of the idle slots that the server spends at each place.
+
+    From an idle slot at one place, the next is at the place where the branching process dies out.
+    `hits[end, i]` is the chance that a customer of queue i has descendants left at place `end`.
+    """
+    order, size = scenario.order, len(scenario.order)
+    if size == 1:
+        return np.ones(1)
+    ends, hits = np.arange(size), np.ones((size, len(scenario.queues)))
+    moves, alive_before = np.zeros((size, size)), np.ones(size)
+    for step in range(_MOST_STEPS):
+        starts = (ends - step) % size
+        alive = -np.expm1(_log_none(scenario, hits).sum(axis=1))
+        moves[starts, ends] += alive_before[starts] - alive
+        alive_before[starts] = alive
+        if step >= size and alive.max() < 1e-13 * sum(queue.rate for queue in scenario.queues):
+            return stationary(np.maximum(moves, 0) / moves.sum(axis=1, keepdims=True))
+        polled = np.array(order)[starts - 1]
+        for index in set(polled.tolist()):
+            hits[polled == index, index] = _offspring_hit(scenario, index, hits[polled == index])
+    raise ConvergenceError(
+        "the place where the server idles could not be found: the load is too near 1"
+    )
+
+
+def _log_none(scenario: Scenario, hits: Floats) -> Floats:
+    """For each queue, the log of the chance that no arrival of one slot scores a hit."""
+    expected = hits * [queue.rate for queue in scenario.queues]
+    poisson = [isinstance(queue.arrivals, Poisson) for queue in scenario.queues]
+    return np.where(poisson, -expected, np.log1p(-np.minimum(expected, 1 - 1e-16)))
+
+
+def _offspring_hit(scenario: Scenario, index: int, hits: Floats) -> Floats:
+    queue = scenario.queues[index]
+    slots, chances = queue.service.atoms()
+    for _ in range(_MOST_STEPS):
+        hit: Floats = -np.expm1(np.outer(_log_none(scenario, hits).sum(axis=1), slots)) @ chances
+        if queue.discipline == "gated" or np.abs(hit - hits[:, index]).max() <= 1e-13 * hit.max():
+            return hit
+        hits[:, index] = hit
+    raise ConvergenceError(f"the busy period of queue {queue.name} did not converge")

@@ -1,0 +1,70 @@
+"""Exact results from formulas and linear systems, for open queues with unlimited buffers."""
+
+import numpy as np
+
+from pollsim.analytic import branching
+from pollsim.analytic.conservation import conservation_law, is_memoryless
+from pollsim.analytic.method import Answer, Method, Options, Solution, require, require_each
+from pollsim.scenarios.model import Scenario
+
+_NEED = (
+    "Bernoulli or Poisson arrivals, and either exhaustive and gated queues in a fixed order, or "
+    "equal queues to which a conservation law applies"
+)
+
+
+def is_branching(scenario: Scenario) -> bool:
+    return scenario.routing is None and all(
+        is_memoryless(queue) and queue.can_grow and queue.discipline in ("exhaustive", "gated")
+        for queue in scenario.queues
+    )
+
+
+def pooled_sojourn(scenario: Scenario) -> float | None:
+    """The mean sojourn over all customers, if a conservation law weights the queues by their rates."""
+    law = conservation_law(scenario)
+    if law is None:
+        return None
+    shares = law.weights / [queue.rate for queue in scenario.queues]
+    return law.total / law.weights.sum() if np.ptp(shares) <= 1e-12 * shares.max() else None
+
+
+def has_every_wait(scenario: Scenario) -> bool:
+    return is_branching(scenario) or (
+        scenario.is_rotational and pooled_sojourn(scenario) is not None
+    )
+
+
+def check(scenario: Scenario) -> None:
+    require_each(scenario, lambda queue: queue.can_grow, "open arrivals and an unlimited buffer")
+    require_each(scenario, lambda queue: not callable(queue.discipline), "a built-in discipline")
+    known = scenario.walk > 0 or is_branching(scenario) or pooled_sojourn(scenario) is not None
+    require(known, f"switchover times, or else {_NEED}")
+
+
+def solve(scenario: Scenario, _: Options) -> Solution:
+    """The mean cycle always; mean waits where the queues branch or are alike."""
+    answers, overall, warnings = [Answer() for _ in scenario.queues], Answer(), []
+    if scenario.walk > 0:
+        lap = scenario.walk / (1 - scenario.load)
+        for index, answer in enumerate(answers):
+            answer.measures["cycle_mean"] = (
+                lap / scenario.polls_per_lap[scenario.order.index(index)]
+            )
+    if is_branching(scenario):
+        for answer, sojourn in zip(answers, branching.mean_sojourns(scenario), strict=True):
+            answer.measures["sojourn_mean"] = sojourn + scenario.lag
+    elif (pooled := pooled_sojourn(scenario)) is None:
+        warnings.append(f"no waits are given: they need {_NEED}")
+    elif scenario.is_rotational:
+        for answer in answers:
+            answer.measures["sojourn_mean"] = pooled
+    else:
+        overall.measures["sojourn_mean"] = pooled
+        if not any(queue.is_preempted for queue in scenario.queues):
+            rate = sum(queue.rate for queue in scenario.queues)
+            overall.measures["wait_mean"] = pooled - scenario.load / rate
+    return Solution(answers, overall, warnings=tuple(warnings))
+
+
+METHOD = Method("exact", check, solve)

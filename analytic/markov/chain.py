@@ -1,0 +1,115 @@
+"""Find the reachable states, step by step of a boundary, and their stationary law."""
+
+from array import array
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from functools import reduce
+from operator import matmul
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from pollsim.analytic.markov.server import Branches, Events, State
+from pollsim.analytic.numerics.large_chains import refined_law
+from pollsim.analytic.numerics.stationary import closed_class
+from pollsim.scenarios.chains import Floats, gth
+from pollsim.scenarios.errors import TooLargeError
+
+Rule = Callable[[State, Events], Branches]
+_DENSE = 600
+_MOST_TRANSITIONS = 10**8
+
+
+class Layer:
+    """The states just before one step of a boundary, and where the step takes them."""
+
+    def __init__(self, rule: Rule) -> None:
+        self.rule = rule
+        self.number: dict[State, int] = {}
+        self.unexplored: list[State] = []
+        self._starts, self._targets, self._chances = array("q", [0]), array("i"), array("d")
+        self._events: dict[tuple[str, int], tuple[array[int], array[float]]] = {}
+
+    def explore(self, following: "Layer") -> None:
+        batch, self.unexplored, number = self.unexplored, [], following.number
+        events: Events = defaultdict(float)
+        for state in batch:
+            for after, chance in self.rule(state, events):
+                if chance > 0:
+                    known = len(number)
+                    self._targets.append(target := number.setdefault(after, known))
+                    self._chances.append(chance)
+                    if target == known:
+                        following.unexplored.append(after)
+            while events:
+                key, amount = events.popitem()
+                if key not in self._events:
+                    self._events[key] = array("i"), array("d")
+                self._events[key][0].append(len(self._starts) - 1)
+                self._events[key][1].append(amount)
+            self._starts.append(len(self._targets))
+            if len(self._targets) > _MOST_TRANSITIONS:
+                raise TooLargeError(
+                    f"a step has more than the limit of {_MOST_TRANSITIONS:,} transitions"
+                )
+
+    def matrix(self) -> Any:
+        return sparse.csr_array(
+            (np.array(self._chances), np.array(self._targets), np.array(self._starts))
+        )
+
+    def rates(self, law: Floats) -> Events:
+        return {
+            key: float(law[np.array(at)] @ np.array(size))
+            for key, (at, size) in self._events.items()
+        }
+
+
+def solve_chain(
+    rules: Sequence[Rule], start: State, flat: bool
+) -> tuple[list[State], Floats, Events]:
+    """The states in a slot, their stationary law, and the events per slot.
+
+    The steps stay separate matrices: their product has a term for every joint outcome of all the
+    sources. `flat` says that the chain has so few dimensions that sparse elimination suits it.
+    """
+    layers = [Layer(rule) for rule in rules]
+    layers[0].number[start] = 0
+    layers[0].unexplored.append(start)
+    while layers[0].unexplored:
+        for layer, following in zip(layers, layers[1:] + layers[:1], strict=True):
+            layer.explore(following)
+    matrices = [layer.matrix() for layer in layers]
+    for matrix, following in zip(matrices, layers[1:] + layers[:1], strict=True):
+        matrix.resize(matrix.shape[0], len(following.number))
+    law = _stationary(matrices, flat)
+    events: Events = defaultdict(float)
+    flowing = law
+    for layer, matrix in zip(layers, matrices, strict=True):
+        for key, rate in layer.rates(flowing).items():
+            events[key] += rate
+        flowing = flowing @ matrix
+    return list(layers[0].number), law, events
+
+
+def _stationary(matrices: list[Any], flat: bool) -> Floats:
+    count = len(matrices)
+    ring = [
+        [m if j == (i + 1) % count else None for j in range(count)] for i, m in enumerate(matrices)
+    ]
+    law = np.zeros(matrices[0].shape[0])
+    states = closed_class(sparse.block_array(ring, format="csr"))
+    states = states[states < len(law)]
+    steps = [matrices[0][states], *matrices[1:-1], matrices[-1][:, states]]
+    if len(states) <= _DENSE:
+        law[states] = gth(reduce(matmul, steps).toarray())
+    else:
+        backward = [step.T.tocsr() for step in steps]
+        whole = reduce(matmul, steps) if flat else None
+        law[states] = refined_law(
+            lambda x: reduce(lambda v, step: step @ v, backward, x),
+            np.ones(len(states)),
+            matrix=whole,
+        )
+    return law

@@ -1,0 +1,186 @@
+"""The server of the chain: what ends at a boundary, and what it decides there."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from pollsim.analytic.markov.stations import FRESH, NOT_BEGUN, Source, Station, possible
+from pollsim.analytic.numerics.phases import Phases, phases_of
+from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.queues import COUNTED, TIMED
+
+WALKING, SERVING, WAITING, POLLING, CHOOSING, LEAVING = range(6)
+"""In the first three a slot goes by. The others take no time."""
+_UNCOUNTED = -1
+_NEGLIGIBLE = 1e-20
+
+
+class Server(NamedTuple):
+    """In a visit: services still allowed, the length to stop at, and slots used of a time limit."""
+
+    doing: int
+    place: int
+    quota: int = _UNCOUNTED
+    floor: int = 0
+    clock: int = 0
+    leg: int = 0
+    phase: int = 0
+
+
+State = tuple[Any, ...]
+"""A Station for each queue, then the Server."""
+Events = dict[tuple[str, int], float]
+"""Mean numbers of polls, departures and losses, by queue."""
+Branches = Iterator[tuple[State, float]]
+
+
+def replaced(state: State, index: int, station: Station) -> State:
+    return (*state[:index], station, *state[index + 1 :])
+
+
+def _with(state: State, server: Server) -> State:
+    return (*state[:-1], server)
+
+
+class _Moves(NamedTuple):
+    at_zero: float
+    starts: list[tuple[int, float]]
+    steps: list[list[tuple[int, float]]]
+    exits: list[float]
+
+
+def _moves(law: Phases) -> _Moves:
+    return _Moves(
+        law.at_zero, possible(law.initial), list(map(possible, law.matrix)), law.exits.tolist()
+    )
+
+
+class Rules:
+    def __init__(self, scenario: Scenario, sources: list[Source]) -> None:
+        self.scenario, self.sources, self.queues = scenario, sources, scenario.queues
+        self.services = [_moves(phases_of(queue.service)) for queue in scenario.queues]
+        self.walks = [[_moves(phases_of(leg.time)) for leg in p.legs] for p in scenario.places]
+        self.gated = [i for i, q in enumerate(self.queues) if q.discipline == "globally-gated"]
+
+    def slot_ends(self, state: State, events: Events) -> Branches:
+        """Step 1: a service or a switchover moves on, or ends."""
+        server: Server = state[-1]
+        index, limit, legs = self.scenario.places[server.place]
+        if server.doing == WAITING:
+            yield _with(state, Server(POLLING, server.place)), 1.0
+        elif server.doing == WALKING:
+            walk = self.walks[server.place][server.leg]
+            for phase, chance in walk.steps[server.phase]:
+                yield _with(state, server._replace(phase=phase)), chance
+            yield _with(state, Server(POLLING, legs[server.leg].to)), walk.exits[server.phase]
+        else:
+            queue, service, station = self.queues[index], self.services[index], state[index]
+            if queue.discipline in TIMED:
+                server = server._replace(clock=min(server.clock + 1, limit or 0))
+            cut = queue.discipline in TIMED and queue.preemptive and server.clock == limit
+            going_on = _with(state, Server(LEAVING, server.place) if cut else server)
+            for phase, chance in service.steps[station.head]:
+                yield replaced(going_on, index, station._replace(head=phase)), chance
+            ends = service.exits[station.head]
+            events["departures", index] += ends
+            yield self._departed(_with(state, server), index, fresh=queue.is_closed), ends
+
+    def _departed(self, state: State, index: int, fresh: bool) -> State:
+        length, _, source, gated = state[index]
+        station = Station(length - 1, NOT_BEGUN, (FRESH, *source) if fresh else source, gated)
+        return _with(replaced(state, index, station), Server(CHOOSING, *state[-1][1:]))
+
+    def decides(self, state: State, events: Events) -> Branches:
+        """Step 3: every move that takes no time, until the server is busy for the next slot."""
+        pending = {state: 1.0}
+        while pending:
+            undecided, pending = pending, defaultdict(float)
+            for now, weight in undecided.items():
+                if now[-1].doing < POLLING:
+                    yield now, weight
+                    continue
+                move = (self._poll, self._choose, self._leave)[now[-1].doing - POLLING]
+                for after, chance in move(now, events, weight):
+                    if weight * chance > _NEGLIGIBLE:  # ends loops of moves that take no time
+                        pending[after] += weight * chance
+
+    def _poll(self, state: State, events: Events, weight: float) -> Branches:
+        place = state[-1].place
+        if self.scenario.walk == 0 and not any(station.length for station in state[:-1]):
+            for each in self.scenario.order:
+                events["polls", each] += weight
+            yield _with(state, Server(WAITING, place)), 1.0
+            return
+        for each in self.gated if place == 0 else ():
+            state = replaced(state, each, state[each]._replace(gated=state[each].length))
+        index, limit, _ = self.scenario.places[place]
+        queue, station = self.queues[index], state[index]
+        events["polls", index] += weight
+        quotas = {limit or 0 if queue.discipline in COUNTED else _UNCOUNTED: 1.0}
+        if queue.discipline in ("gated", "gated-time-limited"):
+            quotas = {station.length: 1.0}
+        elif queue.discipline == "gated-limited":
+            quotas = {min(station.length, limit or 0): 1.0}
+        elif queue.discipline == "globally-gated":
+            quotas, state = {station.gated: 1.0}, replaced(state, index, station._replace(gated=0))
+        elif queue.discipline == "binomial-gated":
+            n, p = station.length, queue.probability or 0
+            quotas = {k: math.comb(n, k) * p**k * (1 - p) ** (n - k) for k in range(n + 1)}
+        floor = station.length - 1 if queue.discipline == "decrementing" else 0
+        for quota, chance in quotas.items():
+            if station.length and quota:
+                started = self._serve(
+                    _with(state, Server(SERVING, place, quota, floor)), events, weight * chance
+                )
+                yield from ((after, chance * p) for after, p in started)
+            else:
+                yield _with(state, Server(LEAVING, place)), chance
+
+    def _choose(self, state: State, events: Events, weight: float) -> Branches:
+        """After a service: serve the next customer, or leave."""
+        server: Server = state[-1]
+        index, limit, _ = self.scenario.places[server.place]
+        queue = self.queues[index]
+        stays = queue.probability or 0.0 if queue.discipline == "bernoulli" else 1.0
+        out_of_time = queue.discipline in TIMED and server.clock == limit
+        if server.quota == 0 or out_of_time or state[index].length <= server.floor:
+            stays = 0.0
+        if stays > 0:
+            yield from (
+                (after, stays * p) for after, p in self._serve(state, events, weight * stays)
+            )
+        yield _with(state, Server(LEAVING, server.place)), 1 - stays
+
+    def _serve(self, state: State, events: Events, weight: float) -> Branches:
+        _, place, quota, floor, clock, *_ = state[-1]
+        index = self.scenario.order[place]
+        state = _with(state, Server(SERVING, place, max(quota - 1, _UNCOUNTED), floor, clock))
+        service, station = self.services[index], state[index]
+        if station.head != NOT_BEGUN:
+            yield state, 1.0
+            return
+        for phase, chance in service.starts:
+            yield replaced(state, index, station._replace(head=phase)), chance
+        if not service.at_zero:
+            return
+        events["departures", index] += weight * service.at_zero
+        closed, arrivals_to_come = self.queues[index].is_closed, self.scenario.lag > 0
+        state = self._departed(state, index, fresh=closed and arrivals_to_come)
+        if closed and not arrivals_to_come:
+            states, lost = self.sources[index].start_thinking(state[index])
+            events["losses", index] += weight * service.at_zero * lost
+            yield from ((replaced(state, index, s), service.at_zero * p) for s, p in states.items())
+        else:
+            yield state, service.at_zero
+
+    def _leave(self, state: State, events: Events, weight: float) -> Branches:
+        place = state[-1].place
+        for number, leg in enumerate(self.scenario.places[place].legs):
+            walk = self.walks[place][number]
+            yield _with(state, Server(POLLING, leg.to)), leg.chance * walk.at_zero
+            for phase, chance in walk.starts:
+                yield (
+                    _with(state, Server(WALKING, place, leg=number, phase=phase)),
+                    leg.chance * chance,
+                )

@@ -1,0 +1,130 @@
+"""One queue of the chain: its state, and what a boundary's arrivals do to it."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from pollsim.analytic.numerics.phases import Phases, phases_of, source_matrices
+from pollsim.scenarios.arrivals import Closed, Modulated, Poisson, Renewal
+from pollsim.scenarios.chains import Floats
+from pollsim.scenarios.queues import Queue
+
+NOT_BEGUN = FRESH = -1
+
+
+class Station(NamedTuple):
+    """`source` holds the source's phase, or the sorted phases of a closed queue's thinkers.
+
+    A FRESH entry starts at this boundary. `head` is the phase of the first customer's service.
+    """
+
+    length: int
+    head: int
+    source: tuple[int, ...]
+    gated: int
+
+
+class Change(NamedTuple):
+    """The states that may follow, with their chances, and the mean number lost on the way."""
+
+    states: dict[Station, float]
+    lost: float
+
+
+def possible(chances: Floats) -> list[tuple[int, float]]:
+    return [(index, chance) for index, chance in enumerate(chances.tolist()) if chance > 0]
+
+
+class Source:
+    """The arrival step of one queue."""
+
+    def __init__(self, queue: Queue) -> None:
+        self.queue = queue
+        self.arrive = cache(self._arrive)
+        self.start_thinking = cache(self._start_thinking)
+        source = queue.arrivals
+        if isinstance(source, Closed | Renewal):
+            self.gap: Phases = phases_of(
+                source.think if isinstance(source, Closed) else source.interarrival
+            )
+        count = source.population if isinstance(source, Closed) else 1
+        self.empty = Station(0, NOT_BEGUN, (FRESH,) * count, 0)
+
+    def _room(self, station: Station) -> int:
+        if self.queue.waiting_room:
+            return self.queue.waiting_room + (station.head != NOT_BEGUN) - station.length
+        return (
+            self.queue.capacity - station.length if self.queue.capacity else len(self.empty.source)
+        )
+
+    def _arrive(self, station: Station) -> Change:
+        if self.queue.is_closed:
+            return self._closed(station)
+        states: dict[Station, float] = defaultdict(float)
+        room, lost = self._room(station), 0.0
+        for chance, phase, count in self._batches(station.source[0], room):
+            if chance > 0:
+                length = station.length + int(min(count, room))
+                states[station._replace(length=length, source=(phase,))] += chance
+                lost += chance * max(count - room, 0)
+        return Change(states, lost)
+
+    def _batches(self, phase: int, room: int) -> Iterator[tuple[float, int, float]]:
+        """Chance, next phase and size. Batches larger than the room are one entry, with their mean."""
+        source = self.queue.arrivals
+        if isinstance(source, Poisson):
+            rate = source.rate
+            for count in range(room + 1):
+                yield math.exp(count * math.log(rate) - rate - math.lgamma(count + 1)), 0, count
+            if (more := float(special.pdtrc(room, rate))) > 0:
+                yield more, 0, rate * (float(special.pdtrc(room - 1, rate)) if room else 1) / more
+        elif isinstance(source, Renewal):
+            zero = self.gap.at_zero
+            due, first = (1.0, 0) if phase == FRESH else (float(self.gap.exits[phase]), 1)
+            if phase != FRESH:
+                yield from ((p, to, 0) for to, p in possible(self.gap.matrix[phase]))
+            for to, p in possible(self.gap.initial):
+                for count in range(first, room + 1):
+                    yield due * zero ** (count - first) * p, to, count
+                yield due * zero ** (room + 1 - first) * p / (1 - zero), to, room + 1 / (1 - zero)
+        else:
+            now = source.stationary_phase() if isinstance(source, Modulated) else np.ones(1)
+            for count, matrix in enumerate(source_matrices(source)):
+                row = now @ matrix if phase == FRESH else matrix[phase]
+                yield from ((p, to, count) for to, p in possible(row))
+
+    def _closed(self, station: Station) -> Change:
+        states, lost = {station._replace(source=()): 1.0}, 0.0
+        for phase in station.source:
+            before, states = states, defaultdict(float)
+            for state, chance in before.items():
+                change = (
+                    self.start_thinking(state) if phase == FRESH else self._think_on(state, phase)
+                )
+                lost += chance * change.lost
+                for after, p in change.states.items():
+                    states[after] += chance * p
+        return Change(states, lost)
+
+    def _think_on(self, station: Station, phase: int) -> Change:
+        return self._think_or_arrive(station, self.gap.matrix[phase], float(self.gap.exits[phase]))
+
+    def _start_thinking(self, station: Station) -> Change:
+        return self._think_or_arrive(station, self.gap.initial, self.gap.at_zero)
+
+    def _think_or_arrive(self, station: Station, thinks: Floats, arrives: float) -> Change:
+        """A customer who is turned away draws think times until one is not 0."""
+        states, lost = {}, 0.0
+        if arrives > 0 and self._room(station) > 0:
+            states[station._replace(length=station.length + 1)] = arrives
+        elif arrives > 0:
+            lost = arrives / (1 - self.gap.at_zero)
+            thinks = thinks + lost * self.gap.initial
+        for phase, chance in possible(thinks):
+            states[station._replace(source=tuple(sorted((*station.source, phase))))] = chance
+        return Change(states, lost)

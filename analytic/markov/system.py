@@ -1,0 +1,173 @@
+"""The method `markov`: when it applies, how large it gets, and the measures it yields."""
+
+import math
+from collections import Counter
+from functools import partial
+
+import numpy as np
+
+from pollsim.analytic.markov.chain import Rule, solve_chain
+from pollsim.analytic.markov.server import (
+    SERVING,
+    WAITING,
+    Branches,
+    Events,
+    Rules,
+    Server,
+    State,
+    replaced,
+)
+from pollsim.analytic.markov.stations import NOT_BEGUN, Source
+from pollsim.analytic.method import Answer, Method, Options, Solution, require, require_each
+from pollsim.analytic.numerics import pmf
+from pollsim.analytic.numerics.phases import phase_count, source_phase_count
+from pollsim.scenarios import limits
+from pollsim.scenarios.arrivals import Closed, Poisson, Renewal
+from pollsim.scenarios.errors import TooLargeError, UnstableError
+from pollsim.scenarios.model import Place, Scenario
+from pollsim.scenarios.queues import COUNTED, TIMED, Queue
+
+_QUICK_STATES = 100_000
+_MOST_PHASES = 2000
+_PHASE_TYPE = "of phase type (not negative-binomial or erlang)"
+
+
+def _source_phases(queue: Queue) -> int | None:
+    source = queue.arrivals
+    if isinstance(source, Closed | Renewal):
+        return phase_count(source.think if isinstance(source, Closed) else source.interarrival)
+    return 1 if isinstance(source, Poisson) else source_phase_count(source)
+
+
+def check(scenario: Scenario) -> None:
+    require_each(scenario, lambda queue: not queue.can_grow, "a finite buffer or a closed source")
+    require_each(scenario, lambda queue: not callable(queue.discipline), "a built-in discipline")
+    require_each(
+        scenario, lambda queue: _source_phases(queue) is not None, f"a source {_PHASE_TYPE}"
+    )
+    require_each(
+        scenario, lambda queue: phase_count(queue.service) is not None, f"service {_PHASE_TYPE}"
+    )
+    walks = [phase_count(leg.time) for place in scenario.places for leg in place.legs]
+    require(None not in walks, f"switchovers {_PHASE_TYPE}")
+    phases = walks + [
+        count for q in scenario.queues for count in (_source_phases(q), phase_count(q.service))
+    ]
+    if (most := max(count or 0 for count in phases)) > _MOST_PHASES:
+        raise TooLargeError(f"a law needs {most:,} phases; the limit is {_MOST_PHASES:,}")
+    require_each(scenario, _forgets_its_start, "no key 'first' on a periodic source")
+    if (states := state_bound(scenario)) > limits.STATES:
+        size = f"{states:,}" if states < 10**12 else f"1e{math.log10(states):.0f}"
+        raise TooLargeError(f"its chain may have {size} states; the limit is {limits.STATES:,}")
+
+
+def _forgets_its_start(queue: Queue) -> bool:
+    source = queue.arrivals
+    if not isinstance(source, Renewal) or source.first is None:
+        return True
+    return bool(np.gcd.reduce(source.interarrival.atoms()[0]) == 1)
+
+
+def too_slow(scenario: Scenario) -> str | None:
+    states = state_bound(scenario)
+    return f"its chain may have {states:,} states" if states > _QUICK_STATES else None
+
+
+def _longest(queue: Queue) -> int:
+    places = queue.capacity or (queue.waiting_room and queue.waiting_room + 1) or limits.POPULATION
+    return min(places, queue.arrivals.population) if isinstance(queue.arrivals, Closed) else places
+
+
+def state_bound(scenario: Scenario) -> int:
+    """No fewer than the states of the chain, found without building any."""
+
+    def of_queue(queue: Queue) -> int:
+        phases, lengths = _source_phases(queue) or 0, _longest(queue) + 1
+        states = lengths * phases
+        if isinstance(queue.arrivals, Closed):
+            states = math.comb(queue.arrivals.population + phases, phases)
+        states *= 1 + (phase_count(queue.service) or 0) if queue.is_preempted else 1
+        return states * (lengths if queue.discipline == "globally-gated" else 1)
+
+    def at_place(place: Place) -> int:
+        queue, limit = scenario.queues[place.queue], place.limit or 0
+        visits = (
+            1
+            if queue.discipline in ("exhaustive", "time-limited", "bernoulli")
+            else _longest(queue)
+        )
+        if queue.discipline in COUNTED:
+            visits = limit if queue.discipline == "limited" else min(limit, visits)
+        visits *= limit + (not queue.preemptive) if queue.discipline in TIMED else 1
+        visits *= 1 if queue.is_preempted else phase_count(queue.service) or 0
+        return visits + sum(phase_count(leg.time) or 0 for leg in place.legs)
+
+    places = scenario.places[:1] if scenario.is_rotational else scenario.places
+    idle = len(places) * math.prod(_source_phases(queue) or 1 for queue in scenario.queues)
+    if scenario.lag:  # arrivals come after the server has found the system empty
+        idle = len(places) * math.prod(map(of_queue, scenario.queues))
+    return idle * (scenario.walk == 0) + sum(map(at_place, places)) * math.prod(
+        map(of_queue, scenario.queues)
+    )
+
+
+def _arrivals(index: int, source: Source, state: State, events: Events) -> Branches:
+    stations, lost = source.arrive(state[index])
+    if lost:
+        events["losses", index] += lost
+    return ((replaced(state, index, station), chance) for station, chance in stations.items())
+
+
+def _turned(scenario: Scenario, rule: Rule, state: State, events: Events) -> Branches:
+    """Equal queues are renumbered so that the server is always at the first place."""
+    for after, chance in rule(state, events):
+        turn, stations = after[-1].place, list(after[:-1])
+        for place, index in enumerate(scenario.order if turn else ()):
+            stations[index] = after[scenario.order[(place + turn) % len(stations)]]
+        yield (*stations, after[-1]._replace(place=0)), chance
+
+
+def solve(scenario: Scenario, _: Options) -> Solution:
+    sources, count = [Source(queue) for queue in scenario.queues], len(scenario.queues)
+    rules = Rules(scenario, sources)
+    decides = partial(_turned, scenario, rules.decides) if scenario.is_rotational else rules.decides
+    arrivals: list[Rule] = [partial(_arrivals, *each) for each in enumerate(sources)]
+    steps = [decides, *arrivals] if scenario.lag else [*arrivals, decides]
+    start = (*(source.empty for source in sources), Server(WAITING, 0))
+    states, law, events = solve_chain([rules.slot_ends, *steps], start, flat=count <= 2)
+
+    lengths = np.array([[station.length for station in state[:-1]] for state in states])
+    begun = np.array([[station.head != NOT_BEGUN for station in state[:-1]] for state in states])
+    served = np.array(
+        [scenario.order[s[-1].place] if s[-1].doing == SERVING else -1 for s in states]
+    )
+    answers, visits = [], Counter(scenario.order)
+    for index, queue in enumerate(scenario.queues):
+        alike = list(range(count)) if scenario.is_rotational else [index]
+        polls, departures, losses = (
+            sum(events[name, i] for i in alike) / len(alike)
+            for name in ("polls", "departures", "losses")
+        )
+        if departures == 0:
+            raise UnstableError(f"in the long run the server never serves queue {queue.name}")
+        length = pmf.mixture(
+            [1 / len(alike)] * len(alike),
+            [np.bincount(lengths[:, i], law).astype(float) for i in alike],
+        )
+        busy = law[np.isin(served, alike)].sum() / len(alike)
+        measures = {
+            "wait_mean": law @ (lengths - begun)[:, alike].mean(axis=1) / departures,
+            "sojourn_mean": pmf.mean(length) / departures,
+            "loss": losses / (losses + departures),
+            "throughput": departures,
+            "utilization": busy,
+        }
+        if polls > 0:
+            measures |= {"visit_mean": busy / polls, "intervisit_mean": (1 - busy) / polls}
+            measures |= {"cycle_mean": visits[index] / polls} if scenario.walk > 0 else {}
+        answers.append(Answer(measures, {"length": length}))
+    total = Answer({}, {"length": np.bincount(lengths.sum(axis=1), law).astype(float)})
+    return Solution(answers, total, {"states": int(np.count_nonzero(law))})
+
+
+METHOD = Method("markov", check, solve, too_slow)

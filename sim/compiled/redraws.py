@@ -1,0 +1,139 @@
+"""Draw again what the engine drew ahead of time, given that it has not happened yet.
+
+Without this, copies of a state would share their next arrivals and the end of the present service.
+"""
+
+import math
+
+import numpy as np
+
+from pollsim.sim import draws
+from pollsim.sim.compiled.state import POLLING, SERVING, State
+from pollsim.sim.draws import NEVER, Tables, uniform
+from pollsim.sim.jit import Record, Records, inlined
+
+OUTLOOK = np.dtype(
+    [
+        ("chance", "f8"),  # that the source acts in the next step; 0 if its future is left alone
+        ("redrawn", "i8"),
+        ("entry", "i8"),  # of a tabulated gap: the first value that is still possible
+        ("now", "f8"),  # and the chances of lasting to the start and the end of the step
+        ("then", "f8"),
+    ],
+    align=True,
+)
+
+
+@inlined
+def _first_entry(entries: Records, low: int, last: int, least: int, below: float) -> int:
+    """From `low` on, the first entry that is `least` or more with less than `below` beyond it."""
+    high, stride = low, 1
+    while high < last and (entries[high]["value"] < least or entries[high]["beyond"] >= below):
+        low, high, stride = high + 1, min(high + stride, last), 2 * stride
+    while low < high:
+        middle = (low + high) >> 1
+        too_early = entries[middle]["value"] < least or entries[middle]["beyond"] >= below
+        low, high = (middle + 1, high) if too_early else (low, middle)
+    return low
+
+
+@inlined
+def _lasting(tables: Tables, law: Record, entry: int, least: int) -> float:
+    """P(X >= least), where `entry` is the first that is `least` or more, or else the last."""
+    if tables.entries[entry]["value"] < least:
+        return 0.0
+    return float(tables.entries[entry - 1]["beyond"]) if entry > int(law["first"]) else 1.0
+
+
+@inlined
+def _draw_at_least(tables: Tables, law: Record, stream: Record, least: int) -> int:
+    if law["kind"] != draws.TABULATED:
+        known = max(least - 1, 0) if law["kind"] == draws.GEOMETRIC else 0
+        return known + draws.draw(tables, law, stream)
+    last = int(np.int64(law["last"]))
+    entry = _first_entry(tables.entries, int(np.int64(law["first"])), last, least, 2.0)
+    u = uniform(stream) * _lasting(tables, law, entry, least)
+    return int(tables.entries[_first_entry(tables.entries, entry, last, least, u)]["value"])
+
+
+@inlined
+def _gap_law(source: Record) -> tuple[int, int]:
+    """The law of the pending gap, and the bits by which its values are shifted."""
+    if source["kind"] == draws.MODULATED:
+        return source["law"] + source["phase_since"], draws.PHASE_BITS
+    return source["law"], 0
+
+
+@inlined
+def look_ahead(tables: Tables, source: Record, outlook: Record, now: int, until: int) -> None:
+    """Find the chance that a source acts before `until`."""
+    index, bits = _gap_law(source)
+    law = tables.laws[index]
+    fixed = source["kind"] >= draws.TRACE or source["since"] == NEVER
+    outlook["redrawn"], outlook["chance"] = not fixed and law["kind"] != draws.CONSTANT, 0.0
+    if outlook["redrawn"] and law["kind"] == draws.GEOMETRIC:
+        outlook["chance"] = -math.expm1((now - until) / law["scale"])
+    elif outlook["redrawn"]:
+        first, last = int(np.int64(law["first"])), int(np.int64(law["last"]))
+        start, end = (now - source["since"]) << bits, (until - source["since"]) << bits
+        entry = outlook["entry"]  # that of the step before is a good place to search from
+        if not first < entry <= last or tables.entries[entry - 1]["value"] >= start:
+            entry = first
+        entry = outlook["entry"] = _first_entry(tables.entries, entry, last, start, 2.0)
+        outlook["now"] = _lasting(tables, law, entry, start)
+        outlook["then"] = _lasting(
+            tables, law, _first_entry(tables.entries, entry, last, end, 2.0), end
+        )
+        outlook["chance"] = 1 - outlook["then"] / outlook["now"]
+
+
+@inlined
+def redraw_arrival(state: State, q: int, outlook: Record, acts: bool, now: int, until: int) -> None:
+    """Let the source act before `until`, or not. If not, it must be redrawn again at `until`."""
+    source, entries = state.sources[q], state.tables.entries
+    if not outlook["redrawn"]:
+        return
+    if not acts:
+        source["time"] = until
+        return
+    index, bits = _gap_law(source)
+    law = state.tables.laws[index]
+    u = uniform(state.streams[q, draws.ARRIVALS])
+    if law["kind"] == draws.GEOMETRIC:
+        position = -math.log1p((u - 1) * outlook["chance"]) * law["scale"]
+        source["time"], source["fraction"] = now + int(position), position - int(position)
+        return
+    u = outlook["then"] + u * (outlook["now"] - outlook["then"])
+    value = entries[_first_entry(entries, outlook["entry"], int(np.int64(law["last"])), 0, u)][
+        "value"
+    ]
+    if bits:
+        draws.unpack(source, value)
+    else:
+        source["time"] = source["since"] + value
+
+
+@inlined
+def redraw_server(state: State, now: int) -> None:
+    """The services that have begun, and the switchover under way."""
+    server, tables = state.server[0], state.tables
+    for q in range(len(state.queues)):
+        if state.queues[q]["work_left"] >= 0:
+            _redraw_service(state, q, now)
+    if server["stage"] == POLLING and server["left"] != NEVER:
+        law, stream = tables.laws[server["leg_law"]], state.streams[0, draws.SWITCHOVER]
+        server["now"] = server["left"] + _draw_at_least(tables, law, stream, now - server["left"])
+
+
+@inlined
+def _redraw_service(state: State, q: int, now: int) -> None:
+    server, queue = state.server[0], state.queues[q]
+    running = server["stage"] == SERVING and state.places[server["place"]]["queue"] == np.uint64(q)
+    done = queue["work"] - queue["work_left"] - (server["now"] - now if running else 0)
+    law, stream = state.tables.laws[queue["service"]], state.streams[q, draws.SERVICE]
+    queue["work"] = _draw_at_least(state.tables, law, stream, done if running else done + 1)
+    queue["work_left"] = queue["work"] - done
+    if running:
+        left = queue["work_left"]
+        run = min(left, server["deadline"] - now) if queue["preemptive"] else left
+        server["now"], queue["work_left"] = now + run, left - run
