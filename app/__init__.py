@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pollsim._api import compare, examples, reproduce, simulate, solve
+    from pollsim._api import compare, examples, optimize, reproduce, simulate, solve, stress, sweep
     from pollsim.analytic.frigui.reduction import reduce_phase_type
     from pollsim.scenarios.errors import (
         ConvergenceError,
@@ -44,10 +44,13 @@ __all__ = [
     "load_scenario",
     "mmbp_parameters",
     "mmbp_statistics",
+    "optimize",
     "reduce_phase_type",
     "reproduce",
     "simulate",
     "solve",
+    "stress",
+    "sweep",
 ]
 
 _HOMES = {

@@ -1,16 +1,27 @@
 """The commands as functions. Each imports what it needs when it is called."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypedDict, Unpack, overload
 
+from pollsim.scenarios.limits import SWEEP_POINTS, TABLE_LENGTH
+from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.reading import ScenarioLike, example_files, load_scenario
+from pollsim.scenarios.variation import VaryLike, read_vary
 from pollsim.validation.output.files import Folder
 from pollsim.validation.progress import Progress
 from pollsim.validation.results import Result
-from pollsim.validation.settings import Settings, job_count, named_option, split_options
+from pollsim.validation.settings import (
+    Settings,
+    job_count,
+    named_option,
+    split_options,
+    whole_option,
+)
+from pollsim.validation.workers import open_workers
 
 if TYPE_CHECKING:
+    from pollsim.validation.points import Job
     from pollsim.validation.reproduction import Reproduction
     from pollsim.validation.solving import MethodsLike
 
@@ -102,6 +113,89 @@ def compare(
     return _written(result, folder)
 
 
+def sweep(
+    scenario: ScenarioLike,
+    vary: VaryLike,
+    method: "MethodsLike" = None,
+    *,
+    out: Out = None,
+    jobs: int | None = None,
+    scheduler: Any = None,
+    progress: bool = False,
+    **options: Unpack[AllOptions],
+) -> Result:
+    """Run `compare` over a grid, such as {"load": [0.3, 0.6]} or "load=0.1:0.9:5".
+
+    With `out`, finished points are saved there, and a second call goes on where the first stopped.
+    `scheduler` is a Dask scheduler's address or a Dask client.
+    """
+    from pollsim.validation.sweep import run_sweep
+
+    job = _job(scenario, method, options)
+    values, folder = read_vary(job.scenario, vary), _folder(out)
+    with Progress(progress) as bar, open_workers(jobs, scheduler, bar) as workers:
+        result = run_sweep(job, values, workers, folder.path if folder else None)
+    return _written(result, folder)
+
+
+def stress(
+    scenario: ScenarioLike,
+    vary: VaryLike,
+    method: "MethodsLike",
+    *,
+    budget: int = 200,
+    out: Out = None,
+    jobs: int | None = None,
+    scheduler: Any = None,
+    progress: bool = False,
+    **options: Unpack[AllOptions],
+) -> Result:
+    """Search the values in `vary` for where one method errs most, screening `budget` points.
+
+    `details["finalists"]` holds the worst cases. With `out` they are written as scenario files.
+    """
+    from pollsim.validation.stress import run_stress
+
+    job, budget = _job(scenario, method, options), whole_option("budget", budget, 3, SWEEP_POINTS)
+    values, folder = read_vary(job.scenario, vary), _folder(out)
+    with Progress(progress) as bar, open_workers(jobs, scheduler, bar) as workers:
+        result, worst = run_stress(job, values, budget, workers)
+    return _written(result, folder, {f"worst-{n}.toml": each for n, each in enumerate(worst, 1)})
+
+
+def optimize(
+    scenario: ScenarioLike,
+    vary: VaryLike = (),
+    *,
+    minimize: str,
+    require: str | Sequence[str] = (),
+    search_order: bool = False,
+    longest_table: int | None = None,
+    budget: int = 300,
+    out: Out = None,
+    jobs: int | None = None,
+    scheduler: Any = None,
+    progress: bool = False,
+    **options: Unpack[SimulationOptions],
+) -> Result:
+    """Find the values, and with `search_order` the polling table, that minimise a measure.
+
+    `require` holds constraints such as "loss<=1e-4". `details` holds the `best` scenario and the
+    `gain` over the starting design. Raises NoAnswerError if no design meets the constraints.
+    """
+    from pollsim.validation.goals import read_goal
+    from pollsim.validation.optimize import run_optimize
+
+    system, (settings, _) = load_scenario(scenario), split_options(options, methods=False)
+    goal, values = read_goal(system, minimize, require), read_vary(system, vary)
+    count, budget = len(system.queues), whole_option("budget", budget, 3, SWEEP_POINTS)
+    longest = whole_option("longest_table", longest_table or 2 * count, count, TABLE_LENGTH)
+    folder, table = _folder(out), longest if search_order else None
+    with Progress(progress) as bar, open_workers(jobs, scheduler, bar) as workers:
+        result, best = run_optimize(system, goal, values, table, settings, budget, workers)
+    return _written(result, folder, {"best.toml": best})
+
+
 def reproduce(
     papers: str | Sequence[str] | None = None,
     *,
@@ -118,7 +212,6 @@ def reproduce(
     """
     from pollsim.validation.papers.chapter import Study
     from pollsim.validation.reproduction import chosen_papers, run_reproduction
-    from pollsim.validation.workers import open_workers
 
     names, seed, folder = chosen_papers(papers), Settings(seed=seed).seed, _folder(out)
     with Progress(progress) as bar, open_workers(jobs, scheduler, bar) as workers:
@@ -141,9 +234,19 @@ def _folder(out: Out) -> Folder | None:
     return None if out is None else Folder(out)
 
 
-def _written(result: Result, folder: Folder | None) -> Result:
+def _job(scenario: ScenarioLike, method: "MethodsLike", options: Mapping[str, Any]) -> "Job":
+    from pollsim.validation.points import Job
+    from pollsim.validation.solving import chosen
+
+    settings, choices = split_options(options)
+    return Job(load_scenario(scenario), chosen(method), choices, settings)
+
+
+def _written(
+    result: Result, folder: Folder | None, scenarios: Mapping[str, Scenario] | None = None
+) -> Result:
     if folder is None:
         return result
     from pollsim.validation.output.result_pages import write_result
 
-    return write_result(result, folder)
+    return write_result(result, folder, scenarios or {})

@@ -9,12 +9,16 @@ import typer
 
 import pollsim
 from pollsim._flags import (
+    BUDGET,
+    DESIGN,
     JOBS,
+    METHOD_OPTIONS,
     METHODS,
     OUT,
     SCHEDULER,
     SEED,
     SIMULATION,
+    VARY,
     File,
     Format,
     Shape,
@@ -67,6 +71,42 @@ def solve(file: File, shape: Shape = Format.table, **flags: Any) -> None:
 def compare(file: File, shape: Shape = Format.table, **flags: Any) -> None:
     """Simulate and solve, side by side, with relative errors."""
     _run(pollsim.compare, file, shape, progress=True, **flags)
+
+
+@app.command()
+@with_flags(METHODS, SIMULATION, OUT, SCHEDULER)
+def sweep(
+    file: File, vary: Annotated[list[str], VARY], shape: Shape = Format.table, **flags: Any
+) -> None:
+    """Compare over a grid. With --out, an interrupted sweep goes on."""
+    _run(pollsim.sweep, file, shape, vary=vary, progress=True, **flags)
+
+
+@app.command()
+@with_flags(BUDGET, METHOD_OPTIONS, SIMULATION, SCHEDULER)
+def stress(
+    file: File,
+    vary: Annotated[list[str], VARY],
+    method: Annotated[str, typer.Option(metavar="NAME", help="The method to test.")],
+    out: Annotated[str, typer.Option(metavar="DIR", help="Folder for the worst cases.")] = "stress",
+    shape: Shape = Format.table,
+    **flags: Any,
+) -> None:
+    """Search for the configuration in which a method errs most."""
+    _run(pollsim.stress, file, shape, vary=vary, method=method, out=out, progress=True, **flags)
+
+
+@app.command()
+@with_flags(DESIGN, BUDGET, SIMULATION, OUT, SCHEDULER)
+def optimize(
+    file: File,
+    minimize: Annotated[str, typer.Option(metavar="MEASURE", help="What to make small.")],
+    vary: Annotated[list[str] | None, VARY] = None,
+    shape: Shape = Format.table,
+    **flags: Any,
+) -> None:
+    """Search for the limits, buffers and table that minimise a measure."""
+    _run(pollsim.optimize, file, shape, minimize=minimize, vary=vary, progress=True, **flags)
 
 
 @app.command()

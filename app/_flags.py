@@ -45,7 +45,14 @@ METHOD_OPTIONS = [
 METHODS = [_flag("method", list[str], "A method; may be repeated.", "NAME"), *METHOD_OPTIONS]
 OUT = [_flag("out", str, "Folder for a report, its tables and its figures.", "DIR")]
 SCHEDULER = [_flag("scheduler", str, "Run on the Dask cluster at this address.", "ADDRESS")]
+BUDGET = [_flag("budget", int, "How many candidates may be screened.", "N")]
+DESIGN = [
+    _flag("require", list[str], "A constraint on each queue, such as 'loss<=1e-4'.", "BOUND"),
+    _flag("search_order", bool, "Search the polling tables too."),
+    _flag("longest_table", int, "Entries in a table (default: twice the queues).", "N"),
+]
 
+VARY = typer.Option(metavar="PATH=VALUES", help="Such as load=0.1:0.9:5 or queue.2.limit=1,2,4.")
 File = Annotated[str, typer.Argument(help="A scenario file, or a bundled example's name.")]
 Shape = Annotated[Format, typer.Option("--format", help="How results are printed.")]
 

@@ -49,7 +49,7 @@ class Sample:
         self._each = {name: np.array([sums[name] for sums in each]) for name in each[0]}
         self.totals = {name: values.sum(axis=0) for name, values in self._each.items()}
         self._whole = _measures(self.totals)
-        self._left_out = _measures({k: self.totals[k] - v for k, v in self._each.items()})
+        self.left_out = _measures({k: self.totals[k] - v for k, v in self._each.items()})
 
     @cached_property
     def pooled(self) -> Tally:
@@ -57,9 +57,10 @@ class Sample:
 
     def estimate(self, function: Callable[[Measures], Floats]) -> tuple[Floats, Floats]:
         """The value and half-width of a function of the measures, which sit on the last axis."""
-        return function(self._whole), self._half_width(function(self._left_out))
+        return function(self._whole), self.half_width(function(self.left_out))
 
-    def _half_width(self, left_out: Floats) -> Floats:
+    def half_width(self, left_out: Floats) -> Floats:
+        """From the values of an estimate with each replication left out in turn."""
         with np.errstate(invalid="ignore"):
             spread = np.std(left_out - left_out[0], axis=0)
         return np.asarray(self._t * spread * np.sqrt(len(left_out) - 1))
@@ -69,7 +70,7 @@ class Sample:
         columns = {
             name: self._quantiles(QUANTILES[name])
             if name in QUANTILES
-            else (self._whole[name], self._half_width(self._left_out[name]))
+            else (self._whole[name], self.half_width(self.left_out[name]))
             for name in measures
             if self.scenario.walk > 0 or not name.startswith("cycle")
         }
@@ -112,7 +113,7 @@ class Sample:
             for bins in (found, found - 1):  # the steps on both sides of the quantile
                 each = np.array([_count_through(one, bins) for one in self.tallies])
                 left_out = (each.sum(axis=0) - each) / (total - self._each["wait"])
-                widths.append(self._half_width(left_out))
+                widths.append(self.half_width(left_out))
         width = np.maximum(*widths)
         edges = tally.bin_edges(len(below) + 1)
         low, high = edges[bin_at(level - width)], edges[bin_at(level + width) + 1] - 1
@@ -129,7 +130,7 @@ class Sample:
         bins = range(0, last + 1, -(-(last + 1) // points))
         beyond = np.array([[counts[b + 1 :].sum() for b in bins] for counts in each])
         total = self._each[name][:, -1:]
-        widths = self._half_width((beyond.sum(axis=0) - beyond) / (total.sum() - total))
+        widths = self.half_width((beyond.sum(axis=0) - beyond) / (total.sum() - total))
         ends = tally.bin_edges(len(pooled))[1:] - 1
         return [
             (int(ends[b]), _row(ALL, f"{name}_tail", count / total.sum(), width))

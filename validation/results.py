@@ -147,7 +147,8 @@ def _plain(value: object) -> object:
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:
-    """Read a result that `save`, `--out` or `--format json` wrote."""
+    """Read a result that `save` or `--format json` wrote, or the one in an `--out` folder."""
+    path = Path(path, "result.json") if os.path.isdir(path) else path
     data = read_document(Path(path), [], _MOST_BYTES)
     if not isinstance(data, dict) or "format_version" not in data:
         raise InputError(f"{path}: is not a saved result: it has no format_version")

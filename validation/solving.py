@@ -3,11 +3,9 @@
 import numbers
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from pollsim.analytic.completion import completed
 from pollsim.analytic.method import Answer, Method, Options, Solution
@@ -22,6 +20,7 @@ from pollsim.scenarios.errors import (
 from pollsim.scenarios.measures import ALL, MEASURES
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.stability import require_stable
+from pollsim.validation.blas import one_thread
 from pollsim.validation.results import Result
 from pollsim.validation.rows import SIMULATION, Law, Row, finite
 from pollsim.validation.settings import named_option
@@ -50,7 +49,10 @@ def chosen(methods: MethodsLike) -> list[Method]:
     return found
 
 
-def run_methods(scenario: Scenario, methods: Sequence[Method], options: Options) -> Solved:
+@one_thread()
+def run_methods(
+    scenario: Scenario, methods: Sequence[Method], options: Options, only_quick: bool = False
+) -> Solved:
     """Try each method, or every one that applies. A failure does not stop the others."""
     require_stable(scenario)
     rows: list[Row] = []
@@ -58,12 +60,10 @@ def run_methods(scenario: Scenario, methods: Sequence[Method], options: Options)
     for method in methods or METHODS.values():
         try:
             method.check(scenario)
-            if not methods and (reason := method.too_slow(scenario)):
+            if (only_quick or not methods) and (reason := method.too_slow(scenario)):
                 warnings.append(f"{method.name} was left out: {reason}; ask for it by name")
                 continue
-            # One thread, so that no digit depends on the number of cores.
-            with _libraries().limit(limits=1):
-                own[method.name] = _finite(method.solve(scenario, options))
+            own[method.name] = _finite(method.solve(scenario, options))
         except NoAnswerError as error:
             unfit = isinstance(error, NotApplicableError)
             prefix = f"{method.name} does not apply" if unfit else method.name
@@ -97,11 +97,6 @@ def run_solve(scenario: Scenario, methods: Sequence[Method], options: Options) -
         reasons += [w for w in solved.result.warnings if "left out" in w]
         raise NotApplicableError("no method answers this scenario:\n  " + "\n  ".join(reasons))
     return solved.result
-
-
-@cache
-def _libraries() -> Any:
-    return ThreadpoolController()
 
 
 def _finite(solution: Solution) -> Solution:

@@ -11,6 +11,7 @@ from itertools import islice
 from typing import Any, TypeVar
 
 from pollsim.scenarios.errors import InputError, NoAnswerError
+from pollsim.validation.blas import one_thread
 from pollsim.validation.progress import Progress
 from pollsim.validation.settings import job_count
 
@@ -43,7 +44,7 @@ class Workers:
 
     def _finished(self, tasks: Iterator[tuple[K, Callable[[], T]]]) -> Iterator[tuple[K, T]]:
         if self._executor is None:
-            yield from ((key, task()) for key, task in tasks)
+            yield from ((key, _call(task)) for key, task in tasks)
             return
         pending: dict[futures.Future[T], K] = {}
         try:
@@ -62,6 +63,7 @@ class Workers:
                 future.cancel()
 
 
+@one_thread()
 def _call(task: Callable[[], T]) -> T:
     return task()
 

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.writing import toml_text
 from pollsim.validation.output import result_figures
 from pollsim.validation.output.document import Block, Bullets, Page, Picture, Table, fragment
 from pollsim.validation.output.files import Folder
@@ -16,8 +18,8 @@ def fragment_of(result: Result) -> str:
     return fragment([*_warnings(result), *_tables(result), *remarks_of(result)])
 
 
-def write_result(result: Result, folder: Folder, more: Mapping[str, str] | None = None) -> Result:
-    """Write the page, its parts and the result itself. Files moved aside become warnings."""
+def write_result(result: Result, folder: Folder, scenarios: Mapping[str, Scenario]) -> Result:
+    """Write the page, its parts, the result and some scenarios. Files moved aside become warnings."""
     measures = [default_measure(result)]
     if any(row.measure == "loss" and row.value for row in result.rows):
         measures.append("loss")
@@ -29,7 +31,9 @@ def write_result(result: Result, folder: Folder, more: Mapping[str, str] | None 
     blocks = [*remarks_of(result), *_warnings(result), *pictures, *_tables(result)]
     title = f"{result.scenario.title or 'Polling system'}: {result.command}"
     footer = f"pollsim {version()}. result.json holds the scenario, the settings and every number."
-    contents = Page(title, blocks, footer=footer).files() | dict(more or {})
+    contents = Page(title, blocks, footer=footer).files()
+    if not any(callable(queue.discipline) for queue in result.scenario.queues):
+        contents |= {name: toml_text(scenario) for name, scenario in scenarios.items()}
     contents |= {"results.csv": result.to_csv(), "result.json": result.to_json(distributions=True)}
     return replace(result, warnings=(*result.warnings, *folder.write_all(contents)))
 

@@ -1,0 +1,226 @@
+"""Make variants of a scenario, by PATH=VALUES."""
+
+import math
+import numbers
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel
+
+from pollsim.scenarios import arrivals, fields, limits
+from pollsim.scenarios.distributions import Constant
+from pollsim.scenarios.errors import InputError, shown
+from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.queues import DISCIPLINES, Queue, unused_keys
+from pollsim.scenarios.reading import find_queue, load_scenario
+
+VaryLike = Mapping[str, Any] | str | Sequence[str]
+Point = tuple[tuple[str, Any], ...]
+
+_WHOLE_SYSTEM = ("load", "count", "ties")
+_QUEUE_KEYS = [key for key in Queue.model_fields if key not in ("name", "switchover_to")]
+_WHOLE_NUMBERS = (
+    *("count", "limit", "capacity", "waiting_room", "population", "phases", "low", "high"),
+    *("service", "switchover", "interarrival", "think", "first"),
+)
+_VALUES_OF_A_BARE_RANGE = 11
+
+
+def read_vary(scenario: Scenario, vary: VaryLike) -> dict[str, list[Any]]:
+    """The values of each path, from a dict or from texts such as `load=0.1:0.9:5`."""
+    if isinstance(vary, Mapping):
+        pairs = list(vary.items())
+    else:
+        texts = [vary] if isinstance(vary, str) else list(vary)
+        if bad := [text for text in texts if "=" not in str(text)]:
+            raise InputError(f"--vary needs PATH=VALUES, as in load=0.2,0.4; got {shown(bad[0])}")
+        pairs = [(text.rpartition("=")[0], text.rpartition("=")[2]) for text in texts]
+    found: dict[str, list[Any]] = {}
+    for path, values in pairs:
+        try:
+            path = str(path).strip()
+            queues, keys = _resolve(scenario, path)
+            if any(_resolve(scenario, other) == (queues, keys) for other in found):
+                raise ValueError("is given twice")
+            _check_meaning(scenario, queues, keys, [str(p).lower() for p, _ in pairs])
+            found[path] = _values(values, keys[-1] in _WHOLE_NUMBERS)
+        except ValueError as error:
+            raise InputError(f"--vary {shown(path)}: {error}") from None
+    return found
+
+
+def _values(given: object, whole: bool) -> list[Any]:
+    if isinstance(given, str) and ":" in given:
+        values = _range(given, whole)
+    elif isinstance(given, str):
+        values = [_word(word) for word in given.split(",")]
+    elif isinstance(given, Iterable) and not isinstance(given, Mapping):
+        values = [v for v, _ in zip(given, range(limits.SWEEP_POINTS + 1), strict=False)]
+    else:
+        values = [given]
+    values = [value.item() if isinstance(value, np.generic) else value for value in values]
+    if not 0 < len(values) <= limits.SWEEP_POINTS:
+        raise ValueError(f"needs from 1 to {limits.SWEEP_POINTS:,} values")
+    for value in values:
+        if not isinstance(value, str | bool):
+            fields.number(value)
+    return list(dict.fromkeys(values))
+
+
+def _word(word: str) -> Any:
+    word = word.strip()
+    if not word:
+        raise ValueError("has an empty value")
+    for kind in (int, float):
+        try:
+            return kind(word)
+        except ValueError:
+            continue
+    return {"true": True, "false": False}.get(word.lower(), word)
+
+
+def _range(text: str, whole: bool) -> list[Any]:
+    parts = [_word(word) for word in text.split(":")]
+    if len(parts) > 3 or not all(isinstance(part, numbers.Real) for part in parts):
+        raise ValueError(f"a range is start:stop:count; got {shown(text)}")
+    count = fields.whole(parts[2]) if len(parts) == 3 else _VALUES_OF_A_BARE_RANGE
+    if not 1 <= count <= limits.SWEEP_POINTS:
+        raise ValueError(f"a range needs a count from 1 to {limits.SWEEP_POINTS:,}")
+    steps = np.linspace(fields.number(parts[0]), fields.number(parts[1]), count).tolist()
+    return [round(step) if whole else float(f"{step:.12g}") for step in steps]
+
+
+def _resolve(scenario: Scenario, path: str) -> tuple[list[int], list[str]]:
+    """The queues that a path reaches, and its keys in their proper spelling."""
+    words, queues = path.split("."), list(range(len(scenario.queues)))
+    if words[0].lower() == "queue" and len(words) > 2:
+        cut = max(
+            (n for n in range(2, len(words)) if ".".join(words[1:n]) in scenario.names), default=2
+        )
+        queues, words = [find_queue(".".join(words[1:cut]), scenario.names)], words[cut:]
+        keys = [fields.spelt("key", words[0], _QUEUE_KEYS)]
+    else:
+        keys = [fields.spelt("key", words[0], [*_QUEUE_KEYS, *_WHOLE_SYSTEM])]
+    parts = {index: vars(scenario.queues[index]).get(keys[0]) for index in queues}
+    for word in words[1:]:
+        inside = {index: _keys_of(part) for index, part in parts.items()}
+        if not any(inside.values()):
+            raise ValueError(f"'{keys[-1]}' has no keys inside it")
+        keys.append(
+            fields.spelt("key", word, dict.fromkeys(k for ks in inside.values() for k in ks))
+        )
+        parts = {
+            i: getattr(part, keys[-1], None) for i, part in parts.items() if keys[-1] in inside[i]
+        }
+    return list(parts), keys
+
+
+def _keys_of(part: object) -> list[str]:
+    if isinstance(part, Constant):
+        return ["mean"]
+    return (
+        [key for key in type(part).model_fields if key != "type"]
+        if isinstance(part, BaseModel)
+        else []
+    )
+
+
+def _check_meaning(
+    scenario: Scenario, queues: list[int], keys: list[str], paths: list[str]
+) -> None:
+    disciplines = [scenario.queues[index].discipline for index in queues]
+    unused = all(isinstance(name, str) and keys[0] in unused_keys(name) for name in disciplines)
+    if unused and not any(path.endswith("discipline") for path in paths):
+        raise ValueError(f"has no meaning for discipline '{disciplines[0]}'")
+    if keys == ["count"] and (
+        not scenario.is_symmetric or any(q.switchover_to for q in scenario.queues)
+    ):
+        raise ValueError("needs equal queues, polled in turn")
+    if keys == ["load"] and any(q.is_closed or q.arrivals.type == "trace" for q in scenario.queues):
+        raise ValueError("cannot scale closed or traced arrivals; vary their own keys")
+
+
+def varied(scenario: Scenario, point: Point) -> Scenario:
+    """The scenario with these values. `count` is applied first and `load` last."""
+    settings = {_resolve(scenario, path)[1][0]: value for path, value in point}
+    if "count" in settings:
+        scenario = _with_count(scenario, settings["count"])
+    data = scenario.to_dict()
+    changes = [(*_resolved(scenario, path), value) for path, value in point]
+    for queues, keys, value in sorted(changes, key=lambda c: (c[1] != ["discipline"], -len(c[0]))):
+        for index in queues if keys[0] not in _WHOLE_SYSTEM else ():
+            _set(data["queue"][index], keys, value)
+    data["ties"] = settings.get("ties", scenario.ties)
+    result = load_scenario(data)
+    return _with_load(result, settings["load"]) if "load" in settings else result
+
+
+def _resolved(scenario: Scenario, path: str) -> tuple[list[int], list[str]]:
+    try:
+        return _resolve(scenario, path)
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _set(queue: dict[str, Any], keys: list[str], value: Any) -> None:
+    if keys[0] in ("capacity", "waiting_room"):
+        queue["capacity"] = queue["waiting_room"] = None
+    table = queue
+    while len(keys) > 1 and isinstance(table[keys[0]], dict):
+        table, keys = table[keys[0]], keys[1:]
+    table[keys[0]] = value  # the mean of a constant is the constant
+    if queue["discipline"] in DISCIPLINES:
+        queue |= dict.fromkeys(unused_keys(queue["discipline"]))
+
+
+def _with_count(scenario: Scenario, count: Any) -> Scenario:
+    """As many of the equal queues, their switchovers repeating in the order of the polls."""
+    if not isinstance(count, int | float) or count != int(count) or not 1 <= count <= limits.QUEUES:
+        raise InputError(
+            f"count must be a whole number from 1 to {limits.QUEUES:,}; got {shown(count)}"
+        )
+    data = scenario.to_dict()
+    polled = [data["queue"][index] | {"name": None} for index in scenario.order]
+    return load_scenario(
+        data | {"order": None, "queue": [polled[i % len(polled)] for i in range(int(count))]}
+    )
+
+
+def _with_load(scenario: Scenario, load: Any) -> Scenario:
+    """Scale every rate by one factor. Rounding to slots moves a law's mean, so it is corrected."""
+    if isinstance(load, str) or not load > 0 or scenario.load == 0:
+        raise InputError(
+            f"load must be a number above 0, and services must take time; got {shown(load)}"
+        )
+    wanted = [queue.rate * load / scenario.load for queue in scenario.queues]
+    for _ in range(20):
+        data = scenario.to_dict()
+        for queue, table, rate in zip(scenario.queues, data["queue"], wanted, strict=True):
+            _scale(queue, table["arrivals"], rate / queue.rate)
+        scenario = load_scenario(data)
+        if all(
+            math.isclose(q.rate, r, rel_tol=1e-12)
+            for q, r in zip(scenario.queues, wanted, strict=True)
+        ):
+            return scenario
+    raise InputError(f"the arrivals cannot be scaled to a load of {load}")
+
+
+def _scale(queue: Queue, table: dict[str, Any], factor: float) -> None:
+    source = queue.arrivals
+    if "rate" in table:
+        table["rate"] *= factor
+    elif isinstance(source, arrivals.Mmbp):
+        table["alpha"], table["beta"] = table["alpha"] * factor, table["beta"] * factor
+    elif isinstance(source, arrivals.Dmap):
+        d0, d1 = source.matrices()
+        table["d0"], table["d1"] = d0 + (1 - factor) * d1, factor * d1
+    elif isinstance(table["interarrival"], int):
+        table["interarrival"] = round(table["interarrival"] / factor, 9)
+    elif "mean" in table["interarrival"]:
+        table["interarrival"]["mean"] /= factor
+    else:
+        raise InputError(
+            f"queue {queue.name}: load cannot scale an interarrival law without a key 'mean'"
+        )

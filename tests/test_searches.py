@@ -1,0 +1,100 @@
+from itertools import product
+
+import pytest
+from systems import GEOMETRIC, bernoulli, poisson, queue, system
+
+import pollsim
+
+GATED = system(queue(poisson(0.05), 2, "gated", count=2, switchover=1))
+
+
+def test_stress_finds_a_planted_failure_and_writes_it_out(tmp_path):
+    def flawed(scenario):
+        distance = abs(scenario.load - 0.6) / 0.2 + abs(scenario.walk - 14) / 10
+        return {
+            "wait_mean": pollsim.solve(scenario, "exact").value("wait_mean")
+            * (1 - 0.5 / (1 + distance))
+        }
+
+    vary = ["load=0.1:0.8:15", "switchover=1:10:10"]
+    result = pollsim.stress(
+        GATED, vary, flawed, budget=60, slots=5e4, warmup=2000, jobs=1, out=tmp_path
+    )
+    assert result.details["finalists"][0]["error"] == pytest.approx(-0.5, abs=0.01)
+    worst = pollsim.load_scenario(tmp_path / "worst-1.toml")
+    assert (worst.load, worst.walk) == pytest.approx((0.6, 14))
+
+
+def test_stress_says_so_when_the_method_never_applies():
+    with pytest.raises(pollsim.NoAnswerError, match="jou does not apply"):
+        pollsim.stress(GATED, "load=0.2,0.4", "jou", jobs=1)
+
+
+def limited_pair(first=1, second=1, capacity=5):
+    defaults = {"capacity": capacity, "switchover": 2}
+    queues = [
+        queue(bernoulli(0.3), GEOMETRIC, "limited", limit=first),
+        queue(bernoulli(0.1), GEOMETRIC, "limited", limit=second, weight=6),
+    ]
+    return system(*queues, defaults=defaults)
+
+
+def test_optimize_finds_the_enumerated_optimum_and_the_true_gain(tmp_path):
+    bound = 0.99 * pollsim.solve(limited_pair(4, 5), "markov").value("loss", 1)
+
+    def cost(*limits):
+        exact = pollsim.solve(limited_pair(*limits), "markov")
+        feasible = max(exact.value("loss", n) for n in (1, 2)) <= bound
+        return not feasible, (exact.value("wait_mean", 1) + 6 * exact.value("wait_mean", 2)) / 7
+
+    best = min(product(range(1, 6), repeat=2), key=lambda limits: cost(*limits))
+    vary = ["queue.1.limit=1:5:5", "queue.2.limit=1:5:5"]
+    result = pollsim.optimize(
+        limited_pair(), vary, minimize="wait_mean", require=f"loss<={bound}", jobs=1, out=tmp_path
+    )
+    assert tuple(q.limit for q in pollsim.load_scenario(tmp_path / "best.toml").queues) == best
+    assert best != min(product(range(1, 6), repeat=2), key=lambda limits: cost(*limits)[1])
+    true_gain = cost(1, 1)[1] - cost(*best)[1]
+    assert (
+        abs(result.details["gain"] - true_gain)
+        < 3 * result.details["gain_half_width"]
+        < 0.1 * true_gain
+    )
+
+
+@pytest.mark.parametrize("budget", [300, 60])
+def test_optimize_finds_the_best_table(budget):
+    data = system(*(queue(poisson(rate), 1, "gated", switchover=1) for rate in (0.6, 0.05, 0.1)))
+    tables = {
+        t
+        for n in range(3, 7)
+        for t in product((1, 2, 3), repeat=n)
+        if len(set(t)) == 3 and t[0] == 1
+    }
+    least = min(pollsim.solve(data | {"order": t}, "exact").value("wait_mean") for t in tables)
+    result = pollsim.optimize(data, minimize="wait_mean", search_order=True, budget=budget, jobs=1)
+    assert pollsim.solve(result.details["best"], "exact").value("wait_mean") == pytest.approx(least)
+
+
+def test_optimize_by_simulation_sizes_a_buffer():
+    # No exact method gives a quantile. The smallest buffer that loses little has the shortest waits.
+    data = system(queue(bernoulli(0.4), {"type": "geometric", "mean": 2}))
+    losses = {
+        k: pollsim.solve(system(data["queue"][0] | {"capacity": k}), "markov").value("loss")
+        for k in (2, 4, 8, 16)
+    }
+    result = pollsim.optimize(
+        data, "capacity=2,4,8,16", minimize="wait_p99", require="all.loss<=0.02", jobs=1
+    )
+    assert result.details["choice"] == {
+        "capacity": min(k for k, loss in losses.items() if loss <= 0.02)
+    }
+
+
+def test_optimize_says_so_when_nothing_meets_the_constraints():
+    with pytest.raises(
+        pollsim.NoAnswerError, match="none of the 2 designs tried meets the constraints"
+    ):
+        pollsim.optimize(
+            limited_pair(), "limit=1,2", minimize="wait_mean", require="loss<=1e-9", jobs=1
+        )
