@@ -64,7 +64,7 @@ def solve(scenario: Scenario, _: Options) -> Solution:
         if not any(queue.is_preempted for queue in scenario.queues):
             rate = sum(queue.rate for queue in scenario.queues)
             overall.measures["wait_mean"] = pooled - scenario.load / rate
-    return Solution(answers, overall, warnings=tuple(warnings))
+    return Solution(answers, overall, warnings=tuple(warnings), exact=True)
 
 
 METHOD = Method("exact", check, solve)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pollsim.scenarios.chains import Floats
-from pollsim.scenarios.errors import InputError, NotApplicableError
+from pollsim.scenarios.errors import InputError, NoAnswerError, NotApplicableError
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.queues import COUNTED, Queue
 
@@ -43,6 +43,7 @@ class Solution:
     overall: Answer = field(default_factory=Answer)
     details: dict[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    exact: bool = False
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,14 @@ class Method:
     check: Callable[[Scenario], None]
     solve: Callable[[Scenario, Options], Solution]
     too_slow: Callable[[Scenario], str | None] = lambda _: None
+
+
+def applies(method: Method, scenario: Scenario) -> bool:
+    try:
+        method.check(scenario)
+    except NoAnswerError:
+        return False
+    return True
 
 
 def require(condition: object, need: str) -> None:

@@ -12,7 +12,7 @@ from pollsim.scenarios.chains import Floats, gth, reachable
 from pollsim.scenarios.data_files import read_stamps
 from pollsim.scenarios.distributions import Law
 from pollsim.scenarios.fields import Count, Number, Part, Probability, Slots
-from pollsim.scenarios.mmbp import MmbpParameters, mmbp_parameters, mmbp_statistics
+from pollsim.scenarios.mmbp import MmbpParameters, MmbpStatistics, mmbp_parameters, mmbp_statistics
 
 _LEAST_RATE = 1 / limits.DURATION
 
@@ -106,9 +106,13 @@ class Mmbp(Modulated):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        mmbp_statistics(*self.parameters())
+        self.statistics()
         self._check_rate()
         return self
+
+    def statistics(self) -> MmbpStatistics:
+        """Of the source before thinning by `share`."""
+        return mmbp_statistics(*self.parameters())
 
     def parameters(self) -> MmbpParameters:
         """The source before thinning by `share`."""

@@ -26,21 +26,26 @@ def require_stable(scenario: Scenario) -> None:
             f"unstable: the queues with unlimited buffers bring a load of {load:.4g} (queue "
             f"{heaviest.name} the most, {heaviest.load:.4g}); the load must be below 1"
         )
-    if scenario.walk == 0 or not growing:
-        return
-    lap = scenario.walk / (1 - load)
-    most = dict.fromkeys(growing, 0.0)
+    strains = strain(scenario)
+    if strains and strains[worst := max(strains, key=strains.__getitem__)] > full:
+        queue, lap = scenario.queues[worst], scenario.walk / (1 - load)
+        raise UnstableError(
+            f"unstable: queue {queue.name} gets {queue.rate * lap:.4g} customers in a mean cycle of "
+            f"{lap:.4g} slots, but its discipline serves at most "
+            f"{queue.rate * lap / strains[worst]:.4g}; arrival rate x mean cycle must be below that"
+        )
+
+
+def strain(scenario: Scenario) -> dict[int, float]:
+    """For each queue that can grow: its arrivals in a lap, as a share of what it may have served."""
+    most = {index: 0.0 for index, queue in enumerate(scenario.queues) if queue.can_grow}
+    if scenario.walk == 0:
+        return {}
+    lap = scenario.walk / max(1 - sum(scenario.queues[index].load for index in most), 1e-12)
     for polls, place in zip(scenario.polls_per_lap, scenario.places, strict=True):
         if place.queue in most:
             most[place.queue] += polls * _most_served(scenario.queues[place.queue], place.limit)
-    worst = max(growing, key=lambda i: scenario.queues[i].rate / most[i])
-    queue = scenario.queues[worst]
-    if queue.rate * lap > full * most[worst]:
-        raise UnstableError(
-            f"unstable: queue {queue.name} gets {queue.rate * lap:.4g} customers in a mean cycle "
-            f"of {lap:.4g} slots, but its discipline serves at most {most[worst]:.4g}; "
-            "arrival rate x mean cycle must be below that"
-        )
+    return {index: scenario.queues[index].rate * lap / served for index, served in most.items()}
 
 
 def _most_served(queue: Queue, limit: int | None) -> float:

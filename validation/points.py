@@ -16,7 +16,11 @@ from pollsim.validation.settings import Settings
 from pollsim.validation.simulation import run_simulation
 from pollsim.validation.solving import run_methods
 
-_STATUS = {UnstableError: "unstable", NotApplicableError: "not applicable", InputError: "invalid"}
+_STATUS: dict[type, str] = {
+    UnstableError: "unstable",
+    NotApplicableError: "not applicable",
+    InputError: "invalid",
+}
 
 
 class Outcome(NamedTuple):

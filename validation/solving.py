@@ -20,6 +20,7 @@ from pollsim.scenarios.errors import (
 from pollsim.scenarios.measures import ALL, MEASURES
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.stability import require_stable
+from pollsim.validation.accuracy import Accuracy, accuracy_of
 from pollsim.validation.blas import one_thread
 from pollsim.validation.results import Result
 from pollsim.validation.rows import SIMULATION, Law, Row, finite
@@ -80,8 +81,11 @@ def run_methods(
             ]
             for name, law in answer.distributions.items():
                 laws[method.name, queue, name] = Law(np.flatnonzero(law), law[law != 0])
-        details[method.name] = solution.details
-        warnings += [f"{method.name}: {warning}" for warning in solution.warnings]
+        more, cautions = Accuracy({}, [])
+        if method.name in METHODS and not solution.exact:
+            more, cautions = accuracy_of(method.name, scenario)
+        details[method.name] = solution.details | more | {"exact": solution.exact}
+        warnings += [f"{method.name}: {warning}" for warning in (*solution.warnings, *cautions)]
     settings = {"methods": [method.name for method in methods] or None, **asdict(options)}
     result = Result("solve", scenario, settings, tuple(rows), tuple(warnings), laws, details)
     return Solved(result, own, failures)

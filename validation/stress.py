@@ -101,7 +101,7 @@ def run_stress(
     worst, answered = errors[ranked[0]], sum(error is not None for error in seen.values())
     summary = [
         f"{job.methods[0].name} errs most at {label_of(ranked[0])}: {worst.measure} by "
-        f"{numbers.percent(worst.value)} ({numbers.percent(worst.low)} to {numbers.percent(worst.high)}).",
+        + "{} ({} to {}).".format(*map(numbers.percent, worst[1:])),
         f"{'All' if whole else 'In a search,'} {len(seen)} points were screened, and {answered} "
         f"could be compared. The finalists ran again with {confirming.settings.replications} "
         f"replications on the fresh seed {confirming.settings.seed}.",

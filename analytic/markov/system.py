@@ -167,7 +167,7 @@ def solve(scenario: Scenario, _: Options) -> Solution:
             measures |= {"cycle_mean": visits[index] / polls} if scenario.walk > 0 else {}
         answers.append(Answer(measures, {"length": length}))
     total = Answer({}, {"length": np.bincount(lengths.sum(axis=1), law).astype(float)})
-    return Solution(answers, total, {"states": int(np.count_nonzero(law))})
+    return Solution(answers, total, {"states": int(np.count_nonzero(law))}, exact=True)
 
 
 METHOD = Method("markov", check, solve, too_slow)

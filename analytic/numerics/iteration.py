@@ -35,6 +35,7 @@ def settle(
     tolerance: float,
     most: int = 1000,
     bounds: tuple[float, float] = (0.0, 1.0),
+    memory: int = 6,
 ) -> tuple[Floats, int]:
     """A vector that `update` leaves in place, found with Anderson's acceleration.
 
@@ -50,10 +51,11 @@ def settle(
             del images[:], residuals[:]
         images.append(image)
         residuals.append(image - point)
-        del images[:-6], residuals[:-6]
+        del images[:-memory], residuals[:-memory]
         if len(images) == 1 or not tolerance <= np.abs(residuals[-1]).max() < np.inf:
             return image
-        weights = np.linalg.lstsq(np.diff(residuals, axis=0).T, residuals[-1], rcond=1e-10)[0]
+        steps = np.diff(residuals, axis=0)
+        weights = np.linalg.lstsq(steps @ steps.T, steps @ residuals[-1], rcond=1e-14)[0]
         guess: Floats = image - weights @ np.diff(images, axis=0)
         return guess if bounds[0] <= guess.min() and guess.max() <= bounds[1] else image
 

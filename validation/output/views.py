@@ -121,10 +121,20 @@ def remarks_of(result: "Result") -> Iterator[str]:
             yield f"{row.measure}: {row.note}."
     for source, details in result.details.items():
         if source in result.sources and source != SIMULATION:
-            facts = [
-                f"{key.replace('_', ' ')} {numbers.plain(v, 2) if isinstance(v, float) else v}"
-                for key, v in details.items()
-                if isinstance(v, int | float | str)
-            ]
-            if facts:
-                yield f"{source}: {'; '.join(facts)}."
+            yield from _about_method(source, details)
+
+
+def _about_method(source: str, details: dict[str, Any]) -> Iterator[str]:
+    facts = ["exact"] * bool(details.get("exact")) + [
+        f"{key.replace('_', ' ')} {numbers.plain(v, 2) if isinstance(v, float) else v}"
+        for key, v in details.items()
+        if isinstance(v, int | float | str) and key != "exact"
+    ]
+    if error := details.get("measured_error"):
+        facts.append(
+            f"measured error of {error['measure']} on {error['scenarios']} random systems of this "
+            f"kind: median {error['median']:.1%}, 95th percentile {error['p95']:.1%}, "
+            f"worst {error['worst']:.1%}"
+        )
+    if facts:
+        yield f"{source}: {'; '.join(facts)}."

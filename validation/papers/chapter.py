@@ -1,6 +1,6 @@
 """What a paper's reproduction consists of, and the one rule that judges a printed number."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import partial
@@ -79,6 +79,7 @@ class Chapter:
 
 
 Analysis = tuple[str, Options]
+REFINED = {"refined": ("refined", Options())}
 
 
 @dataclass(frozen=True)
@@ -151,6 +152,16 @@ def error_of(result: Result, measure: str, source: str, queue: str = "all") -> f
 
 def span(errors: Sequence[float]) -> str:
     return f"{min(errors):+.1%} to {max(errors):+.1%}"
+
+
+def about_refined(results: Iterable[Result], measure: str, by_queue: bool = False) -> str:
+    """A sentence on how this project's own approximation fares on the same cases."""
+    errors = [
+        error_of(result, measure, "refined", queue)
+        for result in results
+        for queue in (result.scenario.names if by_queue else ["all"])
+    ]
+    return f" Our method refined errs by {span(errors)}."
 
 
 def table_of(name: str, title: str, lines: Sequence[Mapping[str, Any]], folded: bool) -> Table:

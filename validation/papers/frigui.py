@@ -13,11 +13,13 @@ from pollsim.scenarios.papers.frigui import MISSING, case, tables
 from pollsim.validation.output import figures
 from pollsim.validation.output.document import Block, Bullets, Picture
 from pollsim.validation.papers.chapter import (
+    REFINED,
     TOLERANCE,
     Cell,
     Chapter,
     Claim,
     Study,
+    about_refined,
     error_of,
     table_of,
 )
@@ -80,7 +82,7 @@ def _column(lines: Lines, key: str) -> Any:
 def chapter(study: Study) -> Chapter:
     printed = tables()
     cases = {number: (case(lines), study.settings(3e5)) for number, lines in printed.items()}
-    results = study.evaluate("Frigui", cases, _ANALYSES)
+    results = study.evaluate("Frigui", cases, _ANALYSES | REFINED)
     referees = {number: referee(lines) for number, lines in printed.items()}
     cells: list[Cell] = []
     blocks: list[Block] = [
@@ -106,7 +108,7 @@ def chapter(study: Study) -> Chapter:
         f"analysis (median gap {np.median(gaps):.0%}), and below full load the method overstates the "
         f"sojourn by a factor of {min(factors):.1f} to {max(factors):.1f}. In chapter 5, "
         f"{sum(c.verdict == 'reproduced' for c in more_cells)} of {len(more_cells)} numbers come out."
-    )
+    ) + about_refined(results.values(), _W, by_queue=True)
     claims = list(_claims(printed, factors))
     return Chapter(
         "Frigui: time-limited polling", finding, blocks + more_blocks, cells + more_cells, claims

@@ -7,7 +7,16 @@ import numpy as np
 from pollsim.analytic.method import Options
 from pollsim.scenarios.papers.gated_limited import INPUTS, LIKELIEST_WEIGHT, UNIT, case
 from pollsim.validation.output.document import Block, Bullets
-from pollsim.validation.papers.chapter import Chapter, Claim, Study, error_of, scaled, span
+from pollsim.validation.papers.chapter import (
+    REFINED,
+    Chapter,
+    Claim,
+    Study,
+    about_refined,
+    error_of,
+    scaled,
+    span,
+)
 from pollsim.validation.papers.curves import Panel, curves, measure, tails
 from pollsim.validation.results import Result
 from pollsim.validation.rows import SIMULATION, Row
@@ -65,7 +74,7 @@ def chapter(study: Study) -> Chapter:
         for source in INPUTS
         for limit in _LIMITS
     }
-    grid = study.evaluate("Gated-limited", cases, _ANALYSES)
+    grid = study.evaluate("Gated-limited", cases, _ANALYSES | REFINED)
     series = {source: {float(n): grid[source, n] for n in _LIMITS} for source in INPUTS}
     shown, sources = {"Poisson": grid["Poisson", _SHOWN_LIMIT]}, [_PAPER, _NONE]
     name, x = "gated-limited-figure", "limit L (jobs)"
@@ -97,7 +106,7 @@ def chapter(study: Study) -> Chapter:
         f"{sum(claim.holds for claim in claims)} of {len(claims)} claims of the text hold. The mean "
         f"wait errs by {span(usual)} for Poisson input and limits from 4, but by {span(waits)} over "
         "the paper's inputs and limits from 1."
-    )
+    ) + about_refined(grid.values(), "wait_mean")
     return Chapter("Gated-limited service", finding, blocks, claims=claims)
 
 

@@ -13,10 +13,12 @@ from pollsim.scenarios.papers import jou as paper
 from pollsim.validation.comparison import with_errors
 from pollsim.validation.output.document import Block, Bullets
 from pollsim.validation.papers.chapter import (
+    REFINED,
     Cell,
     Chapter,
     Claim,
     Study,
+    about_refined,
     error_of,
     evaluate,
     table_of,
@@ -85,14 +87,14 @@ def chapter(study: Study) -> Chapter:
         f"{min(ratios):.2g} to {max(ratios):.2g} times the simulated one"
         f"{', so it is not an upper bound' * (min(ratios) < 1)}. "
         f"{sum(claim.holds for claim in claims)} of {len(claims)} claims of the text hold."
-    )
+    ) + about_refined(grid.values(), _DELAY).replace("errs by", "errs on the delay by")
     return Chapter("Jou, Nilsson and Lai: ATM switch", finding, blocks, cells, claims)
 
 
 def _point(key: Key, settings: Settings, split: bool) -> Result:
     """One case; for Figures 11 and 12, also the single queue fed with the measured vacations."""
     scenario, single = paper.case(*key), key[0] == 8 and key[2] > 1 and key[3] == 0
-    result = evaluate(scenario, settings, _ANALYSES, vacations=single)
+    result = evaluate(scenario, settings, _ANALYSES | REFINED, vacations=single)
     if split and not is_resolved(result.row("loss", source=SIMULATION)):
         rare = replace(settings, slots=1, warmup=result.settings["warmup"], rare_events=True)
         loss = run_simulation(scenario, rare).result.row("loss")

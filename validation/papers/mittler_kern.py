@@ -10,10 +10,12 @@ from pollsim.scenarios.papers.mittler_kern import CUT, UNIT, case
 from pollsim.validation.output import figures
 from pollsim.validation.output.document import Bullets, Picture
 from pollsim.validation.papers.chapter import (
+    REFINED,
     Cell,
     Chapter,
     Claim,
     Study,
+    about_refined,
     error_of,
     scaled,
     span,
@@ -47,7 +49,9 @@ def _key(line: dict[str, str]) -> Key:
 def chapter(study: Study) -> Chapter:
     keys = dict.fromkeys(_key(line) for n in "12" for line in printed(f"mittler-kern-{n}"))
     settings = study.settings(4e6, confidence=0.99)
-    results = study.evaluate("Mittler-Kern", {key: (case(*key), settings) for key in keys}, _PAPER)
+    results = study.evaluate(
+        "Mittler-Kern", {key: (case(*key), settings) for key in keys}, _PAPER | REFINED
+    )
     long_tailed = {key: (case(*key, cut=True), None) for key in keys if key[0] > 1}
     with_cut = study.evaluate("Mittler-Kern, cut", long_tailed, _PAPER)
     cells, tables = [], []
@@ -68,7 +72,7 @@ def chapter(study: Study) -> Chapter:
     ]
     return Chapter(
         "Mittler and Kern: machine interference",
-        _finding(cells, grid),
+        _finding(cells, grid) + about_refined(grid.values(), "wait_mean"),
         [_picture(grid), Bullets("What was assumed", setup), *tables],
         cells,
         list(_claims(grid)),
@@ -109,6 +113,8 @@ def _judged(
         shown[f"verdict on {column}"] = cell.verdict
         cells.append(cell)
     shown["analysis with the cut"] = float(f"{cut:.4g}") if cut else ""
+    if table.measure == "wait_mean":
+        shown["refined"] = scaled(result.row(table.measure, source="refined"), table.unit)
     return cells, shown
 
 

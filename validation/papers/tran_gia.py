@@ -8,7 +8,15 @@ from pollsim.analytic.method import Options
 from pollsim.analytic.numerics import pmf
 from pollsim.scenarios.papers.tran_gia import CVS, MEAN_GAPS, QUEUES, SERVICE, SWITCHOVER, case
 from pollsim.validation.output.document import Bullets
-from pollsim.validation.papers.chapter import Chapter, Claim, Study, error_of, span
+from pollsim.validation.papers.chapter import (
+    REFINED,
+    Chapter,
+    Claim,
+    Study,
+    about_refined,
+    error_of,
+    span,
+)
 from pollsim.validation.papers.curves import Series, curves, is_resolved, measure, tails
 from pollsim.validation.results import Result
 
@@ -37,7 +45,7 @@ _SETUP = [
 def chapter(study: Study) -> Chapter:
     keys = [(gap, *cvs) for gap in MEAN_GAPS for cv in CVS for cvs in ((cv, 1.0), (1.0, cv))]
     cases = {key: (case(*key), study.settings(1e4 * key[0])) for key in keys}
-    grid = study.evaluate("Tran-Gia", cases, _ANALYSES)
+    grid = study.evaluate("Tran-Gia", cases, _ANALYSES | REFINED)
     walks = {walk: (case(_MIDDLE, 1, 1, walk), study.settings(1e6)) for walk in (1, SWITCHOVER)}
     by_walk = study.evaluate("Tran-Gia, switchovers", walks, _ANALYSES)
 
@@ -55,7 +63,7 @@ def chapter(study: Study) -> Chapter:
     figures = [
         (4, "mean cycle time, by arrival process", "cA", "cycle_mean", ["analysis"]),
         (5, "CV of the cycle time, by service process", "cB", "cycle_cv", ["analysis"]),
-        (6, "mean wait of accepted messages", "cA", "wait_mean", ["analysis"]),
+        (6, "mean wait of accepted messages", "cA", "wait_mean", ["analysis", "refined"]),
         (7, "blocking probability", "cA", "loss", ["analysis", "as printed"]),
     ]
     blocks = [Bullets("What was assumed", _SETUP)] + [
@@ -67,7 +75,7 @@ def chapter(study: Study) -> Chapter:
             _X,
             series(by),
             [measure(name)],
-            [*sources, "refined"],
+            sources,
             floor=1e-9,
         )
     ]
@@ -80,7 +88,7 @@ def chapter(study: Study) -> Chapter:
         f"{sum(claim.holds for claim in claims)} of {len(claims)} claims of the text hold. The mean "
         f"wait errs by {span(waits)}. Equations 4.3 (blocking) and 4.20 (wait) are wrong as printed "
         "and are corrected here."
-    )
+    ) + about_refined(grid.values(), "wait_mean")
     return Chapter("Tran-Gia: limited-1, finite buffers", finding, blocks, claims=claims)
 
 

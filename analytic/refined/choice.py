@@ -1,0 +1,63 @@
+"""The method `refined`: the best that this project has for a scenario, without simulating."""
+
+from dataclasses import replace
+
+from pollsim.analytic import exact, mittler_kern
+from pollsim.analytic.conservation import is_memoryless
+from pollsim.analytic.frigui import polling as frigui
+from pollsim.analytic.markov import system as markov
+from pollsim.analytic.method import Method, Options, Solution, applies
+from pollsim.analytic.refined import conserving, coupled
+from pollsim.scenarios.errors import ConvergenceError, NotApplicableError, TooLargeError
+from pollsim.scenarios.model import Scenario
+
+_SMALL_CHAIN = 20_000
+_A_FEW_SECONDS = 2e10
+"""Multiplications that the tagged chains may take where there is another way."""
+
+
+def _choose(scenario: Scenario) -> Method:
+    if exact.has_every_wait(scenario):
+        return exact.METHOD
+    if applies(markov.METHOD, scenario) and markov.state_bound(scenario) <= _SMALL_CHAIN:
+        return markov.METHOD
+    exact_for_one = (mittler_kern.METHOD, frigui.METHOD) if len(scenario.queues) == 1 else ()
+    for method in (*exact_for_one, conserving.METHOD):
+        if applies(method, scenario):
+            return method
+    try:
+        coupled.check(scenario)
+    except NotApplicableError as error:
+        raise NotApplicableError(f"no quick exact method applies, and otherwise {error}") from None
+    return coupled.METHOD
+
+
+def check(scenario: Scenario) -> None:
+    _choose(scenario)
+
+
+def _unequal_gated(scenario: Scenario) -> Solution:
+    """The law fixes one weighted sum of the waits, so the chains come first where they are quick."""
+    if applies(coupled.METHOD, scenario) and all(map(is_memoryless, scenario.queues)):
+        try:
+            return coupled.solve(scenario, Options(), _A_FEW_SECONDS)
+        except (TooLargeError, ConvergenceError):
+            pass
+    warning = (
+        "the tagged chains are out of reach here, and the pseudo-conservation law fixes only a weighted "
+        "sum of the waits: those of single queues are less sure"
+    )
+    return replace(conserving.solve(scenario, Options()), warnings=(warning,))
+
+
+def solve(scenario: Scenario, _: Options) -> Solution:
+    method = _choose(scenario)
+    if method is conserving.METHOD and not scenario.is_symmetric:
+        return _unequal_gated(scenario)
+    solution = method.solve(scenario, Options())
+    if method in (conserving.METHOD, coupled.METHOD):
+        return solution
+    return replace(solution, details={"by": method.name}, exact=True)
+
+
+METHOD = Method("refined", check, solve, lambda scenario: _choose(scenario).too_slow(scenario))

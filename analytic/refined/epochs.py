@@ -1,0 +1,52 @@
+"""Arrivals over a random time, for a tagged chain whose state is a matrix [own state, rest state]."""
+
+import numpy as np
+from scipy import linalg
+
+from pollsim.scenarios.chains import Floats
+from pollsim.scenarios.distributions import Distribution
+
+_NODES = 4
+Nodes = list[tuple[float, float]]
+
+
+def nodes_of(law: Distribution) -> tuple[float, Nodes]:
+    """The mass at 0, and a few (slots, chance) with the first seven moments of the rest (Gauss)."""
+    values, masses = law.atoms()
+    at_zero = float(masses[0]) if values[0] == 0 else 0.0
+    values, masses = values[values > 0].astype(float), masses[values > 0]
+    if len(values) <= _NODES:
+        return at_zero, list(zip(values.tolist(), masses.tolist(), strict=True))
+    basis, centres, links = [np.sqrt(masses / masses.sum())], [], []
+    for _ in range(_NODES):  # Lanczos
+        vector = values * basis[-1]
+        centres.append(vector @ basis[-1])
+        vector -= np.array(basis).T @ (np.array(basis) @ vector)
+        links.append(np.linalg.norm(vector))
+        basis.append(vector / links[-1])
+    slots, vectors = linalg.eigh_tridiagonal(centres, links[:-1])
+    return at_zero, list(
+        zip(np.maximum(slots, 1).tolist(), (vectors[0] ** 2 * masses.sum()).tolist(), strict=True)
+    )
+
+
+class Powers:
+    """Powers of a stack of matrices. Between whole numbers they are interpolated."""
+
+    def __init__(self, matrix: Floats) -> None:
+        self._squares, self._known = [matrix], {1.0: matrix}
+
+    def __call__(self, exponent: float) -> Floats:
+        if exponent not in self._known:
+            whole, fraction = int(exponent), exponent % 1
+            matrix = self._squares[0]
+            factors = [(1 - fraction) * np.eye(matrix.shape[-1]) + fraction * matrix] * (
+                fraction > 0 or not whole
+            )
+            while whole >> len(self._squares):
+                self._squares.append(self._squares[-1] @ self._squares[-1])
+            factors += [square for bit, square in enumerate(self._squares) if whole >> bit & 1]
+            self._known[exponent] = factors[0]
+            for factor in factors[1:]:
+                self._known[exponent] = self._known[exponent] @ factor
+        return self._known[exponent]

@@ -1,0 +1,176 @@
+"""One lap of the server, applied to the tagged chains."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pollsim.analytic.refined.epochs import Nodes, Powers, nodes_of
+from pollsim.analytic.refined.spaces import Layout
+from pollsim.scenarios.chains import Floats
+from pollsim.scenarios.errors import TooLargeError
+from pollsim.scenarios.model import Scenario
+
+TOO_MUCH_WORK = "the queues grow too long for the tagged chains' limit on work; simulate instead"
+_NEGLIGIBLE = 1e-9
+_ONE_SLOT = [(1.0, 1.0)]
+
+
+@dataclass
+class Lap:
+    """What a lap adds up, by tagged queue: its states at each decision, and before the arrivals at
+    each place; its slots, customer-slots and losses; its departures."""
+
+    deciding: Floats
+    arriving: Floats
+    rewards: Floats
+    departures: Floats
+
+
+class Round:
+    """The server decides at a `point`: a place, and a count of services or of slots under a time limit.
+
+    `finds[tagged, point, k, rest state]` is the chance that another queue then holds more than k.
+    """
+
+    def __init__(self, scenario: Scenario, layout: Layout, laps_left: int) -> None:
+        self._scenario, self._layout, self.laps_left = scenario, layout, laps_left
+        self.order = list(range(len(scenario.order))) if layout.alike else list(scenario.order)
+        gates = [
+            scenario.queues[place.queue].discipline == "gated-limited" for place in scenario.places
+        ]
+        limits = [min(place.limit or 1, layout.size) for place in scenario.places]
+        self.steps = [
+            1 if gate else place.limit or 1
+            for gate, place in zip(gates, scenario.places, strict=True)
+        ]
+        self.quotas = [limit if gate else 1 for gate, limit in zip(gates, limits, strict=True)]
+        self.services = [
+            (0.0, _ONE_SLOT) if queue.discipline == "time-limited" else nodes_of(queue.service)
+            for queue in scenario.queues
+        ]
+        self._walks = [nodes_of(place.legs[0].time) for place in scenario.places]
+        self.takes_single_slots = all(
+            t <= 1 for _, nodes in self.services + self._walks for t, _ in nodes
+        )
+        slots = np.array([own.slot for own in layout.owns])
+        self._own = Powers(slots.transpose(0, 2, 1))
+        # With the rewards of a slot as three more columns, the matrix's powers hold their sums.
+        gains = np.tile(np.eye(slots.shape[1] + 3), (layout.tagged, 1, 1))
+        gains[:, :-3, :-3], gains[:, :-3, -3], gains[:, :-3, -2] = slots, 1, slots @ layout.lengths
+        gains[:, :-3, -1] = [own.lost for own in layout.owns]
+        self._gains = Powers(gains)
+        guess = np.minimum(layout.totals / (layout.totals + len(layout.feeds) - 1.5), 1)
+        self.finds: Floats = np.tile(
+            guess ** np.arange(1, max(self.quotas) + 1)[:, None]
+            * (layout.totals > np.arange(max(self.quotas))[:, None]),
+            (layout.tagged, sum(self.steps), 1, 1),
+        )
+        self.block(np.zeros((layout.tagged, 1, len(layout.totals))))
+
+    def block(self, chances: Floats) -> None:
+        """Set the chance that the other queues turn an arrival away, for each place or for all."""
+        self._rests = [
+            Powers(
+                np.array(
+                    [rest.slot(row) for rest, row in zip(self._layout.rests, rows, strict=True)]
+                )
+            )
+            for rows in chances.transpose(1, 0, 2)
+        ]
+
+    def measured(self, state: Floats) -> tuple[Floats, Lap]:
+        tagged, *shape = state.shape
+        deciding, arriving = (
+            np.zeros((tagged, n, *shape)) for n in (sum(self.steps), len(self.order))
+        )
+        lap = Lap(deciding, arriving, np.zeros((tagged, 3)), np.zeros(tagged))
+        return self.run(state, lap), lap
+
+    def run(self, state: Floats, lap: Lap | None = None) -> Floats:
+        """From one poll of the first place to the next."""
+        point, self.laps_left = 0, self.laps_left - 1
+        if self.laps_left < 0:
+            raise TooLargeError(TOO_MUCH_WORK)
+        for place in range(len(self.order)):
+            if self._scenario.walk == 0:
+                state = self._waited(state, place, lap)
+            leaving = np.zeros_like(state)
+            for _ in range(self.steps[place]):
+                if lap:
+                    lap.deciding[:, point] = state
+                state, passed_by = self._decided(state, place, point, lap)
+                leaving += passed_by
+                point += 1
+            at_zero, nodes = self._walks[place]
+            state = self._passed(leaving + state, place, [(0, at_zero), *nodes], lap)
+        return state
+
+    def _decided(
+        self, state: Floats, place: int, point: int, lap: Lap | None
+    ) -> tuple[Floats, Floats]:
+        """The part of the state that has had the services decided on here, and the part with none."""
+        queue = self.order[place]
+        served, counted = np.zeros_like(state), np.zeros_like(state)
+        for k in reversed(range(self.quotas[place])):
+            found = state * self.finds[:, point, k, None]
+            if queue < self._layout.tagged:
+                found[queue] = state[queue] * (self._layout.lengths > k)[:, None]
+            if k == 0 or np.abs(found).sum() > _NEGLIGIBLE:
+                served, counted = self._served(served + found - counted, place, lap), found
+        return served, state - counted
+
+    def _passed(self, state: Floats, place: int, nodes: Nodes, lap: Lap | None) -> Floats:
+        """After the arrivals of a random number of boundaries."""
+        after, rest = np.zeros_like(state), self._rests[place % len(self._rests)]
+        for slots, chance in nodes:
+            moved = self._own(slots) @ state @ rest(slots) if slots else state
+            after += chance * moved
+            if lap and slots:
+                gains = self._gains(slots)[:, :-3, -3:]
+                lap.rewards += chance * np.einsum("ta,tar->tr", state.sum(axis=2), gains)
+                lap.arriving[:, place] += chance * ((slots + 1) * state + (slots - 1) * moved) / 2
+        return after
+
+    def _departed(self, state: Floats, queue: int, lap: Lap | None) -> Floats:
+        after = self._layout.rests[0].departed(state)
+        if queue < self._layout.tagged:
+            after[queue] = self._layout.owns[queue].departure.T @ state[queue]
+            if lap:
+                lap.departures[queue] += state[queue].sum()
+        return after
+
+    def _served(self, state: Floats, place: int, lap: Lap | None) -> Floats:
+        """After one service, or under a time limit after one slot of a geometric service."""
+        index, lag = self.order[place], self._scenario.lag
+        queue, (at_zero, nodes) = self._scenario.queues[index], self.services[index]
+        if queue.waiting_room:  # only those who wait are counted
+            return self._passed(
+                self._departed(state, index, lap), place, [(0, at_zero), *nodes], lap
+            )
+        ends = 1 / queue.service.expectation if queue.discipline == "time-limited" else 1.0
+        during = self._passed(
+            state, place, [(slots - 1 + lag, chance) for slots, chance in nodes], lap
+        )
+        after = self._departed(ends * during, index, lap) + (1 - ends) * during
+        after = after if lag else self._passed(after, place, _ONE_SLOT, lap)
+        return after + self._departed(at_zero * state, index, lap) if at_zero else after
+
+    def _waited(self, state: Floats, place: int, lap: Lap | None) -> Floats:
+        """Without switchovers, an empty system holds the server until a customer comes."""
+        own, rest = (
+            np.count_nonzero(self._layout.lengths == 0),
+            np.count_nonzero(self._layout.totals == 0),
+        )
+        own_slot, rest_slot = (
+            self._own(1.0)[:, :, :own],
+            self._rests[place % len(self._rests)](1.0)[:, :rest],
+        )
+        stays = np.einsum("tba,trs->tbsar", own_slot[:, :own], rest_slot[:, :, :rest])
+        system = np.eye(int(own * rest)) - stays.reshape(len(state), own * rest, -1)
+        idle, found = np.zeros_like(state), state[:, :own, :rest].reshape(len(state), -1, 1)
+        idle[:, :own, :rest] = np.linalg.solve(system, found).reshape(-1, own, rest)
+        state = state + own_slot @ idle[:, :own, :rest] @ rest_slot
+        state[:, :own, :rest] = 0
+        if lap:
+            self._passed(idle, place, _ONE_SLOT, lap)
+        return state
