@@ -18,6 +18,17 @@ lint: .venv/installed-dev
 		../../../analytic ../../../validation .
 	MYPYPATH=build/typed $(BIN)/mypy --strict -p pollsim
 
+bench: .venv/installed .venv-line/installed
+	$(BIN)/python benchmarks/speed.py .venv-line/bin/python
+	$(BIN)/python benchmarks/resources.py
+	$(BIN)/python benchmarks/scaling.py
+
+# LINE pins an old pandas, so it gets an environment of its own.
+.venv-line/installed:
+	$(PYTHON) -m venv .venv-line
+	.venv-line/bin/pip install --quiet line-solver==3.0.8
+	touch $@
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 

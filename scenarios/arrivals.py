@@ -1,6 +1,7 @@
 """How customers come to a queue."""
 
 from abc import abstractmethod
+from functools import cached_property
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
@@ -82,7 +83,7 @@ class Modulated(OpenArrivals):
         d0, d1 = self.matrices()
         return gth(d0 + d1)
 
-    @property
+    @cached_property
     def mean_rate(self) -> float:
         return float(self.stationary_phase() @ self.matrices()[1].sum(axis=1))
 

@@ -11,6 +11,7 @@ from pollsim.scenarios.errors import InputError, shown
 from pollsim.scenarios.text import read_text
 
 _NUMERIC = re.compile(r"[+-]?(?:[.,]?\d[\d.,' ]*(?:e[+-]?\d+)?|nan|inf(?:inity)?)", re.IGNORECASE)
+_STARTS_AS_NUMBER = re.compile(r"\s*[+-]?[.,]?\d")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*")
 _WEIGHT_HEADING = re.compile(
     r"weight|count|freq|prob|share|occurr|number|^(n|p|pmf)$", re.IGNORECASE
@@ -65,6 +66,8 @@ def _read_sheet(name: object, source: fields.Origin) -> _Sheet:
     lines = [(n, line) for n, line in lines if not line.lstrip().startswith("#")]
     sample = "".join(line for _, line in lines[-20:] if not re.search(r"[^\W\deE]", line))
     delimiter = next((mark for mark in "\t;|" if mark in sample), ",")
+    if delimiter == "," and _has_decimal_commas(lines):
+        delimiter = ";"
     heading: list[str] = []
     rows: dict[int, list[str]] = {}
     for n, line in lines:
@@ -84,6 +87,12 @@ def _read_sheet(name: object, source: fields.Origin) -> _Sheet:
     return _Sheet(path, delimiter, heading, list(rows), [columns[i] for i in used])
 
 
+def _has_decimal_commas(lines: list[tuple[int, str]]) -> bool:
+    """Whether this is one column of whole numbers written as 5,0. As weights, all zeros mean nothing."""
+    rows = [line.strip() for _, line in lines if _STARTS_AS_NUMBER.match(line.lstrip('"'))]
+    return all(re.fullmatch(r"\d+(,0{1,2}|,0{4,})?", row) for row in rows)
+
+
 def _cells(line: str, delimiter: str, where: str) -> list[str]:
     if '"' not in line:
         return [cell.strip() for cell in line.split(delimiter)]
@@ -95,9 +104,13 @@ def _cells(line: str, delimiter: str, where: str) -> list[str]:
 
 
 def _is_data(cells: list[str]) -> bool:
-    """Whether a row begins with a number. A broken first row must not pass for a title."""
-    first = next((cell for cell in cells if cell), "")
-    return bool(_NUMERIC.fullmatch(first))
+    """Whether a row is not a title or a header. A broken first row must not pass for either."""
+    first, *others = [cell for cell in cells if cell] or [""]
+    if _NUMERIC.fullmatch(first):
+        return True
+    return bool(_STARTS_AS_NUMBER.match(first)) and (
+        any(map(_NUMERIC.fullmatch, others)) or " " not in first
+    )
 
 
 def _refuse_split_numbers(sheet: _Sheet) -> None:
@@ -105,7 +118,7 @@ def _refuse_split_numbers(sheet: _Sheet) -> None:
     if sheet.delimiter != "," or len(sheet.heading) == 2:
         return
     joined = [f"{left},{right}" for left, right in zip(*sheet.columns, strict=True)]
-    if all(_GROUPED.fullmatch(row) or re.fullmatch(r"\d+,0+", row) for row in joined):
+    if all(map(_GROUPED.fullmatch, joined)):
         raise InputError(
             f"{sheet.path}, line {sheet.lines[0]}: '{joined[0]}' may be one number or a value and "
             "a weight. Add the header 'value,weight', or write samples without commas"

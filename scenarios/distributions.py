@@ -30,25 +30,33 @@ _E_FOLDINGS = -math.log(TAIL)
 class Distribution(Part):
     """A law on 0, 1, 2, ... slots."""
 
+    @functools.cached_property
+    def moments(self) -> tuple[float, float]:
+        """The first two."""
+        return self._moments()
+
     @property
     def expectation(self) -> float:
         """The true mean. Rounding to slots can move it off the key `mean`."""
-        return self._moments()[0]
+        return self.moments[0]
 
     @property
     def second_moment(self) -> float:
-        return self._moments()[1]
+        return self.moments[1]
 
     @property
     def variance(self) -> float:
-        mean, second = self._moments()
+        mean, second = self.moments
         return max(second - mean**2, 0.0)
 
     @property
     def constant(self) -> int | None:
         """The only value, if there is only one."""
-        mean, second = self._moments()
-        return round(mean) if mean.is_integer() and second == mean**2 else None
+        mean, second = self.moments
+        if not mean.is_integer() or second != mean**2:
+            return None
+        # Beyond 2**53 the second moment is too coarse to show a small variance.
+        return round(mean) if second < 2**53 or len(self.atoms()[0]) == 1 else None
 
     def pmf(self) -> Floats:
         """P(X = k) for k = 0, 1, ..., as a read-only array."""
@@ -101,6 +109,10 @@ class _Finite(Distribution):
 class Constant(_Finite):
     type: Literal["constant"] = "constant"
     value: Slots
+
+    @property
+    def constant(self) -> int:
+        return self.value
 
     @model_serializer
     def _as_number(self) -> int:
@@ -267,7 +279,7 @@ class Erlang(Distribution):
 
     def _moments(self) -> tuple[float, float]:
         if self.mean / self.phases < 1000:
-            return _tabulated_moments(self)
+            return super()._moments()
         # So wide a law is smooth on the scale of a slot: Sheppard's correction is good to 1e-7.
         return self.mean, self.mean**2 * (1 + 1 / self.phases) + 1 / 12
 
@@ -277,11 +289,6 @@ class Erlang(Distribution):
     def _masses(self, k: Floats) -> Floats:
         beyond = special.gammaincc(self.phases, (k + 0.5) * self.phases / self.mean)
         return np.asarray(np.maximum(-np.diff(beyond, prepend=1.0), 0.0))
-
-
-@functools.lru_cache(maxsize=256)
-def _tabulated_moments(law: Distribution) -> tuple[float, float]:
-    return Distribution._moments(law)
 
 
 class PhaseType(Distribution):

@@ -1,6 +1,7 @@
 """Size limits. Each is checked before the memory that it guards is taken."""
 
 FILE_BYTES = 16 * 2**20
+TOML_BYTES = 2 * 2**20
 NESTING = 20
 QUEUES = 1_000
 TABLE_LENGTH = 10_000

@@ -7,6 +7,7 @@ from pydantic import (
     BeforeValidator,
     Field,
     StrictBool,
+    ValidationInfo,
     field_serializer,
     field_validator,
     model_validator,
@@ -67,11 +68,13 @@ class Queue(Part):
 
     @field_validator("limit", mode="before")
     @classmethod
-    def _read_limit(cls, value: object) -> object:
+    def _read_limit(cls, value: object, info: ValidationInfo) -> object:
         each = value if isinstance(value, list | tuple) else [value]
         if not 1 <= len(each) <= limits.TABLE_LENGTH:
             raise ValueError("must be a whole number, or a list with one for each visit")
-        found = tuple(fields.whole(entry) for entry in each)
+        found = tuple(
+            map(fields.slots if info.data.get("discipline") in TIMED else fields.whole, each)
+        )
         if min(found) < 1:
             raise ValueError("must be at least 1")
         return found if each is value else found[0]

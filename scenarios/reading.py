@@ -130,12 +130,15 @@ def _read_queues(top: dict[str, Any], origin: fields.Origin) -> list[Queue]:
         where = f"queue {len(queues) + 1}" + (f" ({shown(label)})" if label else "")
         noted = len(origin.notes)
         with _at(where):
-            table = _with_defaults(fields.respelt(entry, QUEUE_KEYS), defaults)
+            own = fields.respelt(entry, QUEUE_KEYS)
+            table = _with_defaults(own, defaults)
             with _at("key 'count'"):
                 count = fields.whole(table.pop("count", 1))
                 if not 1 <= count <= limits.QUEUES - len(queues):
                     raise ValueError(f"must be at least 1; the limit is {limits.QUEUES:,} queues")
             queue = Queue.model_validate({"name": "", **table}, context=origin)
+        for key in {"arrivals", "service", "switchover"} & (defaults.keys() - own.keys()):
+            defaults[key] = getattr(queue, key)  # so that a large default is read only once
         origin.notes[noted:] = [f"{where}: {note}" for note in origin.notes[noted:]]
         for copy in range(1, count + 1):
             name = f"{queue.name}-{copy}" if queue.name and count > 1 else queue.name

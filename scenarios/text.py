@@ -7,6 +7,8 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from pollsim.scenarios import limits
 from pollsim.scenarios.errors import InputError
 
@@ -62,8 +64,13 @@ def _encoding(raw: bytes) -> str:
 def read_document(path: Path, notes: list[str], most: int = limits.FILE_BYTES) -> Any:
     """The content of a TOML or JSON file. No TOML file starts with a brace."""
     text = read_text(path, notes, most)
-    _check_nesting(path, text)
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
+    if not is_json and len(text) > limits.TOML_BYTES:
+        raise InputError(
+            f"{path}: is over the file size limit of {limits.TOML_BYTES // 2**20} MiB for TOML; "
+            "put large data in a CSV file, or use JSON"
+        )
+    _check_nesting(path, text)
     try:
         return json.loads(text, object_pairs_hook=_unique) if is_json else tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -72,11 +79,8 @@ def read_document(path: Path, notes: list[str], most: int = limits.FILE_BYTES) -
 
 def _check_nesting(path: Path, text: str) -> None:
     bare = _STRING_OR_COMMENT.sub("", text)
-    depth = 0
-    for bracket in re.finditer(r"[\[\]{}]", bare):
-        depth += 1 if bracket[0] in "[{" else -1
-        if depth > limits.NESTING:
-            break
+    codes = np.frombuffer(re.sub(r"[^\[\]{}]+", "", bare).encode(), np.uint8)
+    depth = np.cumsum(np.where(np.isin(codes, list(b"[{")), 1, -1), dtype=np.int32).max(initial=0)
     if depth > limits.NESTING or _DEEP_KEY.search(bare):
         raise InputError(f"{path}: is nested deeper than the limit of {limits.NESTING} levels")
 

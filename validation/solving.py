@@ -86,7 +86,7 @@ def run_methods(
             more, cautions = accuracy_of(method.name, scenario)
         details[method.name] = solution.details | more | {"exact": solution.exact}
         warnings += [f"{method.name}: {warning}" for warning in (*solution.warnings, *cautions)]
-    settings = {"methods": [method.name for method in methods] or None, **asdict(options)}
+    settings = {"method": [method.name for method in methods] or None, **asdict(options)}
     result = Result("solve", scenario, settings, tuple(rows), tuple(warnings), laws, details)
     return Solved(result, own, failures)
 

@@ -22,7 +22,7 @@ from pollsim.validation.workers import Workers
 
 def settings_of(job: Job, vary: dict[str, list[Any]]) -> dict[str, Any]:
     methods = [method.name for method in job.methods] or None
-    return job.settings.to_dict() | {"methods": methods, **asdict(job.options), "vary": vary}
+    return job.settings.to_dict() | {"method": methods, **asdict(job.options), "vary": vary}
 
 
 def run_sweep(

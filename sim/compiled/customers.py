@@ -14,11 +14,12 @@ _bin_of = inlined(tally.bin_of)
 def record(state: State, kind: int, q: int, value: int, times: int) -> None:
     """Add a value to a histogram."""
     server = state.server[0]
-    if np.uint64(value) < np.uint64(min(server["bins"][kind], tally.EXACT)):
+    if np.uint64(value) < server["exact_bins"][kind]:
         state.counts[kind, np.uint64(value), q] += times
     elif server["measuring"] and times > 0 and value >= 0:
         index = _bin_of(value)
         server["bins"][kind] = max(server["bins"][kind], index + 1)
+        server["exact_bins"][kind] = min(server["bins"][kind], tally.EXACT)
         state.counts[kind, index, q] += times
         if value >= tally.EXACT:
             state.coarse[kind, 0, q] += float(value) * times
@@ -57,6 +58,22 @@ def admit(state: State, q: int, through: int) -> bool:
 
 
 @inlined
+def may_hold_customer(state: State, q: int, through: int) -> bool:
+    """Whether the queue is occupied, or its source has acted by a slot. Sure once it is admitted."""
+    return bool((state.queues[q]["length"] > 0) | (state.sources[q]["time"] <= through))
+
+
+@inlined
+def is_lazy(state: State, q: int) -> bool:
+    """Whether the next service can start before the arrivals are admitted.
+
+    The first to come to an empty queue always finds room. Admitting only at departures halves the
+    branches that the processor cannot predict, which is where most of the time goes.
+    """
+    return bool(state.queues[q]["lazy"] & state.sources[q]["brings"])
+
+
+@inlined
 def _ring_index(queue: Record, position: int) -> np.uint64:
     return np.uint64(queue["ring"] + ((queue["head"] + position) & queue["mask"]))
 
@@ -70,7 +87,9 @@ def serve(state: State, q: int, now: int, deadline: int) -> int:
         work = draw(state.tables, state.tables.laws[queue["service"]], state.streams[q, SERVICE])
         queue["work"] = work
         queue["space"] += queue["freed"]
-        record(state, tally.WAIT, q, now - state.rings[_ring_index(queue, 0)], 1)
+        unadmitted, admitted = state.sources[q]["time"], state.rings[_ring_index(queue, 0)]
+        arrival = unadmitted + (admitted - unadmitted) * min(queue["length"], 1)  # without a branch
+        record(state, tally.WAIT, q, now - arrival, 1)
     run: int = min(work, deadline - now) if queue["preemptive"] else work
     queue["work_left"] = work - run
     queue["busy"] += run

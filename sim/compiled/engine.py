@@ -79,7 +79,7 @@ class FastReplication(Replication):
         laps = int(state.server["skipped_laps"][0]) - self._laps_before
         if laps and self.scenario.walk > 0:
             histograms[tally.CYCLE] += self._empty_cycles(laps)
-        state.server["measuring"], state.server["bins"] = False, 0
+        state.server["measuring"] = state.server["bins"] = state.server["exact_bins"] = 0
         self.state = state._replace(counts=state.counts[:, :0].copy())
         counts = {name: totals[name] - self._before[name] for name in tally.COUNTS}
         return Tally(slots, counts, tuple(histograms), self.lengths())

@@ -7,7 +7,15 @@ can therefore be taken again once the ring has grown.
 import numpy as np
 
 from pollsim.sim import tally
-from pollsim.sim.compiled.customers import admit, depart, record, record_length, serve
+from pollsim.sim.compiled.customers import (
+    admit,
+    depart,
+    is_lazy,
+    may_hold_customer,
+    record,
+    record_length,
+    serve,
+)
 from pollsim.sim.compiled.state import (
     BINOMIAL,
     DECIDING,
@@ -16,6 +24,7 @@ from pollsim.sim.compiled.state import (
     GLOBAL,
     POLLING,
     SERVING,
+    UNGATED,
     State,
 )
 from pollsim.sim.draws import DISCIPLINE, NEVER, ROUTING, SWITCHOVER, draw, uniform
@@ -48,98 +57,88 @@ def advance(state: State, until: int) -> bool:
 def _find_work(state: State, until: int) -> bool:
     """Poll place after place, until one has customers and a visit opens."""
     server = state.server[0]
-    while server["now"] < until:
-        if not server["plain"]:
+    now, at, lag, plain = server["now"], server["place"], server["lag"], server["plain"]
+    quiet, earliest = 0, NEVER  # polls in a row that found nobody, and the first arrival after them
+    while now < until:
+        place = state.places[at]
+        q = place["queue"]
+        if not plain:
+            server["now"], server["place"] = now, at
             if not _before_poll(state, until):
                 return False
-            if server["now"] >= until:
+            now = server["now"]
+            if now >= until:
                 break
-        place = state.places[server["place"]]
-        q = place["queue"]
-        if not admit(state, q, server["now"] - server["lag"]):
-            return False
-        _note_poll(state, place)
-        if state.queues[q]["length"] > 0:
-            _open_visit(state, place)
-            break
-        _leave(state, place, False)
-        server["quiet"] += 1
-        if server["quiet"] >= 2 * len(state.places) and server["lap"] > 0:
-            _skip_empty_laps(state, until)
+        if may_hold_customer(state, q, now - lag):
+            server["now"], server["place"] = now, at
+            if not (is_lazy(state, q) or admit(state, q, now - lag)):
+                return False
+            if may_hold_customer(state, q, now - lag):
+                _note_poll(state, place, now)
+                _open_visit(state, place)
+                return True
+        _note_poll(state, place, now)
+        now, at = _leave(state, place, now, False)
+        quiet, earliest = quiet + 1, min(earliest, state.sources[q]["time"])
+        if (quiet >= len(state.places)) & (earliest - now >= server["worth_skipping"]):
+            now = _skip_empty_laps(server, now, min(earliest + lag, until))
+            quiet, earliest = 0, NEVER
+    server["now"], server["place"] = now, at
     return True
+
+
+@inlined
+def _skip_empty_laps(server: Record, now: int, until: int) -> int:
+    """After a lap that found nobody, jump over the like laps before `until`.
+
+    Without switchovers, that lap was this boundary's look at an empty system.
+    """
+    if server["waits"]:
+        later = now + 1 if server["vacations"] else until
+        server["skipped_laps"] += later - now - 1
+        return later
+    laps: int = max(until - 1 - now, 0) // server["lap"]
+    server["skipped_laps"] += laps
+    server["skipped_slots"] += laps * server["lap"]
+    return now + laps * int(server["lap"])
 
 
 @inlined
 def _before_poll(state: State, until: int) -> bool:
-    """Wait for a customer if there are no switchovers, and close the global gate."""
+    """Close the global gate; or under random routing without switchovers, wait for a customer."""
     server = state.server[0]
-    while server["waits"] and server["now"] < until:
-        q = _first_to_need_service(state)
-        if state.queues[q]["length"] > 0:
-            break
-        seen = state.sources[q]["time"] + server["lag"]
-        if seen > server["now"]:
-            _wait(state, min(seen, until))
-        elif not admit(state, q, server["now"] - server["lag"]):
-            return False
-    if server["gates_globally"] and server["place"] == 0 and server["now"] < until:
+    if server["gates_globally"] and server["place"] == 0:
         for q in range(len(state.queues)):
             if not admit(state, q, server["now"] - server["lag"]):
                 return False
             state.queues[q]["gated_globally"] = state.queues[q]["length"]
+    while server["waits"] and server["roams"] and server["now"] < until:
+        earliest = NEVER
+        for q in range(len(state.queues)):
+            if not admit(state, q, server["now"] - server["lag"]):
+                return False
+            if state.queues[q]["length"] > 0:
+                return True
+            earliest = min(earliest, state.sources[q]["time"])
+        for place in state.places:
+            _note_poll(state, place, server["now"])
+            _note_leaving(state, place, server["now"], False)
+        server["now"] = _skip_empty_laps(
+            server, server["now"], min(earliest + server["lag"], until)
+        )
     return True
 
 
 @inlined
-def _first_to_need_service(state: State) -> int:
-    """A queue that holds customers, or else the one whose source acts first."""
-    first, earliest = 0, NEVER
-    for q in range(len(state.queues)):
-        if state.queues[q]["length"] > 0:
-            return q
-        if state.sources[q]["time"] < earliest:
-            first, earliest = q, state.sources[q]["time"]
-    return first
-
-
-@inlined
-def _wait(state: State, until: int) -> None:
-    """Each look at an empty system counts as a poll of every place."""
-    server = state.server[0]
-    if not server["vacations"]:
-        server["skipped_laps"] += until - server["now"]
-        server["now"] = until
-    while server["now"] < until:
-        for place in state.places:
-            _note_poll(state, place)
-            _note_leaving(state, place, False)
-        server["now"] += 1
-
-
-@inlined
-def _skip_empty_laps(state: State, until: int) -> None:
-    """After a lap without service, jump over the whole laps that end before the next arrival."""
-    server = state.server[0]
-    server["quiet"] = 0
-    q = _first_to_need_service(state)
-    free = min(state.sources[q]["time"] + server["lag"], until) - 1 - server["now"]
-    if state.queues[q]["length"] == 0 and free >= server["lap"]:
-        laps = free // server["lap"]
-        server["skipped_laps"] += laps
-        server["skipped_slots"] += laps * server["lap"]
-        server["now"] += laps * server["lap"]
-
-
-@inlined
-def _note_poll(state: State, place: Record) -> None:
+def _note_poll(state: State, place: Record, now: int) -> None:
     server, q = state.server[0], place["queue"]
     place["polls"] += 1
     if not server["waits"]:
-        clock = server["now"] - server["skipped_slots"]
+        clock = now - server["skipped_slots"]
         record(state, tally.CYCLE, q, clock - place["last_poll"], 1)
         place["last_poll"] = clock
     if server["vacations"] and state.queues[q]["vacation"] >= 0:
-        record(state, state.queues[q]["vacation"], q, server["now"] - state.queues[q]["left"], 1)
+        record(state, state.queues[q]["vacation"], q, now - state.queues[q]["left"], 1)
 
 
 @inlined
@@ -147,7 +146,9 @@ def _open_visit(state: State, place: Record) -> None:
     """Every discipline is a quota of services, a length to stop at, and a deadline."""
     server, queue = state.server[0], state.queues[place["queue"]]
     quota, floor = place["count_limit"], 0
-    if queue["gate"] == GATED:
+    if queue["gate"] == UNGATED:
+        pass
+    elif queue["gate"] == GATED:
         quota = min(quota, queue["length"])
     elif queue["gate"] == DECREMENTING:
         floor = queue["length"] - 1
@@ -159,7 +160,7 @@ def _open_visit(state: State, place: Record) -> None:
             quota += uniform(state.streams[place["queue"], DISCIPLINE]) <= queue["probability"]
     server["quota"], server["floor"] = quota, floor
     server["deadline"] = server["now"] + place["time_limit"]
-    server["served"] = server["quiet"] = 0
+    server["served"] = 0
     server["stage"] = DECIDING
 
 
@@ -173,20 +174,24 @@ def _visit(state: State, until: int) -> bool:
     while server["now"] < until:
         now = server["now"]
         if server["stage"] == SERVING:
-            if not admit(state, q, now - 1):
+            # A service that took no time may be that of a customer who came at this boundary.
+            if not admit(state, q, now - 1 if queue["work"] else now - server["lag"]):
                 return False
             if queue["work_left"] == 0:
                 depart(state, q, now)
             server["stage"] = DECIDING
         goes_on = server["quota"] > 0 and now < server["deadline"]
         if goes_on and server["served"]:
-            if not admit(state, q, now - server["lag"]):
+            if is_lazy(state, q):
+                goes_on = may_hold_customer(state, q, now - server["lag"])
+            elif admit(state, q, now - server["lag"]):
+                goes_on = queue["length"] > server["floor"]
+            else:
                 return False
-            goes_on = queue["length"] > server["floor"]
             if goes_on and queue["tosses"]:
                 goes_on = uniform(state.streams[q, DISCIPLINE]) <= queue["probability"]
         if not goes_on:
-            _leave(state, place, server["served"] > 0)
+            server["now"], server["place"] = _leave(state, place, now, server["served"] > 0)
             server["stage"] = POLLING
             break
         server["now"] = serve(state, q, now, server["deadline"])
@@ -197,22 +202,22 @@ def _visit(state: State, until: int) -> bool:
 
 
 @inlined
-def _note_leaving(state: State, place: Record, served: bool) -> None:
-    server, queue = state.server[0], state.queues[place["queue"]]
-    if server["vacations"]:
-        queue["left"] = server["now"]
+def _note_leaving(state: State, place: Record, now: int, served: bool) -> None:
+    if state.server[0]["vacations"]:
+        queue = state.queues[place["queue"]]
+        queue["left"] = now
         queue["vacation"] = tally.VACATION_AFTER_SERVICE if served else tally.VACATION_AFTER_NONE
 
 
 @inlined
-def _leave(state: State, place: Record, served: bool) -> None:
+def _leave(state: State, place: Record, now: int, served: bool) -> tuple[int, int]:
+    """When and where the next poll is."""
     server, tables, q = state.server[0], state.tables, place["queue"]
-    _note_leaving(state, place, served)
+    _note_leaving(state, place, now, served)
     if place["walk"] >= 0:
-        server["now"] += place["walk"]
-        server["place"], server["left"] = place["next"], NEVER
-    else:
-        choice = draw(tables, tables.laws[place["choice"]], state.streams[q, ROUTING])
-        leg = state.legs[place["legs"] + np.uint64(choice)]
-        server["place"], server["left"], server["leg_law"] = leg["to"], server["now"], leg["law"]
-        server["now"] += draw(tables, tables.laws[leg["law"]], state.streams[q, SWITCHOVER])
+        server["left"] = NEVER
+        return now + place["walk"], place["next"]
+    choice = draw(tables, tables.laws[place["choice"]], state.streams[q, ROUTING])
+    leg = state.legs[place["legs"] + np.uint64(choice)]
+    server["left"], server["leg_law"] = now, leg["law"]
+    return now + draw(tables, tables.laws[leg["law"]], state.streams[q, SWITCHOVER]), leg["to"]

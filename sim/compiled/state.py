@@ -23,6 +23,7 @@ _GATES = {
     "globally-gated": GLOBAL,
 }
 _FIRST_RING = 64
+_LAPS_WORTH_SKIPPING = 4
 
 SERVER = np.dtype(
     [
@@ -35,18 +36,20 @@ SERVER = np.dtype(
         ("served", "i8"),  # whether this visit has served anyone
         ("left", "i8"),  # when the pending switchover began
         ("leg_law", "u8"),
-        ("quiet", "i8"),  # polls in a row that found nobody
-        ("lap", "i8"),  # length of an empty lap, if that is constant and may be skipped; else 0
+        ("lap", "i8"),  # the length of an empty lap, if that is constant
+        ("worth_skipping", "i8"),  # slots without an arrival; NEVER if laps cannot be skipped
         ("skipped_laps", "i8"),
         ("skipped_slots", "i8"),
         ("waits", "i8"),  # whether there is no switchover time at all
         ("lag", "i8"),
-        ("plain", "i8"),  # whether it walks, with no global gate and no vacations to record
+        ("roams", "i8"),  # whether its route is random
+        ("plain", "i8"),  # whether nothing has to be done before a poll
         ("gates_globally", "i8"),
         ("vacations", "i8"),  # whether to record them
         ("measuring", "i8"),
         ("cramped", "i8"),  # the queue whose ring must grow
         ("bins", "i8", (tally.KINDS,)),  # in use, for each kind of histogram
+        ("exact_bins", "u8", (tally.KINDS,)),  # those of them that hold one value
     ],
     align=True,
 )
@@ -79,6 +82,7 @@ QUEUE = np.dtype(
         ("work_left", "i8"),  # after the run in progress; -1 if the service has not begun
         ("service", "u8"),
         ("gate", "i8"),
+        ("lazy", "i8"),  # whether a service can start without knowing how many others wait
         ("preemptive", "i8"),
         ("tosses", "i8"),  # whether a coin decides about each further service
         ("probability", "f8"),
@@ -147,6 +151,7 @@ def _describe_queue(queue: Record, spec: Queue) -> None:
     queue["mask"], queue["ring_size"] = _FIRST_RING - 1, _FIRST_RING
     queue["work_left"] = queue["vacation"] = -1
     queue["gate"] = _GATES.get(str(spec.discipline), UNGATED)
+    queue["lazy"] = queue["gate"] == UNGATED and not queue["freed"]
     queue["preemptive"] = spec.preemptive and spec.discipline in TIMED
     queue["tosses"] = spec.discipline == "bernoulli"
     queue["probability"] = spec.probability or 0
@@ -178,7 +183,11 @@ def _server(plan: Plan, places: Records, queues: Records, vacations: bool) -> Re
     waits, gates = plan.scenario.walk == 0, (queues["gate"] == GLOBAL).any()
     server["lag"], server["left"] = plan.scenario.lag, NEVER
     server["waits"], server["gates_globally"], server["vacations"] = waits, gates, vacations
-    server["plain"] = not (waits or gates or vacations)
-    if (places["walk"] >= 0).all() and not vacations:
-        server["lap"] = places["walk"].sum()
+    roams = plan.scenario.routing is not None
+    server["roams"], server["plain"] = roams, not (gates or (waits and roams))
+    server["lap"], server["worth_skipping"] = places["walk"].sum(), NEVER
+    if waits and not roams:
+        server["worth_skipping"] = -1
+    elif (places["walk"] >= 0).all() and not (vacations or roams):
+        server["worth_skipping"] = _LAPS_WORTH_SKIPPING * server["lap"]
     return server

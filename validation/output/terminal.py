@@ -32,13 +32,15 @@ def text_of(result: "Result") -> str:
 
 
 def table_blocks(view: View) -> Iterator[str]:
-    """The table, cut into blocks of columns if it is too wide. Each repeats the first column."""
+    """The table, cut into blocks of columns if it is too wide. Each repeats the key columns."""
     lines = [[_clipped(cell) for cell in line] for line in (view.header, *view.cells)]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
-    groups = [[0]]
-    for column in range(1, len(widths)):
+    room = WIDTH - max(widths[view.keys :], default=0)
+    keys = list(range(view.keys if sum(widths[: view.keys]) + 2 * view.keys <= room else 1))
+    groups = [keys.copy()]
+    for column in range(len(keys), len(widths)):
         if sum(widths[c] + 2 for c in groups[-1]) + widths[column] > WIDTH:
-            groups.append([0])
+            groups.append(keys.copy())
         groups[-1].append(column)
     for group in groups:
         text = ["  ".join(set_cell_size(line[c], widths[c]) for c in group) for line in lines]

@@ -12,9 +12,12 @@ if TYPE_CHECKING:
 
 
 class View(NamedTuple):
+    """A table of text. Its first `keys` columns say what a line is about."""
+
     title: str
     header: list[str]
     cells: list[list[str]]
+    keys: int = 1
 
 
 def default_measure(result: "Result") -> str:
@@ -92,7 +95,12 @@ def _by_point(result: "Result") -> View:
         for row, cells in points.values()
     ]
     paths = [path for path, _ in result.rows[0].point]
-    return View(f"{measure}, all queues", [*paths, *sources], lines)
+    return View(
+        f"{measure}, all queues",
+        [*paths, *sources],
+        lines,
+        len(paths) if result.command == "sweep" else 1,
+    )
 
 
 _SHOWN = ("ok", "unresolved")

@@ -1,0 +1,135 @@
+"""The compiled engine beside a single-purpose loop, LINE and the SimPy engine, in one run.
+
+python benchmarks/speed.py [PYTHON WITH LINE INSTALLED]
+"""
+
+import json
+import math
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numba
+import numpy as np
+
+import pollsim
+from pollsim.sim import tally
+from pollsim.sim.compiled.engine import FastReplication
+from pollsim.sim.plan import Plan
+from pollsim.sim.reference import SimpyReplication
+
+ROUNDS = 7
+
+
+def model(queues=4, finer=1, load=0.75, switchover=1, source=None):
+    rate = load / (10 * finer * queues)
+    queue = {"count": queues, "service": 10 * finer, "switchover": switchover * finer, "limit": 1}
+    arrivals = {"type": "bernoulli", "rate": rate} | (source or {})
+    return {
+        "ties": "server-first",
+        "queue": [queue | {"arrivals": arrivals, "discipline": "limited"}],
+    }
+
+
+@numba.njit
+def single_purpose(customers):
+    """The reference model and nothing else: xorshift, one logarithm a customer, the mean alone."""
+    scale, bits = -1 / math.log1p(-0.01875), np.uint64(88172645463325252)
+    first, now, queue, served, total = np.zeros(4, np.int64), 0, 0, 0, 0
+    while served < customers:
+        if first[queue] < now:
+            total += now - first[queue]
+            bits ^= bits << np.uint64(13)
+            bits ^= bits >> np.uint64(7)
+            bits ^= bits << np.uint64(17)
+            uniform = (np.int64(bits >> np.uint64(11)) + 1) * 2.0**-53
+            first[queue] += 1 + int(-math.log(uniform) * scale)
+            now, served = now + 10, served + 1
+        now, queue = now + 1, (queue + 1) & 3
+    return total / served
+
+
+def engine_run(engine, scenario, customers):
+    """A function that runs about so many customers, and returns their number and mean wait."""
+    replication = engine(Plan(pollsim.load_scenario(scenario)), 1, 0)
+    slots = round(customers * 20_000 / max(replication.run(20_000).counts["arrivals"].sum(), 1))
+
+    def run():
+        count, total, _ = replication.run(slots).histograms[tally.WAIT].sums().sum(axis=1)
+        return count, total / count
+
+    return run
+
+
+def rates(runs):
+    """The best customers per CPU second, and the mean wait. The runs take turns, to share any noise."""
+    found = {name: [] for name in runs}
+    for _ in range(ROUNDS):
+        for name, run in runs.items():
+            began = time.process_time()
+            count, wait = run()
+            found[name].append((count / (time.process_time() - began), wait))
+    return {name: (max(each)[0], np.mean(each, axis=0)[1]) for name, each in found.items()}
+
+
+def against_peers(line_python):
+    single_purpose(1)
+    found = rates(
+        {
+            "Compiled engine": engine_run(FastReplication, model(), 1e7),
+            "Single-purpose loop": lambda: (5e7, single_purpose(50_000_000)),
+            "SimPy engine": engine_run(SimpyReplication, model(), 1e5),
+        }
+    )
+    if line_python:
+        command = [line_python, Path(__file__).with_name("line_model.py"), "20000000"]
+        done = subprocess.run(
+            command, capture_output=True, check=True, env=os.environ | {"LINE_CLI_DOWNLOAD": "0"}
+        )
+        found["LINE"] = tuple(json.loads(done.stdout.splitlines()[-1]).values())
+    exact = pollsim.solve(model(), "exact").value("wait_mean")
+    print(
+        f"| Reference model | Million customers a second | The engine's ratio | Mean wait ({exact:.2f}) |"
+    )
+    print("|---" * 4 + "|")
+    for name, (rate, wait) in found.items():
+        print(
+            f"| {name} | {rate / 1e6:.3g} | {found['Compiled engine'][0] / rate:.3g} | {wait:.2f} |"
+        )
+        if abs(wait / exact - 1) > (0.05 if name == "SimPy engine" else 0.01):
+            sys.exit(f"{name} does not simulate the same model")
+
+
+def variants():
+    cases = {
+        "Reference model": model(),
+        "Slots 100 times finer": model(finer=100),
+        "Load 0.01": model(load=0.01),
+        "40 queues": model(40),
+        "MMBP sources, C² = 200, load 0.01": model(load=0.01, source={"type": "mmbp", "scv": 200}),
+        "No switchovers": model(switchover=0),
+        "No switchovers, 40 queues": model(40, switchover=0),
+    }
+    found = rates({name: engine_run(FastReplication, case, 3e6) for name, case in cases.items()})
+    print("\n| Variant | Cost of a customer, against the reference model |\n|---|---|")
+    for name, (rate, _) in list(found.items())[1:]:
+        print(f"| {name} | {found['Reference model'][0] / rate:.2f} |")
+
+
+def papers():
+    print("\n| Example | Million customers a second | Times the SimPy engine |\n|---|---|---|")
+    for name in pollsim.examples():
+        runs = {
+            "fast": engine_run(FastReplication, name, 3e6),
+            "simpy": engine_run(SimpyReplication, name, 1e4),
+        }
+        fast, slow = (rate for rate, _ in rates(runs).values())
+        print(f"| `{name}` | {fast / 1e6:.3g} | {fast / slow:.0f} |")
+
+
+if __name__ == "__main__":
+    against_peers(sys.argv[1] if len(sys.argv) > 1 else None)
+    variants()
+    papers()
