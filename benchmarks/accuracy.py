@@ -2,7 +2,7 @@
 
     python benchmarks/accuracy.py SEED [SCENARIOS [FAMILY...]]
 
-With 100 scenarios of every family, the result is saved as the errors that `solve` shows.
+With 100 scenarios, the result is saved as the errors that `solve` shows.
 """
 
 import json
@@ -61,7 +61,7 @@ def summary(trials, method):
 
 
 def main(seed, count, names):
-    saved = {}
+    saved = json.loads(SAVED.read_text())
     print(
         "| Family | Method | Answered (exactly) | Median | 95th | Worst |"
         " Seconds: median / most | Simulating to 1% |"
@@ -82,7 +82,7 @@ def main(seed, count, names):
                     f"| {family.title} | `{method}` | {' | '.join(cells)} | {simulating:.2f} |",
                     flush=True,
                 )
-    if count == 100 and not names:
+    if count == 100:
         SAVED.write_text(json.dumps(saved, indent=2) + "\n")
 
 

@@ -12,6 +12,10 @@ from pollsim.scenarios.text import read_text
 
 _NUMERIC = re.compile(r"[+-]?(?:[.,]?\d[\d.,' ]*(?:e[+-]?\d+)?|nan|inf(?:inity)?)", re.IGNORECASE)
 _STARTS_AS_NUMBER = re.compile(r"\s*[+-]?[.,]?\d")
+_MISSING = re.compile(
+    r"(#[A-Z/0]+[!?]|#?n/?a|nan|inf|null|none|-+|\?)\s*(?:$|[,;\t])", re.IGNORECASE
+)
+_MOST_COLUMNS = 20
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*")
 _WEIGHT_HEADING = re.compile(
     r"weight|count|freq|prob|share|occurr|number|^(n|p|pmf)$", re.IGNORECASE
@@ -59,54 +63,79 @@ def _read_sheet(name: object, source: fields.Origin) -> _Sheet:
     if not isinstance(name, str | Path):
         raise InputError(f"key 'file' must be a path; got {shown(name)}")
     path = source.folder / name
+    lines = _lines(path, source)
+    delimiter = _delimiter(lines)
+    rows = [_cells(line, delimiter, path, number) for number, line in lines]
+    first = next((i for i, cells in enumerate(rows) if _is_data(cells)), None)
+    if first is None:
+        raise InputError(
+            f"{path}: holds no rows of numbers separated by commas, semicolons or tabs"
+        )
+    if first > 1:
+        number, line = lines[first - 1]
+        source.notes.append(f"{path.name}: the data begin after line {number}, {shown(line)}")
+    width = max(map(len, rows[first:]))
+    if width > _MOST_COLUMNS:
+        raise InputError(f"{path}: has {width:,} columns; put each value on a row of its own")
+    heading = [*(rows[first - 1] if first else ()), *[""] * width]
+    columns = [[row[i] if i < len(row) else "" for row in rows[first:]] for i in range(width)]
+    remarks = [i for i in range(1, width) if _holds_remarks(columns[i])]
+    source.notes += [f"{path.name}: column {i + 1} holds only text and is ignored" for i in remarks]
+    used = [i for i in range(width) if (heading[i] or any(columns[i])) and i not in remarks]
+    numbers = [number for number, _ in lines[first:]]
+    return _Sheet(
+        path,
+        delimiter,
+        [heading[i] for i in used if heading[i]],
+        numbers,
+        [columns[i] for i in used],
+    )
+
+
+def _lines(path: Path, source: fields.Origin) -> list[tuple[int, str]]:
+    """The lines that are neither empty nor comments, with their numbers."""
     text = read_text(path, source.notes).replace("\xa0", " ").replace("\u202f", " ")
     if text.count("\n") > limits.DATA_ROWS:
         raise InputError(f"{path}: is over the limit of {limits.DATA_ROWS:,} rows")
     lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;"')]
-    lines = [(n, line) for n, line in lines if not line.lstrip().startswith("#")]
-    sample = "".join(line for _, line in lines[-20:] if not re.search(r"[^\W\deE]", line))
-    delimiter = next((mark for mark in "\t;|" if mark in sample), ",")
-    if delimiter == "," and _has_decimal_commas(lines):
-        delimiter = ";"
-    heading: list[str] = []
-    rows: dict[int, list[str]] = {}
-    for n, line in lines:
-        cells = _cells(line, delimiter, f"{path}, line {n}")
-        if rows or _is_data(cells):
-            rows[n] = cells
-        else:
-            heading = cells
-    if not rows:
-        raise InputError(
-            f"{path}: holds no rows of numbers separated by commas, semicolons or tabs"
-        )
-    width = max(map(len, rows.values()))
-    columns = [[row[i] if i < len(row) else "" for row in rows.values()] for i in range(width)]
-    used = [i for i in range(width) if any(columns[i])]
-    heading = [heading[i] for i in used if i < len(heading) and heading[i]]
-    return _Sheet(path, delimiter, heading, list(rows), [columns[i] for i in used])
+    return [
+        (n, line) for n, line in lines if not line.lstrip().startswith("#") or _MISSING.match(line)
+    ]
 
 
-def _has_decimal_commas(lines: list[tuple[int, str]]) -> bool:
+def _delimiter(lines: list[tuple[int, str]]) -> str:
+    rows = [line.strip() for _, line in lines if _STARTS_AS_NUMBER.match(line.lstrip('\t ;"'))]
+    sample = "".join(rows[:20] + rows[-20:]) + "".join(line for _, line in lines[-1:])
+    return next(
+        (mark for mark in "\t;|" if mark in sample), ";" if _has_decimal_commas(rows) else ","
+    )
+
+
+def _holds_remarks(column: list[str]) -> bool:
+    return any(column) and not any(
+        _MISSING.match(cell) or re.search(r"\d", cell) for cell in column
+    )
+
+
+def _has_decimal_commas(rows: list[str]) -> bool:
     """Whether this is one column of whole numbers written as 5,0. As weights, all zeros mean nothing."""
-    rows = [line.strip() for _, line in lines if _STARTS_AS_NUMBER.match(line.lstrip('"'))]
     return all(re.fullmatch(r"\d+(,0{1,2}|,0{4,})?", row) for row in rows)
 
 
-def _cells(line: str, delimiter: str, where: str) -> list[str]:
+def _cells(line: str, delimiter: str, path: Path, number: int) -> list[str]:
     if '"' not in line:
         return [cell.strip() for cell in line.split(delimiter)]
     try:
         row = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     except csv.Error as error:
-        raise InputError(f"{where}: {error}") from None
+        raise InputError(f"{path}, line {number}: {error}") from None
     return [cell.strip() for cell in row]
 
 
 def _is_data(cells: list[str]) -> bool:
     """Whether a row is not a title or a header. A broken first row must not pass for either."""
     first, *others = [cell for cell in cells if cell] or [""]
-    if _NUMERIC.fullmatch(first):
+    if _NUMERIC.fullmatch(first) or _MISSING.match(first):
         return True
     return bool(_STARTS_AS_NUMBER.match(first)) and (
         any(map(_NUMERIC.fullmatch, others)) or " " not in first
@@ -165,7 +194,10 @@ def _number(cell: str, decimal: str | None) -> float:
     try:
         value = float(f"{integer}.{fraction}" if mark else integer)
     except ValueError:
-        raise ValueError("is not a number") from None
+        spaced = "; separate columns by commas, semicolons or tabs, and digits by nothing" * (
+            " " in cell
+        )
+        raise ValueError(f"is not a number{spaced}") from None
     if fields.number(value) < 0:
         raise ValueError("must not be negative")
     return value

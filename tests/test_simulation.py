@@ -75,6 +75,11 @@ def test_the_interval_of_an_average_is_students():
     assert (row.value - row.half_width, row.value + row.half_width) == pytest.approx((low, high))
 
 
+def test_a_handful_of_customers_gets_no_interval():
+    row = pollsim.simulate(system(queue(bernoulli(5e-4))), **SHORT).row("sojourn_mean")
+    assert (row.value, row.half_width) == (1, None)
+
+
 def test_a_loss_that_was_never_seen_is_not_called_zero():
     result = pollsim.simulate(system(queue(bernoulli(1), capacity=9)), **SHORT)
     row = result.row("loss")

@@ -33,6 +33,7 @@ _VACATIONS = {
     "vacation_after_none": tally.VACATION_AFTER_NONE,
 }
 _FEW_LOSSES = 50
+_FEW_CUSTOMERS = 20
 
 
 def t_quantile(confidence: float, replications: int) -> float:
@@ -77,10 +78,17 @@ class Sample:
         return [
             self._loss(i, queue, values[i], widths[i])
             if name == "loss"
-            else _row(queue, name, values[i], widths[i])
+            else _row(queue, name, values[i], np.nan if self._is_scant(name, i) else widths[i])
             for i, queue in enumerate(names)
             for name, (values, widths) in columns.items()
         ]
+
+    def _is_scant(self, measure: str, index: int) -> bool:
+        """Whether so few customers were seen that their spread says nothing."""
+        few = (
+            self.totals["departures"][index] < _FEW_CUSTOMERS and not self.scenario.is_deterministic
+        )
+        return few and measure.startswith(("wait", "sojourn"))
 
     def _loss(self, index: int, name: str, value: float, half_width: float) -> Row:
         queues = self.scenario.queues if name == ALL else [self.scenario.queues[index]]

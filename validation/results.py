@@ -150,8 +150,8 @@ def load_result(path: str | os.PathLike[str]) -> Result:
     """Read a result that `save` or `--format json` wrote, or the one in an `--out` folder."""
     path = Path(path, "result.json") if os.path.isdir(path) else path
     data = read_document(Path(path), [], _MOST_BYTES)
-    if not isinstance(data, dict) or "format_version" not in data:
-        raise InputError(f"{path}: is not a saved result: it has no format_version")
+    if not isinstance(data, dict) or not isinstance(data.get("format_version"), int | float):
+        raise InputError(f"{path}: is not a saved result: it has no format_version number")
     if data["format_version"] != FORMAT_VERSION:
         raise InputError(
             f"{path}: has format {shown(data['format_version'])}, and this pollsim reads format "

@@ -104,11 +104,22 @@ def _sources_alike(scenario: Scenario) -> bool:
 def _variability(queue: Queue) -> float:
     """The squared CV of the gaps, as a multiple of that of a geometric law with their mean."""
     gap = stand_ins.gap_of(queue)
-    return gap.variance / (gap.expectation * (gap.expectation - 1)) if gap else 1.0
+    if gap is None or gap.expectation <= 1:
+        return 1.0
+    return gap.variance / (gap.expectation * (gap.expectation - 1))
 
 
 def _paper(scenario: Scenario) -> Method | None:
     return next((m for m in (tran_gia.METHOD, mittler_kern.METHOD) if applies(m, scenario)), None)
+
+
+def _cycle(scenario: Scenario) -> float:
+    """About the time for which arrivals gather unserved: a lap, or without switchovers a service."""
+    services = [queue.service.expectation for queue in scenario.queues]
+    busy = scenario.walk + sum(services)
+    if scenario.queues[0].is_closed or scenario.load >= 1:
+        return busy
+    return min(busy, max(scenario.walk, *services) / (1 - scenario.load))
 
 
 def _stand_ins(scenario: Scenario) -> Iterator[Scenario]:
@@ -118,8 +129,9 @@ def _stand_ins(scenario: Scenario) -> Iterator[Scenario]:
     if not any(gaps) or (alike and _is_small(first)):
         yield scenario
     elif alike and gap and _variability(first) > _BURSTY:
-        lap = scenario.walk + sum(queue.service.expectation for queue in scenario.queues)
-        yield stand_ins.with_gaps(scenario, [stand_ins.two_speeds(gap, lap)] * len(gaps))
+        yield stand_ins.with_gaps(
+            scenario, [stand_ins.two_speeds(gap, _cycle(scenario))] * len(gaps)
+        )
     else:
         for phases in (1, 2, 4 if first.is_closed else 3) if alike else (1,):
             simple = stand_ins.with_gaps(

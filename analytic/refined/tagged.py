@@ -17,8 +17,8 @@ from pollsim.scenarios.errors import TooLargeError
 from pollsim.scenarios.model import Scenario
 
 _MOST_REST_STATES = 1200
-MOST_WORK = 4e11
-"""Multiplications in all: a minute or two."""
+MOST_WORK = 1e11
+"""Multiplications in all: about half a minute."""
 _FEWEST_LAPS = 40
 _FIRST_PLACES, _FIRST_REST_PLACES = 16, 32
 _AT_EDGE = 2e-5
@@ -58,6 +58,7 @@ def _buffers(scenario: Scenario) -> list[int]:
 def estimate(scenario: Scenario, feeds: list[Feed], budget: float) -> Estimate:
     """Lengths are cut off, and the cut moves out until it is hardly ever reached."""
     places, rest, buffers = _FIRST_PLACES, _FIRST_REST_PLACES, _buffers(scenario)
+    reached = np.inf
     while (each_lap := work(scenario, feeds, places, rest)) * _FEWEST_LAPS <= budget:
         layout = Layout(
             feeds, [min(size, places) for size in buffers], rest, scenario.is_rotational
@@ -75,6 +76,9 @@ def estimate(scenario: Scenario, feeds: list[Feed], budget: float) -> Estimate:
         if max(own_edge, rest_edge) < _AT_EDGE:
             found = _measures(scenario, layout, server, lap, time)
             return found._replace(loss=np.where(cut, np.nan, found.loss))
+        if max(own_edge, rest_edge) > 0.8 * reached:
+            break  # a tail that does not fall off will not fit
+        reached = max(own_edge, rest_edge)
         places, budget = _further(places, own_edge), server.laps_left * each_lap
         rest = max(_further(rest, rest_edge), places + _FIRST_PLACES)
     raise TooLargeError(TOO_MUCH_WORK)
