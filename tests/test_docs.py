@@ -1,0 +1,73 @@
+"""The examples in the docs run, their links lead somewhere, and the reference is complete."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+import typer
+from typer.testing import CliRunner
+
+import pollsim
+from pollsim._cli import app
+from pollsim.analytic.methods import METHODS
+from pollsim.scenarios.measures import MEASURES
+from pollsim.scenarios.queues import DISCIPLINES
+from pollsim.scenarios.reading import QUEUE_KEYS
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+COMMANDS = typer.main.get_command(app).commands
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+) ?(\S*)\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.stem)
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    """`console` blocks run and must print the lines shown. `sh` blocks are long, and only parsed."""
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, option, text in blocks(page):
+        if option.startswith("file="):
+            Path(option[5:]).write_text(text, "utf-8")
+            assert language != "toml" or pollsim.load_scenario(option[5:]).queues
+        elif language == "python":
+            code = compile(text, page.name, "exec")
+            if option != "no-run":
+                exec(code, names)
+        elif language == "console":
+            command, *shown = text.splitlines()
+            done = CliRunner().invoke(app, shlex.split(command)[2:], catch_exceptions=False)
+            assert done.exit_code == 0, done.output
+            assert not set(shown) - {"...", *done.stdout.splitlines()}, done.stdout
+        elif language == "sh":
+            for line in re.findall(r"^pollsim .*", text.replace("\\\n", ""), re.MULTILINE):
+                _, name, *arguments = shlex.split(line, comments=True)
+                assert COMMANDS[name].make_context(name, arguments).params
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("reference/commands.md", {o for c in COMMANDS.values() for p in c.params for o in p.opts if "--" in o}),
+        ("reference/python.md", pollsim.__all__),
+        ("reference/scenario-files.md", [*QUEUE_KEYS, *DISCIPLINES]),
+        ("timing-rules.md", MEASURES),
+        ("../README.md", METHODS),
+    ],
+)
+def test_the_reference_names_everything(page, names):
+    text = (ROOT / "docs" / page).read_text("utf-8")
+    assert [name for name in names if f"`{name}" not in text] == []
