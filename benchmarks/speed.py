@@ -20,7 +20,7 @@ from pollsim.sim.compiled.engine import FastReplication
 from pollsim.sim.plan import Plan
 from pollsim.sim.reference import SimpyReplication
 
-ROUNDS = 7
+ROUNDS = 25
 
 
 def model(queues=4, finer=1, load=0.75, switchover=1, source=None):
@@ -78,9 +78,9 @@ def against_peers(line_python):
     single_purpose(1)
     found = rates(
         {
-            "Compiled engine": engine_run(FastReplication, model(), 1e7),
-            "Single-purpose loop": lambda: (5e7, single_purpose(50_000_000)),
-            "SimPy engine": engine_run(SimpyReplication, model(), 1e5),
+            "Compiled engine": engine_run(FastReplication, model(), 3e6),
+            "Single-purpose loop": lambda: (1e7, single_purpose(10_000_000)),
+            "SimPy engine": engine_run(SimpyReplication, model(), 2e4),
         }
     )
     if line_python:
@@ -112,7 +112,7 @@ def variants():
         "No switchovers": model(switchover=0),
         "No switchovers, 40 queues": model(40, switchover=0),
     }
-    found = rates({name: engine_run(FastReplication, case, 3e6) for name, case in cases.items()})
+    found = rates({name: engine_run(FastReplication, case, 1e6) for name, case in cases.items()})
     print("\n| Variant | Cost of a customer, against the reference model |\n|---|---|")
     for name, (rate, _) in list(found.items())[1:]:
         print(f"| {name} | {found['Reference model'][0] / rate:.2f} |")
@@ -122,8 +122,8 @@ def papers():
     print("\n| Example | Million customers a second | Times the SimPy engine |\n|---|---|---|")
     for name in pollsim.examples():
         runs = {
-            "fast": engine_run(FastReplication, name, 3e6),
-            "simpy": engine_run(SimpyReplication, name, 1e4),
+            "fast": engine_run(FastReplication, name, 1e6),
+            "simpy": engine_run(SimpyReplication, name, 3e3),
         }
         fast, slow = (rate for rate, _ in rates(runs).values())
         print(f"| `{name}` | {fast / 1e6:.3g} | {fast / slow:.0f} |")

@@ -30,7 +30,7 @@ LAW = np.dtype(
 )
 ENTRY = np.dtype([("value", "i8"), ("beyond", "f8")], align=True)
 
-SPACED, POISSON, MODULATED, TRACE, CLOSED = range(5)
+SPACED, MODULATED, POISSON, TRACE, CLOSED = range(5)
 PHASE_BITS = 16
 """A modulated source draws (gap, next phase, whether a customer comes) packed in one integer."""
 SOURCE = np.dtype(
@@ -42,7 +42,8 @@ SOURCE = np.dtype(
         ("since", "i8"),  # when the pending gap began; NEVER if it was not drawn
         ("phase", "u8"),  # at `time`; for a trace, the number of the next gap
         ("phase_since", "u8"),
-        ("fraction", "f8"),  # of a slot, by which a Poisson arrival lies past `time`
+        ("fraction", "f8"),  # of a slot, by which a Poisson arrival lies past its boundary
+        ("ahead", "i8"),  # the draw for the gap after the pending one
     ],
     align=True,
 )
@@ -93,21 +94,32 @@ def draw(tables: Tables, law: Record, stream: Record) -> int:
 
 @inlined
 def step_source(tables: Tables, source: Record, stream: Record) -> None:
-    """Move an open source on to its next event."""
+    """Move an open source on to its next event.
+
+    Each gap is drawn one event ahead, so that the processor need not wait for it.
+    """
     source["since"] = source["time"]
-    law = tables.laws[source["law"]]
-    if source["kind"] == SPACED:
-        source["time"] += draw(tables, law, stream)
-    elif source["kind"] == MODULATED:
+    if source["kind"] == MODULATED:
         source["phase_since"] = source["phase"]
-        unpack(source, draw(tables, tables.laws[source["law"] + source["phase"]], stream))
-    elif source["kind"] == POISSON:
-        position = source["fraction"] - math.log(uniform(stream)) * law["scale"]
-        source["time"] += int(position)
-        source["fraction"] = position - int(position)
+        unpack(source, source["ahead"])
     else:
+        source["time"] += source["ahead"]
+    draw_ahead(tables, source, stream)
+
+
+@inlined
+def draw_ahead(tables: Tables, source: Record, stream: Record) -> None:
+    if source["kind"] <= MODULATED:
+        source["ahead"] = draw(tables, tables.laws[source["law"] + source["phase"]], stream)
+    elif source["kind"] == POISSON:
+        position = (
+            source["fraction"] - math.log(uniform(stream)) * tables.laws[source["law"]]["scale"]
+        )
+        source["ahead"], source["fraction"] = int(position), position - int(position)
+    else:
+        law = tables.laws[source["law"]]
         index = law["first"] + source["phase"]
-        source["time"] += tables.entries[index]["value"]
+        source["ahead"] = tables.entries[index]["value"]
         source["phase"] = np.uint64(0) if index == law["last"] else source["phase"] + np.uint64(1)
 
 
@@ -128,6 +140,17 @@ def fill_uniforms(streams: Records, role: int, out: Floats) -> None:
 def fill_draws(tables: Tables, law: int, streams: Records, role: int, out: Ints) -> None:
     for i in range(len(out)):
         out[i] = draw(tables, tables.laws[law], streams[role])
+
+
+@kernel
+def prime_sources(tables: Tables, sources: Records, streams: Records) -> None:
+    """Make each open source's first draws. One that brings nobody yet moves on to its first event."""
+    for q in range(len(sources)):
+        if sources[q]["kind"] != CLOSED:
+            draw_ahead(tables, sources[q], streams[q, ARRIVALS])
+        if not sources[q]["brings"]:
+            sources[q]["brings"] = 1
+            step_source(tables, sources[q], streams[q, ARRIVALS])
 
 
 @kernel

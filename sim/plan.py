@@ -55,7 +55,7 @@ class Plan:
                 time, brings = source.times[0], 1
             case arrivals.Closed():
                 kind, law, brings = draws.CLOSED, table.distribution(source.think), 1
-        self._sources[index] = (time, brings, kind, law, draws.NEVER, 0, 0, 0.0)
+        self._sources[index] = (time, brings, kind, law, draws.NEVER, 0, 0, 0.0, 0)
 
     def draws(self, law: int, streams: Records, role: int, count: int) -> Ints:
         """The next `count` draws from a law, on one of a queue's streams."""
@@ -68,10 +68,7 @@ class Plan:
         sources = self._sources.copy()
         for index, (field, law) in self._drawn.items():
             sources[field][index] = self.draws(law, streams[index], draws.ARRIVALS, 1)[0]
-        for index in np.flatnonzero(sources["brings"] == 0).tolist():
-            sources["brings"][index] = 1  # passing over this made-up arrival draws the first gap
-            one = sources[index : index + 1]
-            draws.fill_arrivals(self.tables, one, streams[index], np.empty(1, np.int64))
+        draws.prime_sources(self.tables, sources, streams)
         return sources
 
 

@@ -21,10 +21,14 @@ COMMANDS = typer.main.get_command(app).commands
 
 
 def blocks(page):
-    return re.findall(r"^```(\w+) ?(\S*)\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
+    return re.findall(
+        r"^```(\w+) ?(\S*)\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL
+    )
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.stem)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.stem
+)
 def test_the_examples_run(page, tmp_path, monkeypatch):
     """`console` blocks run and must print the lines shown. `sh` blocks are long, and only parsed."""
     monkeypatch.chdir(tmp_path)
@@ -61,7 +65,10 @@ def test_links_lead_somewhere(page):
 @pytest.mark.parametrize(
     ("page", "names"),
     [
-        ("reference/commands.md", {o for c in COMMANDS.values() for p in c.params for o in p.opts if "--" in o}),
+        (
+            "reference/commands.md",
+            {o for c in COMMANDS.values() for p in c.params for o in p.opts if "--" in o},
+        ),
         ("reference/python.md", pollsim.__all__),
         ("reference/scenario-files.md", [*QUEUE_KEYS, *DISCIPLINES]),
         ("timing-rules.md", MEASURES),

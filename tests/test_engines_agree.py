@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from strategies import scenarios
@@ -17,6 +18,14 @@ def assert_same(one, other):
         assert np.array_equal(a.counts, b.counts), kind
         assert np.array_equal(a.coarse, b.coarse), kind
     assert one.present.tolist() == other.present.tolist()
+
+
+@pytest.fixture(scope="module", autouse=True)
+def frequent_silences():
+    """Short tables make a modulated source's long silences, which are events of their own, common."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("pollsim.sim.plan._MAP_SILENCE", 0.5)
+        yield
 
 
 @settings(max_examples=400)

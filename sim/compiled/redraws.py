@@ -102,15 +102,16 @@ def redraw_arrival(state: State, q: int, outlook: Record, acts: bool, now: int, 
     if law["kind"] == draws.GEOMETRIC:
         position = -math.log1p((u - 1) * outlook["chance"]) * law["scale"]
         source["time"], source["fraction"] = now + int(position), position - int(position)
-        return
-    u = outlook["then"] + u * (outlook["now"] - outlook["then"])
-    value = entries[_first_entry(entries, outlook["entry"], int(np.int64(law["last"])), 0, u)][
-        "value"
-    ]
-    if bits:
-        draws.unpack(source, value)
     else:
-        source["time"] = source["since"] + value
+        u = outlook["then"] + u * (outlook["now"] - outlook["then"])
+        value = entries[_first_entry(entries, outlook["entry"], int(np.int64(law["last"])), 0, u)][
+            "value"
+        ]
+        if bits:
+            draws.unpack(source, value)
+        else:
+            source["time"] = source["since"] + value
+    draws.draw_ahead(state.tables, source, state.streams[q, draws.ARRIVALS])
 
 
 @inlined
@@ -120,9 +121,10 @@ def redraw_server(state: State, now: int) -> None:
     for q in range(len(state.queues)):
         if state.queues[q]["work_left"] >= 0:
             _redraw_service(state, q, now)
-    if server["stage"] == POLLING and server["left"] != NEVER:
+    if server["stage"] == POLLING and server["arrives"] >= now:
         law, stream = tables.laws[server["leg_law"]], state.streams[0, draws.SWITCHOVER]
-        server["now"] = server["left"] + _draw_at_least(tables, law, stream, now - server["left"])
+        slots = _draw_at_least(tables, law, stream, now - server["left"])
+        server["now"] = server["arrives"] = server["left"] + slots
 
 
 @inlined

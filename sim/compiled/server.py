@@ -1,21 +1,19 @@
 """The server in the compiled engine.
 
 Every step admits arrivals before it changes anything else. A step that stops for lack of memory
-can therefore be taken again once the ring has grown.
+can therefore be taken again once the ring has grown. The time and the place are passed around, and
+stored only at a pause, so that they can stay in registers.
 """
 
-import numpy as np
-
-from pollsim.sim import tally
 from pollsim.sim.compiled.customers import (
     admit,
     depart,
     is_lazy,
     may_hold_customer,
-    record,
     record_length,
     serve,
 )
+from pollsim.sim.compiled.route import before_poll, leave, note_poll, pass_empty_queues
 from pollsim.sim.compiled.state import (
     BINOMIAL,
     DECIDING,
@@ -27,25 +25,8 @@ from pollsim.sim.compiled.state import (
     UNGATED,
     State,
 )
-from pollsim.sim.draws import DISCIPLINE, NEVER, ROUTING, SWITCHOVER, draw, uniform
+from pollsim.sim.draws import DISCIPLINE, uniform
 from pollsim.sim.jit import Record, inlined, kernel
-
-
-@inlined
-def run_until(state: State, until: int) -> bool:
-    """Deal with every boundary before `until`. False means that a ring must grow first."""
-    server = state.server[0]
-    while server["now"] < until:
-        if server["stage"] == POLLING:
-            if not _find_work(state, until):
-                return False
-        elif not _visit(state, until):
-            return False
-    for q in range(len(state.queues)):
-        if not admit(state, q, until - 1):
-            return False
-        record_length(state, q, until)
-    return True
 
 
 @kernel
@@ -54,96 +35,47 @@ def advance(state: State, until: int) -> bool:
 
 
 @inlined
-def _find_work(state: State, until: int) -> bool:
-    """Poll place after place, until one has customers and a visit opens."""
+def run_until(state: State, until: int) -> bool:
+    """Deal with every boundary before `until`. False means that a ring must grow first."""
     server = state.server[0]
-    now, at, lag, plain = server["now"], server["place"], server["lag"], server["plain"]
-    quiet, earliest = 0, NEVER  # polls in a row that found nobody, and the first arrival after them
-    while now < until:
-        place = state.places[at]
-        q = place["queue"]
-        if not plain:
-            server["now"], server["place"] = now, at
-            if not _before_poll(state, until):
-                return False
-            now = server["now"]
-            if now >= until:
+    now, at, stage, lag = server["now"], server["place"], server["stage"], server["lag"]
+    server["cramped"] = -1
+    while now < until and server["cramped"] < 0:
+        if stage == POLLING:
+            if server["quick"]:
+                now, at = pass_empty_queues(state, now, at, until)
+            if not server["plain"] and now < until:
+                now = before_poll(state, now, at, until)
+            if now >= until or server["cramped"] >= 0:
                 break
-        if may_hold_customer(state, q, now - lag):
-            server["now"], server["place"] = now, at
-            if not (is_lazy(state, q) or admit(state, q, now - lag)):
-                return False
-            if may_hold_customer(state, q, now - lag):
-                _note_poll(state, place, now)
-                _open_visit(state, place)
-                return True
-        _note_poll(state, place, now)
-        now, at = _leave(state, place, now, False)
-        quiet, earliest = quiet + 1, min(earliest, state.sources[q]["time"])
-        if (quiet >= len(state.places)) & (earliest - now >= server["worth_skipping"]):
-            now = _skip_empty_laps(server, now, min(earliest + lag, until))
-            quiet, earliest = 0, NEVER
-    server["now"], server["place"] = now, at
+            place = state.places[at]
+            if not (is_lazy(state, place["queue"]) or admit(state, place["queue"], now - lag)):
+                break
+            note_poll(state, place, now)
+            if not may_hold_customer(state, place["queue"], now - lag) or not _open_visit(
+                state, place, now
+            ):
+                now, at = leave(state, place, now, False)
+                continue
+            now, stage = serve(state, place["queue"], now, server["deadline"]), SERVING
+        place = state.places[at]
+        now, stage = _serve_on(state, place["queue"], now, stage, until)
+        if stage == POLLING:
+            now, at = leave(state, place, now, True)
+    server["now"], server["place"], server["stage"] = now, at, stage
+    for q in range(len(state.queues)):
+        if server["cramped"] >= 0 or not admit(state, q, until - 1):
+            return False
+        record_length(state, q, until)
     return True
 
 
 @inlined
-def _skip_empty_laps(server: Record, now: int, until: int) -> int:
-    """After a lap that found nobody, jump over the like laps before `until`.
+def _open_visit(state: State, place: Record, now: int) -> bool:
+    """Every discipline is a quota of services, a length to stop at, and a deadline.
 
-    Without switchovers, that lap was this boundary's look at an empty system.
+    Returns whether there is a first service, which is then taken off the quota.
     """
-    if server["waits"]:
-        later = now + 1 if server["vacations"] else until
-        server["skipped_laps"] += later - now - 1
-        return later
-    laps: int = max(until - 1 - now, 0) // server["lap"]
-    server["skipped_laps"] += laps
-    server["skipped_slots"] += laps * server["lap"]
-    return now + laps * int(server["lap"])
-
-
-@inlined
-def _before_poll(state: State, until: int) -> bool:
-    """Close the global gate; or under random routing without switchovers, wait for a customer."""
-    server = state.server[0]
-    if server["gates_globally"] and server["place"] == 0:
-        for q in range(len(state.queues)):
-            if not admit(state, q, server["now"] - server["lag"]):
-                return False
-            state.queues[q]["gated_globally"] = state.queues[q]["length"]
-    while server["waits"] and server["roams"] and server["now"] < until:
-        earliest = NEVER
-        for q in range(len(state.queues)):
-            if not admit(state, q, server["now"] - server["lag"]):
-                return False
-            if state.queues[q]["length"] > 0:
-                return True
-            earliest = min(earliest, state.sources[q]["time"])
-        for place in state.places:
-            _note_poll(state, place, server["now"])
-            _note_leaving(state, place, server["now"], False)
-        server["now"] = _skip_empty_laps(
-            server, server["now"], min(earliest + server["lag"], until)
-        )
-    return True
-
-
-@inlined
-def _note_poll(state: State, place: Record, now: int) -> None:
-    server, q = state.server[0], place["queue"]
-    place["polls"] += 1
-    if not server["waits"]:
-        clock = now - server["skipped_slots"]
-        record(state, tally.CYCLE, q, clock - place["last_poll"], 1)
-        place["last_poll"] = clock
-    if server["vacations"] and state.queues[q]["vacation"] >= 0:
-        record(state, state.queues[q]["vacation"], q, now - state.queues[q]["left"], 1)
-
-
-@inlined
-def _open_visit(state: State, place: Record) -> None:
-    """Every discipline is a quota of services, a length to stop at, and a deadline."""
     server, queue = state.server[0], state.queues[place["queue"]]
     quota, floor = place["count_limit"], 0
     if queue["gate"] == UNGATED:
@@ -158,66 +90,37 @@ def _open_visit(state: State, place: Record) -> None:
         quota = 0
         for _ in range(queue["length"]):
             quota += uniform(state.streams[place["queue"], DISCIPLINE]) <= queue["probability"]
-    server["quota"], server["floor"] = quota, floor
-    server["deadline"] = server["now"] + place["time_limit"]
-    server["served"] = 0
-    server["stage"] = DECIDING
+    server["quota"], server["floor"], server["deadline"] = (
+        quota - 1,
+        floor,
+        now + place["time_limit"],
+    )
+    return bool(quota > 0)
 
 
 @inlined
-def _visit(state: State, until: int) -> bool:
-    """Serve the present queue until the visit ends."""
-    server = state.server[0]
-    place = state.places[server["place"]]
-    q = place["queue"]
-    queue = state.queues[q]
-    while server["now"] < until:
-        now = server["now"]
-        if server["stage"] == SERVING:
+def _serve_on(state: State, q: int, now: int, stage: int, until: int) -> tuple[int, int]:
+    """End the service in progress and start further ones. The stage POLLING ends the visit."""
+    server, queue = state.server[0], state.queues[q]
+    while now < until:
+        if stage == SERVING:
             # A service that took no time may be that of a customer who came at this boundary.
             if not admit(state, q, now - 1 if queue["work"] else now - server["lag"]):
-                return False
+                break
             if queue["work_left"] == 0:
                 depart(state, q, now)
-            server["stage"] = DECIDING
-        goes_on = server["quota"] > 0 and now < server["deadline"]
-        if goes_on and server["served"]:
-            if is_lazy(state, q):
-                goes_on = may_hold_customer(state, q, now - server["lag"])
-            elif admit(state, q, now - server["lag"]):
-                goes_on = queue["length"] > server["floor"]
-            else:
-                return False
-            if goes_on and queue["tosses"]:
-                goes_on = uniform(state.streams[q, DISCIPLINE]) <= queue["probability"]
+        if server["quota"] <= 0 or now >= server["deadline"]:
+            return now, POLLING
+        if is_lazy(state, q):
+            goes_on = may_hold_customer(state, q, now - server["lag"])
+        elif admit(state, q, now - server["lag"]):
+            goes_on = queue["length"] > server["floor"]
+        else:
+            return now, DECIDING
+        if goes_on and queue["tosses"]:
+            goes_on = uniform(state.streams[q, DISCIPLINE]) <= queue["probability"]
         if not goes_on:
-            server["now"], server["place"] = _leave(state, place, now, server["served"] > 0)
-            server["stage"] = POLLING
-            break
-        server["now"] = serve(state, q, now, server["deadline"])
+            return now, POLLING
         server["quota"] -= 1
-        server["served"] = 1
-        server["stage"] = SERVING
-    return True
-
-
-@inlined
-def _note_leaving(state: State, place: Record, now: int, served: bool) -> None:
-    if state.server[0]["vacations"]:
-        queue = state.queues[place["queue"]]
-        queue["left"] = now
-        queue["vacation"] = tally.VACATION_AFTER_SERVICE if served else tally.VACATION_AFTER_NONE
-
-
-@inlined
-def _leave(state: State, place: Record, now: int, served: bool) -> tuple[int, int]:
-    """When and where the next poll is."""
-    server, tables, q = state.server[0], state.tables, place["queue"]
-    _note_leaving(state, place, now, served)
-    if place["walk"] >= 0:
-        server["left"] = NEVER
-        return now + place["walk"], place["next"]
-    choice = draw(tables, tables.laws[place["choice"]], state.streams[q, ROUTING])
-    leg = state.legs[place["legs"] + np.uint64(choice)]
-    server["left"], server["leg_law"] = now, leg["law"]
-    return now + draw(tables, tables.laws[leg["law"]], state.streams[q, SWITCHOVER]), leg["to"]
+        now, stage = serve(state, q, now, server["deadline"]), SERVING
+    return now, stage

@@ -33,21 +33,21 @@ SERVER = np.dtype(
         ("quota", "i8"),  # services that this visit may still start
         ("floor", "i8"),  # the length at which this visit ends
         ("deadline", "i8"),
-        ("served", "i8"),  # whether this visit has served anyone
-        ("left", "i8"),  # when the pending switchover began
+        ("left", "i8"),  # when the last switchover that was drawn began, and when it ends
+        ("arrives", "i8"),
         ("leg_law", "u8"),
         ("lap", "i8"),  # the length of an empty lap, if that is constant
-        ("worth_skipping", "i8"),  # slots without an arrival; NEVER if laps cannot be skipped
+        ("worth_skipping", "i8"),  # so many slots without an arrival
         ("skipped_laps", "i8"),
         ("skipped_slots", "i8"),
         ("waits", "i8"),  # whether there is no switchover time at all
         ("lag", "i8"),
-        ("roams", "i8"),  # whether its route is random
-        ("plain", "i8"),  # whether nothing has to be done before a poll
+        ("quick", "i8"),  # whether `pass_empty_queues` applies
+        ("plain", "i8"),  # whether `before_poll` has nothing to do
         ("gates_globally", "i8"),
         ("vacations", "i8"),  # whether to record them
         ("measuring", "i8"),
-        ("cramped", "i8"),  # the queue whose ring must grow
+        ("cramped", "i8"),  # the queue whose ring must grow; else -1
         ("bins", "i8", (tally.KINDS,)),  # in use, for each kind of histogram
         ("exact_bins", "u8", (tally.KINDS,)),  # those of them that hold one value
     ],
@@ -181,13 +181,11 @@ def _route(plan: Plan) -> tuple[Records, Records]:
 def _server(plan: Plan, places: Records, queues: Records, vacations: bool) -> Records:
     server = np.zeros(1, SERVER)
     waits, gates = plan.scenario.walk == 0, (queues["gate"] == GLOBAL).any()
-    server["lag"], server["left"] = plan.scenario.lag, NEVER
+    server["lag"], server["arrives"] = plan.scenario.lag, -1
     server["waits"], server["gates_globally"], server["vacations"] = waits, gates, vacations
-    roams = plan.scenario.routing is not None
-    server["roams"], server["plain"] = roams, not (gates or (waits and roams))
-    server["lap"], server["worth_skipping"] = places["walk"].sum(), NEVER
-    if waits and not roams:
-        server["worth_skipping"] = -1
-    elif (places["walk"] >= 0).all() and not (vacations or roams):
-        server["worth_skipping"] = _LAPS_WORTH_SKIPPING * server["lap"]
+    fixed = (places["walk"] >= 0).all()
+    server["quick"] = quick = fixed and not vacations and not (waits and gates)
+    server["plain"] = not gates and (quick or not waits)
+    server["lap"] = places["walk"].sum()
+    server["worth_skipping"] = -1 if waits else _LAPS_WORTH_SKIPPING * server["lap"]
     return server

@@ -1,0 +1,141 @@
+"""The compiled server's way from queue to queue: polls, switchovers, and laps that are skipped."""
+
+import numpy as np
+
+from pollsim.sim import tally
+from pollsim.sim.compiled.customers import admit, may_hold_customer, record
+from pollsim.sim.compiled.state import State
+from pollsim.sim.draws import ARRIVALS, NEVER, ROUTING, SWITCHOVER, draw, step_source
+from pollsim.sim.jit import Record, inlined
+
+
+@inlined
+def pass_empty_queues(state: State, now: int, at: int, until: int) -> tuple[int, int]:
+    """The loop that most polls go through: empty queues on a fixed route with constant switchovers."""
+    server = state.server[0]
+    lag, worth_skipping = server["lag"], server["worth_skipping"]
+    gate = np.uint64(0 if server["gates_globally"] else len(state.places))
+    to_go, earliest = (
+        len(state.places),
+        NEVER,
+    )  # polls left of a quiet lap, and the first arrival after
+    while now < until:
+        if at == gate and not _gate_is_idle(state, now):
+            break
+        # Nothing in the inner loop calls out, so all of it stays in registers.
+        place = state.places[at]
+        q = place["queue"]
+        while not may_hold_customer(state, q, now - lag):
+            _note_cycle(state, place, now)
+            now, at = now + place["walk"], place["next"]
+            to_go, earliest = to_go - 1, min(earliest, state.sources[q]["time"])
+            if (now >= until) | (at == gate) | ((to_go <= 0) & (earliest - now >= worth_skipping)):
+                break
+            place = state.places[at]
+            q = place["queue"]
+        else:
+            if state.sources[q]["brings"] or state.queues[q]["length"] > 0:
+                break
+            step_source(
+                state.tables, state.sources[q], state.streams[q, ARRIVALS]
+            )  # a mere silence
+        if (to_go <= 0) & (earliest - now >= worth_skipping) & (now < until):
+            now = _skip_empty_laps(server, now, min(earliest + lag, until))
+            to_go, earliest = len(state.places), NEVER
+    return now, at
+
+
+@inlined
+def _gate_is_idle(state: State, now: int) -> bool:
+    """Whether closing the global gate would change nothing, because the system is empty."""
+    occupied = False
+    for q in range(len(state.queues)):
+        occupied |= may_hold_customer(state, q, now - state.server[0]["lag"])
+    return not occupied
+
+
+@inlined
+def _skip_empty_laps(server: Record, now: int, until: int) -> int:
+    """After a lap that found nobody, jump over the like laps before `until`.
+
+    Without switchovers, that lap was this boundary's look at an empty system.
+    """
+    if server["waits"]:
+        server["skipped_laps"] += until - now - 1
+        return until
+    laps: int = max(until - 1 - now, 0) // server["lap"]
+    server["skipped_laps"] += laps
+    server["skipped_slots"] += laps * server["lap"]
+    return now + laps * int(server["lap"])
+
+
+@inlined
+def before_poll(state: State, now: int, at: int, until: int) -> int:
+    """What the quick loop leaves out: waiting for a customer, and the global gate. Returns the time."""
+    server = state.server[0]
+    while server["waits"] and now < until:
+        earliest = _next_arrival_if_empty(state, now)
+        if earliest <= now - server["lag"]:
+            break
+        for place in state.places:
+            note_poll(state, place, now)
+            _note_leaving(state, place, now, False)
+        now = _skip_empty_laps(
+            server, now, now + 1 if server["vacations"] else min(earliest + server["lag"], until)
+        )
+    if server["gates_globally"] and at == 0 and now < until:
+        for q in range(len(state.queues)):
+            if admit(state, q, now - server["lag"]):
+                state.queues[q]["gated_globally"] = state.queues[q]["length"]
+    return now
+
+
+@inlined
+def _next_arrival_if_empty(state: State, now: int) -> int:
+    """-NEVER if a queue holds a customer."""
+    earliest = NEVER
+    for q in range(len(state.queues)):
+        if not admit(state, q, now - state.server[0]["lag"]) or state.queues[q]["length"] > 0:
+            return -NEVER
+        earliest = min(earliest, state.sources[q]["time"])
+    return earliest
+
+
+@inlined
+def _note_cycle(state: State, place: Record, now: int) -> None:
+    server = state.server[0]
+    place["polls"] += 1
+    if not server["waits"]:
+        clock = now - server["skipped_slots"]
+        record(state, tally.CYCLE, place["queue"], clock - place["last_poll"], 1)
+        place["last_poll"] = clock
+
+
+@inlined
+def note_poll(state: State, place: Record, now: int) -> None:
+    _note_cycle(state, place, now)
+    q = place["queue"]
+    if state.server[0]["vacations"] and state.queues[q]["vacation"] >= 0:
+        record(state, state.queues[q]["vacation"], q, now - state.queues[q]["left"], 1)
+
+
+@inlined
+def _note_leaving(state: State, place: Record, now: int, served: bool) -> None:
+    if state.server[0]["vacations"]:
+        queue = state.queues[place["queue"]]
+        queue["left"] = now
+        queue["vacation"] = tally.VACATION_AFTER_SERVICE if served else tally.VACATION_AFTER_NONE
+
+
+@inlined
+def leave(state: State, place: Record, now: int, served: bool) -> tuple[int, int]:
+    """When and where the next poll is."""
+    server, tables, q = state.server[0], state.tables, place["queue"]
+    _note_leaving(state, place, now, served)
+    if place["walk"] >= 0:
+        return now + place["walk"], place["next"]
+    choice = draw(tables, tables.laws[place["choice"]], state.streams[q, ROUTING])
+    leg = state.legs[place["legs"] + np.uint64(choice)]
+    server["left"], server["leg_law"] = now, leg["law"]
+    server["arrives"] = now + draw(tables, tables.laws[leg["law"]], state.streams[q, SWITCHOVER])
+    return server["arrives"], leg["to"]
