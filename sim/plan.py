@@ -13,6 +13,8 @@ from pollsim.sim import draws
 from pollsim.sim.draws import Tables
 from pollsim.sim.jit import Records
 
+_LONGEST_TABULATED_MEAN = 100
+"""A geometric law's table beats a logarithm as long as it stays in the cache."""
 _MAP_ENTRIES = 2**17
 _MAP_SILENCE = 2.0**-10
 
@@ -97,7 +99,7 @@ class _TableBuilder:
         def build() -> int:
             if law.constant is not None:
                 return self.add(kind=draws.CONSTANT, value=law.constant)
-            if isinstance(law, Geometric):
+            if isinstance(law, Geometric) and law.mean > _LONGEST_TABULATED_MEAN:
                 return self.add(kind=draws.GEOMETRIC, scale=-1 / math.log1p(-1 / law.mean))
             return self.tabulated(*law.atoms())
 
@@ -116,7 +118,7 @@ class _TableBuilder:
         entries = np.zeros(len(values), draws.ENTRY)
         entries["value"] = values
         entries["beyond"][:-1] = np.cumsum(masses[:0:-1])[::-1] / masses.sum()
-        cells = 1 << max(min(8 * len(values), 4096), len(values) // 4).bit_length()
+        cells = 1 << max(min(16 * len(values), 4096), len(values) // 4).bit_length()
         guide = np.searchsorted(-entries["beyond"], -np.arange(1, cells + 2) / cells, side="right")
         first, start = self._entry_count, self._guide_count
         self._entries.append(entries)
