@@ -15,6 +15,7 @@ import numba
 import numpy as np
 
 import pollsim
+from pollsim.scenarios.scales import arrival_rates
 from pollsim.sim import tally
 from pollsim.sim.compiled.engine import FastReplication
 from pollsim.sim.plan import Plan
@@ -54,7 +55,8 @@ def single_purpose(customers):
 def engine_run(engine, scenario, customers):
     """A function that runs about so many customers, and returns their number and mean wait."""
     replication = engine(Plan(pollsim.load_scenario(scenario)), 1, 0)
-    slots = round(customers * 20_000 / max(replication.run(20_000).counts["arrivals"].sum(), 1))
+    slots = round(customers / sum(arrival_rates(pollsim.load_scenario(scenario))))
+    replication.skip(slots // 10)
 
     def run():
         count, total, _ = replication.run(slots).histograms[tally.WAIT].sums().sum(axis=1)

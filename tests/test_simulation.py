@@ -144,6 +144,15 @@ def test_a_discipline_that_serves_an_empty_queue_is_told_so():
         pollsim.simulate(system(queue(poisson(0.1), 1, careless, switchover=1)), **SHORT)
 
 
+@pytest.mark.parametrize("discipline", ["exhaustive", "globally-gated"])
+@pytest.mark.parametrize("source", [bernoulli(1e-4), {"type": "mmbp", "rate": 1e-4, "scv": 200}])
+def test_idle_time_is_skipped(source, discipline):
+    plan = Plan(pollsim.load_scenario(system(queue(source, 1, discipline, count=4, switchover=1))))
+    replication = FastReplication(plan, 1, 0)
+    replication.skip(10**8)
+    assert replication.state.server["skipped_slots"][0] > 0.98 * 10**8
+
+
 def test_wide_bins_are_narrow_and_leave_no_gaps():
     edges = tally.bin_edges(tally.bin_of(10**15) + 1)
     for index in range(0, len(edges) - 1, 7):

@@ -39,6 +39,8 @@ def pass_empty_queues(state: State, now: int, at: int, until: int) -> tuple[int,
             step_source(
                 state.tables, state.sources[q], state.streams[q, ARRIVALS]
             )  # a mere silence
+            if not server["waits"]:  # `earliest` may be that silence
+                to_go, earliest = len(state.places), NEVER
         if (to_go <= 0) & (earliest - now >= worth_skipping) & (now < until):
             now = _skip_empty_laps(server, now, min(earliest + lag, until))
             to_go, earliest = len(state.places), NEVER
