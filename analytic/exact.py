@@ -64,7 +64,8 @@ def solve(scenario: Scenario, _: Options) -> Solution:
         if not any(queue.is_preempted for queue in scenario.queues):
             rate = sum(queue.rate for queue in scenario.queues)
             overall.measures["wait_mean"] = pooled - scenario.load / rate
-    return Solution(answers, overall, warnings=tuple(warnings), exact=True)
+    imposed = ("cycle",) if is_branching(scenario) else ("cycle", "conservation")
+    return Solution(answers, overall, warnings=tuple(warnings), exact=True, imposed=imposed)
 
 
 METHOD = Method("exact", check, solve)

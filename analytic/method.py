@@ -39,11 +39,14 @@ class Answer:
 
 @dataclass(frozen=True)
 class Solution:
+    """`imposed` names the laws ("cycle", "conservation") that the numbers were made to keep."""
+
     queues: Sequence[Answer]
     overall: Answer = field(default_factory=Answer)
     details: dict[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     exact: bool = False
+    imposed: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """The command line."""
 
+import atexit
+import gc
 import io
 import sys
 from collections.abc import Callable
@@ -152,6 +154,10 @@ def _tell(message: str) -> None:
 
 
 def main() -> None:
+    # Collecting garbage among the libraries' objects, as they load and at exit, would take a third
+    # of a short run.
+    gc.set_threshold(500_000)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     try:

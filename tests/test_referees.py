@@ -202,6 +202,9 @@ def test_compare_shows_who_breaks_a_law():
         False,
     )
     assert ("Little's law", "frigui") not in found  # its length comes from that very law
+    assert ("work conservation", "refined") not in verdicts(
+        pollsim.compare("time-limited", "refined")
+    )
     for as_printed in (False, True):
         found = verdicts(pollsim.compare(SINGLE_QUEUE, "tran-gia", as_printed=as_printed))
         assert found["flow balance", "tran-gia"] is not as_printed

@@ -79,6 +79,6 @@ def until_precise(
 def _relative_width(row: Row) -> float:
     if row.value == 0 and not row.half_width:
         return 0.0
-    if not row.value or row.half_width is None or row.note.startswith("only"):
+    if not row.value or row.half_width is None or row.status != "ok":
         return math.inf
     return row.half_width / abs(row.value)

@@ -94,7 +94,7 @@ def _analysed(law: _Law, source: str, scenario: Scenario, solution: Solution) ->
         name: np.array([q.measures.get(name, np.nan) for q in queues])
         for name in queues[0].measures
     }
-    if not all(options & own for options in law.needs):
+    if law.name.endswith(solution.imposed) or not all(options & own for options in law.needs):
         return
     try:
         value, expected = law.value(measures), law.expected(measures)

@@ -32,8 +32,8 @@ _VACATIONS = {
     "vacation_after_service": tally.VACATION_AFTER_SERVICE,
     "vacation_after_none": tally.VACATION_AFTER_NONE,
 }
-_FEW_LOSSES = 50
-_FEW_CUSTOMERS = 20
+_FEW = 20
+"""An interval cannot rest on fewer customers or losses."""
 
 
 def t_quantile(confidence: float, replications: int) -> float:
@@ -85,9 +85,7 @@ class Sample:
 
     def _is_scant(self, measure: str, index: int) -> bool:
         """Whether so few customers were seen that their spread says nothing."""
-        few = (
-            self.totals["departures"][index] < _FEW_CUSTOMERS and not self.scenario.is_deterministic
-        )
+        few = self.totals["departures"][index] < _FEW and not self.scenario.is_deterministic
         return few and measure.startswith(("wait", "sojourn"))
 
     def _loss(self, index: int, name: str, value: float, half_width: float) -> Row:
@@ -99,8 +97,8 @@ class Sample:
             note = f"none seen in {arrivals:,} arrivals"
             return Row(name, "loss", SIMULATION, None, note=note, status="unresolved")
         row = _row(name, "loss", value, half_width)
-        few = f"only {lost} seen in {arrivals:,} arrivals, so the interval is rough"
-        return row._replace(note=few) if lost < _FEW_LOSSES else row
+        few = f"only {lost} seen in {arrivals:,} arrivals"
+        return row._replace(note=few, status="unresolved") if lost < _FEW else row
 
     @cached_property
     def _wait_counts(self) -> Ints:

@@ -74,6 +74,8 @@ class Job:
 
     def _failure(self, source: str, error: Exception) -> Row:
         status = _STATUS.get(type(error), "no answer")
+        if source != SIMULATION and status == "unstable":  # a method's model, not the system
+            status = "no answer"
         note = str(error) if isinstance(error, PollsimError) else f"{type(error).__name__}: {error}"
         return Row(
             ALL, self.settings.measure or "wait_mean", source, None, note=note, status=status

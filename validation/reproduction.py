@@ -139,7 +139,9 @@ def _page(chapters: dict[str, Chapter], study: Study) -> Page:
             blocks.append(Table(f"{name}-claims", view))
         sections.append(Section(name, chapter.title, blocks))
         verdicts = Counter(cell.verdict for cell in chapter.cells)
-        counts = [(v, f"{verdicts[v]} {v.replace('differs', 'differ')}") for v in VERDICTS]
+        counts = [
+            (v if verdicts[v] else "none", f"{verdicts[v]} {v.removesuffix('s')}") for v in VERDICTS
+        ]
         counts = counts if chapter.cells else [("none", "no printed numbers")]
         scores.append(
             {"anchor": name, "title": chapter.title, "counts": counts, "finding": chapter.finding}

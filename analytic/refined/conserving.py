@@ -83,7 +83,9 @@ def solve(scenario: Scenario, _: Options) -> Solution:
     if waits.min() <= 0:
         raise NoAnswerError("the correction of the paper's method gives a wait below 0 here")
     return Solution(
-        [Answer({"wait_mean": wait}) for wait in waits.tolist()], details={"by": METHOD.name}
+        [Answer({"wait_mean": wait}) for wait in waits.tolist()],
+        details={"by": METHOD.name},
+        imposed=("conservation",),
     )
 
 

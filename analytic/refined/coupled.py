@@ -195,7 +195,12 @@ def solve(scenario: Scenario, _: Options, budget: float = tagged.MOST_WORK) -> S
     overall = {"sojourn_mean": float(np.average(sojourns, weights=throughput))}
     if not any(queue.is_preempted for queue in scenario.queues):
         overall["wait_mean"] = float(np.average(sojourns - services, weights=throughput))
-    return Solution(answers, Answer({} if scenario.queues[0].is_closed else overall), {"by": how})
+    return Solution(
+        answers,
+        Answer({} if scenario.queues[0].is_closed else overall),
+        {"by": how},
+        imposed=("conservation",),
+    )
 
 
 METHOD = Method("tagged chains", check, solve, too_slow)

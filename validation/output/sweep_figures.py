@@ -14,6 +14,8 @@ from pollsim.validation.output import figures, numbers
 from pollsim.validation.results import Result
 from pollsim.validation.rows import SIMULATION, Row
 
+_DEEPEST_COLOUR = 2.0
+"""The error at which the colours end, so that one outlier does not bleach a map."""
 _NOISE = "within simulation noise"
 _MARKS: dict[str, dict[str, Any]] = {
     _NOISE: {"marker": "o", "markerfacecolor": "none"},
@@ -120,9 +122,11 @@ def _map(axes: Axes, vary: dict[str, list[Any]], grid: Grid, source: str, measur
         image = axes.imshow(cells, origin="lower", aspect="auto", cmap="cividis")
         axes.figure.colorbar(image, ax=axes, label=figures.LABELS[measure])
     else:
+        beyond = "max" if largest > _DEEPEST_COLOUR else "neither"
+        largest = min(largest, _DEEPEST_COLOUR)
         norm = CenteredNorm(0, 100 * largest)
         image = axes.imshow(100 * cells, origin="lower", aspect="auto", cmap="RdBu_r", norm=norm)
-        axes.figure.colorbar(image, ax=axes, label=f"error of {measure} (%)")
+        axes.figure.colorbar(image, ax=axes, label=f"error of {measure} (%)", extend=beyond)
     roomy = len(xs) <= 10 and len(ys) <= 10 and source != SIMULATION
     for (j, i), mark in marks.items():
         colour = "white" if abs(cells[j, i]) > 0.6 * largest and source != SIMULATION else "black"

@@ -12,8 +12,6 @@ from pollsim.validation.papers.chapter import scaled, table_of
 from pollsim.validation.results import Result
 from pollsim.validation.rows import SIMULATION, Row
 
-FEWEST_LOSSES = 10
-"""A simulated loss is resolved if it rests on so many losses and its interval excludes 0."""
 _DASHES = ("-", ":", "--", "-.")
 _SIMULATED = {"marker": "o", "linestyle": "none"}
 _UNRESOLVED = {"marker": "v", "linestyle": "none", "markerfacecolor": "none"}
@@ -38,10 +36,10 @@ def measure(name: str, unit: float = 1, label: str = "") -> Panel:
 
 
 def is_resolved(row: Row) -> bool:
-    if row.value is None or row.measure != "loss":
-        return row.value is not None
-    rough = row.note.startswith("only") and int(row.note.split()[1]) < FEWEST_LOSSES
-    return not rough and row.half_width is not None and row.half_width < row.value
+    """A simulated loss also needs an interval that excludes 0."""
+    if row.value is None or row.status != "ok":
+        return False
+    return row.measure != "loss" or (row.half_width or row.value) < row.value
 
 
 def curves(
@@ -94,7 +92,7 @@ def _as_shown(row: Row, truth: Row | None) -> Row:
     if row.source != SIMULATION:
         return row._replace(relative_error=None)
     return row._replace(
-        value=None, half_width=None, note=f"unresolved: {row.note.split(', so')[0]}"
+        value=None, half_width=None, note=f"unresolved: {row.note or 'too few seen'}"
     )
 
 

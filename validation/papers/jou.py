@@ -44,7 +44,7 @@ _SETUP = [
     "The text does not give the correlation in Figures 5 to 8, which we set to 0, nor the capacity "
     "in Figures 11 and 12, which we set to 8.",
     "The cell in transmission holds a place, and an empty poll takes no time.",
-    "A loss is unresolved if the simulation saw fewer than 10, or its interval reaches 0. Such a "
+    "A loss is unresolved if the simulation saw fewer than 20, or its interval reaches 0. Such a "
     "point sits on the lower edge as a hollow triangle. --thorough resolves these by splitting; "
     "L = 4, C² = 1 at load 0.1 is always split.",
 ]
