@@ -7,6 +7,8 @@ from pollsim.analytic.conservation import conservation_law, is_memoryless
 from pollsim.analytic.method import Answer, Method, Options, Solution, require, require_each
 from pollsim.scenarios.model import Scenario
 
+_MANY = 50
+_QUICK_WORK = 3e7
 _NEED = (
     "Bernoulli or Poisson arrivals, and either exhaustive and gated queues in a fixed order, or "
     "equal queues to which a conservation law applies"
@@ -27,6 +29,21 @@ def pooled_sojourn(scenario: Scenario) -> float | None:
         return None
     shares = law.weights / [queue.rate for queue in scenario.queues]
     return law.total / law.weights.sum() if np.ptp(shares) <= 1e-12 * shares.max() else None
+
+
+def _by_branching(scenario: Scenario) -> bool:
+    """Its cost is cubic in the queues, so many equal ones go by the conservation law."""
+    many = len(scenario.queues) > _MANY and scenario.is_rotational and scenario.load > 0
+    return is_branching(scenario) and not many
+
+
+def too_slow(scenario: Scenario) -> str | None:
+    work = len(scenario.order) * len(scenario.queues) ** 2
+    return (
+        "so many unequal queues may take minutes"
+        if _by_branching(scenario) and work > _QUICK_WORK
+        else None
+    )
 
 
 def has_every_wait(scenario: Scenario) -> bool:
@@ -51,7 +68,7 @@ def solve(scenario: Scenario, _: Options) -> Solution:
             answer.measures["cycle_mean"] = (
                 lap / scenario.polls_per_lap[scenario.order.index(index)]
             )
-    if is_branching(scenario):
+    if _by_branching(scenario):
         for answer, sojourn in zip(answers, branching.mean_sojourns(scenario), strict=True):
             answer.measures["sojourn_mean"] = sojourn + scenario.lag
     elif (pooled := pooled_sojourn(scenario)) is None:
@@ -64,8 +81,8 @@ def solve(scenario: Scenario, _: Options) -> Solution:
         if not any(queue.is_preempted for queue in scenario.queues):
             rate = sum(queue.rate for queue in scenario.queues)
             overall.measures["wait_mean"] = pooled - scenario.load / rate
-    imposed = ("cycle",) if is_branching(scenario) else ("cycle", "conservation")
+    imposed = ("cycle",) if _by_branching(scenario) else ("cycle", "conservation")
     return Solution(answers, overall, warnings=tuple(warnings), exact=True, imposed=imposed)
 
 
-METHOD = Method("exact", check, solve)
+METHOD = Method("exact", check, solve, too_slow)

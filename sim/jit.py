@@ -2,7 +2,10 @@
 
 import hashlib
 import logging
-from collections.abc import Callable
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -50,11 +53,33 @@ def kernel(function: F) -> F:
     def call(*arguments: Any) -> Any:
         if not compiled:
             _ANNOUNCER.message = message
-            with event.install_listener("numba:compile", _ANNOUNCER):
+            with event.install_listener("numba:compile", _ANNOUNCER), _keeping_interrupts():
                 compiled.append(dispatcher.compile(tuple(map(numba.typeof, arguments))))
         return compiled[0](*arguments)
 
     return cast(F, call)
+
+
+@contextmanager
+def _keeping_interrupts() -> Iterator[None]:
+    """LLVM's callbacks swallow exceptions, so a Ctrl-C that lands in one is raised again afterwards."""
+    in_main = threading.current_thread() is threading.main_thread()
+    if not in_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    pressed = []
+
+    def note(number: int, _: object) -> None:
+        pressed.append(number)
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGINT, note)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        if pressed:
+            raise KeyboardInterrupt
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]

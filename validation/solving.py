@@ -59,17 +59,19 @@ def run_methods(
     rows: list[Row] = []
     own, failures, laws, details, warnings = {}, {}, {}, {}, list(scenario.notes)
     for method in methods or METHODS.values():
+        started = False
         try:
             method.check(scenario)
             if (only_quick or not methods) and (reason := method.too_slow(scenario)):
                 warnings.append(f"{method.name} was left out: {reason}; ask for it by name")
                 continue
+            started = True
             own[method.name] = _finite(method.solve(scenario, options))
         except NoAnswerError as error:
             unfit = isinstance(error, NotApplicableError)
             prefix = f"{method.name} does not apply" if unfit else method.name
             failures[method.name] = type(error)(f"{prefix}: {error}")
-            if not unfit and not methods:
+            if started and not methods:
                 warnings.append(str(failures[method.name]))
             continue
         solution = completed(scenario, own[method.name])

@@ -105,9 +105,10 @@ def chapter(study: Study) -> Chapter:
         f"The printed simulation breaks work conservation in {sum(r.broken for r in referees.values())} "
         f"of {len(referees)} tables: in Table 3.1 the mean sojourn must be {referees['3.1'].exact:.3f}, "
         f"and the print averages {referees['3.1'].printed:.2f}. No known reading gives the printed "
-        f"analysis (median gap {np.median(gaps):.0%}; some match by chance). Below full load the method overstates the "
-        f"sojourn by a factor of {min(factors):.1f} to {max(factors):.1f}. In chapter 5, "
-        f"{sum(c.verdict == 'reproduced' for c in more_cells)} of {len(more_cells)} numbers come out."
+        f"analysis (median gap {np.median(gaps):.0%}; some match by chance). Below full load "
+        f"the method overstates the sojourn by a factor of {min(factors):.1f} to {max(factors):.1f}. "
+        f"In chapter 5, {sum(c.verdict == 'reproduced' for c in more_cells)} of "
+        f"{len(more_cells)} numbers come out."
     ) + about_refined(results.values(), _W, by_queue=True)
     claims = list(_claims(printed, factors))
     return Chapter(
