@@ -36,6 +36,12 @@ def process(*arguments):
     return time.perf_counter() - began, usage.ru_maxrss / 1024
 
 
+def two_cores():
+    """The best seconds on one core and on two. The runs take turns, to share any noise."""
+    runs = [partial(pollsim.simulate, "limited-1", slots=1e8, jobs=jobs) for jobs in (1, 2)]
+    return map(min, zip(*([seconds(run, rounds=1) for run in runs] for _ in range(5)), strict=True))
+
+
 def resources():
     # A child starts with its parent's peak memory, so these come before anything is loaded here.
     short, long = (process("-c", SIMULATE.format(slots))[1] for slots in (10**7, 10**8))
@@ -46,9 +52,7 @@ def resources():
         min(process("-m", "pollsim", *a)[0] for _ in range(3))
         for a in (["--help"], ["simulate", "limited-1"])
     ]
-    one, two = (
-        seconds(partial(pollsim.simulate, "limited-1", slots=5e7, jobs=jobs)) for jobs in (1, 2)
-    )
+    one, two = two_cores()
     print("| What | Measured |\n|---|---|")
     print(f"| `simulate`, two cores against one | {one / two:.2f} times as fast |")
     print(f"| Peak memory of a run, and of one ten times as long | {short:.0f} MB, {long:.0f} MB |")

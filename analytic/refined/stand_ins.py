@@ -1,16 +1,21 @@
 """Sources of few phases that stand in for a scenario's own."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 from scipy import optimize, special
 
-from pollsim.analytic.numerics.phases import phases_of, source_matrices
-from pollsim.analytic.refined.spaces import Feed
+from pollsim.analytic.numerics.phases import phases_of, source_matrices, source_phase_count
+from pollsim.analytic.refined.spaces import Feed, rest_states
 from pollsim.scenarios.arrivals import Closed, Poisson, Renewal
 from pollsim.scenarios.distributions import Distribution, PhaseType
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.queues import Queue
+
+REGULAR, _BURSTY = 0.95, 1.05
+"""Between these variabilities, a source counts as memoryless."""
+_MOST_STATES = 500
 
 
 def gap_of(queue: Queue) -> Distribution | None:
@@ -19,7 +24,57 @@ def gap_of(queue: Queue) -> Distribution | None:
     return source.think if isinstance(source, Closed) else getattr(source, "interarrival", None)
 
 
-def with_gaps(scenario: Scenario, gaps: list[Distribution | None]) -> Scenario:
+def is_small(queue: Queue) -> bool:
+    """Whether the source can enter the chain as it is."""
+    return isinstance(queue.arrivals, Poisson) or source_phase_count(queue.arrivals) in (1, 2)
+
+
+def are_alike(scenario: Scenario) -> bool:
+    return len({queue.arrivals for queue in scenario.queues}) == 1
+
+
+def variability(queue: Queue) -> float:
+    """The squared CV of the gaps, as a multiple of that of a geometric law with their mean."""
+    gap = gap_of(queue)
+    if gap is None or gap.expectation <= 1:
+        return 1.0
+    return gap.variance / (gap.expectation * (gap.expectation - 1))
+
+
+def needs_erlang(scenario: Scenario) -> bool:
+    first = scenario.queues[0]
+    if are_alike(scenario):
+        return not is_small(first) and variability(first) <= _BURSTY
+    return any(map(gap_of, scenario.queues))
+
+
+def simpler(scenario: Scenario) -> Iterator[Scenario]:
+    """The scenario itself, or one with two-speed sources, or some with ever more Erlang phases."""
+    gaps, first = list(map(gap_of, scenario.queues)), scenario.queues[0]
+    if not needs_erlang(scenario):
+        bursty = None if is_small(first) else gaps[0]
+        yield _with_gaps(scenario, [bursty and _two_speeds(bursty, _cycle(scenario))] * len(gaps))
+        return
+    rest = sum(queue.buffer or 1 for queue in scenario.queues[1:])
+    for phases in (1, 2, 4 if first.is_closed else 3) if are_alike(scenario) else (1,):
+        simple = _with_gaps(scenario, [gap and _erlang(gap.expectation, phases) for gap in gaps])
+        if phases > 1 and rest_states(feeds_of(simple)[0], len(gaps), rest) > _MOST_STATES:
+            return
+        yield simple
+        if variability(first) * phases > REGULAR:
+            return
+
+
+def _cycle(scenario: Scenario) -> float:
+    """About the time for which arrivals gather unserved: a lap, or without switchovers a service."""
+    services = [queue.service.expectation for queue in scenario.queues]
+    busy = scenario.walk + sum(services)
+    if scenario.queues[0].is_closed or scenario.load >= 1:
+        return busy
+    return min(busy, max(scenario.walk, *services) / (1 - scenario.load))
+
+
+def _with_gaps(scenario: Scenario, gaps: list[Distribution | None]) -> Scenario:
     queues = []
     for queue, gap in zip(scenario.queues, gaps, strict=True):
         source = queue.arrivals
@@ -31,7 +86,7 @@ def with_gaps(scenario: Scenario, gaps: list[Distribution | None]) -> Scenario:
 
 def feeds_of(scenario: Scenario) -> list[Feed]:
     """Of sources that have few phases already."""
-    alike = len({queue.arrivals for queue in scenario.queues}) == 1
+    alike = are_alike(scenario)
     return [_feed(queue, alike) for queue in scenario.queues]
 
 
@@ -54,13 +109,13 @@ def _feed(queue: Queue, alike: bool) -> Feed:
     )
 
 
-def erlang(mean: float, phases: int) -> PhaseType:
+def _erlang(mean: float, phases: int) -> PhaseType:
     rate = phases / mean
     matrix = (1 - rate) * np.eye(phases) + rate * np.eye(phases, k=1)
     return PhaseType.model_validate({"initial": np.eye(phases)[0], "matrix": matrix})
 
 
-def two_speeds(law: Distribution, scale: float) -> PhaseType:
+def _two_speeds(law: Distribution, scale: float) -> PhaseType:
     """The mixture of two geometric laws with the mean and variance of a bursty law.
 
     The third condition is the chance that a gap ends within a random time of mean `scale`: the short
