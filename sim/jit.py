@@ -1,8 +1,9 @@
 """How functions are compiled and cached."""
 
+import _thread
 import hashlib
 import logging
-import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -62,24 +63,29 @@ def kernel(function: F) -> F:
 
 @contextmanager
 def _keeping_interrupts() -> Iterator[None]:
-    """LLVM's callbacks swallow exceptions, so a Ctrl-C that lands in one is raised again afterwards."""
-    in_main = threading.current_thread() is threading.main_thread()
-    if not in_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+    """LLVM's callbacks swallow exceptions, so a Ctrl-C that lands in one is sent again."""
+    if threading.current_thread() is not threading.main_thread():
         yield
         return
-    pressed = []
+    report = sys.unraisablehook
+    repeats: list[threading.Timer] = []
 
-    def note(number: int, _: object) -> None:
-        pressed.append(number)
-        raise KeyboardInterrupt
+    def repeat(swallowed: "sys.UnraisableHookArgs") -> None:
+        if swallowed.exc_type is not KeyboardInterrupt:
+            report(swallowed)
+            return
+        repeats.append(threading.Timer(0.05, _thread.interrupt_main))
+        repeats[-1].start()
 
-    signal.signal(signal.SIGINT, note)
+    sys.unraisablehook = repeat
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        if pressed:
-            raise KeyboardInterrupt
+        sys.unraisablehook = report
+        for timer in repeats:
+            timer.cancel()
+    if repeats:
+        raise KeyboardInterrupt
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
