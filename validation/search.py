@@ -8,6 +8,7 @@ from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
+from pollsim.scenarios import limits
 from pollsim.scenarios.variation import Point
 from pollsim.validation.settings import Settings
 
@@ -100,4 +101,6 @@ def for_screening(settings: Settings) -> Settings:
 def for_confirming(settings: Settings) -> Settings:
     """More replications, on a seed that the screening has not seen."""
     fresh = int(np.random.SeedSequence([settings.seed, 1]).generate_state(1)[0])
-    return replace(settings, seed=fresh, replications=min(_LONGER * settings.replications, 10_000))
+    return replace(
+        settings, seed=fresh, replications=min(_LONGER * settings.replications, limits.REPLICATIONS)
+    )

@@ -1,7 +1,5 @@
 """Compare over a grid."""
 
-import itertools
-import math
 import re
 import sys
 from collections.abc import Callable, Iterator
@@ -17,6 +15,7 @@ from pollsim.validation.point_store import PointStore
 from pollsim.validation.points import Job, Outcome, label_of
 from pollsim.validation.results import Result
 from pollsim.validation.rows import SIMULATION, Row
+from pollsim.validation.search import Grid
 from pollsim.validation.workers import Workers
 
 
@@ -29,10 +28,10 @@ def run_sweep(
     job: Job, vary: dict[str, list[Any]], workers: Workers, folder: Path | None
 ) -> Result:
     """Every point has the same seed. With a folder, points are saved as they finish, and reused."""
-    count = math.prod(map(len, vary.values()))
-    if not vary or count > limits.SWEEP_POINTS:
+    points = Grid(vary).everything(limits.SWEEP_POINTS)
+    if not vary or points is None:
         raise InputError(f"a sweep needs --vary, and at most {limits.SWEEP_POINTS:,} points")
-    points = [tuple(zip(vary, values, strict=True)) for values in itertools.product(*vary.values())]
+    count = len(points)
     notes, store = list(job.scenario.notes), None
     if folder and any(callable(queue.discipline) for queue in job.scenario.queues):
         notes.append("points are not saved: a discipline written in Python may change unnoticed")
