@@ -63,11 +63,12 @@ def _laws(scenario: Scenario) -> Iterator[_Law]:
 def checks_of(
     scenario: Scenario, sample: Sample, solutions: Mapping[str, Solution]
 ) -> Iterator[Check]:
+    found = {source: _by_queue(scenario, solution) for source, solution in solutions.items()}
     for law in _laws(scenario):
         with np.errstate(divide="ignore", invalid="ignore"):
             yield from _simulated(law, sample)
             for source, solution in solutions.items():
-                yield from _analysed(law, source, scenario, solution)
+                yield from _analysed(law, source, solution, found[source])
 
 
 def _simulated(law: _Law, sample: Sample) -> Iterator[Check]:
@@ -83,16 +84,19 @@ def _simulated(law: _Law, sample: Sample) -> Iterator[Check]:
         yield Check(law.name, SIMULATION, value, expected, residual, width, holds)
 
 
-def _analysed(law: _Law, source: str, scenario: Scenario, solution: Solution) -> Iterator[Check]:
+def _by_queue(scenario: Scenario, solution: Solution) -> Measures:
+    queues = completed(scenario, solution).queues
+    return {
+        name: np.array([q.measures.get(name, np.nan) for q in queues])
+        for name in queues[0].measures
+    }
+
+
+def _analysed(law: _Law, source: str, solution: Solution, measures: Measures) -> Iterator[Check]:
     first = solution.queues[0]
     own = {
         *first.measures,
         *(f"{name}_mean" for name in ("wait", "cycle") if name in first.distributions),
-    }
-    queues = completed(scenario, solution).queues
-    measures = {
-        name: np.array([q.measures.get(name, np.nan) for q in queues])
-        for name in queues[0].measures
     }
     if law.name.endswith(solution.imposed) or not all(options & own for options in law.needs):
         return
