@@ -197,14 +197,13 @@ FAMILIES = (
             "load": (0.3, 0.85),
             "ratio of loads": (1, 4),
             "use of the limit": (0, 0.85),
-        }
-        | {
             "limit": (2, 8),
             "buffer": (5, 15),
             "mean service": (1, 3),
             "switchover / service": (0, 2),
-        }
-        | {"table entries per queue": (1, 1.5), "arrival CV": (0.5, 1)},
+            "table entries per queue": (1, 1.5),
+            "arrival CV": (0.5, 1),
+        },
         _time_limited,
     ),
     Family(
@@ -216,17 +215,26 @@ FAMILIES = (
             "load": (0.5, 0.9),
             "ratio of loads": (1, 3),
             "use of the limit": (0, 0.85),
-        }
-        | {"limit": (1, 10), "mean service": (5, 15), "service CV": (0, 1), "arrival CV": (1, 1)}
-        | {"switchover / service": (0.1, 1)},
+            "limit": (1, 10),
+            "mean service": (5, 15),
+            "service CV": (0, 1),
+            "arrival CV": (1, 1),
+            "switchover / service": (0.1, 1),
+        },
         _gated_limited,
     ),
     Family(
         "Machine interference",
         "mittler-kern",
         "wait_mean",
-        {"queues": (2, 12), "load": (0.3, 2), "arrival CV": (0.2, 2), "service CV": (0.2, 2)}
-        | {"switchover / service": (0.02, 0.5), **_EQUAL},
+        {
+            "queues": (2, 12),
+            "load": (0.3, 2),
+            "arrival CV": (0.2, 2),
+            "service CV": (0.2, 2),
+            "switchover / service": (0.02, 0.5),
+            **_EQUAL,
+        },
         _machines,
     ),
     Family(
@@ -239,8 +247,9 @@ FAMILIES = (
             "buffer": (1, 8),
             "arrival CV": (0.3, 1.5),
             "service CV": (0.35, 1.5),
-        }
-        | {"switchover / service": (0.1, 1), **_EQUAL},
+            "switchover / service": (0.1, 1),
+            **_EQUAL,
+        },
         _limited_one,
     ),
     Family(
@@ -253,8 +262,9 @@ FAMILIES = (
             "buffer": (2, 8),
             "scv": _SCV,
             "correlation": (0, 0.4),
-        }
-        | {"share x queues": (1, 1), **_EQUAL},
+            "share x queues": (1, 1),
+            **_EQUAL,
+        },
         _switch,
     ),
 )
