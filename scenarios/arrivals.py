@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationInfo, mod
 from pollsim.scenarios import fields, limits
 from pollsim.scenarios.chains import Floats, gth, reachable
 from pollsim.scenarios.data_files import read_stamps
-from pollsim.scenarios.distributions import Law
+from pollsim.scenarios.distributions import Distribution, Law
 from pollsim.scenarios.fields import Count, Number, Part, Probability, Slots
 from pollsim.scenarios.mmbp import MmbpParameters, MmbpStatistics, mmbp_parameters, mmbp_statistics
 
@@ -216,3 +216,10 @@ def _read_source(data: object, info: ValidationInfo) -> Arrivals:
 
 
 Source = Annotated[SerializeAsAny[Arrivals], BeforeValidator(_read_source)]
+
+
+def gap_of(source: Arrivals) -> Distribution | None:
+    """The law of the think time or the interarrival time, if the source is given by one."""
+    if isinstance(source, Closed):
+        return source.think
+    return source.interarrival if isinstance(source, Renewal) else None

@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from pollsim.scenarios.arrivals import Closed, Renewal, Trace
+from pollsim.scenarios.arrivals import Closed, Renewal, Trace, gap_of
 from pollsim.scenarios.chains import Floats, gth
 from pollsim.scenarios.distributions import Distribution
 from pollsim.scenarios.queues import Queue
@@ -112,7 +112,7 @@ class Scenario:
         if not self.is_symmetric or len({place.legs[0].time for place in self.places}) > 1:
             return False
         source = self.queues[0].arrivals
-        gap = getattr(source, "interarrival", None) or getattr(source, "think", None)
+        gap = gap_of(source)
         periodic = isinstance(source, Trace) or (gap is not None and gap.constant is not None)
         return len(self.queues) == 1 or not (
             periodic or self.is_deterministic or self.queues[0].discipline == "globally-gated"

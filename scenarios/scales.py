@@ -45,10 +45,8 @@ def memory(scenario: Scenario) -> float:
     for queue in scenario.queues:
         scales.append(_residual(queue.service))
         source = queue.arrivals
-        if isinstance(source, arrivals.Renewal):
-            scales.append(_residual(source.interarrival))
-        elif isinstance(source, arrivals.Closed):
-            scales.append(_residual(source.think))
+        if gap := arrivals.gap_of(source):
+            scales.append(_residual(gap))
         elif isinstance(source, arrivals.Modulated) and len(source.stationary_phase()) > 1:
             d0, d1 = source.matrices()
             scales.append(1 / max(1 - np.sort(np.linalg.eigvals(d0 + d1).real)[-2], 1e-15))

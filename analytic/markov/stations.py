@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from pollsim.analytic.numerics.phases import Phases, phases_of, source_matrices
-from pollsim.scenarios.arrivals import Closed, Modulated, Poisson, Renewal
+from pollsim.scenarios.arrivals import Closed, Modulated, Poisson, Renewal, gap_of
 from pollsim.scenarios.chains import Floats
 from pollsim.scenarios.queues import Queue
 
@@ -48,10 +48,8 @@ class Source:
         self.arrive = cache(self._arrive)
         self.start_thinking = cache(self._start_thinking)
         source = queue.arrivals
-        if isinstance(source, Closed | Renewal):
-            self.gap: Phases = phases_of(
-                source.think if isinstance(source, Closed) else source.interarrival
-            )
+        if gap := gap_of(source):
+            self.gap: Phases = phases_of(gap)
         count = source.population if isinstance(source, Closed) else 1
         self.empty = Station(0, NOT_BEGUN, (FRESH,) * count, 0)
 

@@ -22,7 +22,7 @@ from pollsim.analytic.method import Answer, Method, Options, Solution, require, 
 from pollsim.analytic.numerics import pmf
 from pollsim.analytic.numerics.phases import phase_count, source_phase_count
 from pollsim.scenarios import limits
-from pollsim.scenarios.arrivals import Closed, Poisson, Renewal
+from pollsim.scenarios.arrivals import Closed, Poisson, Renewal, gap_of
 from pollsim.scenarios.errors import TooLargeError, UnstableError
 from pollsim.scenarios.model import Place, Scenario
 from pollsim.scenarios.queues import COUNTED, TIMED, Queue
@@ -34,8 +34,8 @@ _PHASE_TYPE = "of phase type (not negative-binomial or erlang)"
 
 def _source_phases(queue: Queue) -> int | None:
     source = queue.arrivals
-    if isinstance(source, Closed | Renewal):
-        return phase_count(source.think if isinstance(source, Closed) else source.interarrival)
+    if gap := gap_of(source):
+        return phase_count(gap)
     return 1 if isinstance(source, Poisson) else source_phase_count(source)
 
 

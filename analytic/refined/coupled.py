@@ -17,7 +17,7 @@ from pollsim.analytic.method import (
 )
 from pollsim.analytic.numerics.phases import source_phase_count
 from pollsim.analytic.refined import stand_ins, tagged
-from pollsim.scenarios.arrivals import Closed, Poisson
+from pollsim.scenarios.arrivals import Closed, Poisson, gap_of
 from pollsim.scenarios.chains import Floats
 from pollsim.scenarios.distributions import Geometric
 from pollsim.scenarios.model import Scenario
@@ -59,7 +59,7 @@ def check(scenario: Scenario) -> None:
         scenario,
         lambda q: (
             stand_ins.is_small(q)
-            or ((gap := stand_ins.gap_of(q)) and gap.expectation >= _SHORTEST_GAP)
+            or ((gap := gap_of(q.arrivals)) and gap.expectation >= _SHORTEST_GAP)
         ),
         f"a source of at most two phases, or gaps of {_SHORTEST_GAP} slots or more on average",
     )

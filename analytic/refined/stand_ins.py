@@ -8,7 +8,7 @@ from scipy import optimize, special
 
 from pollsim.analytic.numerics.phases import phases_of, source_matrices, source_phase_count
 from pollsim.analytic.refined.spaces import Feed, rest_states
-from pollsim.scenarios.arrivals import Closed, Poisson, Renewal
+from pollsim.scenarios.arrivals import Closed, Poisson, Renewal, gap_of
 from pollsim.scenarios.distributions import Distribution, PhaseType
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.queues import Queue
@@ -16,12 +16,6 @@ from pollsim.scenarios.queues import Queue
 REGULAR, _BURSTY = 0.95, 1.05
 """Between these variabilities, a source counts as memoryless."""
 _MOST_STATES = 500
-
-
-def gap_of(queue: Queue) -> Distribution | None:
-    """The law of the think time or the interarrival time, if the source is given by one."""
-    source = queue.arrivals
-    return source.think if isinstance(source, Closed) else getattr(source, "interarrival", None)
 
 
 def is_small(queue: Queue) -> bool:
@@ -35,7 +29,7 @@ def are_alike(scenario: Scenario) -> bool:
 
 def variability(queue: Queue) -> float:
     """The squared CV of the gaps, as a multiple of that of a geometric law with their mean."""
-    gap = gap_of(queue)
+    gap = gap_of(queue.arrivals)
     if gap is None or gap.expectation <= 1:
         return 1.0
     return gap.variance / (gap.expectation * (gap.expectation - 1))
@@ -45,12 +39,12 @@ def needs_erlang(scenario: Scenario) -> bool:
     first = scenario.queues[0]
     if are_alike(scenario):
         return not is_small(first) and variability(first) <= _BURSTY
-    return any(map(gap_of, scenario.queues))
+    return any(gap_of(queue.arrivals) for queue in scenario.queues)
 
 
 def simpler(scenario: Scenario) -> Iterator[Scenario]:
     """The scenario itself, or one with two-speed sources, or some with ever more Erlang phases."""
-    gaps, first = list(map(gap_of, scenario.queues)), scenario.queues[0]
+    gaps, first = [gap_of(queue.arrivals) for queue in scenario.queues], scenario.queues[0]
     if not needs_erlang(scenario):
         bursty = None if is_small(first) else gaps[0]
         yield _with_gaps(scenario, [bursty and _two_speeds(bursty, _cycle(scenario))] * len(gaps))
