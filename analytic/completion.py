@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,7 +11,6 @@ from pollsim.analytic.numerics import pmf
 from pollsim.scenarios.clock import tidy
 from pollsim.scenarios.measures import QUANTILES, unit_factor
 from pollsim.scenarios.model import Scenario
-from pollsim.scenarios.queues import Queue
 
 
 def in_unit(solution: Solution, slot: float) -> Solution:
@@ -19,30 +19,43 @@ def in_unit(solution: Solution, slot: float) -> Solution:
     def converted(measures: dict[str, float]) -> dict[str, float]:
         return {name: value * unit_factor(name, slot) for name, value in measures.items()}
 
-    *queues, overall = (
-        Answer(converted(answer.measures), answer.distributions)
-        for answer in (*solution.queues, solution.overall)
+    queues, classes, (overall,) = (
+        [Answer(converted(answer.measures), answer.distributions) for answer in answers]
+        for answers in (solution.queues, solution.classes, [solution.overall])
     )
     details = solution.details.copy()
     if "passes" in details:
         details["passes"] = list(map(converted, details["passes"]))
-    return replace(solution, queues=queues, overall=overall, details=details, step=slot)
+    return replace(
+        solution, queues=queues, classes=classes, overall=overall, details=details, step=slot
+    )
 
 
 def completed(scenario: Scenario, solution: Solution) -> Solution:
-    polls = np.bincount(scenario.order, scenario.polls_per_cycle)
-    queues = [
-        _with_consequences(
-            queue, with_moments(answer, solution.step), float(times), scenario.routing is None
-        )
-        for queue, answer, times in zip(scenario.queues, solution.queues, polls, strict=True)
-    ]
-    pooled = with_moments(_pooled(scenario, queues), solution.step)
-    overall = Answer(
-        pooled.measures | solution.overall.measures,
-        pooled.distributions | solution.overall.distributions,
+    columns = [with_moments(each, solution.step) for each in (*solution.queues, *solution.classes)]
+    for index, flow in enumerate(scenario.flows):
+        if flow.column < len(columns):
+            columns[flow.column] = _with_consequences(scenario, index, columns[flow.column])
+    polls = np.bincount(scenario.order, scenario.polls_per_cycle).tolist()
+    for index, (first, end) in enumerate(pairwise(scenario.traffic.first_flows)):
+        if solution.classes and scenario.queues[index].classes:
+            own = [columns[flow.column] for flow in scenario.flows[first:end]]
+            columns[index] = _over(_pooled(own, None, solution.step), columns[index])
+        columns[index] = _with_visits(scenario, index, columns[index], polls[index])
+    queues, classes = columns[: len(polls)], columns[len(polls) :]
+    pooled = _pooled(queues, polls if _is_regular(scenario) else None, solution.step)
+    return replace(
+        solution, queues=queues, classes=classes, overall=_over(pooled, solution.overall)
     )
-    return replace(solution, queues=queues, overall=overall)
+
+
+def _is_regular(scenario: Scenario) -> bool:
+    """Whether the polls follow the order or the routing, whoever waits."""
+    return not scenario.looks_ahead and scenario.idle != "stop"
+
+
+def _over(derived: Answer, own: Answer) -> Answer:
+    return Answer(derived.measures | own.measures, derived.distributions | own.distributions)
 
 
 def with_moments(answer: Answer, step: float) -> Answer:
@@ -61,30 +74,41 @@ def with_moments(answer: Answer, step: float) -> Answer:
     return Answer(found | answer.measures, answer.distributions)
 
 
-def _with_consequences(queue: Queue, answer: Answer, polls: float, fixed_order: bool) -> Answer:
-    known, service = dict(answer.measures), queue.service.expectation
-    if not queue.can_lose:
+def _with_consequences(scenario: Scenario, index: int, answer: Answer) -> Answer:
+    """Of one flow. With batch service, nothing follows from its mean service time."""
+    traffic, flow = scenario.traffic, scenario.flows[index]
+    known, queue = dict(answer.measures), scenario.queues[flow.queue]
+    service, is_single = flow.customers.service.expectation, queue.batch_service == 1
+    if not traffic.losing[flow.queue]:
         known.setdefault("loss", 0.0)
-    if "loss" in known and not queue.is_closed:
-        known.setdefault("throughput", queue.rate * (1 - known["loss"]))
-    if not queue.is_preempted:
+    if "loss" in known and (offered := traffic.known_rates[index]) is not None:
+        known.setdefault("throughput", offered * (1 - known["loss"]))
+    if is_single and not queue.is_preempted:
         if "wait_mean" in known:
             known.setdefault("sojourn_mean", known["wait_mean"] + service)
         elif "sojourn_mean" in known:
             known["wait_mean"] = known["sojourn_mean"] - service
     if "throughput" in known:
-        known.setdefault("utilization", known["throughput"] * service)
+        if is_single:
+            known.setdefault("utilization", known["throughput"] * service / scenario.servers)
         if "sojourn_mean" in known:
             known.setdefault("length_mean", known["throughput"] * known["sojourn_mean"])
-    if "cycle_mean" in known and "utilization" in known:
-        between_polls = known["cycle_mean"] / (polls if fixed_order else 1)
+    return Answer(known, answer.distributions)
+
+
+def _with_visits(scenario: Scenario, index: int, answer: Answer, polls: float) -> Answer:
+    """If a visit is nothing but services, and the queue's entries are polled equally often."""
+    known = dict(answer.measures)
+    regular = _is_regular(scenario) and not scenario.queues[index].rule.stays
+    if regular and "cycle_mean" in known and "utilization" in known:
+        between_polls = known["cycle_mean"] / (polls if scenario.routing is None else 1)
         known.setdefault("visit_mean", between_polls * known["utilization"])
         known.setdefault("intervisit_mean", between_polls - known["visit_mean"])
     return Answer(known, answer.distributions)
 
 
-def _pooled(scenario: Scenario, queues: Sequence[Answer]) -> Answer:
-    """Sums over the queues, and averages over all customers or all polls."""
+def _pooled(queues: Sequence[Answer], polls: list[float] | None, step: float) -> Answer:
+    """Sums over queues or classes, and averages over all their customers or all their polls."""
 
     def column(name: str) -> list[float] | None:
         values = [answer.measures[name] for answer in queues if name in answer.measures]
@@ -96,13 +120,9 @@ def _pooled(scenario: Scenario, queues: Sequence[Answer]) -> Answer:
         if (values := column(name))
     }
     served, losses = column("throughput"), column("loss")
-    polls = np.bincount(scenario.order, scenario.polls_per_cycle).tolist()
     offered = None
-    if served and losses:
-        offered = [
-            through / (1 - loss) if queue.is_closed else queue.rate
-            for queue, through, loss in zip(scenario.queues, served, losses, strict=True)
-        ]
+    if served and losses and max(losses) < 1:
+        offered = [through / (1 - loss) for through, loss in zip(served, losses, strict=True)]
     weights = {"wait_mean": served, "sojourn_mean": served, "loss": offered}
     weights |= dict.fromkeys(("cycle_mean", "visit_mean", "intervisit_mean"), polls)
     for name, weight in weights.items():
@@ -113,4 +133,4 @@ def _pooled(scenario: Scenario, queues: Sequence[Answer]) -> Answer:
         for name, weight in (("wait", served), ("cycle", polls))
         if weight and all(name in answer.distributions for answer in queues)
     }
-    return Answer(measures, distributions)
+    return with_moments(Answer(measures, distributions), step)

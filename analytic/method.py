@@ -1,7 +1,7 @@
 """What every analytic method looks like from outside."""
 
 import numbers
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from enum import Enum, auto
 from typing import Any
@@ -12,6 +12,7 @@ from pollsim.scenarios.errors import InputError, NoAnswerError, NotApplicableErr
 from pollsim.scenarios.features import (
     Coverage,
 )
+from pollsim.scenarios.measures import ALL
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.notices import Notice
 from pollsim.scenarios.queues import Queue
@@ -77,6 +78,13 @@ class Solution:
     imposed: tuple[Imposed, ...] = ()
     step: float = 1.0
     grid_error: float = 0.0
+    classes: Sequence[Answer] = ()
+
+    def by_name(self, scenario: Scenario) -> Iterator[tuple[str, Answer]]:
+        """Each queue, followed by its classes if they have answers, and then all queues together."""
+        columns = (*self.queues, *self.classes)
+        yield from ((name, columns[i]) for name, i in scenario.columns.items() if i < len(columns))
+        yield ALL, self.overall
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
         Renewal,
         Trace,
     )
+    from pollsim.scenarios.customers import CustomerClass
     from pollsim.scenarios.distributions import (
         Constant,
         ContinuousPhaseType,
@@ -59,7 +60,7 @@ if TYPE_CHECKING:
     from pollsim.scenarios.model import Scenario
     from pollsim.scenarios.notices import Notice
     from pollsim.scenarios.queues import Queue
-    from pollsim.scenarios.routing import MarkovRouting, RandomRouting
+    from pollsim.scenarios.routing import LongestQueue, MarkovRouting, RandomRouting
     from pollsim.sim.disciplines import Visit
     from pollsim.validation.fitting.result import Fit
     from pollsim.validation.reproduction import Reproduction
@@ -73,6 +74,7 @@ __all__ = [
     "Constant",
     "ContinuousPhaseType",
     "ConvergenceError",
+    "CustomerClass",
     "Distribution",
     "Dmap",
     "Erlang",
@@ -84,6 +86,7 @@ __all__ = [
     "Hyperexponential",
     "InputError",
     "Lognormal",
+    "LongestQueue",
     "Map",
     "MarkovRouting",
     "Mmbp",
@@ -138,6 +141,7 @@ _MODULES = {
     "_studies": ("reproduce"),
     "analytic.frigui.reduction": ("reduce_phase_type"),
     "scenarios.arrivals": ("Bernoulli Closed Dmap Map Mmbp Mmpp Poisson Renewal Trace"),
+    "scenarios.customers": ("CustomerClass"),
     "scenarios.distributions": (
         "Constant ContinuousPhaseType Distribution Erlang Exponential Gamma Geometric "
         "Histogram Hyperexponential Lognormal NegativeBinomial Pareto PhaseType TracedService "
@@ -152,7 +156,7 @@ _MODULES = {
     "scenarios.model": ("Scenario"),
     "scenarios.notices": ("Notice"),
     "scenarios.queues": ("Queue"),
-    "scenarios.routing": ("MarkovRouting RandomRouting"),
+    "scenarios.routing": ("LongestQueue MarkovRouting RandomRouting"),
     "sim.disciplines": ("Visit"),
     "validation.fitting.result": ("Fit"),
     "validation.reproduction": ("Reproduction"),

@@ -5,7 +5,7 @@ from typing import Any, overload
 
 from pollsim.scenarios.clock import TimeKind
 from pollsim.scenarios.files.reading import ScenarioLike, example_files, load_scenario
-from pollsim.scenarios.model import Scenario, Ties
+from pollsim.scenarios.model import Idle, Scenario, Ties
 from pollsim.scenarios.papers import EXAMPLE_STUDY
 from pollsim.scenarios.queues import Queue
 from pollsim.scenarios.routing import Routing
@@ -23,6 +23,9 @@ def build_scenario(
     order: Sequence[int | str] | None = None,
     routing: Routing | Mapping[str, Any] | None = None,
     title: str = "",
+    idle: Idle = "keep-moving",
+    skip_empty: bool = False,
+    servers: int = 1,
 ) -> Scenario:
     """Make a checked scenario of some queues.
 
@@ -39,9 +42,14 @@ def build_scenario(
         Whether a poll finds a customer who arrives at that very time.
     order : list of int or str, optional
         The polling table, of queue names or numbers from 1. By default each is polled in turn.
-    routing : RandomRouting, MarkovRouting or dict, optional
+    routing : RandomRouting, MarkovRouting, LongestQueue or dict, optional
         In place of an order.
     title : str
+    idle : {"keep-moving", "stop"}
+        What a server does while nobody waits.
+    skip_empty : bool
+        Whether a server goes straight to the next queue where somebody waits.
+    servers : int
 
     Returns
     -------
@@ -61,7 +69,8 @@ def build_scenario(
     0.25
     """
     clock = {"time": time, "unit": unit, "slot": slot}
-    keys = {"ties": ties, "order": order, "routing": routing, "title": title}
+    keys: dict[str, Any] = {"ties": ties, "order": order, "routing": routing, "title": title}
+    keys |= {"idle": idle, "skip_empty": skip_empty, "servers": servers}
     return load_scenario({"queue": queues, **clock, **keys})
 
 

@@ -18,8 +18,9 @@ import pollsim
 from pollsim.scenarios.scales import arrival_rates
 from pollsim.sim import tally
 from pollsim.sim.compiled.engine import FastReplication
+from pollsim.sim.engines import engine_for
 from pollsim.sim.plan import Plan
-from pollsim.sim.reference import SimpyReplication
+from pollsim.sim.reference.engine import SimpyReplication
 
 ROUNDS = 25
 
@@ -60,7 +61,8 @@ def engine_run(engine, scenario, customers):
     replication.skip(slots // 10)
 
     def run():
-        count, total, _ = replication.run(slots).histograms[tally.WAIT].sums().sum(axis=1)
+        sums = replication.run(slots).histograms[tally.WAIT].sums()
+        count, total, _ = sums[:, : len(plan.scenario.queues)].sum(axis=1)
         return count, total / count
 
     return run
@@ -153,19 +155,23 @@ def continuous_time():
         print(f"| {name} | {rate / 1e6:.3g} | {rate / twin:.2f} |")
 
 
-def papers():
-    print("\n| Example | Million customers a second | Times the SimPy engine |\n|---|---|---|")
+def examples():
+    print(
+        "\n| Example | Million customers a second | Against the reference model | Against SimPy |"
+    )
+    print("|---" * 4 + "|")
     for name in pollsim.examples():
         runs = {
-            "fast": engine_run(FastReplication, name, 1e6),
-            "simpy": engine_run(SimpyReplication, name, 3e3),
+            "fast": engine_run(engine_for(pollsim.load_scenario(name)), name, 1e6),
+            "reference": engine_run(FastReplication, model(), 1e6),
+            "simpy": engine_run(SimpyReplication, name, 1e3),
         }
-        fast, slow = (rate for rate, _ in rates(runs).values())
-        print(f"| `{name}` | {fast / 1e6:.3g} | {fast / slow:.0f} |")
+        fast, reference, slow = (rate for rate, _ in rates(runs).values())
+        print(f"| `{name}` | {fast / 1e6:.3g} | {fast / reference:.2f} | {fast / slow:.0f} |")
 
 
 if __name__ == "__main__":
     against_peers(sys.argv[1] if len(sys.argv) > 1 else None)
     variants()
     continuous_time()
-    papers()
+    examples()

@@ -11,7 +11,7 @@ from pollsim.scenarios import fields, limits
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.chains import gth, reachable
 from pollsim.scenarios.clock import FINER_SLOT, nearest, tidy
-from pollsim.scenarios.distributions import AnyDistribution, Distribution
+from pollsim.scenarios.distributions import AnyCount, AnyDistribution, Distribution
 from pollsim.scenarios.errors import NotApplicableError
 from pollsim.scenarios.fields import Count, Number, Probability
 from pollsim.scenarios.matrices import (
@@ -33,10 +33,18 @@ class Arrivals(Part):
 class OpenArrivals(Arrivals):
     """A source that takes no notice of the queue."""
 
+    COUNTS = ("batch",)
+
+    batch: AnyCount | None = None
+
     @property
     @abstractmethod
     def mean_rate(self) -> float:
-        """Customers offered per unit of time."""
+        """Arrivals per unit of time, each of one customer or of one batch."""
+
+    @property
+    def customer_rate(self) -> float:
+        return self.mean_rate * (self.batch.expectation if self.batch else 1)
 
     def _check_rate(self) -> None:
         if self.is_standalone:
@@ -64,7 +72,9 @@ class Bernoulli(_OnSlots):
     Parameters
     ----------
     rate : float
-        Customers per unit of time.
+        Arrivals per unit of time.
+    batch : int or Distribution, optional
+        How many customers each arrival brings.
     """
 
     RATES = ("rate",)
@@ -84,7 +94,9 @@ class Poisson(OpenArrivals):
     Parameters
     ----------
     rate : float
-        Customers per unit of time.
+        Arrivals per unit of time.
+    batch : int or Distribution, optional
+        How many customers each arrival brings.
     """
 
     RATES = ("rate",)
@@ -106,6 +118,8 @@ class Renewal(OpenArrivals):
         Gaps of 0 make batches.
     first : Distribution or number, optional
         The time of the first arrival; by default one gap.
+    batch : int or Distribution, optional
+        How many customers each arrival brings.
     """
 
     type: Literal["renewal"] = "renewal"
@@ -156,6 +170,8 @@ class Mmbp(Modulated):
         In their place: the rate, and the squared CV and lag-1 correlation of the gaps.
     share : float
         The chance with which each customer is kept.
+    batch : int or Distribution, optional
+        How many customers each arrival brings.
     """
 
     RATES = ("rate",)
@@ -206,6 +222,8 @@ class Dmap(Modulated):
     ----------
     d0, d1 : matrix
         The chances of a slot's phase changes without, and with, an arrival.
+    batch : int or Distribution, optional
+        How many customers each arrival brings.
     """
 
     COUNTERPART = "'map'"
@@ -283,6 +301,8 @@ class Mmpp(Markovian):
         The arrival rate in each phase.
     generator : matrix
         The rates of phase changes; its rows sum to 0.
+    batch : int or Distribution, optional
+        How many customers each arrival brings.
     """
 
     RATES = ("rates", "generator")
@@ -315,6 +335,8 @@ class Map(Markovian):
     ----------
     d0, d1 : matrix
         The rates of phase changes without, and with, an arrival.
+    batch : int or Distribution, optional
+        How many customers each arrival brings.
     """
 
     RATES = ("d0", "d1")
@@ -346,6 +368,8 @@ class Trace(OpenArrivals):
         Ascending, counted from the start of the run.
     period : float, optional
         The time between replays; by default their span and one mean gap.
+    batch : int or Distribution, optional
+        How many customers each arrival brings.
     """
 
     TIMES = ("times", "period")
@@ -416,6 +440,12 @@ class Closed(Arrivals):
     population: Annotated[Count, Field(le=limits.POPULATION)] = 1
 
 
+class NoArrivals(Arrivals):
+    """Nobody comes from outside: the customers come from other queues, or belong to classes."""
+
+    type: Literal["none"] = "none"
+
+
 KINDS: tuple[type[Arrivals], ...] = (
     Poisson,
     Renewal,
@@ -426,6 +456,7 @@ KINDS: tuple[type[Arrivals], ...] = (
     Bernoulli,
     Mmbp,
     Dmap,
+    NoArrivals,
 )
 
 

@@ -1,6 +1,6 @@
 """What each service discipline is: a gate, a quota and a deadline.
 
-A visit ends when the queue is empty, or as soon as one of its discipline's bounds is reached. The
+A visit ends as soon as one of its discipline's bounds is reached, and mostly when the queue is empty. The
 reader, the stability test, the conservation laws, the compiled engine and `markov` all work from
 these descriptions. The SimPy engine does not: it has a generator for each in `sim/disciplines.py`.
 """
@@ -36,17 +36,21 @@ class Discipline:
 
     `quota` is the most services in a visit: a number, or LIMIT for the queue's key `limit`. With a
     `deadline`, that key is the time after which no service begins. With `tosses`, each service
-    after the first takes place with the queue's `probability`.
+    after the first takes place with the queue's `probability`. If it `stays`, the server waits at an
+    empty queue until the deadline.
     """
 
     gate: Gate = Gate.NONE
     quota: int | Literal["limit"] | None = None
     deadline: bool = False
     tosses: bool = False
+    stays: bool = False
 
     def __post_init__(self) -> None:
         if self.quota == LIMIT and self.deadline:
             raise ValueError("the key 'limit' cannot be both the quota and the deadline")
+        if self.stays and not self.deadline:
+            raise ValueError("a server that stays needs a deadline")
 
     @property
     def keys(self) -> list[str]:
@@ -55,7 +59,7 @@ class Discipline:
         if self.quota == LIMIT or self.deadline:
             keys.append("limit")
         if self.deadline:
-            keys.append("preemptive")
+            keys += ["preemptive", "must_fit"]
         if self.tosses or self.gate is Gate.BINOMIAL:
             keys.append("probability")
         return keys
@@ -65,12 +69,18 @@ class Discipline:
         """The queue's keys that mean nothing under it. A user's function may read any."""
         if self.gate is Gate.UNKNOWN:
             return []
-        return [key for key in ("limit", "preemptive", "probability") if key not in self.keys]
+        optional = ("limit", "preemptive", "must_fit", "probability")
+        return [key for key in optional if key not in self.keys]
 
     @property
     def is_gate_alone(self) -> bool:
         """Whether a visit serves all whom the gate lets through."""
         return self == Discipline(self.gate)
+
+    @property
+    def is_unbounded(self) -> bool:
+        """Whether a visit serves the more, the more it finds: the branching disciplines."""
+        return self.is_gate_alone and self.gate not in (Gate.DECREMENTING, Gate.UNKNOWN)
 
     def quota_at(self, limit: int | None) -> int | None:
         """The most services in a visit with this `limit`; None if there is no such bound."""
@@ -95,6 +105,7 @@ DISCIPLINES = {
     "binomial-gated": Discipline(Gate.BINOMIAL),
     "globally-gated": Discipline(Gate.GLOBAL),
     "gated-time-limited": Discipline(Gate.AT_POLL, deadline=True),
+    "fixed-time": Discipline(deadline=True, stays=True),
 }
 
 

@@ -47,6 +47,19 @@ class Feature(Enum):
     NO_PREEMPTION = "a time limit that cuts no service"
     TOSSES = "Bernoulli service"
     PYTHON_DISCIPLINE = "a discipline written in Python"
+    BATCHES = "batch arrivals"
+    CLASSES = "priority classes"
+    BLIND_ORDER = "a service order other than fifo"
+    SHORTEST_FIRST = "the service order shortest"
+    BATCH_SERVICE = "batch service"
+    CUSTOMER_ROUTING = "customers who move between queues"
+    FIXED_TIME = "fixed-time visits"
+    MUST_FIT = "the key 'must_fit'"
+    DRAWN_LIMIT = "a limit that is drawn for each visit"
+    STOPPING = "a server that stops when idle"
+    SKIPPING = "a server that skips empty queues"
+    LONGEST_QUEUE = "a server that goes to the longest queue"
+    SEVERAL_SERVERS = "several servers"
 
 
 def _all_of(*features: Feature) -> frozenset[Feature]:
@@ -73,6 +86,13 @@ ONE_SERVER_MODEL = (
     TIMING | ORDERS | SWITCHOVERS | OPEN_SOURCES | TRACES | BUFFERS | DESCRIBED_DISCIPLINES
 ) | {Feature.CLOSED}
 """One server, and customers who are served once, one at a time and in the order of arrival."""
+WATCHFUL_SERVER = _all_of(Feature.STOPPING, Feature.SKIPPING, Feature.LONGEST_QUEUE)
+"""Its way depends on where customers wait."""
+EXTENDED_MODEL = (ONE_SERVER_MODEL | WATCHFUL_SERVER) | {
+    *(Feature.BATCHES, Feature.CLASSES, Feature.BLIND_ORDER, Feature.SHORTEST_FIRST),
+    *(Feature.BATCH_SERVICE, Feature.CUSTOMER_ROUTING, Feature.FIXED_TIME, Feature.MUST_FIT),
+    *(Feature.DRAWN_LIMIT, Feature.SEVERAL_SERVERS),
+}
 
 
 @dataclass(frozen=True)
@@ -124,8 +144,12 @@ SOURCES = {
     "map": Feature.MAP,
     "closed": Feature.CLOSED,
     "trace": Feature.TRACE,
+    "none": None,
 }
-SOURCE_KEYS: dict[str, Feature | None] = {"first": Feature.FIRST_ARRIVAL} | dict.fromkeys(
+SOURCE_KEYS: dict[str, Feature | None] = {
+    "first": Feature.FIRST_ARRIVAL,
+    "batch": Feature.BATCHES,
+} | dict.fromkeys(
     (
         *("type", "rate", "interarrival", "think", "population", "times", "period"),
         *(
@@ -144,7 +168,17 @@ SOURCE_KEYS: dict[str, Feature | None] = {"first": Feature.FIRST_ARRIVAL} | dict
     )
 )
 """None marks a parameter of the source's type."""
-ROUTINGS = {"random": Feature.RANDOM_ROUTING, "markov": Feature.RANDOM_ROUTING}
+ROUTINGS = {
+    "random": Feature.RANDOM_ROUTING,
+    "markov": Feature.RANDOM_ROUTING,
+    "longest-queue": Feature.LONGEST_QUEUE,
+}
+SERVICE_ORDERS = {
+    "fifo": None,
+    "lifo": Feature.BLIND_ORDER,
+    "random": Feature.BLIND_ORDER,
+    "shortest": Feature.SHORTEST_FIRST,
+}
 GATE_FEATURES = {
     Gate.NONE: None,
     Gate.AT_POLL: Feature.GATE,
@@ -153,13 +187,20 @@ GATE_FEATURES = {
     Gate.DECREMENTING: Feature.DECREMENTING,
     Gate.UNKNOWN: Feature.PYTHON_DISCIPLINE,
 }
-BOUNDS = {"quota": Feature.QUOTA, "deadline": Feature.DEADLINE, "tosses": Feature.TOSSES}
+BOUNDS = {
+    "quota": Feature.QUOTA,
+    "deadline": Feature.DEADLINE,
+    "tosses": Feature.TOSSES,
+    "stays": Feature.FIXED_TIME,
+}
 
 
-def _of_source(queue: Queue) -> Found:
-    source = queue.arrivals
-    given = [key for key in type(source).model_fields if getattr(source, key) is not None]
-    return [SOURCES[source.type], *(SOURCE_KEYS[key] for key in given)]
+def _of_sources(queue: Queue) -> Found:
+    found: Found = []
+    for source in (each.arrivals for each in queue.populations):
+        given = [key for key in type(source).model_fields if getattr(source, key) is not None]
+        found += [SOURCES[source.type], *(SOURCE_KEYS[key] for key in given)]
+    return found
 
 
 def _of_discipline(queue: Queue) -> Found:
@@ -179,14 +220,23 @@ SYSTEM_KEYS: dict[str, Callable[[Scenario], Found]] = {
     "ties": _when(lambda system: system.ties == "server-first", Feature.SERVER_FIRST),
     "order": _when(lambda system: len(system.order) > len(system.queues), Feature.POLLING_TABLE),
     "routing": _of_routing,
+    "idle": _when(lambda system: system.idle == "stop", Feature.STOPPING),
+    "skip_empty": _when(lambda system: system.skip_empty, Feature.SKIPPING),
+    "servers": _when(lambda system: system.servers > 1, Feature.SEVERAL_SERVERS),
 }
 QUEUE_KEYS: dict[str, Callable[[Queue], Found]] = {
     "name": _no_feature,
     "weight": _no_feature,
-    "arrivals": _of_source,
+    "classes": _when(lambda queue: queue.classes, Feature.CLASSES),
+    "next": _when(lambda q: any(each.next for each in q.populations), Feature.CUSTOMER_ROUTING),
+    "arrivals": _of_sources,
     "service": _when(lambda queue: queue.has_traced_service, Feature.TRACED_SERVICE),
     "discipline": _of_discipline,
-    "limit": _no_feature,
+    "limit": _when(lambda queue: queue.drawn_limits, Feature.DRAWN_LIMIT),
+    "must_fit": _when(lambda queue: queue.must_fit, Feature.MUST_FIT),
+    "service_order": lambda queue: [SERVICE_ORDERS[queue.service_order]],
+    "batch_service": _when(lambda queue: queue.batch_service > 1, Feature.BATCH_SERVICE),
+    "max_servers": _no_feature,
     "probability": _no_feature,
     "preemptive": _when(lambda q: q.rule.deadline and not q.preemptive, Feature.NO_PREEMPTION),
     "capacity": _when(lambda queue: queue.capacity, Feature.CAPACITY),

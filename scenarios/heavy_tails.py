@@ -3,16 +3,18 @@
 An open queue without a buffer limit gathers customers all through a long service or switchover B,
 and they wait for the rest of it. So E[W^k] is finite only if E[B^(k+1)] is. Any other queue gathers
 a bounded number, and needs only E[B^k]. A service that a time limit cuts holds up its own queue alone.
+
+With several servers, and for customers who only come from other queues, nothing is claimed.
 """
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from pollsim.scenarios.arrivals import Closed
+from pollsim.scenarios import scales
 from pollsim.scenarios.disciplines import EXHAUSTIVE, GATED
 from pollsim.scenarios.measures import ALL
 from pollsim.scenarios.model import Scenario
-from pollsim.scenarios.queues import Queue
+from pollsim.scenarios.traffic import Flow
 
 _MOMENTS = {2: "variance", 3: "third moment", 4: "fourth moment"}
 
@@ -29,25 +31,30 @@ class _Tail(NamedTuple):
 
 
 def infinite_measures(scenario: Scenario) -> dict[tuple[str, str], str]:
-    """The reason, by queue and measure. The queue may be `all`."""
-    shared = min(_server_tails(scenario), default=None)
+    """The reason, by queue or class, and measure. The queue may be `all`."""
+    if scenario.servers > 1 or not slow_convergence(scenario):
+        return {}
+    tails = sorted(set(_server_tails(scenario)))
     found = {}
-    for queue in scenario.queues:
-        own = _Tail(queue.service.infinite_moment, "service", queue.name)
-        felt = [own] if _holds_several(queue) else []
-        if shared and (shared != own or _feels_own_service(scenario, queue)):
-            felt.append(shared)
-        elif shared:
-            felt += [tail for tail in _server_tails(scenario) if tail != own]
+    for flow, entering in zip(scenario.flows, scenario.traffic.entering, strict=True):
+        queue, grows = scenario.queues[flow.queue], scenario.traffic.growing[flow.queue]
+        own = _service_tail(flow)
+        felt = [own] if _holds_several(scenario, flow) else []
+        felt += [tail for tail in tails[:2] if tail != own or _feels_own_service(scenario, flow)]
         measures = {}
-        if felt and (tail := min(felt)).order <= 2 + queue.can_grow:
-            measures["wait_cv"] = tail
-            if queue.can_grow and tail.order == 2:
-                measures |= dict.fromkeys(("wait_mean", "sojourn_mean", "length_mean"), tail)
-        if shared and shared.order == 2 and scenario.total_switchover > 0:
-            measures["cycle_cv"] = shared
+        gathers = grows and entering > 0
+        if felt and (entering or flow.customers.is_closed):
+            if (tail := min(felt)).order <= 2 + gathers:
+                measures["wait_cv"] = tail
+            if gathers and tail.order == 2:
+                names = ["wait_mean", "sojourn_mean", "length_mean"]
+                names += ["journey_mean"] if scenario.traffic.is_routed else []
+                measures |= dict.fromkeys(names, tail)
+        if tails and tails[0].order == 2 and scenario.empty_cycle > 0:
+            found[queue.name, "cycle_cv"] = found[ALL, "cycle_cv"] = str(tails[0])
         for measure, tail in measures.items():
-            found[queue.name, measure] = found[ALL, measure] = str(tail)
+            for name in (flow.name, queue.name, ALL):
+                found[name, measure] = str(tail)
     return found
 
 
@@ -57,34 +64,43 @@ def slow_convergence(scenario: Scenario) -> str | None:
     The waits that one long service causes add up to about its square, so in an unlimited buffer
     their mean has a variance only if the service has a fourth moment.
     """
-    grows = any(queue.can_grow for queue in scenario.queues)
+    grows = any(scenario.traffic.growing)
     tails = [
         _Tail(distribution.infinite_moment, key, queue.name)
         for queue in scenario.queues
         for key, distribution in queue.durations().items()
-        if distribution.infinite_moment <= (4 if grows and not key.startswith("arrivals") else 2)
+        if distribution.infinite_moment <= (4 if grows and "arrivals." not in key else 2)
     ]
     return str(min(tails)) if tails else None
 
 
+def _service_tail(flow: Flow) -> _Tail:
+    return _Tail(flow.customers.service.infinite_moment, "service", flow.name)
+
+
 def _server_tails(scenario: Scenario) -> Iterator[_Tail]:
     """The heavy-tailed durations that keep the server from every queue."""
-    for entry in scenario.entries:
-        queue = scenario.queues[entry.queue]
-        distributions = [("switchover", leg.time) for leg in entry.legs]
-        distributions += [] if queue.is_preempted else [("service", queue.service)]
-        for key, distribution in distributions:
-            if distribution.infinite_moment in _MOMENTS:
-                yield _Tail(distribution.infinite_moment, key, queue.name)
+    tails = [
+        _Tail(leg.time.infinite_moment, "switchover", scenario.queues[entry.queue].name)
+        for entry in (() if scenario.looks_ahead else scenario.entries)
+        for leg in entry.legs
+    ]
+    for flow, rate in zip(scenario.flows, scales.flow_rates(scenario), strict=True):
+        queue = scenario.queues[flow.queue]
+        if rate > 0 and not queue.is_preempted and not queue.must_fit:
+            tails.append(_service_tail(flow))
+    return (tail for tail in tails if tail.order in _MOMENTS)
 
 
-def _holds_several(queue: Queue) -> bool:
-    alone = isinstance(queue.arrivals, Closed) and queue.arrivals.population == 1
-    return not alone and queue.capacity != 1
+def _holds_several(scenario: Scenario, flow: Flow) -> bool:
+    return (
+        scenario.traffic.most_present[flow.queue] > 1 and scenario.queues[flow.queue].capacity != 1
+    )
 
 
-def _feels_own_service(scenario: Scenario, queue: Queue) -> bool:
+def _feels_own_service(scenario: Scenario, flow: Flow) -> bool:
     """Even a lone customer does, if a backlog that grew meanwhile is then served in one visit."""
-    return _holds_several(queue) or any(
-        other.can_grow and other.rule in (EXHAUSTIVE, GATED) for other in scenario.queues
+    return _holds_several(scenario, flow) or any(
+        grows and other.rule in (EXHAUSTIVE, GATED)
+        for other, grows in zip(scenario.queues, scenario.traffic.growing, strict=True)
     )

@@ -7,6 +7,7 @@ MEASURES = (
     "wait_p95",
     "wait_p99",
     "sojourn_mean",
+    "journey_mean",
     "loss",
     "throughput",
     "length_mean",
@@ -18,8 +19,10 @@ MEASURES = (
 )
 TIME_MEASURES = (
     *("wait_mean", "wait_p50", "wait_p95", "wait_p99", "sojourn_mean"),
-    *("cycle_mean", "visit_mean", "intervisit_mean"),
+    *("journey_mean", "cycle_mean", "visit_mean", "intervisit_mean"),
 )
+SERVER_MEASURES = ("cycle_mean", "cycle_cv", "visit_mean", "intervisit_mean")
+"""A queue has them, and its classes do not."""
 RATE_MEASURES = ("throughput",)
 COUNT_DISTRIBUTIONS = ("length", "waiting", "waiting_at_poll")
 """The distributions of a number of customers. All others are of a time."""

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 from pollsim.scenarios.disciplines import DISCIPLINES
 from pollsim.scenarios.errors import InputError, TooLargeError, shown
 
-_NEEDED = {
+NEEDED = {
     "arrivals": "a table such as { type = 'poisson', rate = 0.1 }",
     "service": "a number or a distribution",
     "discipline": "one of " + ", ".join(DISCIPLINES),
@@ -24,16 +24,16 @@ def at(where: str, passing: type[Exception] | tuple[()] = ()) -> Iterator[None]:
     except passing:
         raise
     except ValidationError as error:
-        raise InputError(f"{where}: {_first_mistake(error)}") from None
+        raise InputError(f"{where}: {first_mistake(error)}") from None
     except (ValueError, TooLargeError) as error:
         raise InputError(f"{where}: {error}") from None
 
 
-def _first_mistake(error: ValidationError) -> str:
+def first_mistake(error: ValidationError) -> str:
     first = error.errors(include_url=False)[0]
     key = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in first["loc"])[1:]
     if first["type"] == "missing":
-        return f"key '{key}' is required" + (f": {_NEEDED[key]}" if key in _NEEDED else "")
+        return f"key '{key}' is required" + (f": {NEEDED[key]}" if key in NEEDED else "")
     if first["type"] == "value_error":
         message = str(first["ctx"]["error"])
     else:

@@ -8,17 +8,27 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from pollsim.scenarios.arrays import Floats
-from pollsim.scenarios.arrivals import Closed, Renewal, Trace, gap_of
+from pollsim.scenarios.arrivals import (
+    Arrivals,
+    Bernoulli,
+    Closed,
+    NoArrivals,
+    Renewal,
+    Trace,
+    gap_of,
+)
 from pollsim.scenarios.chains import gth
 from pollsim.scenarios.clock import Clock, TimeKind, tidy
 from pollsim.scenarios.disciplines import IN_PYTHON, Gate
 from pollsim.scenarios.distributions import Distribution
 from pollsim.scenarios.errors import InputError
 from pollsim.scenarios.notices import Notice, as_notices
-from pollsim.scenarios.queues import Limit, Queue
-from pollsim.scenarios.routing import Routing
+from pollsim.scenarios.queues import Limit, Queue, mean_of
+from pollsim.scenarios.routing import LongestQueue, Routing
+from pollsim.scenarios.traffic import Flow, Traffic
 
 Ties = Literal["arrival-first", "server-first"]
+Idle = Literal["keep-moving", "stop"]
 
 
 class Leg(NamedTuple):
@@ -49,7 +59,7 @@ class Scenario:
     queues : tuple of Queue
     order : tuple of int
         The polling table, as indices into `queues`, counted from 0.
-    ties, routing, title, time, unit, slot
+    ties, routing, title, time, unit, slot, idle, skip_empty, servers
         As the keys of a scenario file.
     notes, readings : tuple of Notice
         What the reader adjusted, and what it found in data files.
@@ -63,10 +73,14 @@ class Scenario:
     notes: tuple[Notice, ...] = ()
     clock: Clock = field(default_factory=Clock)
     readings: tuple[Notice, ...] = field(default=(), compare=False)
+    idle: Idle = "keep-moving"
+    skip_empty: bool = False
+    servers: int = 1
 
     def __post_init__(self) -> None:
         for queue in self.queues:
-            if any(p.is_standalone for p in (queue, queue.arrivals, *queue.durations().values())):
+            sources = (each.arrivals for each in queue.populations)
+            if any(p.is_standalone for p in (queue, *sources, *queue.durations().values())):
                 raise InputError(
                     "queues, sources and distributions must be checked against the scenario's "
                     "kind of time: use pollsim.build_scenario, or pollsim.with_values"
@@ -121,25 +135,64 @@ class Scenario:
 
     @property
     def load(self) -> float:
-        """Work offered per unit of time by the open sources."""
-        return sum(queue.load for queue in self.queues if not queue.is_closed)
+        """Work offered per unit of time by the open sources, to all servers together."""
+        return sum(self.traffic.loads(self.traffic.rates))
+
+    @cached_property
+    def traffic(self) -> Traffic:
+        return Traffic(self.queues)
+
+    @property
+    def flows(self) -> tuple[Flow, ...]:
+        return self.traffic.flows
+
+    @property
+    def sources(self) -> list[Arrivals]:
+        """One for each flow."""
+        return [flow.customers.arrivals for flow in self.flows]
+
+    @cached_property
+    def columns(self) -> dict[str, int]:
+        """The name of each queue, followed by those of its classes, with its place in the statistics."""
+        found: dict[str, int] = {}
+        for flow in self.flows:
+            found |= {self.queues[flow.queue].name: flow.queue, flow.name: flow.column}
+        return found
+
+    def first_entry(self, server: int) -> int:
+        """The servers start evenly spread over the order."""
+        return server * len(self.order) // self.servers
+
+    def places_for_servers(self, queue: int) -> int:
+        """How many servers may visit a queue at once."""
+        return min(self.queues[queue].max_servers or self.servers, self.servers)
+
+    def switchover(self, queue: int, to: int) -> Distribution:
+        """The time from leaving one queue to the poll of another."""
+        leaving = self.queues[queue]
+        return dict(leaving.switchover_to).get(self.queues[to].name, leaving.switchover)
+
+    @property
+    def switchovers(self) -> list[Distribution]:
+        """All that a server may take."""
+        found = [leg.time for entry in self.entries for leg in entry.legs]
+        for queue in self.queues if self.looks_ahead else ():
+            found += [queue.switchover, *(time for _, time in queue.switchover_to)]
+        return found
 
     @cached_property
     def entries(self) -> tuple[TableEntry, ...]:
+        """The legs are those of a server that skips nothing; for `longest-queue`, in an empty system."""
         moves = self.routing.moves(len(self.queues)) if self.routing else None
         seen: Counter[int] = Counter()
         entries = []
         for index, number in enumerate(self.order):
             queue = self.queues[number]
-            special = dict(queue.switchover_to)
             if moves is None:
                 onward = [((index + 1) % len(self.order), 1.0)]
             else:
                 onward = [(to, p) for to, p in enumerate(moves[index].tolist()) if p > 0]
-            legs = tuple(
-                Leg(to, p, special.get(self.queues[self.order[to]].name, queue.switchover))
-                for to, p in onward
-            )
+            legs = tuple(Leg(to, p, self.switchover(number, self.order[to])) for to, p in onward)
             entries.append(TableEntry(number, queue.limit_at(seen[number]), legs))
             seen[number] += 1
         return tuple(entries)
@@ -165,10 +218,55 @@ class Scenario:
         """Another name for `total_switchover`."""
         return self.total_switchover
 
+    @cached_property
+    def empty_cycle(self) -> float:
+        """The mean length of a cycle that finds nobody: the switchovers and the fixed-time visits."""
+        return self.total_switchover + sum(
+            float(polls) * mean_of(entry.limit)
+            for polls, entry in zip(self.polls_per_cycle, self.entries, strict=True)
+            if self.queues[entry.queue].rule.stays
+        )
+
+    @cached_property
+    def has_equal_empty_cycles(self) -> bool:
+        """Whether a server in an empty system keeps to a fixed order with constant switchovers."""
+        if self.idle == "stop" or any(queue.rule.stays for queue in self.queues):
+            return False
+        return all(len(e.legs) == 1 and e.legs[0].time.constant is not None for e in self.entries)
+
     @property
+    def picks_longest(self) -> bool:
+        return isinstance(self.routing, LongestQueue)
+
+    @property
+    def looks_ahead(self) -> bool:
+        """Whether the server's way depends on where customers wait."""
+        return self.skip_empty or self.picks_longest
+
+    @cached_property
+    def counts_looks(self) -> bool:
+        """Whether a lone server waits for lack of switchovers, and polls every entry in each slot."""
+        waits = self.empty_cycle == 0 and self.idle == "keep-moving"
+        return waits and self.servers == 1 and not self.is_continuous
+
+    @cached_property
     def has_polls(self) -> bool:
-        """Whether polls can be counted. In continuous time, idle ones need a switchover for that."""
-        return self.total_switchover > 0 or not self.is_continuous
+        """Whether the polls of an empty system can be counted."""
+        return self.empty_cycle > 0 or self.counts_looks
+
+    @cached_property
+    def fixed_cycle(self) -> float | None:
+        """The length of every cycle, if the server keeps to a timetable."""
+        if self.routing or self.skip_empty or self.idle == "stop":
+            return None
+        length = 0.0
+        for index, limit, (leg,) in self.entries:
+            queue = self.queues[index]
+            on_time = queue.rule.stays and (queue.preemptive or queue.must_fit)
+            if not on_time or isinstance(limit, Distribution) or leg.time.constant is None:
+                return None
+            length += limit + leg.time.constant
+        return length
 
     @property
     def has_python_code(self) -> bool:
@@ -183,19 +281,22 @@ class Scenario:
     @property
     def is_symmetric(self) -> bool:
         """Whether the order is cyclic and the queues are alike, switchovers aside."""
-        return self.is_cyclic and len({queue.kind for queue in self.queues}) == 1
+        alike = len({queue.kind for queue in self.queues}) == 1
+        return self.is_cyclic and alike and not self.traffic.is_routed
 
     @cached_property
     def is_rotational(self) -> bool:
         """Whether the queues must fare alike: equal, with no fixed phase to tell them apart."""
         if not self.is_symmetric or len({entry.legs[0].time for entry in self.entries}) > 1:
             return False
-        source = self.queues[0].arrivals
-        gap = gap_of(source)
-        periodic = isinstance(source, Trace) or (gap is not None and gap.constant is not None)
-        return len(self.queues) == 1 or not (
-            periodic or self.is_deterministic or self.queues[0].rule.gate is Gate.GLOBAL
-        )
+        if self.looks_ahead and any(queue.switchover_to for queue in self.queues):
+            return False
+        sources = [each.arrivals for each in self.queues[0].populations]
+        gaps = filter(None, map(gap_of, sources))
+        periodic = any(isinstance(source, Trace) for source in sources)
+        periodic = periodic or any(gap.constant is not None for gap in gaps)
+        has_first = self.queues[0].rule.gate is Gate.GLOBAL or self.servers > 1
+        return len(self.queues) == 1 or not (periodic or self.is_deterministic or has_first)
 
     @property
     def is_deterministic(self) -> bool:
@@ -205,18 +306,22 @@ class Scenario:
     @cached_property
     def draws_nothing(self) -> bool:
         """Whether its keys leave nothing to chance."""
-        distributions = [leg.time for entry in self.entries for leg in entry.legs]
+        distributions = self.switchovers
         for queue in self.queues:
-            distributions += [] if queue.has_traced_service else [queue.service]
-            if isinstance(queue.arrivals, Renewal):
-                distributions += filter(None, [queue.arrivals.interarrival, queue.arrivals.first])
-            elif isinstance(queue.arrivals, Closed):
-                distributions.append(queue.arrivals.think)
-            elif not isinstance(queue.arrivals, Trace) and not (
-                queue.arrivals.type == "bernoulli" and tidy(queue.rate * queue.slot_length) == 1
-            ):
+            if queue.probability not in (None, 0, 1) or queue.service_order == "random":
                 return False
-            if queue.probability not in (None, 0, 1):
+            distributions += queue.drawn_limits
+        for flow in self.flows:
+            source = flow.customers.arrivals
+            distributions += [] if flow.customers.has_traced_service else [flow.customers.service]
+            parts = (getattr(source, key) for key in type(source).model_fields)
+            distributions += [part for part in parts if isinstance(part, Distribution)]
+            every_slot = (
+                isinstance(source, Bernoulli) and tidy(source.rate * self.clock.slot_length) == 1
+            )
+            if not (every_slot or isinstance(source, Renewal | Closed | Trace | NoArrivals)):
+                return False
+            if any(chance < 1 for _, chance in flow.onward):
                 return False
         fixed_route = all(len(entry.legs) == 1 for entry in self.entries)
         return fixed_route and all(
@@ -232,15 +337,10 @@ class Scenario:
             data["routing"] = _plain(self.routing.model_dump(exclude_none=True))
         elif self.order != tuple(range(len(self.queues))):
             data["order"] = [number + 1 for number in self.order]
-        data["queue"] = []
-        for queue in self.queues:
-            table = _plain(queue.model_dump(exclude_none=True))
-            if queue.preemptive:
-                del table["preemptive"]
-            if not queue.switchover_to:
-                del table["switchover_to"]
-            data["queue"].append(table)
-        return data
+        for key in ("idle", "skip_empty", "servers"):
+            if getattr(self, key) != getattr(Scenario, key):
+                data[key] = getattr(self, key)
+        return data | {"queue": [_plain(queue.to_dict()) for queue in self.queues]}
 
 
 def _plain(value: Any) -> Any:

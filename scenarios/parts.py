@@ -95,6 +95,8 @@ class Part(BaseModel, metaclass=_Standalone):
     TIMES: ClassVar[tuple[str, ...]] = ()
     """The keys that hold times, or lists of them."""
     RATES: ClassVar[tuple[str, ...]] = ()
+    COUNTS: ClassVar[tuple[str, ...]] = ()
+    """The keys that hold the distribution of a number, which no unit of time changes."""
     _slot: float = PrivateAttr(1.0)
     _standalone: bool = PrivateAttr(False)
     _notes: tuple[str, ...] = PrivateAttr(())
@@ -153,7 +155,7 @@ class Part(BaseModel, metaclass=_Standalone):
         keys = {}
         for name in type(self).model_fields:
             value = getattr(self, name)
-            if isinstance(value, Part):
+            if isinstance(value, Part) and name not in self.COUNTS:
                 value = value.counted_in(step, slot, known)
             elif value is not None and name in self.TIMES:
                 value = _scaled(value, 1, step)
@@ -185,10 +187,13 @@ P = TypeVar("P", bound=Part)
 
 
 def one_of(kinds: Sequence[type[P]], data: object, info: ValidationInfo) -> P:
+    return read_one_of(kinds, data, origin_of(info))
+
+
+def read_one_of(kinds: Sequence[type[P]], data: object, origin: Origin) -> P:
     """Build the class that the table's `type` key names."""
     by_name = {str(kind.model_fields["type"].default): kind for kind in kinds}
     if isinstance(data, Part) and isinstance(data, tuple(kinds)):
-        origin = origin_of(info)
         if (data.slot_length, data.is_standalone) == (origin.clock.slot_length, origin.standalone):
             return cast(P, data)
         data = data.as_table(origin)
@@ -198,4 +203,4 @@ def one_of(kinds: Sequence[type[P]], data: object, info: ValidationInfo) -> P:
             f"must be a table with a key 'type', one of {', '.join(by_name)}; got {shown(data)}"
         )
     name = spelt("type", data[keys[0]], by_name)
-    return by_name[name].model_validate({**data, keys[0]: name}, context=info.context)
+    return by_name[name].model_validate({**data, keys[0]: name}, context=origin)

@@ -1,10 +1,11 @@
 """One queue of a polling system."""
 
+import numbers
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any, Self, cast
+from typing import Annotated, Any, Literal, Self, get_args
 
+import numpy as np
 from pydantic import (
-    BeforeValidator,
     Field,
     StrictBool,
     ValidationInfo,
@@ -14,29 +15,80 @@ from pydantic import (
 )
 
 from pollsim.scenarios import fields, limits
-from pollsim.scenarios.arrivals import Closed, OpenArrivals, Source, Trace
+from pollsim.scenarios.arrivals import Closed, NoArrivals
 from pollsim.scenarios.clock import nearest
-from pollsim.scenarios.disciplines import DISCIPLINES, IN_PYTHON, Discipline, Gate, described
-from pollsim.scenarios.distributions import AnyDistribution, Constant, Distribution, TracedService
-from pollsim.scenarios.errors import NotApplicableError, shown
+from pollsim.scenarios.customers import CustomerClass, Customers, Label, ServiceByClass
+from pollsim.scenarios.disciplines import DISCIPLINES, IN_PYTHON, LIMIT, Discipline, Gate, described
+from pollsim.scenarios.distributions import (
+    AnyDistribution,
+    Constant,
+    Distribution,
+    read_count,
+    read_distribution,
+)
 from pollsim.scenarios.fields import Count, Number
-from pollsim.scenarios.parts import Origin, Part, origin_of
-from pollsim.scenarios.spelling import spelt
+from pollsim.scenarios.mistakes import at
+from pollsim.scenarios.parts import Origin, origin_of
+from pollsim.scenarios.spelling import bare, respelt, spelt
 
 Limit = Any
-"""None, a count, or a time. Solvers and engines count time in steps, and so always get an int."""
+"""None, a count, a time, or the Distribution of one. Solvers and engines count time in whole steps."""
 
 
-def _label(value: object) -> str:
-    if isinstance(value, bool) or not isinstance(value, str | int):
-        raise ValueError(f"must be text; got {shown(value)}")
-    return str(value).encode(errors="replace").decode()
+ServiceOrder = Literal["fifo", "lifo", "random", "shortest"]
+_OTHER_NAMES = {
+    "fcfs": "fifo",
+    "lcfs": "lifo",
+    "ros": "random",
+    "siro": "random",
+    "sjf": "shortest",
+}
+_LEFT_OUT_AT_DEFAULT = (
+    *("arrivals", "service", "next", "switchover_to", "preemptive"),
+    *("classes", "service_order", "batch_service", "must_fit"),
+)
 
 
-Label = Annotated[str, BeforeValidator(_label), Field(max_length=500)]
+def mean_of(limit: Limit) -> float:
+    return float(limit.expectation if isinstance(limit, Distribution) else limit)
 
 
-class Queue(Part):
+def class_tables(given: object, origin: Origin) -> list[dict[str, Any]]:
+    """The keys of each class, in their proper spelling."""
+    if not isinstance(given, list | tuple) or not given:
+        raise ValueError(
+            "key 'class': needs at least one [[queue.class]] table, in double brackets"
+        )
+    tables = []
+    for number, each in enumerate(given, 1):
+        with at(f"class {number}"):
+            each = each.as_table(origin) if isinstance(each, CustomerClass) else each
+            tables.append(respelt(each, CustomerClass.model_fields))
+    return tables
+
+
+def _one_limit(value: object, rule: Discipline, info: ValidationInfo) -> Limit:
+    """A discipline in Python may take its limit for a count or for a time."""
+    is_time, clock = rule.deadline or rule is IN_PYTHON, origin_of(info).clock
+    if isinstance(value, np.ndarray):
+        raise ValueError(
+            "an array could be one limit for each visit, or samples; pass a list, or a Histogram"
+        )
+    if not isinstance(value, str | numbers.Number):
+        drawn = read_distribution(value, info) if is_time else read_count(value, info)
+        if not isinstance(drawn, Constant):
+            if drawn.expectation == 0:
+                raise ValueError("must have a mean above 0")
+            return drawn
+        value = drawn.value
+    limit = fields.fixed_duration(value, clock) if is_time else fields.whole(value)
+    if limit == 0:
+        whole = not rule.deadline or clock.needs_whole_slots
+        raise ValueError("must be at least 1" if whole else "must be above 0")
+    return limit
+
+
+class Queue(Customers):
     """A queue's source, service, discipline and buffer, and the switchover away from it.
 
     Parameters
@@ -44,12 +96,15 @@ class Queue(Part):
     name : str, optional
         By default its number in the scenario.
     arrivals : a source, such as Poisson
+        It may be left out if customers come from other queues.
     service, switchover : Distribution or number
+    next : dict, optional
+        From a queue's name or number to the chance that a served customer joins it.
     switchover_to : dict, optional
         From the name or number of the next queue to the switchover time towards it.
     discipline : str or function
         Such as "exhaustive", "gated" or "limited"; or a generator function of a Visit.
-    limit : number or list, optional
+    limit : number, Distribution or list, optional
         The discipline's count or time; a list has one for each visit in the polling table.
     preemptive : bool
         Whether a time limit cuts a service.
@@ -59,6 +114,16 @@ class Queue(Part):
         The places with, or without, the customer in service.
     weight : float, optional
         Its weight in what `optimize` minimises.
+    classes : list of CustomerClass, optional
+        In place of `arrivals`, with the highest priority first.
+    service_order : {"fifo", "lifo", "random", "shortest"}
+        Who is next, within a class.
+    batch_service : int
+        The most customers in one service.
+    must_fit : bool
+        Whether a service is begun only if it ends within the time limit.
+    max_servers : int, optional
+        The most servers at this queue at once.
 
     Examples
     --------
@@ -67,18 +132,44 @@ class Queue(Part):
     0.2
     """
 
-    name: Label = ""
-    arrivals: Source
-    service: AnyDistribution
     switchover: AnyDistribution = Field(default=Constant(value=0), validate_default=True)
     switchover_to: tuple[tuple[Label, AnyDistribution], ...] = ()
     discipline: str | Callable[..., Any]
-    limit: int | float | tuple[int | float, ...] | None = None
+    limit: Limit = None
     preemptive: StrictBool = True
     probability: fields.Probability | None = None
     capacity: Count | None = None
     waiting_room: Count | None = None
     weight: Annotated[Number, Field(ge=0, le=1e12)] | None = None
+    classes: tuple[CustomerClass, ...] = ()
+    service_order: ServiceOrder = "fifo"
+    batch_service: Count = 1
+    must_fit: StrictBool = False
+    max_servers: Count | None = None
+
+    @classmethod
+    def _prepare(cls, data: object, source: Origin) -> dict[str, Any]:
+        """The queue's `service` and `next` go to those of its classes that have none."""
+        keys = super()._prepare(data, source)
+        if "classes" not in keys:
+            return keys
+        if "arrivals" in keys:
+            raise ValueError(
+                "a queue with classes has no 'arrivals' of its own; give each class its"
+            )
+        shared = {key: keys.pop(key) for key in ("service", "next") if key in keys}
+        classes = []
+        for number, table in enumerate(class_tables(keys["classes"], source), 1):
+            with at(f"class {table.get('name') or number}"):
+                table = shared | table | {"name": table.get("name") or number}
+                classes.append(CustomerClass.model_validate(table, context=source))
+        return keys | {"classes": classes}
+
+    @field_validator("service_order", mode="before")
+    @classmethod
+    def _read_service_order(cls, value: object) -> object:
+        value = _OTHER_NAMES.get(bare(value), value)
+        return spelt("service order", value, get_args(ServiceOrder))
 
     @field_validator("discipline", mode="before")
     @classmethod
@@ -93,15 +184,7 @@ class Queue(Part):
             raise ValueError("must be a number, or a list with one for each visit")
         # If the discipline was refused, that is the mistake to report.
         rule = described(info.data["discipline"]) if "discipline" in info.data else IN_PYTHON
-        clock = origin_of(info).clock
-        # A discipline in Python may take its limit for a count or for a time.
-        if rule.deadline or rule is IN_PYTHON:
-            found = tuple(fields.fixed_duration(one, clock) for one in each)
-        else:
-            found = tuple(map(fields.whole, each))
-        if min(found) == 0:
-            whole = not rule.deadline or clock.needs_whole_slots
-            raise ValueError("must be at least 1" if whole else "must be above 0")
+        found = tuple(_one_limit(one, rule, info) for one in each)
         return found if each is value else found[0]
 
     @field_validator("switchover_to", mode="before")
@@ -115,12 +198,26 @@ class Queue(Part):
     def _write_destinations(self, pairs: tuple[tuple[str, AnyDistribution], ...]) -> dict[str, Any]:
         return {name: distribution.model_dump(exclude_none=True) for name, distribution in pairs}
 
+    @field_serializer("limit")
+    def _write_limit(self, _: Limit) -> Any:
+        each = [
+            one.model_dump(exclude_none=True) if isinstance(one, Distribution) else one
+            for one in self.limits
+        ]
+        return each[0] if each and not isinstance(self.limit, tuple) else each or None
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.capacity is not None and self.waiting_room is not None:
             raise ValueError("give either 'capacity' or 'waiting_room', not both")
-        self._check_traced_service()
         self._check_discipline_keys()
+        own_times = "service_order 'shortest'" if self.service_order == "shortest" else None
+        own_times = "a service of the type 'trace'" if self.has_traced_service else own_times
+        if self.batch_service > 1 and own_times:
+            raise ValueError(
+                f"key 'batch_service' has no meaning with {own_times}, where each customer has a "
+                "service time of its own"
+            )
         return self
 
     def _check_discipline_keys(self) -> None:
@@ -131,6 +228,8 @@ class Queue(Part):
         for key in self.rule.keys:
             if getattr(self, key) is None:
                 raise ValueError(f"discipline '{self.discipline}' needs the key '{key}'")
+        if self.must_fit and self.limit is None:
+            raise ValueError("key 'must_fit' needs a time 'limit'")
         for key in self.rule.unused_keys:
             if getattr(self, key) != type(self).model_fields[key].default:
                 raise ValueError(
@@ -138,24 +237,20 @@ class Queue(Part):
                     + ", ".join(name for name, rule in DISCIPLINES.items() if key in rule.keys)
                 )
 
-    def _check_traced_service(self) -> None:
-        for key, distribution in self.durations().items():
-            if not isinstance(distribution, TracedService):
-                continue
-            if key != "service" or not isinstance(self.arrivals, Trace):
-                raise ValueError(
-                    f"key '{key}': the type 'trace' is for the service of a traced source's customers"
-                )
-            if len(distribution.values) != len(self.arrivals.times):
-                raise ValueError(
-                    f"key 'service': has {len(distribution.values):,} values for the "
-                    f"{len(self.arrivals.times):,} arrivals of the trace"
-                )
-
     def as_table(self, origin: Origin) -> dict[str, Any]:
-        """Only the keys that were given, so that a scenario's defaults fill the others."""
-        keys = super().as_table(origin) | {"switchover_to": dict(self.switchover_to)}
-        return {key: value for key, value in keys.items() if key in self.model_fields_set}
+        table = super().as_table(origin)
+        if "switchover_to" in table:
+            table["switchover_to"] = dict(self.switchover_to)
+        return table
+
+    def to_dict(self) -> dict[str, Any]:
+        """Its table in a scenario file."""
+        table = _without_defaults(self, self.model_dump(exclude_none=True, exclude={"classes"}))
+        if self.classes:
+            table["class"] = [
+                _without_defaults(each, each.model_dump(exclude_none=True)) for each in self.classes
+            ]
+        return table
 
     @property
     def rule(self) -> Discipline:
@@ -163,56 +258,61 @@ class Queue(Part):
         return described(self.discipline)
 
     @property
-    def has_traced_service(self) -> bool:
-        return isinstance(self.service, TracedService)
+    def populations(self) -> tuple[Customers, ...]:
+        return self.classes or (self,)
 
     def _keys_in(self, step: float, slot: float, known: dict[int, Any]) -> dict[str, Any]:
         """A time limit becomes a whole number of steps."""
+
+        def counted(limit: Limit) -> Limit:
+            if isinstance(limit, Distribution):
+                return limit if self.rule.quota == LIMIT else limit.counted_in(step, slot, known)
+            return max(nearest(limit / step), 1) if self.rule.deadline else limit
+
         keys = super()._keys_in(step, slot, known)
+        keys["classes"] = tuple(each.counted_in(step, slot, known) for each in self.classes)
         keys["switchover_to"] = tuple(
             (name, distribution.counted_in(step, slot, known))
             for name, distribution in self.switchover_to
         )
-        if self.time_limits:
-            steps = tuple(max(nearest(limit / step), 1) for limit in self.time_limits)
-            keys["limit"] = steps if isinstance(self.limit, tuple) else steps[0]
+        each = tuple(map(counted, self.limits))
+        keys["limit"] = each[0] if each and not isinstance(self.limit, tuple) else each or None
         return keys
 
     @property
+    def limits(self) -> tuple[Limit, ...]:
+        """Its one limit, those of its several visits, or none."""
+        if isinstance(self.limit, tuple):
+            return self.limit
+        return () if self.limit is None else (self.limit,)
+
+    @property
     def time_limits(self) -> tuple[float, ...]:
-        """As typed; none unless the discipline is a built-in one with a time limit."""
-        if not self.rule.deadline or self.limit is None:
-            return ()
-        return self.limit if isinstance(self.limit, tuple) else (self.limit,)
+        """The constant ones, as typed; none unless the discipline is a built-in one with a deadline."""
+        fixed = (limit for limit in self.limits if not isinstance(limit, Distribution))
+        return tuple(fixed) if self.rule.deadline else ()
+
+    @property
+    def drawn_limits(self) -> tuple[Distribution, ...]:
+        return tuple(limit for limit in self.limits if isinstance(limit, Distribution))
 
     def durations(self) -> dict[str, Distribution]:
-        """Each of its distributions, by the path of its key."""
-        found = {"service": self.service, "switchover": self.switchover}
-        found |= {
-            f"switchover_to.{name}": distribution for name, distribution in self.switchover_to
-        }
-        for key in type(self.arrivals).model_fields:
-            if isinstance(distribution := getattr(self.arrivals, key), Distribution):
-                found[f"arrivals.{key}"] = distribution
+        own = super().durations()
+        found = {"service": own.pop("service")} if "service" in own else {}
+        found["switchover"] = self.switchover
+        found |= {f"switchover_to.{name}": time for name, time in self.switchover_to} | own
+        for each in self.classes:
+            found |= {f"class.{each.name}.{key}": time for key, time in each.durations().items()}
+        for number, limit in enumerate(self.limits if self.rule.quota != LIMIT else (), 1):
+            if isinstance(limit, Distribution):
+                found[f"limit[{number}]" if isinstance(self.limit, tuple) else "limit"] = limit
         return found
 
     @property
-    def is_closed(self) -> bool:
-        return isinstance(self.arrivals, Closed)
-
-    @property
-    def rate(self) -> float:
-        """Customers offered per unit of time by an open source."""
-        if not isinstance(self.arrivals, OpenArrivals):
-            raise NotApplicableError(
-                f"queue {self.name} is closed, so it has no fixed arrival rate"
-            )
-        return self.arrivals.mean_rate
-
-    @property
     def load(self) -> float:
-        """Work offered per unit of time by an open source."""
-        return self.rate * self.service.expectation
+        """Work offered per unit of time by its own open sources, if every batch is full."""
+        work = sum(each.rate * each.service.expectation for each in self.populations)
+        return work / self.batch_service
 
     @property
     def buffer(self) -> int | None:
@@ -221,21 +321,22 @@ class Queue(Part):
 
     @property
     def can_lose(self) -> bool:
+        """Whether its own source can overflow it. `Traffic.losing` counts all who come."""
         if self.buffer is None:
             return False
         return not isinstance(self.arrivals, Closed) or self.arrivals.population > self.buffer
 
     @property
     def can_grow(self) -> bool:
-        """Whether nothing bounds the queue's length."""
-        return self.buffer is None and not self.is_closed
+        """Whether no buffer bounds it, nor its own source. `Traffic.growing` counts all who come."""
+        return self.buffer is None and not isinstance(self.arrivals, Closed)
 
     @property
     def is_preempted(self) -> bool:
         """Whether a service may be cut and resumed, as far as the built-in rules tell."""
-        timed = self.rule.deadline and self.preemptive
+        timed = self.rule.deadline and self.preemptive and not self.must_fit
         return self.rule is IN_PYTHON or (
-            timed and self.service.constant not in (0, self.slot_length)
+            timed and any(e.service.constant not in (0, self.slot_length) for e in self.populations)
         )
 
     def limit_at(self, visit: int) -> Limit:
@@ -244,15 +345,24 @@ class Queue(Part):
 
     @property
     def serves_one(self) -> bool:
-        """Whether each visit serves one customer, if there is any."""
-        limit = (
-            self.limit[0] if isinstance(self.limit, tuple) and not self.limit[1:] else self.limit
-        )
+        """Whether each visit has one service, if there is a customer."""
+        limit = self.limits[0] if len(self.limits) == 1 else self.limit
         plain = self.rule.gate in (Gate.NONE, Gate.AT_POLL) and not self.rule.deadline
-        return plain and self.rule.quota_at(cast(Limit, limit)) == 1
+        return plain and self.rule.quota_at(limit) == 1
 
     @property
     def kind(self) -> tuple[object, ...]:
         """Equal for queues that differ in name, weight and switchover at most."""
         apart = ("name", "weight", "switchover", "switchover_to")
         return tuple(getattr(self, key) for key in Queue.model_fields if key not in apart)
+
+
+def _without_defaults(part: Customers, table: dict[str, Any]) -> dict[str, Any]:
+    for key in set(_LEFT_OUT_AT_DEFAULT) & set(table):
+        value = getattr(part, key)
+        if (
+            isinstance(value, NoArrivals | ServiceByClass)
+            or value == Queue.model_fields[key].default
+        ):
+            del table[key]
+    return table

@@ -59,9 +59,8 @@ def rounding_warnings(scenario: Scenario) -> list[Notice]:
         )
         for move, where in names.items()
     ]
-    typed = sum(_typed_load(queue) for queue in scenario.queues if queue.can_grow)
-    used = sum(queue.load for queue in scenario.queues if queue.can_grow)
-    if typed >= 1 > used and not math.isclose(typed, used):
+    typed, used = _typed_load(scenario), scenario.traffic.growing_load
+    if typed >= scenario.servers > used and not math.isclose(typed, used):
         warnings.append(
             Notice(
                 f"as typed, this system is unstable: its load is {typed:.4g}. Only rounding to slots "
@@ -83,7 +82,7 @@ def _noticeable(queue: Queue) -> Iterator[_Move]:
 
 
 def _moves(queue: Queue) -> Iterator[list[_Move]]:
-    slot, source = queue.slot_length, queue.arrivals
+    slot = queue.slot_length
     for key, distribution in queue.durations().items():
         mean, second = distribution.typed_moments()
         moves = [_Move(key, "mean", mean, distribution.expectation)]
@@ -92,21 +91,23 @@ def _moves(queue: Queue) -> Iterator[list[_Move]]:
         yield moves
     for limit in queue.time_limits:
         yield [_Move("limit", "value", limit, nearest(limit / slot) * slot)]
-    if isinstance(source, Trace):
-        typed = np.array(source.times, float)
-        used = nearest(typed / slot) * slot
-        if source.period:
-            yield [_Move("arrivals.period", "value", source.period, source.length)]
-        if len(typed) > 1 and np.abs(used - typed).max() > 1e-9 * slot:
-            before, after = np.diff(typed), np.diff(used)
-            moves = [
-                _Move(
-                    "arrivals", "mean gap", source.typed_length / len(typed), 1 / source.mean_rate
-                )
-            ]
-            if abs(after.var() - before.var()) > (WARNED_MEAN * before.mean()) ** 2:
-                moves.append(_Move("arrivals", "variance of the gaps", before.var(), after.var()))
-            yield moves
+    for each in queue.populations:
+        if isinstance(each.arrivals, Trace):
+            key = f"class.{each.name}.arrivals" if queue.classes else "arrivals"
+            yield from _moves_of_trace(key, each.arrivals)
+
+
+def _moves_of_trace(key: str, source: Trace) -> Iterator[list[_Move]]:
+    slot, typed = source.slot_length, np.array(source.times, float)
+    used = nearest(typed / slot) * slot
+    if source.period:
+        yield [_Move(f"{key}.period", "value", source.period, source.length)]
+    if len(typed) > 1 and np.abs(used - typed).max() > 1e-9 * slot:
+        before, after = np.diff(typed), np.diff(used)
+        moves = [_Move(key, "mean gap", source.typed_length / len(typed), 1 / source.mean_rate)]
+        if abs(after.var() - before.var()) > (WARNED_MEAN * before.mean()) ** 2:
+            moves.append(_Move(key, "variance of the gaps", before.var(), after.var()))
+        yield moves
 
 
 def _described(scenario: Scenario, move: _Move, names: list[str]) -> str:
@@ -119,10 +120,20 @@ def _described(scenario: Scenario, move: _Move, names: list[str]) -> str:
     )
 
 
-def _typed_load(queue: Queue) -> float:
-    source = queue.arrivals
-    rate = 1 / source.interarrival.typed_moments()[0] if isinstance(source, Renewal) else queue.rate
-    return rate * queue.service.typed_moments()[0]
+def _typed_load(scenario: Scenario) -> float:
+    """Of the queues that can grow."""
+    traffic = scenario.traffic
+    entering = [
+        rate * source.interarrival.expectation / source.interarrival.typed_moments()[0]
+        if isinstance(source, Renewal)
+        else rate
+        for rate, source in zip(traffic.entering, scenario.sources, strict=True)
+    ]
+    return sum(
+        rate * flow.customers.service.typed_moments()[0] / scenario.queues[flow.queue].batch_service
+        for rate, flow in zip(traffic.offered(entering).tolist(), traffic.flows, strict=True)
+        if traffic.growing[flow.queue]
+    )
 
 
 def _refuse_standstill(scenario: Scenario) -> None:

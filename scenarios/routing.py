@@ -1,4 +1,4 @@
-"""Rules by which the server picks the next queue at random."""
+"""Rules by which the server picks the next queue, in place of a fixed order."""
 
 from abc import abstractmethod
 from typing import Annotated, Literal, Self
@@ -20,7 +20,7 @@ class Routing(Part):
 
     @abstractmethod
     def moves(self, queues: int) -> Floats:
-        """Entry (i, j) is the chance that queue j is polled after queue i."""
+        """Entry (i, j) is the chance that queue j is polled after queue i, if nobody waits."""
 
 
 class RandomRouting(Routing):
@@ -76,9 +76,18 @@ class MarkovRouting(Routing):
         return np.array(self.matrix)
 
 
+class LongestQueue(Routing):
+    """The server goes where the most customers wait. Of equally long queues it takes the next in turn."""
+
+    type: Literal["longest-queue"] = "longest-queue"
+
+    def moves(self, queues: int) -> Floats:
+        return np.roll(np.eye(queues), 1, axis=1)
+
+
 def _read_routing(data: object, info: ValidationInfo) -> Routing:
-    kinds: list[type[Routing]] = [RandomRouting, MarkovRouting]
-    return one_of(kinds, data, info)
+    kinds: list[type[Routing]] = [RandomRouting, MarkovRouting, LongestQueue]
+    return one_of(kinds, {"type": data} if isinstance(data, str) else data, info)
 
 
 RoutingRule = Annotated[SerializeAsAny[Routing], BeforeValidator(_read_routing)]

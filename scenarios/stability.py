@@ -1,87 +1,156 @@
 """Conditions that prove a polling system unstable, and those that prove it stable.
 
-They coincide for open queues with unlimited buffers under most disciplines. Between them
-nothing is claimed.
+They coincide for one server and open queues with unlimited buffers, under most disciplines. Between
+them nothing is claimed.
 """
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pollsim.scenarios import limits, scales
-from pollsim.scenarios.arrivals import Bernoulli, Poisson
-from pollsim.scenarios.clock import tidy
-from pollsim.scenarios.disciplines import Gate
-from pollsim.scenarios.distributions import Density, Distribution, Points
+from pollsim.scenarios import scales
 from pollsim.scenarios.errors import UnstableError
-from pollsim.scenarios.features import (
-    ONE_SERVER_MODEL,
-    Coverage,
-    Feature,
-)
-from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.features import EXTENDED_MODEL, ONE_SERVER_MODEL, Coverage, Feature
+from pollsim.scenarios.model import Scenario, TableEntry
 from pollsim.scenarios.notices import Kind, Notice
-from pollsim.scenarios.queues import Limit, Queue
+from pollsim.scenarios.queues import mean_of
+from pollsim.scenarios.visits import least_served, most_served, never_fits
 
-COVERAGE = Coverage("one server", ONE_SERVER_MODEL | {Feature.PYTHON_DISCIPLINE})
-_LONGEST_LIMIT = 20_000
-_CELLS = 4000
+COVERAGE = Coverage("a model that it knows", EXTENDED_MODEL | {Feature.PYTHON_DISCIPLINE})
+_PLAIN = Coverage("one server and single customers", ONE_SERVER_MODEL | {Feature.PYTHON_DISCIPLINE})
+
+
+class _Demand:
+    """What the queues that can grow must carry, whatever is lost elsewhere; by their index."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario, traffic = scenario, scenario.traffic
+        self._is_plain = _PLAIN.includes(scenario)
+        rates, loads = traffic.by_queue(traffic.sure_rates), traffic.loads(traffic.sure_rates)
+        self.rates = {i: rate for i, rate in enumerate(rates) if traffic.growing[i] and rate > 0}
+        self.loads = {index: loads[index] for index in self.rates}
+        for index, rate in self.rates.items():
+            if (queue := scenario.queues[index]).batch_service > 1:  # any class may head a batch
+                least = min(each.service.expectation for each in queue.populations)
+                self.loads[index] = rate * least / queue.batch_service
+
+    def served(self, entry: TableEntry) -> float:
+        queue = self.scenario.queues[entry.queue]
+        service = self.loads[entry.queue] * queue.batch_service / self.rates[entry.queue]
+        return most_served(queue, entry.limit, service, self._is_plain)
+
+    def least_cycle(self) -> float:
+        """The mean time between two rounds of polls, by any server, is no shorter.
+
+        A round takes its switchovers and the fixed-time visits that no server can miss. The other
+        queues take their load from the servers' time.
+        """
+        scenario = self.scenario
+        fixed = {
+            index
+            for index, queue in enumerate(scenario.queues)
+            if queue.rule.stays and scenario.places_for_servers(index) == scenario.servers
+        }
+        length = scenario.total_switchover + sum(
+            float(polls) * mean_of(entry.limit)
+            for polls, entry in zip(scenario.polls_per_cycle, scenario.entries, strict=True)
+            if entry.queue in fixed
+        )
+        load = sum(load for index, load in self.loads.items() if index not in fixed)
+        return length / max(scenario.servers - load, 1e-12)
+
+    def time_with_switchovers(self) -> dict[int, float]:
+        """The share of a server's time that each queue takes, if only occupied ones are visited."""
+        scenario, shares = self.scenario, dict.fromkeys(self.rates, math.inf)
+        for entry in scenario.entries:
+            if entry.queue in shares:
+                queue = scenario.queues[entry.queue]
+                ways = [time for _, time in queue.switchover_to]
+                ways += [queue.switchover] if len(ways) < len(scenario.queues) else []
+                visits = self.rates[entry.queue] / max(self.served(entry), 1e-300)
+                stay = visits * mean_of(entry.limit) if queue.rule.stays else 0.0
+                share = max(stay, self.loads[entry.queue])
+                share += visits * min(time.expectation for time in ways)
+                shares[entry.queue] = min(shares[entry.queue], share)
+        return shares
 
 
 def require_stable(scenario: Scenario, rounding: Sequence[str] = ()) -> None:
     """Raise UnstableError, naming the queue and the condition, if one provably has no steady state.
 
-    Only open queues without a buffer limit can grow. They must carry all their load, so the mean
-    cycle lasts at least walk / (1 - their load), and in a cycle each must be able to serve what arrives.
     The message repeats the first warning about `rounding`, which may be the cause.
     """
     COVERAGE.require(scenario, "the stability test")
     aside = f". Note that at {rounding[0]}" if rounding else ""
-    growing = [i for i, queue in enumerate(scenario.queues) if queue.can_grow]
+    for index, reason in _overloads(scenario):
+        raise UnstableError(f"unstable: {reason}{aside}", queue=scenario.queues[index].name)
+
+
+def _overloads(scenario: Scenario) -> Iterator[tuple[int, str]]:
+    """Only queues without a buffer limit can grow. They must carry all that comes to them."""
+    demand, names, servers = _Demand(scenario), scenario.names, scenario.servers
     # A system without chance can run at exactly its capacity; any other cannot.
     full = 1 + (1e-12 if scenario.draws_nothing else -1e-12)
-    load = sum(scenario.queues[i].load for i in growing)
-    if load > full or (load > 1 - 1e-12 and scenario.total_switchover > 0):
-        heaviest = max((scenario.queues[i] for i in growing), key=lambda queue: queue.load)
-        raise UnstableError(
-            f"unstable: the queues with unlimited buffers bring a load of {load:.4g} (queue "
-            f"{heaviest.name} the most, {heaviest.load:.4g}); the load must be below 1{aside}",
-            queue=heaviest.name,
+    below = "1" if servers == 1 else f"{servers}, the number of servers"
+    for index, queue in enumerate(scenario.queues):
+        if reason := never_fits(queue, scenario.clock):
+            yield index, f"queue {queue.name} is blocked for ever: {reason}"
+    load = sum(demand.loads.values())
+    travels = scenario.total_switchover > 0 and not scenario.looks_ahead
+    if load > servers * (1 - 1e-12 if travels else full):
+        worst = _largest(demand.loads)
+        yield (
+            worst,
+            f"the queues with unlimited buffers bring a load of {load:.4g} (queue {names[worst]} "
+            f"the most, {demand.loads[worst]:.4g}); the load must be below {below}",
         )
-    utilizations = limit_utilization(scenario)
-    if (
-        utilizations
-        and utilizations[worst := max(utilizations, key=utilizations.__getitem__)] > full
-    ):
-        queue, cycle = scenario.queues[worst], scenario.total_switchover / (1 - load)
-        raise UnstableError(
-            f"unstable: queue {queue.name} gets {queue.rate * cycle:.4g} customers in a mean cycle of "
+    for index, own in demand.loads.items():
+        if own > (places := scenario.places_for_servers(index)) * full:
+            yield (
+                index,
+                f"queue {names[index]} brings a load of {own:.4g}, and its 'max_servers' is {places}",
+            )
+    if scenario.looks_ahead:
+        shares = _Demand(scenario.in_slots).time_with_switchovers()
+        if (total := sum(shares.values())) > servers * full:
+            worst = _largest(shares)
+            yield (
+                worst,
+                f"with the switchover after each visit, the queues need {total:.4g} of a server's "
+                f"time (queue {names[worst]} the most, {shares[worst]:.4g}); it must be below {below}",
+            )
+    if (used := limit_utilization(scenario)) and used[worst := _largest(used)] > full:
+        cycle = demand.least_cycle()
+        coming = demand.rates[worst] * cycle
+        yield (
+            worst,
+            f"queue {names[worst]} gets {coming:.4g} customers in a mean cycle of "
             f"{scenario.clock.text(cycle)}, but its discipline serves at most "
-            f"{queue.rate * cycle / utilizations[worst]:.4g}; arrival rate x mean cycle must be "
-            f"below that{aside}",
-            queue=queue.name,
+            f"{coming / used[worst]:.4g}; arrival rate x mean cycle must be below that",
         )
+
+
+def _largest(values: dict[int, float]) -> int:
+    return max(values, key=values.__getitem__)
 
 
 def limit_utilization(scenario: Scenario) -> dict[int, float]:
     """For each queue that can grow: its arrivals in a cycle, as a share of what may be served.
 
     That is r_i C / m_i, with the least mean cycle C = total switchover / (1 - rho), and the most
-    m_i that its visits in a cycle serve on average. A stable queue has less than 1.
+    m_i that its visits in a cycle serve on average. A stable queue has less than 1. A server that
+    skips queues has no such cycle.
     """
     scenario = scenario.in_slots
-    most = {index: 0.0 for index, queue in enumerate(scenario.queues) if queue.can_grow}
-    if scenario.total_switchover == 0:
+    demand = _Demand(scenario)
+    if scenario.looks_ahead or (cycle := demand.least_cycle()) == 0:
         return {}
-    cycle = scenario.total_switchover / max(
-        1 - sum(scenario.queues[index].load for index in most), 1e-12
-    )
+    most = dict.fromkeys(demand.rates, 0.0)
     for polls, entry in zip(scenario.polls_per_cycle, scenario.entries, strict=True):
         if entry.queue in most:
-            most[entry.queue] += polls * _most_served(scenario.queues[entry.queue], entry.limit)
-    return {index: scenario.queues[index].rate * cycle / served for index, served in most.items()}
+            most[entry.queue] += polls * demand.served(entry)
+    return {i: demand.rates[i] * cycle / max(served, 1e-300) for i, served in most.items()}
 
 
 def doubts_on_stability(scenario: Scenario) -> list[Notice]:
@@ -91,89 +160,25 @@ def doubts_on_stability(scenario: Scenario) -> list[Notice]:
     as soon as they can, and each visit serves the least that it is sure to.
     """
     scenario = scenario.in_slots
-    rates = scales.arrival_rates(scenario)
-    load = sum(r * q.service.expectation for r, q in zip(rates, scenario.queues, strict=True))
-    cycle = scenario.total_switchover / (1 - load) if load < 1 else math.inf
+    rates, is_plain = scales.arrival_rates(scenario), _PLAIN.includes(scenario)
+    load = sum(scenario.traffic.loads(scales.flow_rates(scenario)))
+    cycle = scenario.empty_cycle / (1 - load) if load < 1 else math.inf
     served = np.zeros(len(rates))
     for polls, entry in zip(scenario.polls_per_cycle, scenario.entries, strict=True):
-        served[entry.queue] += polls * _least_served(scenario.queues[entry.queue], entry.limit)
+        queue = scenario.queues[entry.queue]
+        if is_plain:
+            served[entry.queue] += polls * least_served(queue, entry.limit)
+        elif queue.rule.is_unbounded and not scenario.looks_ahead:
+            served[entry.queue] = math.inf
     return [
         Notice(
-            f"the analysis assumes that queue {queue.name} is stable, which is not proven; "
+            f"the analysis assumes that queue {name} is stable, which is not proven; "
             "a simulation shows whether it keeps growing",
             Kind.ASSUMED_STABLE,
-            queue.name,
+            name,
         )
-        for queue, rate, least in zip(scenario.queues, rates, served, strict=True)
-        if queue.can_grow and not rate * cycle < least
+        for name, grows, rate, least in zip(
+            scenario.names, scenario.traffic.growing, rates, served, strict=True
+        )
+        if grows and not rate * cycle < least
     ]
-
-
-def _least_served(queue: Queue, limit: Limit) -> float:
-    """As `_most_served`, but a lower bound. A single bound of a discipline is mostly known exactly."""
-    rule = queue.rule
-    decrements = rule.gate is Gate.DECREMENTING
-    if rule.gate is Gate.UNKNOWN:
-        return 0.0
-    if sum([rule.quota is not None, rule.deadline, rule.tosses, decrements]) > 1:
-        return 0.0 if rule.deadline and queue.preemptive else 1.0
-    if decrements and not isinstance(queue.arrivals, Bernoulli | Poisson):
-        return 1.0
-    if rule.deadline and not queue.preemptive and queue.service.constant is None:
-        return float(max(limit / queue.service.expectation, 1))
-    return _most_served(queue, limit)
-
-
-def _most_served(queue: Queue, limit: Limit) -> float:
-    """The mean number served in a visit to a queue that never runs empty, or an upper bound.
-
-    Each bound of the discipline gives its own, and the least counts: the quota; what fits before
-    the deadline; 1 / (1 - p) with tosses; and the 1 / (1 - rho_i) customers of a busy period
-    under decrementing service, if arrivals are memoryless.
-    """
-    rule, bounds = queue.rule, [math.inf]
-    if quota := rule.quota_at(limit):
-        bounds.append(quota)
-    if rule.deadline and queue.service.expectation > 0:
-        bounds.append(_served_before(queue, limit))
-    if rule.tosses and queue.probability != 1:
-        bounds.append(1 / (1 - (queue.probability or 0)))
-    if rule.gate is Gate.DECREMENTING and isinstance(queue.arrivals, Bernoulli | Poisson):
-        bounds.append(1 / (1 - queue.load))
-    return float(min(bounds))
-
-
-def _served_before(queue: Queue, deadline: float) -> float:
-    service = queue.service
-    if queue.preemptive:
-        return deadline / service.expectation
-    if service.constant:
-        return math.ceil(tidy(deadline / service.constant))
-    return math.inf if queue.has_traced_service else _starts_within(service, deadline)
-
-
-def _starts_within(service: Distribution, limit: float) -> float:
-    """The mean number of back-to-back services that start before `limit`, or an upper bound."""
-    if service.slot_length and limit <= _LONGEST_LIMIT and service.support() <= limits.SUPPORT:
-        values, masses = service.atoms()
-        return _renewals(np.bincount(values[values < limit], masses[values < limit], int(limit)))
-    lorden = limit / service.expectation + service.second_moment / service.expectation**2
-    if service.slot_length:
-        return lorden
-    # Services cut down to whole cells start at least as often.
-    if isinstance(service, Points):
-        times, weights = service.points()
-        cells = np.minimum(np.floor(times / limit * _CELLS + 1e-9), _CELLS).astype(np.int64)
-        pmf = np.bincount(cells, weights, _CELLS)[:_CELLS] / weights.sum()
-    else:
-        assert isinstance(service, Density)
-        pmf = -np.diff(service.survival(np.linspace(0, limit, _CELLS + 1)))
-    return min(lorden, _renewals(pmf)) if pmf[0] < 1 else lorden
-
-
-def _renewals(pmf: Any) -> float:
-    """The mean number of renewals at 0, 1, ... before the end of `pmf`."""
-    starts = np.zeros(len(pmf))
-    for t in range(len(pmf)):
-        starts[t] = ((t == 0) + starts[:t] @ pmf[t:0:-1]) / (1 - pmf[0])
-    return float(starts.sum())

@@ -16,7 +16,7 @@ from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.arrivals import Markovian, OpenArrivals, Trace
 from pollsim.scenarios.clock import tidy
 from pollsim.scenarios.disciplines import IN_PYTHON
-from pollsim.scenarios.distributions import Points
+from pollsim.scenarios.distributions import Distribution, Points
 from pollsim.scenarios.errors import TooLargeError
 from pollsim.scenarios.model import Scenario
 
@@ -54,18 +54,20 @@ def steps_of(scenario: Scenario) -> Steps:
 def _extreme_scales(scenario: Scenario) -> tuple[float, float]:
     scales = []  # each with the place that it comes from
     for queue in scenario.queues:
-        where, source = f"queue {queue.name}, key", queue.arrivals
+        where = f"queue {queue.name}, key"
         scales += [
             (distribution.expectation, f"{where} '{key}'")
             for key, distribution in queue.durations().items()
-            if key != "arrivals.first"
+            if not key.endswith("arrivals.first")
         ]
+    for flow in scenario.flows:
+        source = flow.customers.arrivals
         times = [1 / source.mean_rate] if isinstance(source, OpenArrivals) else []
         if isinstance(source, Markovian):
             times += (-1 / source.rate_matrices()[0].diagonal()).tolist()
         elif isinstance(source, Trace):
             times.append(max(source.length / _GAPS_IN_A_SCALE, times[0]))
-        scales += [(time, f"{where} 'arrivals'") for time in times]
+        scales += [(time, f"queue {flow.name}, key 'arrivals'") for time in times]
     longest = max(scales)
     # A limit that is never reached does no harm, however long it is.
     scales += [(t, f"queue {q.name}, key 'limit'") for q in scenario.queues for t in q.time_limits]
@@ -86,16 +88,19 @@ def fixed_times(scenario: Scenario) -> list[float]:
         times |= {distribution.constant for distribution in queue.durations().values()} | set(
             queue.time_limits
         )
-        if queue.rule is IN_PYTHON and not isinstance(queue.limit, tuple):
+        if queue.rule is IN_PYTHON and not isinstance(queue.limit, tuple | Distribution):
             times.add(queue.limit)
-        if isinstance(queue.arrivals, Trace):
-            times.add(queue.arrivals.period)
+    times |= {source.period for source in scenario.sources if isinstance(source, Trace)}
     return sorted(time for time in times if time)
 
 
 def _data_times(scenario: Scenario) -> Iterator[Floats]:
     """The values of histograms, and the stamps of traces."""
-    parts = [part for q in scenario.queues for part in (q.arrivals, *q.durations().values())]
+    parts = [
+        part
+        for queue in scenario.queues
+        for part in (*(each.arrivals for each in queue.populations), *queue.durations().values())
+    ]
     for part in {id(part): part for part in parts}.values():
         if isinstance(part, Points) and part.constant is None:
             yield part.points()[0]
@@ -106,9 +111,9 @@ def _data_times(scenario: Scenario) -> Iterator[Floats]:
 
 def _stays_on_points(scenario: Scenario) -> bool:
     """Whether no time is drawn from a density, or chosen by a discipline in Python."""
-    return all(
-        queue.arrivals.type in ("renewal", "closed", "trace")
-        and queue.rule is not IN_PYTHON
+    spaced = all(s.type in ("renewal", "closed", "trace", "none") for s in scenario.sources)
+    return spaced and all(
+        queue.rule is not IN_PYTHON
         and all(
             isinstance(distribution, Points) or distribution.constant is not None
             for distribution in queue.durations().values()

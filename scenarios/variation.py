@@ -1,6 +1,5 @@
 """Make variants of a scenario, by PATH=VALUES."""
 
-import math
 import numbers
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -8,29 +7,29 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from pydantic import BaseModel
 
 from pollsim.scenarios import arrivals, fields, limits
 from pollsim.scenarios.disciplines import DISCIPLINES, described
-from pollsim.scenarios.distributions import Constant, PhaseType
+from pollsim.scenarios.distributions import PhaseType
 from pollsim.scenarios.errors import InputError, shown
-from pollsim.scenarios.files.reading import find_queue, load_scenario
+from pollsim.scenarios.files.reading import load_scenario
+from pollsim.scenarios.loads import with_load
 from pollsim.scenarios.mistakes import at
 from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.names import joined
 from pollsim.scenarios.notices import Kind, Notice
 from pollsim.scenarios.parts import Part
-from pollsim.scenarios.queues import Queue
-from pollsim.scenarios.spelling import bare, spelt
+from pollsim.scenarios.paths import TOP_LEVEL, WHOLE_SYSTEM, Place, Target, resolve
+from pollsim.scenarios.spelling import bare
 
 VaryLike = Mapping[str, Any] | str | Sequence[str]
 Point = tuple[tuple[str, Any], ...]
 
-_TOP_LEVEL = ("ties", "time", "slot")
-_WHOLE_SYSTEM = ("load", "count", "order", *_TOP_LEVEL)
-_QUEUE_KEYS = [key for key in Queue.model_fields if key not in ("name", "switchover_to")]
-_COUNTS = ("count", "capacity", "waiting_room", "population", "phases")
+_COUNTS = (
+    *("count", "capacity", "waiting_room", "population", "phases"),
+    *("batch", "servers", "max_servers", "batch_service"),
+)
 _FIXED_TIMES = ("service", "switchover", "interarrival", "think", "first", "low", "high")
-_STRETCHED = ("exponential", "hyperexponential", "triangular", "scipy")
 _VALUES_OF_A_BARE_RANGE = 11
 
 
@@ -48,19 +47,14 @@ def read_vary(scenario: Scenario, vary: VaryLike) -> dict[str, list[Any]]:
     for path, values in pairs:
         try:
             path = str(path).strip()
-            queues, keys = _resolve(scenario, path)
-            if any(_resolve(scenario, other) == (queues, keys) for other in found):
+            target = resolve(scenario, path)
+            if any(resolve(scenario, other) == target for other in found):
                 raise ValueError("is given twice")
-            _check_meaning(scenario, queues, keys, paths)
-            found[path] = _values(values, _takes_whole_numbers(scenario, queues, keys, paths))
+            _check_meaning(scenario, target, paths)
+            found[path] = _values(values, _takes_whole_numbers(scenario, target, paths))
         except ValueError as error:
             raise InputError(f"--vary {shown(path)}: {error}") from None
     return found
-
-
-def is_of_each_queue(path: str) -> bool:
-    """Whether a path names a key of the queues, and no queue in particular."""
-    return bare(path.split(".")[0]) not in ("queue", *_WHOLE_SYSTEM)
 
 
 def read_point(scenario: Scenario, values: Mapping[str, Any]) -> Point:
@@ -70,19 +64,18 @@ def read_point(scenario: Scenario, values: Mapping[str, Any]) -> Point:
     paths, reached = [str(path).strip() for path in values], []
     for path in paths:
         with at(shown(path)):
-            reached.append(_resolve(scenario, path))
+            reached.append(resolve(scenario, path))
             if reached.count(reached[-1]) > 1:
                 raise ValueError("is given twice")
-            _check_meaning(scenario, *reached[-1], [each.lower() for each in paths])
+            _check_meaning(scenario, reached[-1], [each.lower() for each in paths])
     return tuple(zip(paths, values.values(), strict=True))
 
 
-def _takes_whole_numbers(
-    scenario: Scenario, queues: list[int], keys: list[str], paths: list[str]
-) -> bool:
+def _takes_whole_numbers(scenario: Scenario, target: Target, paths: list[str]) -> bool:
+    places, keys = target
     in_slots = scenario.clock.needs_whole_slots and not {"time", "slot"} & set(paths)
     if keys[-1] == "limit":
-        return in_slots or not all(scenario.queues[index].time_limits for index in queues)
+        return in_slots or not all(scenario.queues[p.queue].rule.deadline for p in places)
     return keys[-1] in _COUNTS or (in_slots and keys[-1] in _FIXED_TIMES)
 
 
@@ -127,43 +120,8 @@ def _range(text: str, whole: bool) -> list[Any]:
     return [round(step) if whole else float(f"{step:.12g}") for step in steps]
 
 
-def _resolve(scenario: Scenario, path: str) -> tuple[list[int], list[str]]:
-    """The queues that a path reaches, and its keys in their proper spelling."""
-    words, queues = path.split("."), list(range(len(scenario.queues)))
-    if words[0].lower() == "queue" and len(words) > 2:
-        cut = max(
-            (n for n in range(2, len(words)) if ".".join(words[1:n]) in scenario.names), default=2
-        )
-        queues, words = [find_queue(".".join(words[1:cut]), scenario.names)], words[cut:]
-        keys = [spelt("key", words[0], _QUEUE_KEYS)]
-    else:
-        keys = [spelt("key", words[0], [*_QUEUE_KEYS, *_WHOLE_SYSTEM])]
-    parts = {index: vars(scenario.queues[index]).get(keys[0]) for index in queues}
-    for word in words[1:]:
-        inside = {index: _keys_of(part) for index, part in parts.items()}
-        if not any(inside.values()):
-            raise ValueError(f"'{keys[-1]}' has no keys inside it")
-        keys.append(spelt("key", word, dict.fromkeys(k for ks in inside.values() for k in ks)))
-        parts = {
-            i: getattr(part, keys[-1], None) for i, part in parts.items() if keys[-1] in inside[i]
-        }
-    return list(parts), keys
-
-
-def _keys_of(part: object) -> list[str]:
-    if isinstance(part, Constant):
-        return ["mean"]
-    return (
-        [key for key in type(part).model_fields if key != "type"]
-        if isinstance(part, BaseModel)
-        else []
-    )
-
-
-def _check_meaning(
-    scenario: Scenario, queues: list[int], keys: list[str], paths: list[str]
-) -> None:
-    disciplines = [scenario.queues[index].discipline for index in queues]
+def _check_meaning(scenario: Scenario, target: Target, paths: list[str]) -> None:
+    keys, disciplines = target.keys, [scenario.queues[p.queue].discipline for p in target.places]
     unused = all(keys[0] in described(each).unused_keys for each in disciplines)
     if unused and not any(path.endswith("discipline") for path in paths):
         raise ValueError(f"has no meaning for discipline '{disciplines[0]}'")
@@ -171,45 +129,57 @@ def _check_meaning(
         not scenario.is_symmetric or any(q.switchover_to for q in scenario.queues)
     ):
         raise ValueError("needs equal queues, polled in turn")
-    if keys == ["load"] and any(q.is_closed or q.arrivals.type == "trace" for q in scenario.queues):
+    if keys == ["load"] and any(source.type in ("closed", "trace") for source in scenario.sources):
         raise ValueError("cannot scale closed or traced arrivals; vary their own keys")
 
 
 def varied(scenario: Scenario, point: Point) -> Scenario:
     """The scenario with these values. `count` is applied first and `load` last."""
-    settings = {_resolve(scenario, path)[1][0]: value for path, value in point}
+    settings = {resolve(scenario, path)[1][0]: value for path, value in point}
     if "count" in settings:
         scenario = _with_count(scenario, settings["count"])
     data = scenario.to_dict()
-    changes = [(*_resolved(scenario, path), value) for path, value in point]
-    for queues, keys, value in sorted(changes, key=_precedence):
-        for index in queues if keys[0] not in _WHOLE_SYSTEM else ():
-            _set(data["queue"][index], keys, value)
+    changes = [(_resolved(scenario, path), value) for path, value in point]
+    for (places, keys), value in sorted(changes, key=lambda change: _precedence(change[0])):
+        for place in places if keys[0] not in WHOLE_SYSTEM else ():
+            table = data["queue"][place.queue]
+            table = table if place.member is None else table["class"][place.member]
+            if keys[0] == "next" and keys[1:]:
+                table["next"] = table.get("next", {}) | {_onward(scenario, place, keys[1]): value}
+            else:
+                _set(table, keys, value)
     if "slot" in settings:  # a slot is asked for even if the scenario is in continuous time
         data["time"] = "slotted"
-    data |= {key: settings[key] for key in _TOP_LEVEL if key in settings}
+    data |= {key: settings[key] for key in TOP_LEVEL if key in settings}
+    if bare(data.get("routing")) == "cyclic":
+        data["routing"] = None
     if "order" in settings:
         order = settings["order"]
         data["order"] = re.split(r"[\s,]+", order.strip()) if isinstance(order, str) else order
     if "time" in settings and str(settings["time"]).strip().lower() == "continuous":
         data["slot"] = None
     result = load_scenario(data)
-    result = _with_load(result, settings["load"]) if "load" in settings else result
+    result = with_load(result, settings["load"]) if "load" in settings else result
     if result.slot != scenario.slot:
         result = replace(result, notes=(*result.notes, *_notes_on_chances_per_slot(result)))
     return result
 
 
-def _precedence(change: tuple[list[int], list[str], Any]) -> tuple[bool, int, int]:
+def _precedence(target: Target) -> tuple[bool, int, int]:
     """The discipline first, as it decides which keys count; then from the general to the particular."""
-    queues, keys, _ = change
-    return keys != ["discipline"], -len(queues), len(keys)
+    return target.keys != ["discipline"], -len(target.places), len(target.keys)
+
+
+def _onward(scenario: Scenario, place: Place, reference: str) -> str:
+    with at(f"next.{reference}"):
+        queue = scenario.queues[place.queue]
+        return joined(reference, place.within(scenario), queue, scenario.queues)
 
 
 def _notes_on_chances_per_slot(scenario: Scenario) -> list[Notice]:
     for queue in scenario.queues:
-        parts = {"arrivals": queue.arrivals, **queue.durations()}
-        for key, part in parts.items():
+        sources = [("arrivals", each.arrivals) for each in queue.populations]
+        for key, part in (*sources, *queue.durations().items()):
             if isinstance(part, arrivals.Modulated | PhaseType) and not getattr(part, "rate", None):
                 return [
                     Notice(
@@ -223,9 +193,9 @@ def _notes_on_chances_per_slot(scenario: Scenario) -> list[Notice]:
     return []
 
 
-def _resolved(scenario: Scenario, path: str) -> tuple[list[int], list[str]]:
+def _resolved(scenario: Scenario, path: str) -> Target:
     try:
-        return _resolve(scenario, path)
+        return resolve(scenario, path)
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -243,7 +213,7 @@ def _set(queue: dict[str, Any], keys: list[str], value: Any) -> None:
     if table.get("type") == "exponential":  # either key replaces the other
         table["mean"] = table["rate"] = None
     table[keys[0]] = value  # the mean of a constant is the constant
-    if queue["discipline"] in DISCIPLINES:
+    if queue.get("discipline") in DISCIPLINES:
         queue |= dict.fromkeys(described(queue["discipline"]).unused_keys)
 
 
@@ -258,53 +228,3 @@ def _with_count(scenario: Scenario, count: Any) -> Scenario:
     return load_scenario(
         data | {"order": None, "queue": [polled[i % len(polled)] for i in range(int(count))]}
     )
-
-
-def _with_load(scenario: Scenario, load: Any) -> Scenario:
-    """Scale every rate by one factor. Rounding to slots moves a mean gap, so it is corrected."""
-    if not isinstance(load, numbers.Real) or not float(load) > 0 or scenario.load == 0:
-        raise InputError(
-            f"load must be a number above 0, and services must take time; got {shown(load)}"
-        )
-    wanted = [queue.rate * float(load) / scenario.load for queue in scenario.queues]
-    for _ in range(20):
-        data = scenario.to_dict()
-        for queue, table, rate in zip(scenario.queues, data["queue"], wanted, strict=True):
-            _scale(queue, table["arrivals"], rate / queue.rate)
-        scenario = load_scenario(data)
-        if all(
-            math.isclose(q.rate, r, rel_tol=1e-12)
-            for q, r in zip(scenario.queues, wanted, strict=True)
-        ):
-            return scenario
-    raise InputError(f"the arrivals cannot be scaled to a load of {load}")
-
-
-def _scale(queue: Queue, table: dict[str, Any], factor: float) -> None:
-    source = queue.arrivals
-    if "rate" in table:
-        table["rate"] *= factor
-    elif isinstance(source, arrivals.Mmbp):
-        table["alpha"], table["beta"] = table["alpha"] * factor, table["beta"] * factor
-    elif isinstance(source, arrivals.Dmap):
-        d0, d1 = source.matrices()
-        table["d0"], table["d1"] = d0 + (1 - factor) * d1, factor * d1
-    elif isinstance(source, arrivals.Mmpp):
-        table["rates"] = [rate * factor for rate in source.rates]
-    elif isinstance(source, arrivals.Map):
-        table["d0"], table["d1"] = (factor * matrix for matrix in source.rate_matrices())
-    elif not isinstance(gap := table["interarrival"], dict):
-        table["interarrival"] = (
-            gap / factor if source.slot_length == 0 else float(f"{gap / factor:.12g}")
-        )
-    elif "mean" in gap:
-        gap["mean"] /= factor
-    elif gap["type"] in _STRETCHED or "generator" in gap or source.slot_length == 0:
-        assert isinstance(source, arrivals.Renewal)
-        stretched = source.interarrival.counted_in(factor, source.slot_length)
-        table["interarrival"] = stretched.model_dump(exclude_none=True)
-    else:
-        raise InputError(
-            f"queue {queue.name}: in slotted time, load cannot scale interarrival times of the "
-            f"type '{gap['type']}'"
-        )

@@ -5,6 +5,7 @@ Times are whole steps: slots, or the ticks of continuous time.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,9 @@ from pollsim.sim.jit import Record, Records, inlined, kernel, separate
 STREAM = np.dtype([("a", "u8"), ("b", "u8"), ("c", "u8"), ("counter", "u8")], align=True)
 ARRIVALS, SERVICE, SWITCHOVER, DISCIPLINE, ROUTING = range(5)
 ROLES = 5
+BATCH, ONWARD, ORDER, LIMIT = range(5, 9)
+ALL_ROLES = 9
+"""With those that only the general model has."""
 
 CONSTANT, GEOMETRIC, TABULATED = range(3)
 EXPONENTIAL, WEIBULL, PARETO, UNIFORM, TRIANGULAR, PIECEWISE = range(3, 9)
@@ -68,13 +72,13 @@ class Tables(NamedTuple):
     guides: Records
 
 
-def streams_for(seed: int, replication: int, queues: int) -> Records:
-    """ROLES streams for each queue, which depend on nothing but these numbers and its index."""
+def streams_for(seed: int, replication: int, keys: Sequence[int], roles: int = ROLES) -> Records:
+    """A stream for each key and role. It depends on nothing but those and the two numbers."""
     words = [
-        np.random.SeedSequence(seed, spawn_key=(replication, queue)).generate_state(4 * ROLES, "u8")
-        for queue in range(queues)
+        np.random.SeedSequence(seed, spawn_key=(replication, key)).generate_state(4 * roles, "u8")
+        for key in keys
     ]
-    return np.concatenate(words).view(STREAM).reshape(queues, ROLES)
+    return np.concatenate(words).view(STREAM).reshape(len(keys), roles)
 
 
 @inlined

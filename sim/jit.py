@@ -19,6 +19,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 Record = Any
 """One element of a structured array. Compiled code passes it by reference."""
 Records = Any
+Index = Any
+"""An unsigned integer, which compiled code need not test for counting from the end."""
 
 # Kernels allocate nothing, so they run without Numba's reference counting, which would otherwise
 # cost more than the simulation itself.

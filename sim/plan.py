@@ -1,23 +1,30 @@
 """Prepare a scenario for sampling, once for all its replications."""
 
+from functools import cached_property
+
 import numpy as np
+from numpy.typing import NDArray
 
 from pollsim.scenarios import arrivals
 from pollsim.scenarios.arrays import Ints
 from pollsim.scenarios.clock import nearest
-from pollsim.scenarios.distributions import Geometric, NegativeBinomial, PhaseType
+from pollsim.scenarios.distributions import Distribution, Geometric, NegativeBinomial, PhaseType
 from pollsim.scenarios.errors import TooLargeError
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.ticks import Steps, steps_of
+from pollsim.scenarios.traffic import Flow
 from pollsim.sim import draws
 from pollsim.sim.jit import Records
 from pollsim.sim.samplers import Samplers
+
+LEAVES = -1
 
 
 class Plan:
     """A scenario counted in whole steps, with its samplers. Samplers are referred to by their index.
 
-    `steps` is given only with a scenario that is counted in them already.
+    `service`, `batch`, `onward`, the sources and the streams are those of the flows. A queue draws on
+    the streams of its first flow. `steps` is given only with a scenario that is counted in them already.
     """
 
     def __init__(self, scenario: Scenario, steps: Steps | None = None) -> None:
@@ -27,16 +34,62 @@ class Plan:
         self.scenario = scenario = scenario.in_slots
         table = Samplers()
         _require_tables_to_fit(scenario)
-        self.service = [table.service(queue) for queue in scenario.queues]
+        self.service = [table.service(flow.customers.service) for flow in scenario.flows]
         self.legs = [[table.distribution(leg.time) for leg in p.legs] for p in scenario.entries]
         self.choices = [
             table.choice(tuple(leg.chance for leg in entry.legs)) for entry in scenario.entries
         ]
-        self._sources = np.zeros(len(scenario.queues), draws.SOURCE)
+        self._sources = np.zeros(len(scenario.flows), draws.SOURCE)
         self._drawn: dict[int, tuple[str, int]] = {}  # a field of a source that starts at random
-        for index, queue in enumerate(scenario.queues):
-            self._describe(index, queue.arrivals, table)
+        for index, source in enumerate(scenario.sources):
+            self._describe(index, source, table)
+        self.batch = [
+            table.distribution(batch) if batch else table.among((1,), (1,))
+            for batch in (getattr(source, "batch", None) for source in scenario.sources)
+        ]
+        self.onward = [_onward(flow, table) for flow in scenario.flows]
+        self.drawn_limits = {
+            index: table.distribution(entry.limit)
+            for index, entry in enumerate(scenario.entries)
+            if isinstance(entry.limit, Distribution)
+        }
+        self._switchovers = [
+            (
+                table.distribution(queue.switchover),
+                {scenario.columns[to]: table.distribution(t) for to, t in queue.switchover_to},
+            )
+            for queue in scenario.queues
+        ]
         self.tables = table.finished()
+        self._constants: list[int | None] = [
+            value if kind == draws.CONSTANT else None
+            for kind, value in self.tables.samplers[["kind", "value"]].tolist()
+        ]
+
+    def switchover(self, queue: int, to: int) -> int:
+        usual, special = self._switchovers[queue]
+        return special.get(to, usual)
+
+    @cached_property
+    def switchovers(self) -> NDArray[np.uint32]:
+        """The same as a matrix."""
+        matrix = np.empty((len(self._switchovers),) * 2, np.uint32)
+        for row, (usual, special) in zip(matrix, self._switchovers, strict=True):
+            row[:] = usual
+            row[list(special)] = list(special.values())
+        return matrix
+
+    @cached_property
+    def stream_keys(self) -> list[int]:
+        """Adding a class of lower priority leaves the draws of a queue's first class as they were."""
+        first = self.scenario.traffic.first_flows
+        return [
+            flow.queue if index == first[flow.queue] else flow.column
+            for index, flow in enumerate(self.scenario.flows)
+        ]
+
+    def streams(self, seed: int, replication: int, roles: int = draws.ROLES) -> Records:
+        return draws.streams_for(seed, replication, self.stream_keys, roles)
 
     def listed(self, sampler: int) -> Ints:
         """The steps of a traced service, row by row."""
@@ -45,8 +98,7 @@ class Plan:
 
     def constant(self, sampler: int) -> int | None:
         """The steps that a sampler always takes, if it does."""
-        row = self.tables.samplers[sampler]
-        return int(row["value"]) if row["kind"] == draws.CONSTANT else None
+        return self._constants[sampler]
 
     def _describe(self, index: int, source: arrivals.Arrivals, table: Samplers) -> None:
         """Set a source just before its first event. One that brings nobody draws the first gap."""
@@ -74,6 +126,8 @@ class Plan:
                 time, brings = nearest(source.times[0]), 1
             case arrivals.Closed():
                 kind, sampler, brings = draws.CLOSED, table.distribution(source.think), 1
+            case arrivals.NoArrivals():  # as a closed source without customers
+                kind, sampler, time, brings = draws.CLOSED, 0, draws.NEVER, 1
         self._sources[index] = (time, brings, kind, sampler, draws.NEVER, 0, 0, 0.0, 0)
 
     def draws(self, sampler: int, streams: Records, role: int, count: int) -> Ints:
@@ -89,6 +143,26 @@ class Plan:
             sources[field][index] = self.draws(sampler, streams[index], draws.ARRIVALS, 1)[0]
         draws.prime_sources(self.tables, sources, streams)
         return sources
+
+    def first_thinkers(self, sources: Records, streams: Records) -> list[Ints]:
+        """For each flow, when its closed customers first come, ascending. Its source is set to that."""
+        found = []
+        for index, source in enumerate(self.scenario.sources):
+            times = np.zeros(0, np.int64)
+            if isinstance(source, arrivals.Closed):
+                sampler = int(sources["sampler"][index])
+                times = np.sort(
+                    self.draws(sampler, streams[index], draws.ARRIVALS, source.population)
+                )
+                sources["time"][index] = times[0]
+            found.append(times)
+        return found
+
+
+def _onward(flow: Flow, table: Samplers) -> int:
+    """The sampler of the flow that a served customer joins, or of LEAVES."""
+    ways = [*flow.onward, *([(LEAVES, flow.leaving)] if flow.leaving else [])]
+    return table.among(tuple(to for to, _ in ways), tuple(chance for _, chance in ways))
 
 
 def _require_tables_to_fit(scenario: Scenario) -> None:

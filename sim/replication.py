@@ -5,7 +5,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import ClassVar
 
-from pollsim.scenarios import limits
 from pollsim.scenarios.arrays import Ints
 from pollsim.scenarios.errors import TooLargeError
 from pollsim.scenarios.features import (
@@ -58,8 +57,8 @@ class Replication(ABC):
     def _stop_measuring(self, slots: int) -> Tally: ...
 
 
-def too_many_customers(name: str) -> TooLargeError:
+def too_many_customers(name: str, limit: int) -> TooLargeError:
     return TooLargeError(
-        f"queue {name} keeps growing and has passed the limit of {limits.CUSTOMERS_PRESENT:,} "
+        f"queue {name} keeps growing and has passed the limit of {limit:,} "
         "customers held in memory; shorten the run, lower the load or give it a capacity"
     )

@@ -8,7 +8,6 @@ import numpy as np
 from pollsim.scenarios import arrivals, distributions, limits
 from pollsim.scenarios.arrays import Floats, Ints
 from pollsim.scenarios.clock import nearest
-from pollsim.scenarios.queues import Queue
 from pollsim.sim import draws
 from pollsim.sim.draws import Tables
 
@@ -60,8 +59,7 @@ class Samplers:
 
         return self._once(distribution, build)
 
-    def service(self, queue: Queue) -> int:
-        distribution = queue.service
+    def service(self, distribution: distributions.Distribution) -> int:
         if not isinstance(distribution, distributions.TracedService):
             return self.distribution(distribution)
         return self._once(distribution, lambda: self._in_turn(nearest(distribution.times())))
@@ -120,11 +118,14 @@ class Samplers:
 
     def choice(self, chances: tuple[float, ...]) -> int:
         """The sampler of an index into `chances`."""
-        if len(chances) == 1:
-            return self._once(chances, lambda: self.add(kind=draws.CONSTANT, value=0))
+        return self.among(tuple(range(len(chances))), chances)
+
+    def among(self, values: tuple[int, ...], chances: tuple[float, ...]) -> int:
+        """One value alone takes no draw."""
+        if len(values) == 1:
+            return self._once(values, lambda: self.add(kind=draws.CONSTANT, value=values[0]))
         return self._once(
-            chances,
-            lambda: self.tabulated(np.arange(len(chances), dtype=np.int64), np.array(chances)),
+            (values, chances), lambda: self.tabulated(np.array(values, np.int64), np.array(chances))
         )
 
     def tabulated(self, values: Ints, masses: Floats, **more: float) -> int:

@@ -1,4 +1,7 @@
-"""What a stretch of a replication yields: counts and histograms for each queue."""
+"""What a stretch of a replication yields: counts and histograms, in a column for each queue.
+
+The columns of the classes follow those of the queues.
+"""
 
 from dataclasses import dataclass
 
@@ -7,9 +10,10 @@ from numpy.typing import NDArray
 
 from pollsim.scenarios.arrays import Floats, Ints
 
-COUNTS = ("arrivals", "losses", "departures", "polls", "busy")
-WAIT, SOJOURN, LENGTH, CYCLE, VACATION_AFTER_SERVICE, VACATION_AFTER_NONE = range(6)
-KINDS = 6
+COUNTS = ("arrivals", "routed", "losses", "departures", "polls", "busy", "visiting")
+"""`routed` counts those of the arrivals that came from a queue. The last two are servers' time."""
+WAIT, SOJOURN, LENGTH, CYCLE, VACATION_AFTER_SERVICE, VACATION_AFTER_NONE, JOURNEY = range(7)
+KINDS = 7
 
 EXACT = 4096
 """Values below this have a bin each. Above it, each doubling is cut into PER_OCTAVE bins."""
@@ -61,13 +65,14 @@ class Tally:
     """The events at the boundaries of a stretch of `slots` steps, which are slots or ticks.
 
     A wait counts where it ends, as does a sojourn or a cycle, so nothing is cut short at either
-    end of the stretch. The length histogram counts steps. `present` is the state at the end.
+    end of the stretch. The length histogram counts steps. `present` is each queue's length at the end.
     """
 
     slots: int
     counts: dict[str, Ints]
     histograms: tuple[Histograms, ...]
     present: Ints
+    servers: int = 1
 
     def __add__(self, later: "Tally") -> "Tally":
         return Tally(
@@ -75,4 +80,5 @@ class Tally:
             {name: self.counts[name] + later.counts[name] for name in COUNTS},
             tuple(a + b for a, b in zip(self.histograms, later.histograms, strict=True)),
             later.present,
+            self.servers,
         )

@@ -25,7 +25,7 @@ def assert_simulation_agrees(result, source):
 def branching(data, disciplines):
     data.pop("routing", None)
     for each, discipline in zip(data["queue"], disciplines, strict=False):
-        for key in ("limit", "probability", "preemptive"):
+        for key in ("limit", "probability", "preemptive", "must_fit"):
             each.pop(key, None)
         each["discipline"] = discipline
     return data

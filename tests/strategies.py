@@ -163,6 +163,80 @@ def continuous(draw, most=3):
     return draw(scenarios(kinds, times, most=most, tenths=True)) | {"time": "continuous"}
 
 
+counts = st.one_of(
+    st.integers(1, 3),
+    table("geometric", mean=st.floats(1, 3)),
+    table("poisson", mean=st.floats(0.3, 2)),
+    table("uniform", low=st.integers(0, 1), high=st.integers(2, 4)),
+)
+STEADY = {
+    "type": "renewal",
+    "interarrival": {"type": "histogram", "values": [1, 9], "weights": [1, 2]},
+}
+
+
+@st.composite
+def extended(draw, plain):
+    """A plain scenario with classes, batches, routed customers and servers of every kind."""
+    data = draw(plain)
+    queues = data["queue"]
+    is_continuous = data.get("time") == "continuous"
+
+    def sometimes(one_in=3):
+        return draw(st.integers(1, one_in)) == one_in
+
+    if sometimes(2):
+        data["servers"] = draw(st.integers(2, 3))
+    if sometimes():
+        data["idle"] = "stop"
+    if sometimes():
+        data["skip_empty"] = True
+    if sometimes(5) and all(each["discipline"] != "globally-gated" for each in queues):
+        data |= {"routing": "longest-queue", "order": None}
+        for each in queues:
+            each["limit"] = each.get("limit", [None])[0]
+    customers = {}
+    for number, each in enumerate(queues, 1):
+        own = {key: each.pop(key) for key in ("arrivals", "service")}
+        if sometimes():
+            other = {"arrivals": STEADY, "service": draw(st.sampled_from([0, 1, 2]))}
+            each["class"] = draw(st.permutations([own, other, other | {"service": 1}]))[
+                : 2 + sometimes()
+            ]
+            customers |= {f"{number}/{n}": one for n, one in enumerate(each["class"], 1)}
+        else:
+            each |= own
+            customers[str(number)] = each
+        each["service_order"] = draw(st.sampled_from(["fifo", "lifo", "random", "shortest"]))
+        if sometimes() and each["service_order"] != "shortest" and not _is_traced(own):
+            each["batch_service"] = draw(st.integers(2, 3))
+        if sometimes():
+            each["max_servers"] = draw(st.integers(1, 2))
+        rule = DISCIPLINES[each["discipline"]]
+        if rule.deadline and sometimes():
+            each["must_fit"] = True
+        if "limit" in rule.keys and sometimes():
+            times = [0, 0.2, 1.5] if is_continuous else [0, 2, 5]
+            each["limit"] = (
+                {"type": "histogram", "values": times} if rule.deadline else draw(counts)
+            )
+    targets = [name for name, each in customers.items() if not _is_traced(each)]
+    for each in customers.values():
+        if each["arrivals"]["type"] != "closed" and not _is_traced(each) and sometimes():
+            each["arrivals"] = each["arrivals"] | {"batch": draw(counts)}
+        if targets and sometimes():
+            chosen = draw(st.lists(st.sampled_from(targets), min_size=1, max_size=2, unique=True))
+            each["next"] = dict.fromkeys(chosen, draw(st.sampled_from([0.2, 0.45])))
+    for name in sorted({name for each in customers.values() for name in each.get("next", ())}):
+        if sometimes(4) and name != next(iter(customers)):
+            del customers[name]["arrivals"]
+    return data
+
+
+def _is_traced(customers):
+    return isinstance(customers["service"], dict) and customers["service"]["type"] == "trace"
+
+
 def in_another_unit(value, factor, key=None):
     """The scenario with every time multiplied by `factor`, and every rate divided by it."""
     times = {"service", "switchover", "interarrival", "think", "first", "times", "period", "slot"}

@@ -12,7 +12,7 @@ import pollsim
 from pollsim._cli import app
 from pollsim.analytic.methods import METHODS
 from pollsim.scenarios.disciplines import DISCIPLINES
-from pollsim.scenarios.files.reading import QUEUE_KEYS
+from pollsim.scenarios.files.queue_tables import QUEUE_KEYS
 from pollsim.scenarios.measures import MEASURES
 from pollsim.scenarios.notices import Kind
 

@@ -11,7 +11,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from pollsim.analytic.markov.server import (
-    POLLING,
     WAITING,
     Branches,
     Events,
@@ -19,11 +18,19 @@ from pollsim.analytic.markov.server import (
     Server,
     State,
     replaced,
+    roused,
 )
-from pollsim.analytic.markov.stations import FRESH, NOT_BEGUN, Station, possible, room_at
+from pollsim.analytic.markov.stations import (
+    FRESH,
+    NOT_BEGUN,
+    Station,
+    customers_brought,
+    possible,
+    room_at,
+)
 from pollsim.analytic.numerics.phases import Phases, exponential_phases
 from pollsim.scenarios.arrays import Floats
-from pollsim.scenarios.arrivals import Closed, Markovian, gap_of
+from pollsim.scenarios.arrivals import Closed, Markovian, Poisson, gap_of
 from pollsim.scenarios.distributions import Distribution
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.queues import Queue
@@ -44,24 +51,27 @@ class _Source:
         elif isinstance(source, Markovian):
             self.d0, self.d1 = source.rate_matrices()
         else:
-            self.d0, self.d1 = np.array([[-queue.rate]]), np.array([[queue.rate]])
+            rate = source.rate if isinstance(source, Poisson) else 0.0
+            self.d0, self.d1 = np.array([[-rate]]), np.array([[rate]])
         members = source.population if isinstance(source, Closed) else 1
         self.rate = members * float(-self.d0.diagonal().min())
         self.empty = Station(0, NOT_BEGUN, (int(np.argmax(self.initial)),) * members, 0)
 
-    def changes(self, station: Station) -> Iterator[tuple[Station, float, bool]]:
-        """Each next state, its rate, and whether a customer is lost on the way."""
-        fits = room_at(self.queue, station) > 0
+    def changes(self, station: Station) -> Iterator[tuple[Station, float, float]]:
+        """Each next state, its rate, and how many customers are lost on the way."""
+        room = room_at(self.queue, station)
         for phase in set(station.source):
             others, members = list(station.source), station.source.count(phase)
             others.remove(phase)
             for to, rate in possible(self.d0[phase]):
-                yield station._replace(source=_with_phase(others, to)), members * rate, False
+                yield station._replace(source=_with_phase(others, to)), members * rate, 0
             for to, rate in possible(self.d1[phase]):
-                stays_away = fits and self.queue.is_closed
+                stays_away = room > 0 and self.queue.is_closed
                 phases = tuple(others) if stays_away else _with_phase(others, to)
-                after = station._replace(length=station.length + fits, source=phases)
-                yield after, members * rate, not fits
+                for share, count in customers_brought(self.queue, 1, room):
+                    length = station.length + int(min(count, room))
+                    after = station._replace(length=length, source=phases)
+                    yield after, members * rate * share, max(count - room, 0)
 
     def started(self, station: Station) -> Iterator[tuple[Station, float]]:
         """A closed customer who has just left draws the first phase of its think time."""
@@ -82,8 +92,7 @@ class Uniformised:
     """`rate` is the number of steps in a unit of time."""
 
     def __init__(self, scenario: Scenario) -> None:
-        times = [queue.service for queue in scenario.queues]
-        times += [leg.time for entry in scenario.entries for leg in entry.legs]
+        times = [queue.service for queue in scenario.queues] + scenario.switchovers
         self._sources = [_Source(queue) for queue in scenario.queues]
         self.rate = sum(source.rate for source in self._sources)
         fastest = max(-exponential_phases(time)[1].diagonal().min(initial=0) for time in set(times))
@@ -103,8 +112,7 @@ class Uniformised:
         yield from ((after, share * p) for after, p in self._rules.slot_ends(state, own))
         for key, amount in own.items():
             events[key] += share * amount
-        if state[-1].doing == WAITING:
-            state = (*state[:-1], Server(POLLING, state[-1].entry))
+        state = roused(state)
         for index, source in enumerate(self._sources):
             unused = source.rate
             for station, rate, lost in source.changes(state[index]):

@@ -3,23 +3,32 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from functools import cache
 from typing import Any, NamedTuple
 
-from pollsim.analytic.markov.stations import FRESH, NOT_BEGUN, Source, Station, possible
+import numpy as np
+
+from pollsim.analytic.markov.stations import FRESH, NOT_BEGUN, Source, Station, possible, room_at
 from pollsim.analytic.numerics.phases import Phases
 from pollsim.scenarios.disciplines import Gate
 from pollsim.scenarios.distributions import Distribution
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.queues import Queue
 
-SWITCHING, SERVING, WAITING, POLLING, CHOOSING, LEAVING = range(6)
-"""In the first three a slot goes by. The others take no time."""
+SWITCHING, SERVING, STAYING, WAITING, IDLE, POLLING, CHOOSING, LEAVING, ROUSED = range(9)
+"""In the first five a slot goes by. The others take no time.
+
+In an empty system a server is WAITING before a poll, or IDLE where its last visit ended.
+"""
 _UNCOUNTED = -1
 _NEGLIGIBLE = 1e-20
 
 
 class Server(NamedTuple):
-    """In a visit: services still allowed, the length to stop at, and slots used of a time limit."""
+    """In a visit: services still allowed, the length to stop at, and slots used of a time limit.
+
+    In a switchover: by how many entries it moves on, and the phase.
+    """
 
     doing: int
     entry: int
@@ -43,6 +52,16 @@ def replaced(state: State, index: int, station: Station) -> State:
 
 def _with(state: State, server: Server) -> State:
     return (*state[:-1], server)
+
+
+def roused(state: State) -> State:
+    """A server that waits in an empty system looks again."""
+    after = {WAITING: POLLING, IDLE: ROUSED}.get(state[-1].doing)
+    return state if after is None else _with(state, Server(after, state[-1].entry))
+
+
+def _is_empty(state: State) -> bool:
+    return not any(station.length for station in state[:-1])
 
 
 class _Moves(NamedTuple):
@@ -90,22 +109,26 @@ class Rules:
     ) -> None:
         self.scenario, self.sources, self.queues = scenario, sources, scenario.queues
         self.services = [_moves(phases_of(queue.service)) for queue in scenario.queues]
-        self.switchovers = [
-            [_moves(phases_of(leg.time)) for leg in p.legs] for p in scenario.entries
-        ]
+        self.switchover = cache(lambda entry, to: _moves(phases_of(self._time(entry, to))))
         self.gated = [i for i, q in enumerate(self.queues) if q.rule.gate is Gate.GLOBAL]
+
+    def _time(self, entry: int, to: int) -> Distribution:
+        return self.scenario.switchover(self.scenario.order[entry], self.scenario.order[to])
 
     def slot_ends(self, state: State, events: Events) -> Branches:
         """Step 1: a service or a switchover moves on, or ends."""
         server: Server = state[-1]
-        index, limit, legs = self.scenario.entries[server.entry]
-        if server.doing == WAITING:
-            yield _with(state, Server(POLLING, server.entry)), 1.0
+        index, limit, _ = self.scenario.entries[server.entry]
+        if server.doing in (WAITING, IDLE):
+            yield roused(state), 1.0
+        elif server.doing == STAYING:
+            yield _with(state, server._replace(doing=CHOOSING, clock=server.clock + 1)), 1.0
         elif server.doing == SWITCHING:
-            switchover = self.switchovers[server.entry][server.leg]
+            to = (server.entry + server.leg) % len(self.scenario.order)
+            switchover = self.switchover(server.entry, to)
             for phase, chance in switchover.steps[server.phase]:
                 yield _with(state, server._replace(phase=phase)), chance
-            yield _with(state, Server(POLLING, legs[server.leg].to)), switchover.exits[server.phase]
+            yield _with(state, Server(POLLING, to)), switchover.exits[server.phase]
         else:
             queue, service, station = self.queues[index], self.services[index], state[index]
             if queue.rule.deadline:
@@ -116,13 +139,30 @@ class Rules:
                 yield replaced(going_on, index, station._replace(head=phase)), chance
             ends = service.exits[station.head]
             events["departures", index] += ends
-            yield self._departed(_with(state, server), index, fresh=queue.is_closed), ends
+            state = self._departed(_with(state, server), index, fresh=queue.is_closed)
+            yield from self._sent_on(state, index, ends, events, 1.0)
 
     def _departed(self, state: State, index: int, fresh: bool) -> State:
         length, _, source, gated = state[index]
         source = (FRESH, *source) if fresh else source
         station = Station(length - 1, NOT_BEGUN, source, max(gated - 1, 0))
         return _with(replaced(state, index, station), Server(CHOOSING, *state[-1][1:]))
+
+    def _sent_on(
+        self, state: State, index: int, chance: float, events: Events, weight: float
+    ) -> Branches:
+        """A customer who has left a queue, with this chance, joins another or leaves the system."""
+        flow = self.scenario.flows[index]
+        yield state, chance * flow.leaving
+        for to, share in flow.onward:
+            if room_at(self.queues[to], state[to]) > 0:
+                yield (
+                    replaced(state, to, state[to]._replace(length=state[to].length + 1)),
+                    chance * share,
+                )
+            else:
+                events["losses", to] += weight * chance * share
+                yield state, chance * share
 
     def decides(self, state: State, events: Events) -> Branches:
         """Step 3: every move that takes no time, until the server is busy for the next slot."""
@@ -133,22 +173,17 @@ class Rules:
                 if now[-1].doing < POLLING:
                     yield now, weight
                     continue
-                move = (self._poll, self._choose, self._leave)[now[-1].doing - POLLING]
+                move = (self._poll, self._choose, self._leave, self._leave)[now[-1].doing - POLLING]
                 for after, chance in move(now, events, weight):
                     if weight * chance > _NEGLIGIBLE:  # ends loops of moves that take no time
                         pending[after] += weight * chance
 
     def _poll(self, state: State, events: Events, weight: float) -> Branches:
         entry = state[-1].entry
-        if self.scenario.total_switchover == 0 and not any(
-            station.length for station in state[:-1]
-        ):
-            for each in self.scenario.order:
-                events["polls", each] += weight
-            yield _with(state, Server(WAITING, entry)), 1.0
+        if self._lacks_switchovers() and _is_empty(state):
+            yield self._looked(state, WAITING, events, weight), 1.0
             return
-        for each in self.gated if entry == 0 else ():
-            state = replaced(state, each, state[each]._replace(gated=state[each].length))
+        state = self._gated(state) if entry == 0 else state
         index, limit, _ = self.scenario.entries[entry]
         queue, station = self.queues[index], state[index]
         events["polls", index] += weight
@@ -162,8 +197,23 @@ class Rules:
                     _with(state, Server(SERVING, entry, quota, floor)), events, weight * chance
                 )
                 yield from ((after, chance * p) for after, p in started)
+            elif queue.rule.stays:
+                yield _with(state, Server(STAYING, entry, quota)), chance
             else:
                 yield _with(state, Server(LEAVING, entry)), chance
+
+    def _lacks_switchovers(self) -> bool:
+        return self.scenario.empty_cycle == 0 and self.scenario.idle != "stop"
+
+    def _looked(self, state: State, doing: int, events: Events, weight: float) -> State:
+        for each in self.scenario.order if self._lacks_switchovers() else ():
+            events["polls", each] += weight
+        return _with(state, Server(doing, state[-1].entry))
+
+    def _gated(self, state: State) -> State:
+        for each in self.gated:
+            state = replaced(state, each, state[each]._replace(gated=state[each].length))
+        return state
 
     def _choose(self, state: State, events: Events, weight: float) -> Branches:
         """After a service: serve the next customer, or leave."""
@@ -172,6 +222,9 @@ class Rules:
         queue = self.queues[index]
         stays = (queue.probability or 0.0) if queue.rule.tosses else 1.0
         out_of_time = queue.rule.deadline and server.clock == limit
+        if queue.rule.stays and not out_of_time and not state[index].length:
+            yield _with(state, server._replace(doing=STAYING)), 1.0
+            return
         if server.quota == 0 or out_of_time or state[index].length <= server.floor:
             stays = 0.0
         if stays > 0:
@@ -201,15 +254,39 @@ class Rules:
             events["losses", index] += weight * service.at_zero * lost
             yield from ((replaced(state, index, s), service.at_zero * p) for s, p in states.items())
         else:
-            yield state, service.at_zero
+            yield from self._sent_on(state, index, service.at_zero, events, weight)
 
     def _leave(self, state: State, events: Events, weight: float) -> Branches:
-        entry = state[-1].entry
-        for number, leg in enumerate(self.scenario.entries[entry].legs):
-            switchover = self.switchovers[entry][number]
-            yield _with(state, Server(POLLING, leg.to)), leg.chance * switchover.at_zero
+        scenario, entry = self.scenario, state[-1].entry
+        stops = scenario.idle == "stop"
+        if (stops or (scenario.looks_ahead and self._lacks_switchovers())) and _is_empty(state):
+            yield self._looked(state, IDLE, events, weight), 1.0
+            return
+        if stops and state[-1].doing == ROUSED and state[scenario.order[entry]].length:
+            yield _with(state, Server(POLLING, entry)), 1.0
+            return
+        for after, to, way in self._ways(state):
+            switchover, leg = self.switchover(entry, to), (to - entry) % len(scenario.order)
+            yield _with(after, Server(POLLING, to)), way * switchover.at_zero
             for phase, chance in switchover.starts:
-                yield (
-                    _with(state, Server(SWITCHING, entry, leg=number, phase=phase)),
-                    leg.chance * chance,
-                )
+                yield _with(after, Server(SWITCHING, entry, leg=leg, phase=phase)), way * chance
+
+    def _ways(self, state: State) -> Iterator[tuple[State, int, float]]:
+        """Each next entry with its chance, and the state after any global gate on the way."""
+        scenario, entry, count = self.scenario, state[-1].entry, len(self.scenario.order)
+        if not scenario.looks_ahead or _is_empty(state):
+            yield from ((state, leg.to, leg.chance) for leg in scenario.entries[entry].legs)
+            return
+        in_turn = [(entry + step) % count for step in range(1, count + 1)]
+        lengths = np.array([state[index].length for index in scenario.order])
+        if scenario.picks_longest:
+            yield state, max(in_turn, key=lambda each: lengths[each]), 1.0
+        elif scenario.routing:
+            moves = scenario.routing.moves(count)
+            passed = np.linalg.solve(
+                np.eye(count) - (moves * (lengths == 0)).T, np.eye(count)[entry]
+            )
+            yield from ((state, to, p) for to, p in possible(passed @ moves * (lengths > 0)))
+        else:
+            to = next(each for each in in_turn if lengths[each])
+            yield self._gated(state) if 0 in in_turn[: in_turn.index(to)] else state, to, 1.0

@@ -12,7 +12,7 @@ from scipy import special
 from pollsim.analytic.numerics.phases import Phases, phases_of, source_matrices
 from pollsim.scenarios import limits
 from pollsim.scenarios.arrays import Floats
-from pollsim.scenarios.arrivals import Closed, Modulated, Poisson, Renewal, gap_of
+from pollsim.scenarios.arrivals import Closed, Modulated, NoArrivals, Poisson, Renewal, gap_of
 from pollsim.scenarios.queues import Queue
 
 NOT_BEGUN = FRESH = -1
@@ -48,6 +48,25 @@ def room_at(queue: Queue, station: Station) -> int:
     return queue.capacity - station.length if queue.capacity else limits.POPULATION
 
 
+def customers_brought(queue: Queue, arrivals: float, room: int) -> list[tuple[float, float]]:
+    """Chances and numbers. Those beyond the room are one entry, their mean."""
+    batch = getattr(queue.arrivals, "batch", None)
+    if batch is None or not 0 < arrivals <= room:
+        return [(1.0, arrivals * (batch.expectation if batch else 1))]
+    sums, one = np.ones(1), batch.pmf()
+    beyond = np.append(np.cumsum(one[::-1])[::-1], 0)  # P(batch >= k)
+    excess = np.cumsum(beyond[::-1])[::-1]  # E[(batch - k + 1)+]
+    over = total = 0.0
+    for left in range(int(arrivals) - 1, -1, -1):
+        needed = np.minimum(room + 1 - np.arange(len(sums)), len(one))
+        chance = float(sums @ beyond[needed])
+        over += chance
+        total += chance * (room + left * batch.expectation) + float(sums @ excess[needed])
+        sums = np.convolve(sums, one[: room + 1])[: room + 1]
+    within: list[tuple[float, float]] = [(p, count) for count, p in possible(sums)]
+    return within + ([(over, total / over)] if over > 0 else [])
+
+
 class Source:
     """The arrival step of one queue."""
 
@@ -64,17 +83,19 @@ class Source:
     def _arrive(self, station: Station) -> Change:
         if self.queue.is_closed:
             return self._closed(station)
+        if isinstance(self.queue.arrivals, NoArrivals):
+            return Change({station: 1.0}, 0.0)
         states: dict[Station, float] = defaultdict(float)
         room, lost = room_at(self.queue, station), 0.0
-        for chance, phase, count in self._batches(station.source[0], room):
-            if chance > 0:
+        for chance, phase, instants in self._instants(station.source[0], room):
+            for share, count in customers_brought(self.queue, instants, room) if chance > 0 else ():
                 length = station.length + int(min(count, room))
-                states[station._replace(length=length, source=(phase,))] += chance
-                lost += chance * max(count - room, 0)
+                states[station._replace(length=length, source=(phase,))] += chance * share
+                lost += chance * share * max(count - room, 0)
         return Change(states, lost)
 
-    def _batches(self, phase: int, room: int) -> Iterator[tuple[float, int, float]]:
-        """Chance, next phase and size. Batches larger than the room are one entry, with their mean."""
+    def _instants(self, phase: int, room: int) -> Iterator[tuple[float, int, float]]:
+        """Chance, next phase and number of arrivals. Those beyond the room are one entry, their mean."""
         source = self.queue.arrivals
         if isinstance(source, Poisson):
             rate = source.rate

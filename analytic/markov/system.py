@@ -10,6 +10,7 @@ from pollsim.analytic.markov.chain import AMPLE, QUICK, Budget, Rule, solve_chai
 from pollsim.analytic.markov.continuous import Uniformised
 from pollsim.analytic.markov.server import (
     SERVING,
+    STAYING,
     WAITING,
     Branches,
     Events,
@@ -36,7 +37,7 @@ from pollsim.analytic.numerics.phases import (
 )
 from pollsim.scenarios import limits
 from pollsim.scenarios.arrays import Floats
-from pollsim.scenarios.arrivals import Closed, Markovian, Poisson, Renewal, gap_of
+from pollsim.scenarios.arrivals import Closed, Markovian, NoArrivals, Poisson, Renewal, gap_of
 from pollsim.scenarios.disciplines import Gate
 from pollsim.scenarios.distributions import Distribution
 from pollsim.scenarios.errors import TooLargeError, UnstableError
@@ -47,6 +48,7 @@ from pollsim.scenarios.features import (
     ORDERS,
     SWITCHOVERS,
     TIMING,
+    WATCHFUL_SERVER,
     Coverage,
     Feature,
 )
@@ -60,14 +62,16 @@ _SLOTTED = (
 )
 _CONTINUOUS = "built from exponential phases (exponential, erlang, hyperexponential, phase-type)"
 COVERAGE = Coverage(
-    "sources of phase type and a built-in discipline",
+    "one server, sources of phase type, and customers who are alike and served singly",
     TIMING
     | ORDERS
     | SWITCHOVERS
     | OPEN_SOURCES
     | BUFFERS
     | DESCRIBED_DISCIPLINES
-    | {Feature.CLOSED},
+    | WATCHFUL_SERVER
+    | {Feature.CLOSED, Feature.BATCHES, Feature.BLIND_ORDER}
+    | {Feature.CUSTOMER_ROUTING, Feature.FIXED_TIME},
 )
 
 
@@ -85,15 +89,20 @@ def _source_phases(queue: Queue) -> int | None:
         return _phase_count(gap)
     if isinstance(source, Markovian) and not source.slot_length:
         return len(source.stationary_phase())
-    return 1 if isinstance(source, Poisson) else source_phase_count(source)
+    return 1 if isinstance(source, Poisson | NoArrivals) else source_phase_count(source)
 
 
 def conditions(scenario: Scenario) -> None:
     require_each(scenario, lambda queue: not queue.can_grow, "a finite buffer or a closed source")
+    if scenario.traffic.is_routed:
+        require_each(
+            scenario, lambda queue: not queue.is_closed, "open sources if customers move on"
+        )
+    require_each(scenario, _has_no_empty_batch, "batches of at least one customer")
     kind = _CONTINUOUS if scenario.is_continuous else _SLOTTED
     require_each(scenario, lambda queue: _source_phases(queue) is not None, f"a source {kind}")
     require_each(scenario, lambda queue: _phase_count(queue.service) is not None, f"service {kind}")
-    switchovers = [_phase_count(leg.time) for entry in scenario.entries for leg in entry.legs]
+    switchovers = list(map(_phase_count, scenario.switchovers))
     require(None not in switchovers, f"switchovers {kind}")
     if scenario.is_continuous:
         require_each(scenario, lambda queue: not queue.time_limits, "service without a time limit")
@@ -107,6 +116,11 @@ def conditions(scenario: Scenario) -> None:
     if (states := state_bound(scenario)) > limits.STATES:
         size = f"{states:,}" if states < 10**12 else f"1e{math.log10(states):.0f}"
         raise TooLargeError(f"its chain may have {size} states; the limit is {limits.STATES:,}")
+
+
+def _has_no_empty_batch(queue: Queue) -> bool:
+    batch = getattr(queue.arrivals, "batch", None)
+    return batch is None or bool(batch.atoms()[0][0] > 0)
 
 
 def _forgets_its_start(queue: Queue) -> bool:
@@ -151,11 +165,14 @@ def state_bound(scenario: Scenario) -> int:
         if rule.deadline:  # a service that is not cut may outlast it
             visits *= limit if queue.preemptive else limit + 1
         visits *= 1 if queue.is_preempted else _phase_count(queue.service) or 0
-        return visits + sum(_phase_count(leg.time) or 0 for leg in entry.legs)
+        times = [leg.time for leg in entry.legs]
+        if scenario.looks_ahead:
+            times = [scenario.switchover(entry.queue, to) for to in scenario.order]
+        return visits + rule.stays * limit + sum(_phase_count(time) or 0 for time in times)
 
     entries = scenario.entries[:1] if scenario.is_rotational else scenario.entries
     of_queues = math.prod(map(of_queue, scenario.queues))
-    if scenario.total_switchover > 0:
+    if scenario.empty_cycle > 0 and scenario.idle != "stop":
         idle = 0
     elif scenario.lag:  # arrivals come after the server has found the system empty
         idle = of_queues
@@ -210,9 +227,8 @@ def solve(scenario: Scenario, _: Options, budget: Budget = AMPLE) -> Solution:
     (states, distribution, events), count = _stationary(scenario, budget), len(scenario.queues)
     lengths = np.array([[station.length for station in state[:-1]] for state in states])
     begun = np.array([[station.head != NOT_BEGUN for station in state[:-1]] for state in states])
-    served = np.array(
-        [scenario.order[s[-1].entry] if s[-1].doing == SERVING else -1 for s in states]
-    )
+    where = np.array([scenario.order[state[-1].entry] for state in states])
+    doing = np.array([state[-1].doing for state in states])
     answers, visits = [], Counter(scenario.order)
     for index, queue in enumerate(scenario.queues):
         alike = list(range(count)) if scenario.is_rotational else [index]
@@ -226,7 +242,10 @@ def solve(scenario: Scenario, _: Options, budget: Budget = AMPLE) -> Solution:
             [1 / len(alike)] * len(alike),
             [np.bincount(lengths[:, i], distribution).astype(float) for i in alike],
         )
-        busy = distribution[np.isin(served, alike)].sum() / len(alike)
+        busy, staying = (
+            distribution[np.isin(where, alike) & (doing == each)].sum() / len(alike)
+            for each in (SERVING, STAYING)
+        )
         measures = {
             "wait_mean": distribution @ (lengths - begun)[:, alike].mean(axis=1) / departures,
             "sojourn_mean": pmf.mean(length) / departures,
@@ -235,10 +254,10 @@ def solve(scenario: Scenario, _: Options, budget: Budget = AMPLE) -> Solution:
             "utilization": busy,
         }
         if polls > 0 and scenario.has_polls:
-            measures |= {"visit_mean": busy / polls, "intervisit_mean": (1 - busy) / polls}
-            measures |= (
-                {"cycle_mean": visits[index] / polls} if scenario.total_switchover > 0 else {}
-            )
+            there = busy + staying
+            measures |= {"visit_mean": there / polls, "intervisit_mean": (1 - there) / polls}
+            if scenario.empty_cycle > 0:
+                measures["cycle_mean"] = visits[index] / polls
         answers.append(Answer(measures, {"length": length}))
     total = Answer({}, {"length": np.bincount(lengths.sum(axis=1), distribution).astype(float)})
     return Solution(answers, total, {"states": int(np.count_nonzero(distribution))}, exact=True)

@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from typing import Annotated
 
 import numpy as np
-from pydantic import BeforeValidator, SerializeAsAny, ValidationInfo
+from pydantic import BeforeValidator, SerializeAsAny, ValidationError, ValidationInfo
 
 from pollsim.scenarios import fields
-from pollsim.scenarios.distributions import from_scipy
+from pollsim.scenarios.clock import FINER_SLOT
+from pollsim.scenarios.distributions import counts, from_scipy
 from pollsim.scenarios.distributions.base import Distribution
 from pollsim.scenarios.distributions.density import Density
 from pollsim.scenarios.distributions.exponentials import (
@@ -29,9 +30,11 @@ from pollsim.scenarios.distributions.shapes import (
     Weibull,
 )
 from pollsim.scenarios.distributions.slotted import Geometric, NegativeBinomial, PhaseType
-from pollsim.scenarios.parts import one_of, origin_of
+from pollsim.scenarios.mistakes import first_mistake
+from pollsim.scenarios.parts import Origin, one_of, origin_of, read_one_of
 
 __all__ = [
+    "AnyCount",
     "AnyDistribution",
     "Constant",
     "ContinuousPhaseType",
@@ -55,6 +58,8 @@ __all__ = [
     "TwoMoment",
     "Uniform",
     "Weibull",
+    "read_count",
+    "read_distribution",
 ]
 
 KINDS: tuple[type[Distribution], ...] = (
@@ -64,20 +69,36 @@ KINDS: tuple[type[Distribution], ...] = (
 )
 
 
-def _read_distribution(data: object, info: ValidationInfo) -> Distribution:
+def read_distribution(data: object, info: ValidationInfo) -> Distribution:
     if isinstance(data, int | float | str | np.number):
-        value = fields.fixed_duration(data, origin_of(info).clock)
-        data = {"type": "constant", "value": value}
-    elif isinstance(data, list | tuple):
+        data = {"type": "constant", "value": fields.fixed_duration(data, origin_of(info).clock)}
+    data = _as_table(data)
+    return one_of([*KINDS, _phase_type_for(data, info)], data, info)
+
+
+def read_count(data: object, info: ValidationInfo) -> Distribution:
+    """The distribution of a number, which is read as a time in slots of length 1 would be."""
+    if isinstance(data, int | float | str | np.number):
+        data = {"type": "constant", "value": fields.whole(data)}
+    own = origin_of(info)
+    try:
+        count = read_one_of(counts.KINDS, _as_table(data), Origin(own.folder, own.notes))
+    except ValidationError as error:  # whose advice would be about slots
+        mistake = first_mistake(error).replace(", one slot", "").replace(" of slots", "")
+        raise ValueError(mistake.partition(f": {FINER_SLOT}")[0]) from None
+    counts.check_count(count)
+    return count
+
+
+def _as_table(data: object) -> object:
+    if isinstance(data, list | tuple):
         raise ValueError(
             "must be a number, or a table with a key 'type'; for a list of samples write "
             "{ type = 'histogram', values = [...] }"
         )
-    elif from_scipy.is_from_scipy(data):
-        data = from_scipy.table_of(data)
-    elif hasattr(data, "__array__"):
-        data = {"type": "histogram", "values": np.asarray(data)}
-    return one_of([*KINDS, _phase_type_for(data, info)], data, info)
+    if from_scipy.is_from_scipy(data):
+        return from_scipy.table_of(data)
+    return {"type": "histogram", "values": np.asarray(data)} if hasattr(data, "__array__") else data
 
 
 def _phase_type_for(data: object, info: ValidationInfo) -> type[Distribution]:
@@ -90,4 +111,5 @@ def _phase_type_for(data: object, info: ValidationInfo) -> type[Distribution]:
     return PhaseType
 
 
-AnyDistribution = Annotated[SerializeAsAny[Distribution], BeforeValidator(_read_distribution)]
+AnyDistribution = Annotated[SerializeAsAny[Distribution], BeforeValidator(read_distribution)]
+AnyCount = Annotated[SerializeAsAny[Distribution], BeforeValidator(read_count)]

@@ -17,7 +17,7 @@ from pollsim.scenarios.spelling import bare, respelt
 if TYPE_CHECKING:
     from pollsim.scenarios.files.alignment import Taped
 
-_DURATIONS = ("service", "switchover", "interarrival", "think", "first")
+_DURATIONS = ("service", "switchover", "interarrival", "think", "first", "batch")
 
 
 class DataReader:
@@ -27,6 +27,7 @@ class DataReader:
         self._origin = origin
         self._histograms: dict[int, Any] = {}
         self._traces: dict[str, Taped] = {}
+        self._batches: dict[str, Any] = {}
 
     def read(self, queue: dict[str, Any], where: str) -> dict[str, Any]:
         """The queue's keys with their data. A recorded trace is still to come from `traces`."""
@@ -34,19 +35,23 @@ class DataReader:
         source, service = queue.get("arrivals"), queue.get("service")
         if _is_array(source):
             source = {"type": "trace", "times": source}
-        if _is(source, "trace"):
-            queue |= self._trace(source, service if _is(service, "trace") else None, where)
-        elif _is(service, "trace"):
-            raise ValueError("key 'service': the type 'trace' needs arrivals of the type 'trace'")
-        elif isinstance(source, Mapping) and any(bare(key) in _DURATIONS for key in source):
-            queue["arrivals"] = {
+        if isinstance(source, Mapping) and any(bare(key) in _DURATIONS for key in source):
+            source = queue["arrivals"] = {
                 key: self._duration(value, f"arrivals.{key}", where)
                 if bare(key) in _DURATIONS
                 else value
                 for key, value in source.items()
             }
+        if _is(source, "trace"):
+            queue |= self._trace(source, service if _is(service, "trace") else None, where)
+        elif _is(service, "trace"):
+            raise ValueError("key 'service': the type 'trace' needs arrivals of the type 'trace'")
         for key in {"service", "switchover"} & queue.keys():
             queue[key] = self._duration(queue[key], key, where)
+        if isinstance(limit := queue.get("limit"), list | tuple):
+            queue["limit"] = [self._duration(each, "limit", where) for each in limit]
+        elif isinstance(limit, Mapping):
+            queue["limit"] = self._duration(limit, "limit", where)
         if isinstance(special := queue.get("switchover_to"), Mapping):
             queue["switchover_to"] = {
                 to: self._duration(distribution, f"switchover_to.{to}", where)
@@ -60,7 +65,8 @@ class DataReader:
             return {}
         from pollsim.scenarios.files.alignment import aligned
 
-        return aligned(self._traces, self._origin)
+        tables = aligned(self._traces, self._origin)
+        return {where: table | {"batch": self._batches[where]} for where, table in tables.items()}
 
     def _duration(self, given: Any, key: str, where: str) -> Any:
         if not (_is_array(given) or _is(given, "histogram")):
@@ -89,7 +95,7 @@ class DataReader:
     def _trace(self, given: Any, service: Any, where: str) -> dict[str, Any]:
         origin, served, own = self._origin, None, None
         with at("key 'arrivals'"):
-            table, keys = self._split(given, ("times", "period"), allowed.OF_A_TRACE)
+            table, keys = self._split(given, ("times", "period", "batch"), allowed.OF_A_TRACE)
         if service is not None:
             with at("key 'service'"):
                 served, own = self._split(
@@ -119,6 +125,7 @@ class DataReader:
                 found = recordings.read_recording(keys, own, origin)
                 origin.readings.append(f"{where}, arrivals: {found.summary(origin.clock)}")
         self._traces[where] = alignment.Taped(found, keys, period)
+        self._batches[where] = table.get("batch")
         if not (served and own and found.services):
             return {}
         if keys.file:
@@ -134,7 +141,7 @@ class DataReader:
         keys = DataKeys.model_validate(
             {k: table.pop(k) for k in about if k in table}, context=self._origin
         )
-        data = [key for key in inline if key in table and key != "period"]
+        data = [key for key in inline if key in table and key not in ("period", "batch")]
         if (file or keys.file) and data:
             raise ValueError(f"give either 'file' or '{data[0]}'")
         keys.require_file(file or keys.file)

@@ -1,5 +1,6 @@
-"""The compiled twin of the SimPy engine.
+"""The compiled twin of the SimPy engine. A scenario compiles only the kernel that it needs.
 
-It has no event list. The server jumps from decision to decision, and a queue catches up with its
-source only when the server is about to look at it or change it.
+This folder has the kernel for one server and single customers who are served once. It has no event
+list: the server jumps from decision to decision, and a queue catches up with its source only when
+the server is about to look at it or change it. `general/` has the kernel for all else.
 """

@@ -3,28 +3,11 @@
 import numpy as np
 
 from pollsim.sim import tally
-from pollsim.sim.compiled import wide_sums
+from pollsim.sim.compiled import heaps
+from pollsim.sim.compiled.books import record
 from pollsim.sim.compiled.state import OUT_OF_FUEL, State
-from pollsim.sim.draws import ARRIVALS, CLOSED, NEVER, SERVICE, Tables, draw, step_source
+from pollsim.sim.draws import ARRIVALS, CLOSED, SERVICE, Tables, draw, step_source
 from pollsim.sim.jit import Record, inlined
-
-_bin_of = inlined(tally.bin_of)
-
-
-@inlined
-def record(state: State, kind: int, q: int, value: int, times: int) -> None:
-    """Add a value to a histogram."""
-    server = state.server[0]
-    if np.uint64(value) < server["exact_bins"][kind]:
-        state.counts[kind, np.uint64(value), q] += times
-    elif server["measuring"] and times > 0 and value >= 0:
-        index = np.uint64(_bin_of(value))
-        if index >= np.uint64(server["bins"][kind]):
-            server["bins"][kind] = index + np.uint64(1)
-            server["exact_bins"][kind] = min(server["bins"][kind], tally.EXACT)
-        state.counts[kind, index, q] += times
-        if value >= tally.EXACT:
-            wide_sums.add(state.coarse[kind, q], value, times)
 
 
 @inlined
@@ -40,7 +23,7 @@ def burn(server: Record, events: int) -> bool:
 @inlined
 def record_length(state: State, q: int, now: int) -> None:
     queue = state.queues[q]
-    record(state, tally.LENGTH, q, queue["length"], now - queue["changed"])
+    record(state.books, tally.LENGTH, q, queue["length"], now - queue["changed"])
     queue["changed"] = now
 
 
@@ -65,7 +48,9 @@ def admit(state: State, q: int, through: int) -> bool:
                 queue["length"] += 1
             queue["arrivals"] += 1
         if source["kind"] == CLOSED:
-            _wake_thinker(state, q, lost)
+            came, source["time"] = source["time"], heaps.pop(state.thinkers, queue)
+            if lost:
+                _think(state, q, came)
         else:
             step_source(state.tables, source, state.streams[q, ARRIVALS])
     return True
@@ -113,7 +98,7 @@ def serve(state: State, q: int, now: int, deadline: int) -> int:
             work = draw(state.tables, sampler, state.streams[q, SERVICE])
         queue["work"] = work
         queue["space"] += queue["freed"]
-        record(state, tally.WAIT, q, now - arrival, 1)
+        record(state.books, tally.WAIT, q, now - arrival, 1)
     run: int = min(work, deadline - now) if queue["preemptive"] else work
     queue["work_left"] = work - run
     queue["busy"] += run
@@ -137,46 +122,18 @@ def _own_row(tables: Tables, queue: Record, services: Record, gaps: Record, arri
 @inlined
 def depart(state: State, q: int, now: int) -> None:
     queue = state.queues[q]
-    record(state, tally.SOJOURN, q, now - state.rings[_ring_index(queue, 0)], 1)
+    record(state.books, tally.SOJOURN, q, now - state.rings[_ring_index(queue, 0)], 1)
     record_length(state, q, now)
     queue["head"] += 1
     queue["length"] -= 1
     queue["space"] -= queue["freed"]
     queue["work_left"] = -1
     if state.sources[q]["kind"] == CLOSED:
-        _add_thinker(state, q, now)
+        _think(state, q, now)
 
 
 @inlined
-def _add_thinker(state: State, q: int, now: int) -> None:
-    """Put a closed customer's return slot on its queue's heap."""
-    queue, source, heap = state.queues[q], state.sources[q], state.thinkers
-    back = now + draw(
-        state.tables, state.tables.samplers[source["sampler"]], state.streams[q, ARRIVALS]
-    )
-    root, hole = queue["heap"], queue["thinking"]
-    while hole > 0 and heap[root + (hole - 1) // 2] > back:
-        heap[root + hole] = heap[root + (hole - 1) // 2]
-        hole = (hole - 1) // 2
-    heap[root + hole] = back
-    queue["thinking"] += 1
-    source["time"] = heap[root]
-
-
-@inlined
-def _wake_thinker(state: State, q: int, lost: bool) -> None:
-    """Take the earliest return slot off the heap. A customer who was turned away thinks again."""
-    queue, source, heap = state.queues[q], state.sources[q], state.thinkers
-    now, root, size = source["time"], queue["heap"], queue["thinking"] - 1
-    last, hole, child = heap[root + size], 0, 1
-    while child < size:
-        child += child + 1 < size and heap[root + child + 1] < heap[root + child]
-        if heap[root + child] >= last:
-            break
-        heap[root + hole] = heap[root + child]
-        hole, child = child, 2 * child + 1
-    heap[root + hole] = last
-    queue["thinking"] = size
-    source["time"] = heap[root] if size else NEVER
-    if lost:
-        _add_thinker(state, q, now)
+def _think(state: State, q: int, now: int) -> None:
+    tables, source = state.tables, state.sources[q]
+    back = now + draw(tables, tables.samplers[source["sampler"]], state.streams[q, ARRIVALS])
+    source["time"] = heaps.push(state.thinkers, state.queues[q], back)

@@ -9,17 +9,17 @@ from pollsim.scenarios.features import (
     Coverage,
 )
 from pollsim.sim import tally
-from pollsim.sim.compiled import wide_sums
+from pollsim.sim.compiled.books import CompiledReplication
 from pollsim.sim.compiled.server import advance
-from pollsim.sim.compiled.state import OUT_OF_FUEL, SERVING, initial_state, refuel
+from pollsim.sim.compiled.state import OUT_OF_FUEL, SERVING, State, initial_state, refuel
 from pollsim.sim.plan import Plan
-from pollsim.sim.replication import Replication, too_many_customers
-from pollsim.sim.tally import Histograms, Tally
+from pollsim.sim.replication import too_many_customers
+from pollsim.sim.tally import Histograms
 
 
-class FastReplication(Replication):
+class FastReplication(CompiledReplication):
     COVERAGE = Coverage("built-in disciplines (the engine 'simpy' runs any)", ONE_SERVER_MODEL)
-    _chunk = 4096
+    state: State
 
     def __init__(self, plan: Plan, seed: int, number: int, vacations: bool = False) -> None:
         self.scenario = plan.scenario
@@ -42,7 +42,7 @@ class FastReplication(Replication):
         if queues["length"][cramped] >= limits.CUSTOMERS_PRESENT or (
             len(old) > 4 * limits.CUSTOMERS_PRESENT
         ):
-            raise too_many_customers(self.scenario.queues[cramped].name)
+            raise too_many_customers(self.scenario.queues[cramped].name, limits.CUSTOMERS_PRESENT)
         start, size = queues["ring"][cramped], queues["ring_size"][cramped]
         ring = old[start : start + size]
         # With the ring laid twice in a row, every position keeps its content under the wider mask.
@@ -52,7 +52,6 @@ class FastReplication(Replication):
         self.state = self.state._replace(rings=rings)
 
     def _totals(self) -> dict[str, Ints]:
-        """The counts since slot 0."""
         server, queues, entries = self.state.server[0], self.state.queues, self.state.entries
         polls, busy = np.zeros(len(queues), np.int64), np.array(queues["busy"])
         if self.scenario.has_polls:
@@ -65,29 +64,19 @@ class FastReplication(Replication):
             "departures": np.array(queues["head"]),
             "polls": polls,
             "busy": busy,
+            "visiting": busy,
+            "routed": np.zeros_like(busy),
         }
 
     def _start_measuring(self, until: int) -> None:
-        bins = tally.bin_of(max(until, limits.CUSTOMERS_PRESENT)) + 1
-        counts = np.zeros((tally.KINDS, bins, len(self.state.queues)), np.int64)
-        self.state = self.state._replace(counts=counts, coarse=np.zeros_like(self.state.coarse))
-        self.state.server["measuring"] = True
-        self._before = self._totals()
+        super()._start_measuring(until)
         self._cycles_before = int(self.state.server["skipped_cycles"][0])
 
-    def _stop_measuring(self, slots: int) -> Tally:
-        state, totals = self.state, self._totals()
-        histograms = [
-            Histograms(state.counts[kind, :bins].copy(), wide_sums.read(state.coarse[kind]))
-            for kind, bins in enumerate(state.server["bins"][0])
-        ]
-        cycles = int(state.server["skipped_cycles"][0]) - self._cycles_before
+    def _completed(self, histograms: list[Histograms]) -> list[Histograms]:
+        cycles = int(self.state.server["skipped_cycles"][0]) - self._cycles_before
         if cycles and self.scenario.total_switchover > 0:
             histograms[tally.CYCLE] += self._empty_cycles(cycles)
-        state.server["measuring"] = state.server["bins"] = state.server["exact_bins"] = 0
-        self.state = state._replace(counts=state.counts[:, :0].copy())
-        counts = {name: totals[name] - self._before[name] for name in tally.COUNTS}
-        return Tally(slots, counts, tuple(histograms), self.lengths())
+        return histograms
 
     def _empty_cycles(self, cycles: int) -> Histograms:
         cycle = int(self.state.server["cycle"][0])

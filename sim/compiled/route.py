@@ -3,7 +3,8 @@
 import numpy as np
 
 from pollsim.sim import tally
-from pollsim.sim.compiled.customers import admit, burn, may_hold_customer, record
+from pollsim.sim.compiled.books import record
+from pollsim.sim.compiled.customers import admit, burn, may_hold_customer
 from pollsim.sim.compiled.state import State
 from pollsim.sim.draws import ARRIVALS, NEVER, ROUTING, SWITCHOVER, draw, step_source
 from pollsim.sim.jit import Record, inlined
@@ -129,7 +130,7 @@ def _note_cycle(state: State, entry: Record, now: int) -> None:
     entry["polls"] += 1
     if not server["waits"]:
         clock = now - server["skipped_slots"]
-        record(state, tally.CYCLE, entry["queue"], clock - entry["last_poll"], 1)
+        record(state.books, tally.CYCLE, entry["queue"], clock - entry["last_poll"], 1)
         entry["last_poll"] = clock
 
 
@@ -138,7 +139,7 @@ def note_poll(state: State, entry: Record, now: int) -> None:
     _note_cycle(state, entry, now)
     q = entry["queue"]
     if state.server[0]["vacations"] and state.queues[q]["vacation"] >= 0:
-        record(state, state.queues[q]["vacation"], q, now - state.queues[q]["left"], 1)
+        record(state.books, state.queues[q]["vacation"], q, now - state.queues[q]["left"], 1)
 
 
 @inlined

@@ -193,6 +193,5 @@ def _copied(shared: State, old: Copies, parent: int, new: Copies, child: int) ->
         shared.tables,
         new.thinkers[child],
         shared.rings,
-        shared.counts,
-        shared.coarse,
+        shared.books,
     )

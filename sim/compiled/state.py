@@ -5,18 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from pollsim.scenarios.arrays import Ints
-from pollsim.scenarios.arrivals import Closed
 from pollsim.scenarios.disciplines import Gate
 from pollsim.scenarios.queues import Queue
-from pollsim.sim import draws, tally
-from pollsim.sim.compiled import wide_sums
+from pollsim.sim.compiled import heaps
+from pollsim.sim.compiled.books import Books, new_books
 from pollsim.sim.draws import NEVER, Tables
 from pollsim.sim.jit import Record, Records
 from pollsim.sim.plan import Plan
 
 POLLING, DECIDING, SERVING = range(3)
 UNGATED, GATED, DECREMENTING, BINOMIAL, GLOBAL = range(5)
-_GATES = {
+GATES = {
     Gate.NONE: UNGATED,
     Gate.AT_POLL: GATED,
     Gate.DECREMENTING: DECREMENTING,
@@ -51,11 +50,8 @@ SERVER = np.dtype(
         ("plain", "i8"),  # whether `before_poll` has nothing to do
         ("gates_globally", "i8"),
         ("vacations", "i8"),  # whether to record them
-        ("measuring", "i8"),
         ("fuel", "i8"),  # the events that it may deal with before it pauses
         ("halt", "i8"),  # the queue whose ring must grow, or OUT_OF_FUEL; else -1
-        ("bins", "i8", (tally.KINDS,)),  # in use, for each kind of histogram
-        ("exact_bins", "u8", (tally.KINDS,)),  # those of them that hold one value
     ],
     align=True,
 )
@@ -118,29 +114,20 @@ class State(NamedTuple):
     tables: Tables
     thinkers: Ints
     rings: Ints
-    counts: Ints  # [kind, bin, queue]
-    coarse: Records  # [kind, queue, word]: a sum and a sum of squares, as `wide_sums` keeps them
+    books: Books
 
 
 def initial_state(plan: Plan, seed: int, number: int, vacations: bool) -> State:
     """An empty system, with the server about to poll the first entry."""
     count = len(plan.scenario.queues)
-    streams = draws.streams_for(seed, number, count)
-    sources = plan.start_sources(streams)
-    queues, thinkers = np.zeros(count, QUEUE), [np.zeros(0, np.int64)]
-    for index, spec in enumerate(plan.scenario.queues):
-        _describe_queue(queues[index], spec)
-        if isinstance(spec.arrivals, Closed):
-            sampler, population = int(sources["sampler"][index]), spec.arrivals.population
-            queues[index]["heap"] = sum(map(len, thinkers))
-            queues[index]["thinking"] = population
-            thinkers.append(
-                np.sort(plan.draws(sampler, streams[index], draws.ARRIVALS, population))
-            )
-            sources["time"][index] = thinkers[-1][0]
+    streams = plan.streams(seed, number)
+    sources, queues = plan.start_sources(streams), np.zeros(count, QUEUE)
+    thinkers = heaps.laid_out(queues, plan.first_thinkers(sources, streams))
+    for queue, spec in zip(queues, plan.scenario.queues, strict=True):
+        _describe_queue(queue, spec)
     queues["service"], queues["row_time"] = plan.service, sources["time"]
     queues["ring"] = _FIRST_RING * np.arange(count, dtype=np.int64)
-    entries, legs = _route(plan)
+    entries, legs = route_of(plan)
     return State(
         _server(plan, entries, queues, vacations),
         entries,
@@ -149,16 +136,19 @@ def initial_state(plan: Plan, seed: int, number: int, vacations: bool) -> State:
         sources,
         streams,
         plan.tables,
-        np.concatenate(thinkers),
+        thinkers,
         np.zeros(_FIRST_RING * count, np.int64),
-        np.zeros((tally.KINDS, 0, count), np.int64),
-        np.zeros((tally.KINDS, count, wide_sums.WORDS), np.uint64),
+        new_books(count),
     )
 
 
+def fuel_for(looks: int) -> int:
+    """About a tenth of a second of work, if an event may cost so many looks at entries or servers."""
+    return max(_FUEL // looks, 1)
+
+
 def refuel(state: State, times: int = 1) -> None:
-    """Allow about a tenth of a second of work. An event may cost a look at every entry."""
-    state.server["fuel"] = times * max(_FUEL // len(state.entries), 1)
+    state.server["fuel"] = times * fuel_for(len(state.entries))
 
 
 def _describe_queue(queue: Record, spec: Queue) -> None:
@@ -167,26 +157,27 @@ def _describe_queue(queue: Record, spec: Queue) -> None:
     queue["mask"], queue["ring_size"] = _FIRST_RING - 1, _FIRST_RING
     queue["traced"] = spec.has_traced_service
     queue["work_left"] = queue["vacation"] = -1
-    queue["gate"] = _GATES[spec.rule.gate]
+    queue["gate"] = GATES[spec.rule.gate]
     queue["lazy"] = queue["gate"] == UNGATED and not queue["freed"]
     queue["preemptive"] = spec.preemptive and spec.rule.deadline
     queue["tosses"] = spec.rule.tosses
     queue["probability"] = spec.probability or 0
 
 
-def _route(plan: Plan) -> tuple[Records, Records]:
+def route_of(plan: Plan) -> tuple[Records, Records]:
     entries = []
     legs: list[tuple[int, int]] = []
     for index, entry in enumerate(plan.scenario.entries):
         rule = plan.scenario.queues[entry.queue].rule
         switchover = plan.constant(plan.legs[index][0]) if len(entry.legs) == 1 else None
+        limit = NEVER if index in plan.drawn_limits else entry.limit
         row = {
             "queue": entry.queue,
             "next": entry.legs[0].to,
             "switchover": -1 if switchover is None else switchover,
             "last_poll": NEVER,
-            "count_limit": rule.quota_at(entry.limit) or NEVER,
-            "time_limit": entry.limit if rule.deadline else NEVER,
+            "count_limit": rule.quota_at(limit) or NEVER,
+            "time_limit": limit if rule.deadline else NEVER,
             "choice": plan.choices[index],
             "legs": len(legs),
         }

@@ -12,6 +12,7 @@ from systems import (
     SMALL_ATM,
     bernoulli,
     closed,
+    exponential,
     one_limited,
     poisson,
     queue,
@@ -21,6 +22,8 @@ from systems import (
 import pollsim
 from pollsim.analytic.conservation import conservation_law
 from pollsim.analytic.markov.system import state_bound
+from pollsim.analytic.method import applies
+from pollsim.analytic.methods import METHODS
 from pollsim.scenarios.papers import jou
 
 SHORT = st.one_of(
@@ -51,6 +54,33 @@ def test_markov_agrees_with_the_simulation(data):
     result = pollsim.compare(data, "markov", slots=60_000, warmup=500, jobs=1)
     assert "wait_mean" in assert_simulation_agrees(result, "markov")
     assert result.details["markov"]["states"] <= bound
+
+
+@st.composite
+def watchful_and_routed(draw):
+    is_slotted = draw(st.booleans())
+    times = SHORT if is_slotted else st.sampled_from([0, exponential(0.5), exponential(2)])
+    data = draw(scenarios(table("poisson", rate=st.floats(0.03, 0.15)), times, FINITE, most=3))
+    data |= {"idle": draw(st.sampled_from(["stop", "keep-moving"]))}
+    data |= {"skip_empty": draw(st.booleans()), "time": "slotted" if is_slotted else "continuous"}
+    if "routing" in data and draw(st.booleans()):
+        data["routing"] = "longest-queue"
+    for each in data["queue"]:
+        each["service_order"] = draw(st.sampled_from(["fifo", "lifo", "random"]))
+        each["arrivals"]["batch"] = draw(st.sampled_from([None, 2, GEOMETRIC]))
+        each["next"] = draw(st.sampled_from([None, {1: 0.3}, {len(data["queue"]): 0.5}]))
+        each["switchover"] = draw(times)
+    return data
+
+
+@settings(max_examples=80)
+@given(watchful_and_routed())
+def test_markov_agrees_on_batches_routes_and_servers_that_stop_or_skip(data):
+    scenario = pollsim.load_scenario(data)
+    assume(applies(METHODS["markov"], scenario) and state_bound(scenario) < 8000)
+    result = pollsim.compare(data, "markov", duration=30_000, warmup=500, jobs=1)
+    assert "wait_mean" in assert_simulation_agrees(result, "markov")
+    assert result.details["markov"]["states"] <= state_bound(scenario)
 
 
 @settings(max_examples=60)

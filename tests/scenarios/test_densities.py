@@ -22,7 +22,7 @@ def with_service(service, **clock):
 
 def drawn(scenario, count):
     plan = Plan(scenario)
-    streams = draws.streams_for(1, 0, 1)[0]
+    streams = draws.streams_for(1, 0, [0])[0]
     return plan.draws(plan.service[0], streams, draws.SERVICE, count) * plan.steps.length
 
 
@@ -33,7 +33,7 @@ def test_in_continuous_time_each_is_the_one_that_scipy_knows(keys, theirs):
     assert (law.expectation, law.variance) == pytest.approx(theirs.stats("mv"), rel=1e-9)
     # The draws invert the stream's uniforms, so each can be checked by itself.
     uniforms = np.empty(20_000)
-    draws.fill_uniforms(draws.streams_for(1, 0, 1)[0], draws.SERVICE, uniforms)
+    draws.fill_uniforms(draws.streams_for(1, 0, [0])[0], draws.SERVICE, uniforms)
     times, tick = drawn(scenario, len(uniforms)), Plan(scenario).steps.length
     assert (theirs.sf(times + tick) < uniforms + 2e-7).all()
     assert (theirs.sf(times - tick) > uniforms - 2e-7).all()
@@ -124,7 +124,7 @@ def test_what_is_no_distribution_of_a_time_is_refused(given, words):
 def test_an_mmpp_has_its_rate_and_burstiness(clock):
     source = {"type": "mmpp", "rates": [5, 0.5], "generator": [[-0.2, 0.2], [0.1, -0.1]]}
     plan = Plan(pollsim.load_scenario(system(queue(source, 0), **clock)))
-    streams, steps = draws.streams_for(1, 0, 1), np.empty(4_000_000, np.int64)
+    streams, steps = draws.streams_for(1, 0, [0]), np.empty(4_000_000, np.int64)
     draws.fill_arrivals(plan.tables, plan.start_sources(streams), streams[0], steps)
     counts = np.bincount((steps * plan.steps.length // 500).astype(int))[:-1]
     # Heffes and Lucantoni's limit of the index of dispersion

@@ -58,7 +58,7 @@ def test_each_law_is_the_one_its_name_says(keys, expected):
 @given(laws(30))
 def test_draws_follow_the_law(keys):
     plan = Plan(pollsim.load_scenario(system(queue({"type": "poisson", "rate": 1}, keys))))
-    sample = plan.draws(plan.service[0], draws.streams_for(1, 0, 1)[0], draws.SERVICE, 40_000)
+    sample = plan.draws(plan.service[0], draws.streams_for(1, 0, [0])[0], draws.SERVICE, 40_000)
     pmf = plan.scenario.queues[0].service.pmf()
     gap = np.cumsum(np.bincount(sample, minlength=len(pmf)) / len(sample) - pmf)
     assert np.abs(gap).max() < 3 / np.sqrt(len(sample))
@@ -66,7 +66,7 @@ def test_draws_follow_the_law(keys):
 
 def arrival_slots(source, count):
     plan = Plan(pollsim.load_scenario(system(queue(source))))
-    streams, slots = draws.streams_for(1, 0, 1), np.empty(count, np.int64)
+    streams, slots = draws.streams_for(1, 0, [0]), np.empty(count, np.int64)
     draws.fill_arrivals(plan.tables, plan.start_sources(streams), streams[0], slots)
     return plan.scenario.queues[0].arrivals, slots
 

@@ -15,8 +15,9 @@ from pollsim.scenarios.features import Feature, features_of
 from pollsim.scenarios.files.reading import TOP_KEYS
 from pollsim.scenarios.queues import Queue
 from pollsim.sim.compiled.engine import FastReplication
+from pollsim.sim.compiled.general.engine import GeneralReplication
 from pollsim.sim.plan import Plan
-from pollsim.sim.reference import SimpyReplication
+from pollsim.sim.reference.engine import SimpyReplication
 
 
 def names(cls):
@@ -80,7 +81,7 @@ def test_a_feature_that_nobody_lists_is_refused_by_every_method_and_law():
 
 
 @pytest.mark.usefixtures("weight_is_a_new_feature")
-@pytest.mark.parametrize("engine", [FastReplication, SimpyReplication])
+@pytest.mark.parametrize("engine", [FastReplication, GeneralReplication, SimpyReplication])
 def test_and_by_both_engines(engine):
     with pytest.raises(pollsim.NotApplicableError, match="queue 1 has something new"):
         engine(Plan(pollsim.load_scenario(ONE)), 1, 0)

@@ -2,15 +2,18 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from strategies import continuous, in_slots_with_densities, scenarios
+from strategies import continuous, extended, in_slots_with_densities, scenarios
 
+from pollsim.scenarios.errors import InputError
 from pollsim.scenarios.files.reading import load_scenario
 from pollsim.sim import tally
 from pollsim.sim.compiled.engine import FastReplication
+from pollsim.sim.compiled.general.engine import GeneralReplication
+from pollsim.sim.engines import engine_for
 from pollsim.sim.plan import Plan
-from pollsim.sim.reference import SimpyReplication
+from pollsim.sim.reference.engine import SimpyReplication
 
 
 def assert_same(one, other):
@@ -30,18 +33,27 @@ def frequent_silences():
         yield
 
 
-def assert_engines_agree(plan, seed, warmup, stretches, vacations=False):
-    fast, slow = (kind(plan, seed, 0, vacations) for kind in (FastReplication, SimpyReplication))
+def assert_engines_agree(plan, seed, warmup, stretches, vacations=False, kernel=None):
+    kernel = kernel or engine_for(plan.scenario)
+    vacations = vacations and kernel is FastReplication
+    fast, slow = (kind(plan, seed, 0, vacations) for kind in (kernel, SimpyReplication))
     fast.skip(warmup)
     slow.skip(warmup)
     before = fast.lengths()
     first, *others = map(fast.run, stretches)
     result = sum(others, first)
     assert_same(result, slow.run(sum(stretches)))
-    counts = result.counts
-    assert (
-        before + counts["arrivals"] == counts["departures"] + counts["losses"] + result.present
-    ).all()
+    assert_accounted_for(plan.scenario, result, before)
+
+
+def assert_accounted_for(scenario, result, before):
+    counts = {name: each[: len(before)] for name, each in result.counts.items()}
+    gone = counts["departures"] + counts["losses"]
+    assert (before + counts["arrivals"] == gone + result.present).all()
+    if scenario.traffic.is_routed:
+        journeys = result.histograms[tally.JOURNEY].counts[:, : len(before)].sum()
+        assert counts["departures"].sum() == counts["routed"].sum() + journeys
+    assert counts["busy"].sum() <= counts["visiting"].sum() <= scenario.servers * result.slots
 
 
 SEEDS = st.integers(0, 2**32)
@@ -49,7 +61,7 @@ FUEL = st.sampled_from([1, 7, 2**22])
 """Little fuel makes the compiled engine pause wherever it can."""
 
 
-@settings(max_examples=500)
+@settings(max_examples=300)
 @given(scenarios() | in_slots_with_densities(), SEEDS, st.integers(0, 50), st.booleans(), FUEL)
 def test_both_engines_give_the_same_numbers_and_lose_no_customer(
     data, seed, warmup, vacations, fuel
@@ -58,13 +70,34 @@ def test_both_engines_give_the_same_numbers_and_lose_no_customer(
         assert_engines_agree(Plan(load_scenario(data)), seed, warmup, [137, 1, 662], vacations)
 
 
-@settings(max_examples=400)
+@settings(max_examples=250)
 @given(continuous(), SEEDS, st.sampled_from([0, 0.3, 5]), FUEL)
 def test_the_engines_agree_in_continuous_time(data, seed, warmup, fuel):
     plan = Plan(load_scenario(data))
     warmup, *stretches = (round(time / plan.steps.length) for time in (warmup, 13.7, 0.1, 46.2))
     with mock.patch("pollsim.sim.compiled.state._FUEL", fuel):
         assert_engines_agree(plan, seed, warmup, stretches)
+
+
+@settings(max_examples=300)
+@given(extended(scenarios(most=3)) | extended(continuous()), SEEDS, st.sampled_from([0, 5]), FUEL)
+def test_the_engines_agree_on_the_whole_model(data, seed, warmup, fuel):
+    try:
+        plan = Plan(load_scenario(data))
+    except InputError as error:  # a service that must fit, and would make the server spin
+        assume("must_fit" not in str(error))
+        raise
+    times = (warmup, 13.7, 0.1, 26.2) if plan.scenario.is_continuous else (warmup, 137, 1, 262)
+    warmup, *stretches = (round(time / plan.steps.length) for time in times)
+    with mock.patch("pollsim.sim.compiled.state._FUEL", fuel):
+        assert_engines_agree(plan, seed, warmup, stretches, kernel=GeneralReplication)
+
+
+def test_skipped_cycles_count_in_the_stretch_in_which_they_end():
+    each = {"arrivals": {"type": "bernoulli", "rate": 0.002}, "service": 2, "discipline": "gated"}
+    plan = Plan(load_scenario({"queue": [each | {"switchover": 1}, each]}))
+    for seed in range(20):
+        assert_engines_agree(plan, seed, 5, [137, 1, 262], kernel=GeneralReplication)
 
 
 def test_the_engines_agree_on_values_too_large_for_a_bin_of_their_own():

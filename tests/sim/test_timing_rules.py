@@ -1,25 +1,10 @@
 """Paths traced by hand, on both engines."""
 
-import numpy as np
 import pytest
 from systems import closed, queue, system
-
-import pollsim
+from traces import at, observed, run
 
 pytestmark = pytest.mark.parametrize("engine", ["fast", "simpy"])
-
-
-def at(*slots):
-    return {"type": "trace", "times": slots, "period": 1000}
-
-
-def run(data, engine, slots=100):
-    return pollsim.simulate(data, engine=engine, slots=slots, warmup=0, replications=2)
-
-
-def observed(result, name, number, count):
-    law = result.distribution(name, number)
-    return np.repeat(law.index, np.rint(law * count).astype(int)).tolist()
 
 
 TIMED, GATED_TIMED = "time-limited", "gated-time-limited"

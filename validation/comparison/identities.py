@@ -7,10 +7,12 @@ import numpy as np
 
 from pollsim.analytic.completion import completed
 from pollsim.analytic.conservation import conservation_law
-from pollsim.analytic.method import Imposed, Solution
+from pollsim.analytic.method import Answer, Imposed, Solution
 from pollsim.scenarios.arrays import Floats
+from pollsim.scenarios.disciplines import IN_PYTHON
 from pollsim.scenarios.features import (
-    ONE_SERVER_MODEL,
+    EXTENDED_MODEL,
+    WATCHFUL_SERVER,
     Coverage,
     Feature,
 )
@@ -20,10 +22,10 @@ from pollsim.scenarios.model import Scenario
 from pollsim.validation.estimation.estimates import Measures, Sample
 from pollsim.validation.rows import SIMULATION, Check, finite
 
-_ANY_DISCIPLINE = ONE_SERVER_MODEL | {Feature.PYTHON_DISCIPLINE}
-LITTLE = Coverage("customers who stay in one queue", _ANY_DISCIPLINE)
+_ANY_DISCIPLINE = EXTENDED_MODEL | {Feature.PYTHON_DISCIPLINE}
+LITTLE = Coverage("a model that it knows", _ANY_DISCIPLINE)
 FLOW_BALANCE = Coverage("open sources", _ANY_DISCIPLINE - {Feature.CLOSED})
-MEAN_CYCLE = Coverage("a server that never stops", _ANY_DISCIPLINE)
+MEAN_CYCLE = Coverage("servers that never stop or skip", _ANY_DISCIPLINE - WATCHFUL_SERVER)
 _NUMERICAL = 1e-6
 _HALF_WIDTHS = 2
 Side = Callable[[Measures], Floats]
@@ -47,8 +49,10 @@ def _identities(scenario: Scenario) -> Iterator[Identity]:
 
     conservation   sum of w T = a constant, as `conservation_law` gives them
     Little's law   sum of L = sum of X T
-    flow balance   sum of X = sum of rate (1 - P)
+    flow balance   sum of X = sum of (rate + what other queues send of their X) (1 - P)
     mean cycle     E[C] (1 - sum of U) = the mean switchover time in a cycle
+
+    Where a server may wait within a visit, the share of its time in visits stands for U.
     """
     count, delay = len(scenario.queues), {"wait_mean", "sojourn_mean"}
 
@@ -57,6 +61,19 @@ def _identities(scenario: Scenario) -> Iterator[Identity]:
 
     def constant(value: float) -> Side:
         return lambda measures: np.full(measures["throughput"].shape[:-1], value)
+
+    def accepted(measures: Measures) -> Floats:
+        traffic, columns = scenario.traffic, [flow.column for flow in scenario.flows]
+        offered = np.array(traffic.entering)
+        if traffic.is_routed:
+            offered = offered + measures["throughput"][..., columns] @ traffic.matrix
+        return np.asarray(np.nansum(offered * (1 - measures["loss"][..., columns]), axis=-1))
+
+    def in_visits(measures: Measures) -> Floats:
+        if not any(queue.rule.stays or queue.rule is IN_PYTHON for queue in scenario.queues):
+            return total("utilization")(measures)
+        visit, away = (measures[name][..., :count] for name in ("visit_mean", "intervisit_mean"))
+        return np.asarray((visit / (visit + away)).sum(axis=-1))
 
     if law := conservation_law(scenario):
         yield Identity(
@@ -74,17 +91,13 @@ def _identities(scenario: Scenario) -> Iterator[Identity]:
             lambda m: (m["throughput"] * m["sojourn_mean"])[..., :count].sum(axis=-1),
         )
     if FLOW_BALANCE.includes(scenario):
-        rates = np.array([queue.rate for queue in scenario.queues])
-        lost = total("loss", rates)
-        yield Identity(
-            "flow balance", [{"throughput"}], total("throughput"), lambda m: rates.sum() - lost(m)
-        )
+        yield Identity("flow balance", [{"throughput"}], total("throughput"), accepted)
     if MEAN_CYCLE.includes(scenario) and scenario.total_switchover > 0:
         polls = scenario.polls_per_cycle[scenario.order.index(0)]
         yield Identity(
             "mean cycle",
             [{"cycle_mean"}],
-            lambda m: m["cycle_mean"][..., 0] * (1 - total("utilization")(m)),
+            lambda m: m["cycle_mean"][..., 0] * (1 - in_visits(m)),
             constant(scenario.total_switchover / polls),
             Imposed.MEAN_CYCLE,
         )
@@ -107,17 +120,19 @@ def _simulated(law: Identity, sample: Sample) -> Iterator[Check]:
     if finite(residual + width) is not None:
         # A stretch rarely ends where a cycle or a sojourn does, and without chance no width covers that.
         sojourn = float(sample.estimate(lambda m: m["sojourn_mean"][..., -1])[0])
-        scale = max(sojourn, sample.scenario.total_switchover, sample.scenario.clock.slot_length)
+        scale = max(sojourn, sample.scenario.empty_cycle, sample.scenario.clock.slot_length)
         edges = 4 * scale / sample.duration
         holds = abs(residual) <= _HALF_WIDTHS * width + edges
         yield Check(law.name, SIMULATION, value, expected, residual, width, holds)
 
 
 def _by_queue(scenario: Scenario, solution: Solution) -> Measures:
-    queues = completed(scenario, solution).queues
+    whole = completed(scenario, solution)
+    answers = [*whole.queues, *whole.classes]
+    answers += [Answer()] * (len(scenario.columns) - len(answers))
     return {
-        name: np.array([q.measures.get(name, np.nan) for q in queues])
-        for name in queues[0].measures
+        name: np.array([answer.measures.get(name, np.nan) for answer in answers])
+        for name in answers[0].measures
     }
 
 

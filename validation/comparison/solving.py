@@ -25,7 +25,7 @@ from pollsim.scenarios.features import (
     Coverage,
     Feature,
 )
-from pollsim.scenarios.measures import ALL, COUNT_DISTRIBUTIONS, MEASURES
+from pollsim.scenarios.measures import COUNT_DISTRIBUTIONS, MEASURES
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.notices import Kind, Notice
 from pollsim.scenarios.rounding import rounding_warnings
@@ -108,8 +108,7 @@ def run_methods(
             continue
         solution = completed(scenario, own[method.name])
         infinite = infinite_rows(scenario, method.name)
-        answers = zip([*scenario.names, ALL], [*solution.queues, solution.overall], strict=True)
-        for queue, answer in answers:
+        for queue, answer in solution.by_name(scenario):
             for measure in MEASURES:
                 if (queue, measure) in infinite and (solution.exact or measure in answer.measures):
                     rows.append(infinite[queue, measure])
@@ -212,7 +211,7 @@ def failure_notice(error: Exception, source: str | None) -> Notice:
 
 
 def _finite(solution: Solution) -> Solution:
-    for answer in [*solution.queues, solution.overall]:
+    for answer in [*solution.queues, *solution.classes, solution.overall]:
         for name, value in answer.measures.items():
             if finite(value) is None:
                 raise ConvergenceError(f"it gave {value} for {name}")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from pollsim.scenarios import scales
 from pollsim.scenarios.arrays import Floats, Ints
 from pollsim.scenarios.arrivals import Arrivals, Renewal
 from pollsim.scenarios.clock import nearest
+from pollsim.scenarios.customers import Customers
 from pollsim.scenarios.distributions import Constant
 from pollsim.scenarios.heavy_tails import slow_convergence
 from pollsim.scenarios.model import Scenario
@@ -16,9 +18,10 @@ from pollsim.scenarios.notices import Kind, Notice
 from pollsim.sim import tally
 from pollsim.sim.tally import Tally
 from pollsim.validation.estimation.estimates import Sample
-from pollsim.validation.estimation.run_clock import RunClock, traces_of
+from pollsim.validation.estimation.run_clock import RunClock, periods_of, traces_of
 from pollsim.validation.estimation.run_length import TOO_FEW_RELAXATIONS, Pilot
 
+C = TypeVar("C", bound=Customers)
 _PHASE_TRIALS = 6
 
 
@@ -48,11 +51,11 @@ def short_run(
 
 
 def periodic_swing(scenario: Scenario, warmup: int, slots: int) -> Floats:
-    """How much longer a stable queue may be at the run's end, just by a trace's rise and fall.
+    """How much longer a stable queue may be at the run's end, just by a periodic rise and fall.
 
-    Nothing, if the run ends at the point of a later replay at which it began.
+    Nothing, if the run ends at the point of a later period at which it began.
     """
-    lengths = [nearest(trace.length) for trace in traces_of(scenario).values()]
+    lengths = periods_of(scenario)
     uneven = [length for length in lengths if slots % length or warmup < length]
     return np.asarray(np.multiply(max(uneven, default=0), scales.arrival_rates(scenario)))
 
@@ -62,11 +65,12 @@ def growth(sample: Sample, at_start: Ints, periodic: Floats) -> Iterator[Notice]
     gained = np.array([one.present for one in sample.tallies]) - at_start
     noise = gained.std(axis=0, ddof=1) / np.sqrt(len(gained))
     per_poll = sample.totals["departures"] / np.maximum(sample.totals["polls"], 1)
+    per_poll = per_poll[: gained.shape[1]]
     if not sample.scenario.has_polls:  # the idle ones outnumber all others
         per_poll[:] = 0
-    swing = 5 + periodic + 2 * np.minimum(per_poll[:-1], at_start.mean(axis=0))
+    swing = 5 + periodic + 2 * np.minimum(per_poll, at_start.mean(axis=0))
     for i, queue in enumerate(sample.scenario.queues):
-        if queue.can_grow and gained[:, i].mean() > 4 * noise[i] + swing[i]:
+        if sample.scenario.traffic.growing[i] and gained[:, i].mean() > 4 * noise[i] + swing[i]:
             yield Notice(
                 f"queue {queue.name} keeps growing (by {gained[:, i].mean():,.0f} customers in a "
                 "replication): it looks unstable, and its figures depend on the run length",
@@ -119,23 +123,29 @@ def starting_phases(
 ) -> Iterator[Notice]:
     """Start the periodic sources of a system without chance at other slots, and compare."""
     if not scenario.is_deterministic:
-        periodic = [queue.name for queue in scenario.queues if _starts_in_step(queue.arrivals)]
-        if len(periodic) > 1:
+        periodic = [
+            flow.name for flow in scenario.flows if _starts_in_step(flow.customers.arrivals)
+        ]
+        if len(periodic) > 1 or (periodic and scenario.fixed_cycle):
+            who = f"queue {periodic[0]} has a periodic source that starts in step with the cycle"
+            if periodic[1:]:
+                who = f"queues {', '.join(periodic)} have periodic sources that start in step"
             yield Notice(
-                f"queues {', '.join(periodic)} have periodic sources that start in step, and the "
+                f"{who}, and the "
                 "results depend on those starting phases; the key 'first' can make them random",
                 Kind.STARTING_PHASE,
             )
         return
     intro = "nothing in this system is random, so the intervals have no width"
-    if not all(isinstance(queue.arrivals, Renewal) for queue in scenario.queues):
+    if not all(source.type in ("renewal", "none") for source in scenario.sources):
         yield Notice(
             f"{intro}, and the results may depend on its starting phases", Kind.STARTING_PHASE
         )
         return
     waits, phases = [], np.random.default_rng(0)
     for trial in [scenario] + [_rephased(scenario, phases) for _ in range(_PHASE_TRIALS)]:
-        count, total, _ = run(trial).histograms[tally.WAIT].sums().sum(axis=1)
+        sums = run(trial).histograms[tally.WAIT].sums()
+        count, total, _ = sums[:, : len(scenario.queues)].sum(axis=1)
         waits.append(total / max(count, 1) * clock.step)
     if max(waits) - min(waits) > 0.005 * max(waits):
         yield Notice(
@@ -152,10 +162,15 @@ def _starts_in_step(source: Arrivals) -> bool:
 
 
 def _rephased(scenario: Scenario, phases: np.random.Generator) -> Scenario:
-    queues = []
-    for queue in scenario.queues:
-        first = int(phases.integers(round(1 / queue.rate + scenario.total_switchover)))
-        start = Constant.model_construct(value=first).counted_in(1, queue.slot_length)
-        source = queue.arrivals.model_copy(update={"first": start})
-        queues.append(queue.model_copy(update={"arrivals": source}))
+    def shifted(customers: C) -> C:
+        if not isinstance(source := customers.arrivals, Renewal):
+            return customers
+        first = int(phases.integers(round(1 / source.mean_rate + scenario.empty_cycle)))
+        start = Constant.model_construct(value=first).counted_in(1, source.slot_length)
+        return customers.model_copy(update={"arrivals": source.model_copy(update={"first": start})})
+
+    queues = (
+        shifted(queue).model_copy(update={"classes": tuple(map(shifted, queue.classes))})
+        for queue in scenario.queues
+    )
     return replace(scenario, queues=tuple(queues))

@@ -12,7 +12,14 @@ import numpy as np
 from scipy import special
 
 from pollsim.scenarios.arrays import Floats, Ints
-from pollsim.scenarios.measures import ALL, COUNT_DISTRIBUTIONS, MEASURES, QUANTILES, unit_factor
+from pollsim.scenarios.measures import (
+    ALL,
+    COUNT_DISTRIBUTIONS,
+    MEASURES,
+    QUANTILES,
+    SERVER_MEASURES,
+    unit_factor,
+)
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.ticks import Steps
 from pollsim.sim import tally
@@ -21,13 +28,14 @@ from pollsim.validation.estimation.infinite import infinite_rows
 from pollsim.validation.rows import SIMULATION, Pmf, PmfKey, Row, finite, times_of
 
 Measures = dict[str, Floats]
-"""Each measure's value for every queue and, last, for all together."""
+"""Each measure's value for every queue, for every class and, last, for all queues together."""
 
 _KINDS = {
     "wait": tally.WAIT,
     "sojourn": tally.SOJOURN,
     "length": tally.LENGTH,
     "cycle": tally.CYCLE,
+    "journey": tally.JOURNEY,
 }
 _VACATIONS = {
     "vacation_after_service": tally.VACATION_AFTER_SERVICE,
@@ -51,6 +59,7 @@ class Sample:
         self, scenario: Scenario, tallies: Sequence[Tally], confidence: float, steps: Steps
     ) -> None:
         self.scenario, self.tallies, self._steps = scenario, tallies, steps
+        self._queues = len(scenario.queues)
         self.duration = tallies[0].slots * steps.length
         self._t = t_quantile(confidence, len(tallies))
         self.end_effects: Measures = {}
@@ -63,9 +72,9 @@ class Sample:
         )
 
     def _pooled(self, kind: int) -> Floats:
-        """counts[bin, queue] over all replications; as floats, since ticks could overflow."""
+        """counts[bin, column] over all replications; as floats, since ticks could overflow."""
         tables = [one.histograms[kind].counts for one in self.tallies]
-        pooled = np.zeros((max(map(len, tables)), len(self.scenario.queues)))
+        pooled = np.zeros((max(map(len, tables)), len(self.scenario.columns)))
         for counts in tables:
             pooled[: len(counts)] += counts
         return pooled
@@ -90,7 +99,6 @@ class Sample:
         return t_quantile(confidence, len(self.tallies)) / self._t
 
     def rows(self, measures: Sequence[str] = MEASURES) -> list[Row]:
-        names = [*self.scenario.names, ALL]
         columns = {
             name: self._quantiles(QUANTILES[name])
             if name in QUANTILES
@@ -102,8 +110,10 @@ class Sample:
             if self._has(name)
         }
         infinite, rows = infinite_rows(self.scenario, SIMULATION), []
-        for i, queue in enumerate(names):
+        for queue, i in (self.scenario.columns | {ALL: -1}).items():
             for name, (values, widths) in columns.items():
+                if not self._belongs_to(name, i):
+                    continue
                 if (queue, name) in infinite:
                     rows.append(infinite[queue, name])
                 elif name == "loss":
@@ -115,17 +125,27 @@ class Sample:
 
     def _has(self, measure: str) -> bool:
         if measure in ("cycle_mean", "cycle_cv"):
-            return self.scenario.total_switchover > 0
-        return self.scenario.has_polls or measure not in ("visit_mean", "intervisit_mean")
+            return self.scenario.empty_cycle > 0
+        if measure == "journey_mean":
+            return self.scenario.traffic.is_routed
+        return self.scenario.has_polls or measure not in SERVER_MEASURES
+
+    def _belongs_to(self, measure: str, column: int) -> bool:
+        """A class has no visits, and a journey counts where it began."""
+        if measure == "journey_mean" and column >= 0:
+            flows = (flow for flow in self.scenario.flows if column in (flow.queue, flow.column))
+            return any(flow.customers.arrivals.type != "none" for flow in flows)
+        return column < self._queues or measure not in SERVER_MEASURES
 
     def _is_scant(self, measure: str, index: int) -> bool:
         """Whether so few customers were seen that their spread says nothing."""
         few = self.totals["departures"][index] < FEW and not self.scenario.is_deterministic
-        return few and measure.startswith(("wait", "sojourn"))
+        return few and measure.startswith(("wait", "sojourn", "journey"))
 
     def _loss(self, index: int, name: str, value: float, half_width: float) -> Row:
-        queues = self.scenario.queues if name == ALL else [self.scenario.queues[index]]
-        if not any(queue.can_lose for queue in queues):
+        losing = self.scenario.traffic.losing
+        flows = (f for f in self.scenario.flows if name == ALL or index in (f.queue, f.column))
+        if not any(losing[flow.queue] for flow in flows):
             return Row(name, "loss", SIMULATION, 0.0, note="no loss is possible")
         lost, arrivals = (int(self.totals[key][index]) for key in ("losses", "arrivals"))
         if lost == 0:
@@ -138,7 +158,7 @@ class Sample:
     @cached_property
     def _wait_counts(self) -> Floats:
         counts = self._pooled(tally.WAIT)
-        return np.column_stack([counts, counts.sum(axis=1)]).cumsum(axis=0)
+        return np.column_stack([counts, counts[:, : self._queues].sum(axis=1)]).cumsum(axis=0)
 
     def _quantiles(self, level: float) -> tuple[Floats, Floats]:
         """Woodruff's interval: that of the distribution function, read backwards."""
@@ -166,8 +186,9 @@ class Sample:
 
     def tail(self, name: str, points: int = 24) -> list[tuple[float, Row]]:
         """P(X > t) over all queues with its interval, at about so many evenly spaced t."""
-        each = [one.histograms[_KINDS[name]].counts.sum(axis=1) for one in self.tallies]
-        pooled = self._pooled(_KINDS[name]).sum(axis=1)
+        kind, queues = _KINDS[name], slice(self._queues)
+        each = [one.histograms[kind].counts[:, queues].sum(axis=1) for one in self.tallies]
+        pooled = self._pooled(kind)[:, queues].sum(axis=1)
         last = np.searchsorted(pooled.cumsum(), (1 - 1e-4) * pooled.sum())
         bins = range(0, last + 1, -(-(last + 1) // points))
         beyond = np.array([[counts[b + 1 :].sum() for b in bins] for counts in each])
@@ -186,9 +207,9 @@ class Sample:
             counts, of_times = self._pooled(kind), name not in COUNT_DISTRIBUTIONS
             least, greatest = self._bins(len(counts), of_times)
             middles = times_of((least + greatest) // 2, self._steps.length if of_times else 1)
-            columns = dict(zip(self.scenario.names, counts.T, strict=True))
+            columns = {queue: counts[:, i] for queue, i in self.scenario.columns.items()}
             if name != "length":
-                columns[ALL] = counts.sum(axis=1)
+                columns[ALL] = counts[:, : self._queues].sum(axis=1)
             for queue, column in columns.items():
                 if len(seen := np.flatnonzero(column)):
                     found[SIMULATION, queue, name] = Pmf(middles[seen], column[seen] / column.sum())
@@ -206,15 +227,21 @@ def _row(queue: str, measure: str, value: float, half_width: float) -> Row:
 def _count_through(one: Tally, bins: Ints) -> Ints:
     counts = one.histograms[tally.WAIT].counts
     inside = np.arange(len(counts))[:, None] <= bins[:-1]
-    return np.append((counts * inside).sum(axis=0), counts[: bins[-1] + 1].sum())
+    return np.append(
+        (counts * inside).sum(axis=0), counts[: bins[-1] + 1, : len(one.present)].sum()
+    )
 
 
 def sums_of(one: Tally) -> dict[str, Floats]:
     sums = {name: counts.astype(float) for name, counts in one.counts.items()}
+    sums["away"] = one.servers * float(one.slots) - sums["visiting"]
     for name, kind in _KINDS.items():
         sums[name], sums[f"{name}_sum"], sums[f"{name}_squares"] = one.histograms[kind].sums()
-    sums = {name: np.append(values, values.sum()) for name, values in sums.items()}
+    sums = {
+        name: np.append(values, values[: len(one.present)].sum()) for name, values in sums.items()
+    }
     sums["slots"] = np.full(len(sums["busy"]), float(one.slots))
+    sums["server_slots"] = one.servers * sums["slots"]
     return sums
 
 
@@ -227,10 +254,11 @@ def measures_of(sums: dict[str, Floats], step: float) -> Measures:
         found |= {
             "length_mean": sums["length_sum"] / sums["slots"],
             "arrival_rate": sums["arrivals"] / sums["slots"] / step,
+            "routed_rate": sums["routed"] / sums["slots"] / step,
             "loss": sums["losses"] / sums["arrivals"],
             "throughput": sums["departures"] / sums["slots"],
-            "utilization": sums["busy"] / sums["slots"],
-            "visit_mean": sums["busy"] / sums["polls"],
-            "intervisit_mean": (sums["length"] - sums["busy"]) / sums["polls"],
+            "utilization": sums["busy"] / sums["server_slots"],
+            "visit_mean": sums["visiting"] / sums["polls"],
+            "intervisit_mean": sums["away"] / sums["polls"],
         }
     return {name: values * unit_factor(name, step) for name, values in found.items()}

@@ -20,7 +20,7 @@ _DIGITS = 12
 class RunClock:
     """`step` is the length of a slot or a tick, in the scenario's unit.
 
-    With traces, the lengths that are chosen are multiples of `period` steps.
+    With traces or a fixed cycle, the lengths that are chosen are multiples of `period` steps.
     """
 
     clock: Clock
@@ -89,12 +89,19 @@ class RunClock:
 
 
 def traces_of(scenario: Scenario) -> dict[str, Trace]:
-    return {q.name: q.arrivals for q in scenario.queues if isinstance(q.arrivals, Trace)}
+    sources = {flow.name: flow.customers.arrivals for flow in scenario.flows}
+    return {name: source for name, source in sources.items() if isinstance(source, Trace)}
+
+
+def periods_of(scenario: Scenario) -> list[int]:
+    """In steps: those of the traces, and a fixed cycle."""
+    periods = [nearest(trace.length) for trace in traces_of(scenario).values()]
+    return periods + ([nearest(scenario.fixed_cycle)] if scenario.fixed_cycle else [])
 
 
 def common_period(scenario: Scenario) -> int | None:
-    """In steps: when all the traces repeat together or, if that is far off, when the longest does."""
-    periods = [nearest(trace.length) for trace in traces_of(scenario).values()]
+    """When all the periods end together or, if that is far off, when the longest does."""
+    periods = periods_of(scenario)
     if not periods:
         return None
     together = math.lcm(*periods)

@@ -59,8 +59,8 @@ def run_pilot(
 ) -> Pilot:
     """Watch the queue lengths over ever longer horizons, until they settle well within one.
 
-    With traces they are watched at one point of the period, where its rise and fall do not show. A
-    period too long for that is its own warm-up.
+    With traces or a fixed cycle they are watched at one point of the period, where its rise and fall
+    do not show. A period too long for that is its own warm-up.
     """
     relaxation_time, longest = scales.relaxation_time(scenario), _longest(scenario) / 2
     if clock.period and clock.period * _SAMPLES > longest / _CHEAP_PILOT:
@@ -97,7 +97,7 @@ def run_pilot(
 def _past_first_replay(scenario: Scenario, clock: RunClock, warmup: float) -> int:
     """What a trace leaves behind at its end is there at the start of every replay but the first."""
     ends = (trace.times[-1] + 1 for trace in traces_of(scenario).values())
-    return clock.rounded(math.ceil(max(warmup, *ends)))
+    return clock.rounded(math.ceil(max([warmup, *ends])))
 
 
 def _whole_steps(scenario: Scenario, length: float) -> int:
@@ -107,7 +107,7 @@ def _whole_steps(scenario: Scenario, length: float) -> int:
 
 def default_slots(scenario: Scenario, relaxation_time: float, clock: RunClock) -> int:
     """Long enough for sound intervals, within a bound on the work; rounded to two digits."""
-    rates = scales.arrival_rates(scenario)
+    rates = [rate for rate in scales.flow_rates(scenario).tolist() if rate > 0]
     wanted = max(
         _CUSTOMERS / sum(rates),
         _CUSTOMERS_OF_EACH_QUEUE / min(rates),

@@ -1,6 +1,5 @@
 """Simulate a scenario: replications, warm-up, intervals and warnings."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,7 +13,7 @@ from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.notices import Kind, Notice
 from pollsim.scenarios.rounding import rounding_warnings
 from pollsim.scenarios.stability import require_stable
-from pollsim.sim.compiled.engine import FastReplication
+from pollsim.sim.engines import can_compile, engine_for
 from pollsim.sim.plan import Plan
 from pollsim.sim.replication import Replication
 from pollsim.sim.tally import Tally
@@ -32,7 +31,6 @@ from pollsim.validation.results import Result
 from pollsim.validation.rows import Row
 from pollsim.validation.settings import Settings
 
-Engine = Callable[[Plan, int, int, bool], Replication]
 _MANY_LOSSES = 1000
 
 
@@ -51,15 +49,14 @@ def run_simulation(
     """`vacations` also records the times from leaving a queue to its next poll."""
     rounding = rounding_warnings(scenario)
     warnings = _instability(scenario, settings, rounding)
-    compiles = FastReplication.COVERAGE.includes(scenario)
-    name = settings.engine or ("fast" if compiles else "simpy")
-    if settings.rare_events and (name != "fast" or not any(q.can_lose for q in scenario.queues)):
+    name = settings.engine or ("fast" if can_compile(scenario) else "simpy")
+    if settings.rare_events and (name != "fast" or not any(scenario.traffic.losing)):
         raise NotApplicableError(
             "--rare-events needs the compiled engine and a buffer that can overflow"
         )
     if settings.rare_events:
         rare_events.COVERAGE.require(scenario, "--rare-events")
-    engine, plan = _engine(name), Plan(scenario)
+    engine, plan = engine_for(scenario, name), Plan(scenario)
     counted = plan.scenario
     clock = RunClock(scenario.clock, plan.steps.length, common_period(counted))
     refuse_standstill(counted)
@@ -70,7 +67,7 @@ def run_simulation(
             f"{measure} is infinite, so no run makes it precise: {infinite}. Name another --measure"
         )
     # The engines agree, so the quicker one does the side work for both.
-    helper = FastReplication if compiles else engine
+    helper = engine_for(scenario)
     pilot = Pilot(0, scales.relaxation_time(counted), settled=True)
     if warmup is None and not warnings:
         pilot = run_pilot(counted, lambda n: helper(plan, settings.seed, n, False), clock, progress)
@@ -83,6 +80,7 @@ def run_simulation(
     side_by_side(lambda one, on_chunk: one.skip(warmup, on_chunk), replications, jobs, progress)
     at_start = np.array([one.lengths() for one in replications])
     tallies: list[Tally] = []
+    unreached = _unreached(counted)
 
     def warmed_up(number: int) -> Replication:
         one = helper(plan, settings.seed, number, False)
@@ -104,7 +102,7 @@ def run_simulation(
             settings.rare_events and _loses_rarely(scenario, tallies)
         ):
             return None
-        return sampled().rows([measure])
+        return [row for row in sampled().rows([measure]) if row.queue not in unreached]
 
     slots, shortfall = until_precise(extend, slots, measure, settings, clock)
 
@@ -156,9 +154,7 @@ def run_simulation(
 
 def _loses_rarely(scenario: Scenario, tallies: list[Tally]) -> bool:
     losses = np.sum([one.counts["losses"] for one in tallies], axis=0)
-    return any(
-        q.can_lose and lost < _MANY_LOSSES for q, lost in zip(scenario.queues, losses, strict=True)
-    )
+    return bool((losses < _MANY_LOSSES)[: len(scenario.queues)][scenario.traffic.losing].any())
 
 
 def _instability(scenario: Scenario, settings: Settings, rounding: list[Notice]) -> list[Notice]:
@@ -175,9 +171,8 @@ def _instability(scenario: Scenario, settings: Settings, rounding: list[Notice])
     return []
 
 
-def _engine(name: str) -> Engine:
-    if name == "fast":
-        return FastReplication
-    from pollsim.sim.reference import SimpyReplication
-
-    return SimpyReplication
+def _unreached(scenario: Scenario) -> set[str]:
+    """The queues and classes to which nobody comes, so that no run makes them precise."""
+    rates = zip(scenario.flows, scales.flow_rates(scenario), strict=True)
+    reached = [(flow.name, scenario.names[flow.queue]) for flow, rate in rates if rate > 0]
+    return set(scenario.columns).difference(*reached)

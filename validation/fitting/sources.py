@@ -153,7 +153,7 @@ def _judged(
 def _drawn(source: Table, clock: Clock) -> Floats:
     queue = {"arrivals": source, "service": 0, "discipline": "exhaustive"}
     plan = Plan(load_scenario({"time": clock.time, "slot": clock.slot, "queue": [queue]}))
-    streams, steps = draws.streams_for(1, 0, 1), np.empty(_DRAWN, np.int64)
+    streams, steps = draws.streams_for(1, 0, [0]), np.empty(_DRAWN, np.int64)
     draws.fill_arrivals(plan.tables, plan.start_sources(streams), streams[0], steps)
     return np.asarray(steps * plan.steps.length, float)
 

@@ -54,13 +54,15 @@ def footer_of(result: ResultData) -> str:
         time = f"Slotted time, with slots of {numbers.plain(clock.slot_length, 12)} {clock.label}"
     unnamed = clock.label != "slots" or varied & {"time", "slot"}
     unit = clock.unit or ("the scenario's own unit" if unnamed else "slots")
-    closed = [queue.is_closed for queue in scenario.queues]
+    closed = [source.type == "closed" for source in scenario.sources if source.type != "none"]
     load = f"Load {numbers.plain(scenario.load, 4)}"
     if all(closed):
         load = "The sources are closed, so the load is the utilization"
     elif "load" in varied:
         load = "Load as varied"
     else:
+        load += f" on {scenario.servers} servers" if scenario.servers > 1 else ""
+        load += " if batches are full" if any(q.batch_service > 1 for q in scenario.queues) else ""
         load += " from the open sources" if any(closed) else ""
         load += " before anything is varied" if varied else ""
     return f"{time}; times are in {unit}. {load}."
@@ -89,7 +91,8 @@ def _views(result: ResultData) -> Iterator[View]:
 
 
 def _shown_queues(result: ResultData) -> list[str]:
-    return [ALL, *result.scenario.names] if len(result.scenario.queues) > 1 else [ALL]
+    names = list(result.scenario.columns)
+    return [ALL, *(names if len(result.scenario.queues) > 1 else names[1:])]
 
 
 def _by_measure(result: ResultData) -> Iterator[View]:
@@ -112,7 +115,7 @@ def _by_queue(result: ResultData) -> Iterator[View]:
 
     yield View("All queues", ["measure", *sources], lines([(m, ALL, m) for m in MEASURES]))
     chief = [default_measure(result)]
-    if any(queue.can_lose for queue in result.scenario.queues):
+    if any(result.scenario.traffic.losing):
         chief.append("loss")
     for measure in dict.fromkeys(chief):
         if cells := lines([(queue, queue, measure) for queue in _shown_queues(result)[1:]]):

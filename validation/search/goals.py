@@ -10,9 +10,9 @@ import numpy as np
 
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.errors import InputError, shown
-from pollsim.scenarios.files.reading import find_queue
-from pollsim.scenarios.measures import ALL, MEASURES
+from pollsim.scenarios.measures import ALL, MEASURES, SERVER_MEASURES
 from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.names import row_name
 from pollsim.validation.output.numbers import with_interval
 from pollsim.validation.rows import SIMULATION, Row
 from pollsim.validation.settings import named_option
@@ -25,7 +25,7 @@ _NOT_KNOWN = 1e300
 
 
 class Constraint(NamedTuple):
-    """A bound on a measure of one queue, of all together, or (None) of each."""
+    """A bound on a measure of one queue, of all together, or (None) of each queue and class."""
 
     text: str
     queue: str | None
@@ -45,7 +45,7 @@ def _read_constraint(text: str, scenario: Scenario) -> Constraint:
                 "write it like loss<=1e-4, queue.2.wait_mean<=5 or all.throughput>=0.3"
             )
         pooled, name, measure, relation, bound = match.groups()
-        queue = scenario.names[find_queue(name, scenario.names)] if name else pooled and ALL
+        queue = row_name(name, scenario.queues) if name else pooled and ALL
         if not math.isfinite(float(bound)):
             raise ValueError("the bound must be a finite number")
         sign = 1 if "<" in relation else -1
@@ -98,8 +98,15 @@ class Goal:
 
     def lacking(self, scenario: Scenario, rows: Sequence[Row]) -> list[Constraint]:
         """The constraints on which the rows are silent."""
-        count = len(scenario.queues)
-        return [c for c in self.constraints if len(c.rows(rows)) < (1 if c.queue else count)]
+
+        def needed(constraint: Constraint) -> int:
+            if constraint.queue or constraint.measure == "journey_mean":
+                return 1
+            return len(
+                scenario.queues if constraint.measure in SERVER_MEASURES else scenario.columns
+            )
+
+        return [each for each in self.constraints if len(each.rows(rows)) < needed(each)]
 
     def score(
         self, scenario: Scenario, rows: Sequence[Row], exact: bool, strict: bool = True

@@ -26,7 +26,7 @@ def best_known(exact: list[Row], simulation: Simulation) -> list[Row]:
     """
     rows = {(row.queue, row.measure): row for row in simulation.result.rows}
     totals = simulation.sample.totals
-    for index, name in enumerate([*simulation.result.scenario.names, ALL]):
+    for name, index in (simulation.result.scenario.columns | {ALL: -1}).items():
         row, arrivals = rows[name, "loss"], max(totals["arrivals"][index], 1)
         if row.status != "ok":
             width = max(FEW / arrivals, row.half_width or 0)
@@ -39,7 +39,7 @@ def simulated(
 ) -> Simulation:
     """With splitting, if a bound on the loss is beyond plain simulation and no method gives it."""
     losses = [c for c in goal.lacking(scenario, exact) if c.measure == "loss"]
-    can_split = any(queue.can_lose for queue in scenario.queues)
+    can_split = any(scenario.traffic.losing)
     can_split = can_split and rare_events.COVERAGE.includes(scenario) and settings.engine != "simpy"
     rare = settings.rare_events or any(constraint.bound < _RARE_LOSS for constraint in losses)
     run = run_simulation(scenario, replace(settings, rare_events=rare and can_split))

@@ -5,10 +5,10 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from pollsim.scenarios import fields
+from pollsim.scenarios.customers import Label
 from pollsim.scenarios.files.keys import AnyColumn
 from pollsim.scenarios.measures import MEASURES
 from pollsim.scenarios.parts import Part
-from pollsim.scenarios.queues import Label
 from pollsim.scenarios.spelling import spelt
 from pollsim.validation.rows import SIMULATION
 from pollsim.validation.studies.chapter import TOLERANCE

@@ -15,14 +15,16 @@ import numpy as np
 from pollsim.analytic.conservation import Conservation, conservation_law, is_memoryless_time
 from pollsim.scenarios.arrivals import Closed, Poisson
 from pollsim.scenarios.errors import UnstableError
+from pollsim.scenarios.features import ONE_SERVER_MODEL, Coverage
 from pollsim.scenarios.measures import ALL
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.queues import Queue
 from pollsim.scenarios.stability import limit_utilization, require_stable
-from pollsim.validation.comparison.identities import FLOW_BALANCE, LITTLE, MEAN_CYCLE
+from pollsim.validation.comparison.identities import FLOW_BALANCE
 from pollsim.validation.studies.cases import Entry
 from pollsim.validation.studies.chapter import allowance
 
+COVERAGE = Coverage("one server, and customers who stay in one queue", ONE_SERVER_MODEL)
 _DELAYS = ("wait_mean", "wait_p50", "wait_p95", "wait_p99", "sojourn_mean", "length_mean")
 
 
@@ -88,7 +90,7 @@ class _Printed:
             grow |= set(names) if self._scenario.is_symmetric else set()
             yield [e for e in self._entries if e.queue in grow and e.measure in _DELAYS], str(error)
             return
-        if not LITTLE.includes(self._scenario):
+        if not COVERAGE.includes(self._scenario):
             return
         for queue in self._scenario.queues:
             yield from _disagreements(self._throughputs(queue), f"throughput of queue {queue.name}")
@@ -143,11 +145,7 @@ class _Printed:
     def _mean_cycle(self) -> Broken:
         """E[C] (1 - utilization) is the switchover time in a cycle."""
         scenario = self._scenario
-        if not (
-            MEAN_CYCLE.includes(scenario)
-            and scenario.total_switchover > 0
-            and scenario.routing is None
-        ):
+        if scenario.total_switchover == 0 or scenario.routing:
             return
         busy = [
             _common(self._throughputs(q)).scaled(q.service.expectation or 1e-300)

@@ -19,13 +19,15 @@ from pollsim.scenarios.files.printed_numbers import (
     tidied,
 )
 from pollsim.scenarios.files.printed_tables import Pasted, read_pasted, text_of
-from pollsim.scenarios.files.reading import find_queue, scenario_in
+from pollsim.scenarios.files.reading import scenario_in
 from pollsim.scenarios.measures import ALL
 from pollsim.scenarios.mistakes import at
 from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.names import row_name
+from pollsim.scenarios.paths import is_of_each_queue
 from pollsim.scenarios.rounding import rounding_warnings
 from pollsim.scenarios.spelling import bare, spelt
-from pollsim.scenarios.variation import is_of_each_queue, read_point, varied
+from pollsim.scenarios.variation import read_point, varied
 from pollsim.validation.comparison.python_files import function_in, names_a_file
 from pollsim.validation.comparison.solving import chosen
 from pollsim.validation.rows import SIMULATION
@@ -242,11 +244,11 @@ def _blaming(where: str, error: InputError) -> Iterator[None]:
 
 
 def _queue(name: str, scenario: Scenario) -> str:
-    if name not in scenario.names and bare(name) in (ALL, "total", "overall"):
+    if name not in scenario.columns and bare(name) in (ALL, "total", "overall"):
         return ALL
     number = re.fullmatch(r"(?:q|queue) ?_?(\d+)", name, re.IGNORECASE)
-    reference = number[1] if number and name not in scenario.names else name
-    return scenario.names[find_queue(reference, scenario.names)]
+    reference = number[1] if number and name not in scenario.columns else name
+    return row_name(reference, scenario.queues)
 
 
 def _parameter(path: str, cell: str, decimal: str | None) -> Any:

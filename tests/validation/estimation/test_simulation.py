@@ -39,7 +39,7 @@ def test_exact_answers_are_met(data, expected):
 
 
 def test_the_generator_is_sfc64():
-    streams = draws.streams_for(5, 0, 1)[0]
+    streams = draws.streams_for(5, 0, [0])[0]
     theirs = np.random.SFC64()
     theirs.state = theirs.state | {"state": {"state": np.array(streams[0].tolist(), "u8")}}
     ours = np.empty(100)

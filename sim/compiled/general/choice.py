@@ -1,0 +1,56 @@
+"""Who is served next, in the general kernel."""
+
+import math
+
+from pollsim.sim.compiled.general.state import FIFO, LIFO, NOBODY, SHORTEST, State
+from pollsim.sim.draws import ORDER, uniform
+from pollsim.sim.jit import Record, inlined
+
+
+@inlined
+def candidate(state: State, queue: Record, gate: int, time_left: int) -> int:
+    """Of the highest class that has one behind the gate. In random order, the first who fits."""
+    customers, order = state.customers, queue["order"]
+    for f in range(queue["flow"], queue["flows_end"]):
+        c = customers[f]["next"]
+        if customers[c]["ticket"] >= gate:
+            continue
+        if order != FIFO:
+            c = _by_order(state, order, c, gate, time_left)
+        if customers[c]["ticket"] < gate and customers[c]["work"] <= time_left:
+            return int(c)
+    return NOBODY
+
+
+@inlined
+def _by_order(state: State, order: int, oldest: int, gate: int, time_left: int) -> int:
+    customers, c, steps = state.customers, oldest, 0
+    if order == LIFO:
+        c = customers[customers[oldest]["previous"]]["previous"]
+        while customers[c]["ticket"] >= gate:
+            c, steps = customers[c]["previous"], steps + 1
+    elif order == SHORTEST:
+        other = customers[c]["next"]
+        while customers[other]["ticket"] < gate:
+            c = other if customers[other]["work"] < customers[c]["work"] else c
+            other, steps = customers[other]["next"], steps + 1
+    else:
+        while customers[c]["ticket"] < gate and customers[c]["work"] > time_left:
+            c, steps = customers[c]["next"], steps + 1
+    state.run[0]["fuel"] -= steps >> 4
+    return c
+
+
+@inlined
+def at_random(state: State, queue: Record, first: int, gate: int, time_left: int) -> int:
+    """One of those who fit, from the candidate `first` on."""
+    customers, c, count = state.customers, first, 0
+    while customers[c]["ticket"] < gate:
+        c, count = customers[c]["next"], count + (customers[c]["work"] <= time_left)
+    state.run[0]["fuel"] -= count >> 4
+    drawn = math.ceil(uniform(state.streams[queue["flow"], ORDER]) * count) if count > 1 else 1
+    c = first
+    while drawn > 1:
+        c = customers[c]["next"]
+        drawn -= customers[c]["work"] <= time_left
+    return c

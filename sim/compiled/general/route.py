@@ -1,0 +1,110 @@
+"""A server's way from queue to queue in the general kernel: polls, idling, and the choice of the next."""
+
+import numpy as np
+
+from pollsim.sim import tally
+from pollsim.sim.compiled.books import record
+from pollsim.sim.compiled.general.state import IDLE, POLLING, State
+from pollsim.sim.draws import NEVER, ROUTING, SWITCHOVER, draw
+from pollsim.sim.jit import Index, Record, inlined
+
+_CYCLES_WORTH_SKIPPING = 4
+
+
+@inlined
+def poll(state: State, number: int, now: int) -> None:
+    run, server = state.run[0], state.servers[number]
+    entry = server["entry"]
+    server["queue"] = q = state.entries[entry]["queue"]
+    if entry == 0:
+        server["global_gate"] = run["tickets"]
+    state.queues[q]["polls"] += 1
+    if run["has_cycles"]:
+        clock = now - server["skipped"]
+        record(state.books, tally.CYCLE, q, clock - state.last_polls[number, entry], 1)
+        state.last_polls[number, entry] = clock
+
+
+@inlined
+def skips_empty_cycles(state: State, server: Record, now: int, until: int) -> bool:
+    """In an empty system, jump over all whole cycles but one before the next arrival, or `until`."""
+    cycle, quiet = state.run[0]["empty_cycle"], min(state.tournament[1]["time"], until) - now
+    if quiet < _CYCLES_WORTH_SKIPPING * cycle:
+        return False
+    count = (quiet - 1) // cycle - 1
+    for entry in state.entries:
+        state.queues[entry["queue"]]["polls"] += count
+        record(state.books, tally.CYCLE, entry["queue"], cycle, count)
+    server["time"] += count * cycle
+    server["skipped"] += count * cycle
+    return True
+
+
+@inlined
+def leave_or_idle(state: State, server: Record, now: int) -> None:
+    run, was_idle = state.run[0], server["stage"] == IDLE
+    if was_idle:
+        run["idle"] -= 1
+        run["looks"] += now - server["since"]
+    if run["may_idle"] and run["available"] + run["vacant"] == 0:
+        server["stage"], server["since"], server["time"] = IDLE, now, NEVER
+        run["idle"] += 1
+        return
+    server["stage"] = POLLING
+    if server["is_placed"]:
+        server["is_placed"] = False
+    elif not (was_idle and run["stops"] and state.queues[server["queue"]]["available"]):
+        server["time"] = now + _move_on(state, server)
+
+
+@inlined
+def rouse_first_idle(state: State) -> None:
+    """When it has had its turn, the next is roused, if there is still cause."""
+    for server in state.servers:
+        if server["stage"] == IDLE:
+            server["time"] = min(server["time"], state.run[0]["seen"])
+            break
+
+
+@inlined
+def _move_on(state: State, server: Record) -> int:
+    """Choose the next entry. Returns the switchover time to it."""
+    run, tables, origin = state.run[0], state.tables, state.entries[server["entry"]]
+    if run["picks_longest"] and run["available"]:
+        to = _longest(state, server["queue"])
+    elif origin["switchover"] >= 0 and not (run["skips"] and run["available"]):
+        server["entry"] = origin["next"]
+        return int(origin["switchover"])
+    else:
+        to = _following(state, server)
+    server["entry"] = to
+    sampler = tables.samplers[state.switchovers[origin["queue"], state.entries[to]["queue"]]]
+    return draw(tables, sampler, state.streams[state.queues[origin["queue"]]["flow"], SWITCHOVER])
+
+
+@inlined
+def _following(state: State, server: Record) -> Index:
+    """The next entry, or with `skip_empty` the next that is available."""
+    run, tables, at = state.run[0], state.tables, np.uint64(server["entry"])
+    while True:
+        entry = state.entries[at]
+        stream = state.streams[state.queues[entry["queue"]]["flow"], ROUTING]
+        leg = draw(tables, tables.samplers[entry["choice"]], stream)
+        at = state.legs[entry["legs"] + np.uint64(leg)]["to"]
+        if not (run["skips"] and run["available"]):
+            return at
+        if state.queues[state.entries[at]["queue"]]["available"]:
+            return at
+        if at == np.uint64(0):
+            server["global_gate"] = run["tickets"]
+
+
+@inlined
+def _longest(state: State, origin: int) -> Index:
+    count, best, most, q = len(state.queues), 0, 0, int(origin)
+    for _ in range(count):
+        q = q + 1 if q + 1 < count else 0
+        length = state.queues[q]["length"] * state.queues[q]["available"]
+        if length > most:
+            best, most = q, length
+    return np.uint64(best)

@@ -1,0 +1,256 @@
+"""The general kernel's state, as structured arrays."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pollsim.scenarios.arrays import Ints
+from pollsim.scenarios.model import Scenario
+from pollsim.sim import draws
+from pollsim.sim.compiled import heaps
+from pollsim.sim.compiled.books import Books, new_books
+from pollsim.sim.compiled.state import GATES, route_of
+from pollsim.sim.draws import NEVER, Tables
+from pollsim.sim.jit import Records
+from pollsim.sim.plan import Plan
+
+POLLING, DECIDING, SERVING, STAYING, LEAVING, IDLE = range(6)
+FIFO, LIFO, RANDOM, SHORTEST = range(4)
+_ORDERS = {"fifo": FIFO, "lifo": LIFO, "random": RANDOM, "shortest": SHORTEST}
+NOBODY = 0
+_FIRST_CUSTOMERS = 64
+
+RUN = np.dtype(
+    [
+        ("fuel", "i8"),  # the events that it may deal with before it pauses
+        ("tickets", "i8"),  # given out so far
+        ("present", "i8"),
+        ("free", "u4"),  # the first unused customer
+        ("arriving", "i8"),  # the instant whose arrivals are under way; else -1
+        ("seen", "i8"),  # when a waiting server learns of the present event
+        ("available", "i8"),  # queues where a server would find work
+        ("vacant", "i8"),  # fixed-time queues that draw a server, though they are empty
+        ("idle", "i8"),  # servers that wait for either
+        ("looks", "i8"),  # the slots that they have waited
+        ("stayers", "i8"),  # servers that wait within a visit
+        ("arrival_first", "i8"),
+        ("lag", "i8"),
+        ("stops", "i8"),
+        ("may_idle", "i8"),
+        ("skips", "i8"),
+        ("picks_longest", "i8"),
+        ("is_routed", "i8"),
+        ("has_cycles", "i8"),
+        ("empty_cycle", "i8"),  # its length, if such cycles can be skipped; else 0
+    ],
+    align=True,
+)
+SERVER = np.dtype(
+    [
+        ("time", "i8"),  # when it acts next
+        ("stage", "i8"),  # what it does then
+        ("entry", "u4"),
+        ("queue", "u4"),
+        ("customer", "u4"),  # the first in its service
+        ("since", "i8"),  # when it polled, or began to idle
+        ("served", "i8"),  # services in this visit
+        ("quota", "i8"),  # the most that it may have
+        ("allowed", "i8"),  # customers that it may still take
+        ("floor", "i8"),  # the length at which it ends
+        ("deadline", "i8"),
+        ("gate", "i8"),  # it serves only tickets below this
+        ("global_gate", "i8"),
+        ("skipped", "i8"),  # the time of the cycles that it has skipped
+        ("is_placed", "i8"),  # whether it is yet to poll the entry at which it starts
+    ],
+    align=True,
+)
+QUEUE = np.dtype(
+    [
+        ("present", "i8"),
+        ("waiting", "i8"),  # for their service to begin
+        ("length", "i8"),  # for it to begin or to be resumed
+        ("changed", "i8"),  # when `present` last did
+        ("capacity", "i8"),
+        ("waiting_room", "i8"),
+        ("visitors", "i8"),
+        ("places", "i8"),  # for servers
+        ("stayers", "i8"),  # visitors that wait for a customer
+        ("available", "i8"),
+        ("draws_idle", "i8"),  # whether it counts as vacant when it has a place
+        ("flow", "u4"),  # its first, on whose streams it draws
+        ("flows_end", "u4"),
+        ("cut", "u4"),  # the first customers of the first and the last service that was cut
+        ("last_cut", "u4"),
+        ("gate", "i8"),
+        ("order", "i8"),
+        ("batch", "i8"),
+        ("must_fit", "i8"),
+        ("preemptive", "i8"),
+        ("timed", "i8"),
+        ("stays", "i8"),
+        ("tosses", "i8"),
+        ("probability", "f8"),
+        ("polls", "i8"),
+        ("visiting", "i8"),
+    ],
+    align=True,
+)
+FLOW = np.dtype(
+    [
+        ("queue", "u4"),
+        ("column", "u4"),
+        ("service", "u4"),  # samplers
+        ("batch", "u4"),
+        ("onward", "u4"),
+        ("traced", "i8"),
+        ("row", "u8"),  # the entry of the next arrival's service time, if that is traced
+        ("coming", "i8"),  # what is left of a batch that is arriving
+        ("heap", "i8"),
+        ("thinking", "i8"),
+        ("present", "i8"),  # kept only for a class
+        ("changed", "i8"),
+        ("arrivals", "i8"),
+        ("routed", "i8"),
+        ("losses", "i8"),
+        ("departures", "i8"),
+        ("busy", "i8"),
+    ],
+    align=True,
+)
+CUSTOMER = np.dtype(
+    [
+        ("next", "u4"),
+        ("previous", "u4"),
+        ("flow", "u4"),
+        ("origin", "u4"),
+        ("ticket", "i8"),
+        ("work", "i8"),  # what is left of it after the run in progress
+        ("arrived", "i8"),
+        ("entered", "i8"),
+    ],
+    align=True,
+)
+"""Those who wait form a ring for each flow, through the customer with the flow's own index.
+
+That one stands for nobody, and has the ticket NEVER. `next` also links the customers of a service,
+and the unused ones. `previous` also links the services that were cut.
+"""
+NODE = np.dtype([("time", "i8"), ("flow", "u8")], align=True)
+"""Of a tournament among the sources: node 1 has the earliest, and the leaves are the second half."""
+
+
+class State(NamedTuple):
+    run: Records
+    servers: Records
+    entries: Records
+    legs: Records
+    drawn_limits: Ints  # the sampler of each entry's limit, or -1
+    switchovers: Records  # [queue, queue]
+    last_polls: Ints  # [server, entry], on a clock that stands still in skipped cycles
+    queues: Records
+    flows: Records
+    customers: Records
+    sources: Records
+    tournament: Records
+    streams: Records
+    tables: Tables
+    thinkers: Ints
+    books: Books
+
+
+def initial_state(plan: Plan, seed: int, number: int) -> State:
+    scenario = plan.scenario
+    streams = plan.streams(seed, number, draws.ALL_ROLES)
+    sources, flows, queues = plan.start_sources(streams), _flows(plan), _queues(scenario)
+    thinkers = heaps.laid_out(flows, plan.first_thinkers(sources, streams))
+    entries, legs = route_of(plan)
+    run = _run(scenario, entries, queues)
+    rings = np.zeros(len(flows), CUSTOMER)
+    rings["next"] = rings["previous"] = np.arange(len(flows))
+    rings["ticket"] = NEVER
+    return State(
+        run,
+        _servers(scenario),
+        entries,
+        legs,
+        np.array([plan.drawn_limits.get(index, -1) for index in range(len(entries))], np.int64),
+        plan.switchovers,
+        np.full((scenario.servers, len(entries)), NEVER, np.int64),
+        queues,
+        flows,
+        with_more_customers(run, rings, _FIRST_CUSTOMERS),
+        sources,
+        _tournament(sources["time"]),
+        streams,
+        plan.tables,
+        thinkers,
+        new_books(len(scenario.columns)),
+    )
+
+
+def with_more_customers(run: Records, customers: Records, count: int) -> Records:
+    """To be called when none is unused."""
+    more = np.zeros(count, CUSTOMER)
+    more["next"][:-1] = len(customers) + np.arange(1, count)
+    run["free"] = len(customers)
+    return np.concatenate([customers, more])
+
+
+def _run(scenario: Scenario, entries: Records, queues: Records) -> Records:
+    run = np.zeros(1, RUN)
+    run["arriving"], run["vacant"] = -1, queues["draws_idle"].sum()
+    run["arrival_first"], run["lag"] = scenario.ties == "arrival-first", scenario.lag
+    run["stops"] = stops = scenario.idle == "stop"
+    run["may_idle"] = stops or scenario.total_switchover == 0
+    run["skips"], run["picks_longest"] = scenario.skip_empty, scenario.picks_longest
+    run["is_routed"], run["has_cycles"] = scenario.traffic.is_routed, scenario.empty_cycle > 0
+    run["empty_cycle"] = entries["switchover"].sum() if scenario.has_equal_empty_cycles else 0
+    return run
+
+
+def _servers(scenario: Scenario) -> Records:
+    servers = np.zeros(scenario.servers, SERVER)
+    servers["entry"] = [scenario.first_entry(number) for number in range(scenario.servers)]
+    if scenario.total_switchover == 0 and scenario.idle != "stop":
+        servers["stage"], servers["is_placed"] = LEAVING, True
+    return servers
+
+
+def _queues(scenario: Scenario) -> Records:
+    queues, first = np.zeros(len(scenario.queues), QUEUE), scenario.traffic.first_flows
+    queues["flow"], queues["flows_end"] = first[:-1], first[1:]
+    for index, (queue, spec) in enumerate(zip(queues, scenario.queues, strict=True)):
+        rule = spec.rule
+        queue["capacity"], queue["waiting_room"] = (
+            spec.capacity or NEVER,
+            spec.waiting_room or NEVER,
+        )
+        queue["places"] = scenario.places_for_servers(index)
+        queue["draws_idle"] = rule.stays and scenario.idle != "stop"
+        queue["gate"], queue["order"] = GATES[rule.gate], _ORDERS[spec.service_order]
+        queue["batch"], queue["must_fit"] = spec.batch_service, spec.must_fit
+        queue["timed"], queue["preemptive"] = rule.deadline, spec.preemptive and rule.deadline
+        queue["stays"], queue["tosses"] = rule.stays, rule.tosses
+        queue["probability"] = spec.probability or 0
+    return queues
+
+
+def _flows(plan: Plan) -> Records:
+    specs = plan.scenario.flows
+    flows = np.zeros(len(specs), FLOW)
+    flows["queue"], flows["column"] = [f.queue for f in specs], [f.column for f in specs]
+    flows["service"], flows["batch"], flows["onward"] = plan.service, plan.batch, plan.onward
+    flows["traced"] = [flow.customers.has_traced_service for flow in specs]
+    flows["row"] = plan.tables.samplers["first"][plan.service]
+    return flows
+
+
+def _tournament(times: Ints) -> Records:
+    leaves = 1 << (len(times) - 1).bit_length()
+    nodes = np.zeros(2 * leaves, NODE)
+    nodes["time"] = NEVER
+    nodes["time"][leaves : leaves + len(times)], nodes["flow"][leaves:] = times, np.arange(leaves)
+    for node in range(leaves - 1, 0, -1):
+        nodes[node] = nodes[2 * node + int(nodes["time"][2 * node + 1] < nodes["time"][2 * node])]
+    return nodes
