@@ -30,6 +30,8 @@ lint: .venv/installed-dev
 
 bench: .venv/installed .venv-line/installed
 	$(BIN)/python benchmarks/speed.py .venv-line/bin/python
+	$(BIN)/python benchmarks/precision.py .venv-line/bin/python
+	$(BIN)/python benchmarks/growth.py
 	$(BIN)/python benchmarks/resources.py
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/large_logs.py

@@ -9,7 +9,7 @@ import numpy as np
 from pollsim.analytic.method import Answer, Solution
 from pollsim.analytic.numerics import pmf
 from pollsim.scenarios.clock import tidy
-from pollsim.scenarios.measures import QUANTILES, unit_factor
+from pollsim.scenarios.measures import QUANTILES, SERVER_MEASURES, unit_factor
 from pollsim.scenarios.model import Scenario
 
 
@@ -27,12 +27,17 @@ def in_unit(solution: Solution, slot: float) -> Solution:
     if "passes" in details:
         details["passes"] = list(map(converted, details["passes"]))
     return replace(
-        solution, queues=queues, classes=classes, overall=overall, details=details, step=slot
+        solution,
+        queues=queues,
+        classes=classes,
+        overall=overall,
+        details=details,
+        step=solution.step * slot,
     )
 
 
 def completed(scenario: Scenario, solution: Solution) -> Solution:
-    columns = [with_moments(each, solution.step) for each in (*solution.queues, *solution.classes)]
+    columns = [with_moments(each, solution) for each in (*solution.queues, *solution.classes)]
     for index, flow in enumerate(scenario.flows):
         if flow.column < len(columns):
             columns[flow.column] = _with_consequences(scenario, index, columns[flow.column])
@@ -40,10 +45,14 @@ def completed(scenario: Scenario, solution: Solution) -> Solution:
     for index, (first, end) in enumerate(pairwise(scenario.traffic.first_flows)):
         if solution.classes and scenario.queues[index].classes:
             own = [columns[flow.column] for flow in scenario.flows[first:end]]
-            columns[index] = _over(_pooled(own, None, solution.step), columns[index])
+            columns[index] = _over(_pooled(own, None, solution), columns[index])
         columns[index] = _with_visits(scenario, index, columns[index], polls[index])
     queues, classes = columns[: len(polls)], columns[len(polls) :]
-    pooled = _pooled(queues, polls if _is_regular(scenario) else None, solution.step)
+    pooled = _pooled(queues, polls if _is_regular(scenario) else None, solution)
+    if scenario.traffic.is_routed and not any(scenario.traffic.losing):
+        entering = sum(scenario.traffic.entering)
+        if "length_mean" in pooled.measures and None not in scenario.traffic.known_rates:
+            pooled.measures["journey_mean"] = pooled.measures["length_mean"] / entering
     return replace(
         solution, queues=queues, classes=classes, overall=_over(pooled, solution.overall)
     )
@@ -58,19 +67,26 @@ def _over(derived: Answer, own: Answer) -> Answer:
     return Answer(derived.measures | own.measures, derived.distributions | own.distributions)
 
 
-def with_moments(answer: Answer, step: float) -> Answer:
-    """With the means, CVs and quantiles of its distributions, which are on multiples of `step`."""
-    found = {}
-    for name in ("wait", "cycle"):
+def with_moments(answer: Answer, solution: Solution) -> Answer:
+    """With the means, CVs and quantiles of its distributions.
+
+    A smooth one is too coarse for moments. Its quantiles are read between its steps, and not beyond.
+    """
+    found, step = {}, solution.step
+    for name in () if solution.is_smooth else ("wait", "cycle"):
         if (distribution := answer.distributions.get(name)) is not None:
             found[f"{name}_mean"] = step * (mean := pmf.mean(distribution))
             if mean > 0:
                 found[f"{name}_cv"] = float(np.sqrt(pmf.variance(distribution))) / mean
+    if (distribution := answer.distributions.get("waiting_at_poll")) is not None:
+        found["length_at_poll"] = pmf.mean(distribution)
     if (distribution := answer.distributions.get("wait")) is not None:
-        found |= {
-            name: tidy(step * pmf.quantile(distribution, level))
-            for name, level in QUANTILES.items()
-        }
+        below = np.cumsum(distribution)
+        for name, level in QUANTILES.items():
+            if not solution.is_smooth:
+                found[name] = tidy(step * pmf.quantile(distribution, level))
+            elif level < below[-2]:
+                found[name] = step * float(np.interp(level, below, np.arange(len(below))))
     return Answer(found | answer.measures, answer.distributions)
 
 
@@ -107,11 +123,17 @@ def _with_visits(scenario: Scenario, index: int, answer: Answer, polls: float) -
     return Answer(known, answer.distributions)
 
 
-def _pooled(queues: Sequence[Answer], polls: list[float] | None, step: float) -> Answer:
+def _pooled(queues: Sequence[Answer], polls: list[float] | None, solution: Solution) -> Answer:
     """Sums over queues or classes, and averages over all their customers or all their polls."""
 
     def column(name: str) -> list[float] | None:
-        values = [answer.measures[name] for answer in queues if name in answer.measures]
+        """A queue to which nobody comes has no times, and needs none."""
+        values = [
+            answer.measures.get(name, 0.0)
+            for answer in queues
+            if name in answer.measures
+            or (answer.measures.get("throughput") == 0 and name not in SERVER_MEASURES)
+        ]
         return values if len(values) == len(queues) else None
 
     measures = {
@@ -124,13 +146,15 @@ def _pooled(queues: Sequence[Answer], polls: list[float] | None, step: float) ->
     if served and losses and max(losses) < 1:
         offered = [through / (1 - loss) for through, loss in zip(served, losses, strict=True)]
     weights = {"wait_mean": served, "sojourn_mean": served, "loss": offered}
-    weights |= dict.fromkeys(("cycle_mean", "visit_mean", "intervisit_mean"), polls)
+    weights |= dict.fromkeys(
+        ("cycle_mean", "visit_mean", "intervisit_mean", "length_at_poll"), polls
+    )
     for name, weight in weights.items():
         if weight and sum(weight) > 0 and (values := column(name)):
             measures[name] = float(np.average(values, weights=weight))
     distributions = {
         name: pmf.mixture(np.divide(weight, sum(weight)), [a.distributions[name] for a in queues])
-        for name, weight in (("wait", served), ("cycle", polls))
+        for name, weight in (("wait", served), ("sojourn", served), ("cycle", polls))
         if weight and all(name in answer.distributions for answer in queues)
     }
-    return with_moments(Answer(measures, distributions), step)
+    return with_moments(Answer(measures, distributions), solution)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pollsim.scenarios.arrays import Floats
-from pollsim.scenarios.arrivals import Bernoulli, Poisson
+from pollsim.scenarios.arrivals import Poisson
 from pollsim.scenarios.disciplines import Discipline, Gate
 from pollsim.scenarios.distributions import Distribution, ExponentialMixture, Geometric
 from pollsim.scenarios.features import (
@@ -24,13 +24,19 @@ from pollsim.scenarios.features import (
     SWITCHOVERS,
     TIMING,
     Coverage,
+    Feature,
 )
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.queues import Queue
 
 COVERAGE = Coverage(
     "Bernoulli or Poisson arrivals, unlimited buffers and a built-in discipline",
-    TIMING | ORDERS | SWITCHOVERS | MEMORYLESS_SOURCES | DESCRIBED_DISCIPLINES,
+    TIMING
+    | ORDERS
+    | SWITCHOVERS
+    | MEMORYLESS_SOURCES
+    | DESCRIBED_DISCIPLINES
+    | {Feature.BLIND_ORDER},
 )
 
 
@@ -42,10 +48,6 @@ class Conservation(NamedTuple):
     total: float
 
 
-def is_memoryless(queue: Queue) -> bool:
-    return isinstance(queue.arrivals, Bernoulli | Poisson)
-
-
 def is_memoryless_time(law: Distribution) -> bool:
     """Geometric on slots, or exponential in continuous time."""
     if law.slot_length or not isinstance(law, ExponentialMixture):
@@ -54,8 +56,7 @@ def is_memoryless_time(law: Distribution) -> bool:
 
 
 def has_finite_variances(scenario: Scenario) -> bool:
-    times = [queue.service for queue in scenario.queues]
-    times += [leg.time for entry in scenario.entries for leg in entry.legs]
+    times = [flow.customers.service for flow in scenario.flows] + scenario.switchovers
     return all(time.infinite_moment > 2 for time in times)
 
 

@@ -24,6 +24,13 @@ class MethodDetails(TypedDict, total=False):
     correlation_weight: float
     passes: list[dict[str, float]]
     """The measures after each pass of `jou`."""
+    inversion_error: float
+    """A bound on the absolute error of any chance in its distributions."""
+    truncation: list[int | None]
+    """For each queue without a buffer limit, the length at which `markov` cut it."""
+    truncation_error: float
+    """The most that the last growth of the cut changed a mean, relative to it."""
     grid_slot: float
     grid_error: float
     measured_error: MeasuredError
+    measured_loss_error: MeasuredError

@@ -1,44 +1,36 @@
 """Exact results from formulas and linear systems, for open queues with unlimited buffers."""
 
+import math
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
-from pollsim.analytic import branching
+from pollsim.analytic.branching import means as branching
+from pollsim.analytic.branching import tails
+from pollsim.analytic.branching.means import Means, is_branching
 from pollsim.analytic.conservation import conservation_law, has_finite_variances
-from pollsim.analytic.method import (
-    Answer,
-    Imposed,
-    Method,
-    Options,
-    Solution,
-    require,
-)
-from pollsim.scenarios.features import (
-    DESCRIBED_DISCIPLINES,
-    OPEN_SOURCES,
-    ORDERS,
-    SWITCHOVERS,
-    TIMING,
-    TRACES,
-    Coverage,
-)
+from pollsim.analytic.details import MethodDetails
+from pollsim.analytic.method import Answer, Gives, Imposed, Method, Options, Solution, require
+from pollsim.analytic.numerics.transforms import Work
+from pollsim.scenarios.errors import TooLargeError
+from pollsim.scenarios.features import DESCRIBED_DISCIPLINES, OPEN_SOURCES, TRACES, Coverage
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.notices import Kind, Notice
 
 _MANY = 50
-_QUICK_WORK = 3e7
+_QUICK_WORK, _MOST_ROUTED = 3e7, 60
+_QUICK_TAILS, _AMPLE_TAILS = 2e7, 2e8
+_WARNED_ERROR = 5e-3
 _NEED = (
-    "Bernoulli or Poisson arrivals, and either exhaustive and gated queues in a fixed order, or "
+    "Bernoulli or Poisson arrivals, and either exhaustive service or a gate alone at each queue, or "
     "equal queues to which a conservation law applies"
 )
 COVERAGE = Coverage(
-    "open arrivals, unlimited buffers and a built-in discipline",
-    TIMING | ORDERS | SWITCHOVERS | OPEN_SOURCES | TRACES | DESCRIBED_DISCIPLINES,
+    "open arrivals, unlimited buffers, and one server that keeps moving under a built-in discipline",
+    branching.COVERAGE.features | OPEN_SOURCES | TRACES | DESCRIBED_DISCIPLINES,
 )
 """That is enough for the mean cycle."""
-
-
-def is_branching(scenario: Scenario) -> bool:
-    return branching.COVERAGE.includes(scenario)
 
 
 def pooled_sojourn(scenario: Scenario) -> float | None:
@@ -52,17 +44,16 @@ def pooled_sojourn(scenario: Scenario) -> float | None:
 
 def _by_branching(scenario: Scenario) -> bool:
     """Its cost is cubic in the queues, so many equal ones go by the conservation law."""
-    many = len(scenario.queues) > _MANY and scenario.is_rotational and scenario.load > 0
-    return is_branching(scenario) and not many and has_finite_variances(scenario)
+    many = len(scenario.queues) > _MANY and scenario.is_rotational
+    by_law = many and pooled_sojourn(scenario) is not None
+    return is_branching(scenario) and not by_law and has_finite_variances(scenario)
 
 
 def too_slow(scenario: Scenario) -> str | None:
-    work = len(scenario.order) * len(scenario.queues) ** 2
-    return (
-        "so many unequal queues may take minutes"
-        if _by_branching(scenario) and work > _QUICK_WORK
-        else None
-    )
+    work = len(scenario.order) * len(scenario.flows) ** (3 if scenario.routing else 2)
+    if _by_branching(scenario) and work > _QUICK_WORK / (30 if scenario.routing else 1):
+        return "so many unequal queues may take minutes"
+    return None
 
 
 def has_every_wait(scenario: Scenario) -> bool:
@@ -72,41 +63,99 @@ def has_every_wait(scenario: Scenario) -> bool:
 
 
 def conditions(scenario: Scenario) -> None:
-    known = (
-        scenario.total_switchover > 0
-        or is_branching(scenario)
-        or pooled_sojourn(scenario) is not None
-    )
-    require(known, f"switchover times, or else {_NEED}")
+    known = is_branching(scenario) or pooled_sojourn(scenario) is not None
+    require(known or scenario.total_switchover > 0, f"switchover times, or else {_NEED}")
+    if scenario.routing and _by_branching(scenario) and len(scenario.flows) > _MOST_ROUTED:
+        raise TooLargeError(f"under routing it takes up to {_MOST_ROUTED} queues or classes")
 
 
-def solve(scenario: Scenario, _: Options) -> Solution:
+def solve(scenario: Scenario, options: Options, tail_work: float = _AMPLE_TAILS) -> Solution:
     """The mean cycle always; mean waits where the queues branch or are alike."""
-    answers, overall, warnings = [Answer() for _ in scenario.queues], Answer(), []
+    count = len(scenario.queues)
+    columns = [Answer() for _ in scenario.columns]
+    solution = Solution(
+        columns[:count],
+        Answer(),
+        exact=True,
+        imposed=(Imposed.MEAN_CYCLE,),
+        classes=columns[count:],
+    )
     if scenario.total_switchover > 0:
         cycle = scenario.total_switchover / (1 - scenario.load)
-        for index, answer in enumerate(answers):
-            answer.measures["cycle_mean"] = (
-                cycle / scenario.polls_per_cycle[scenario.order.index(index)]
-            )
-    if _by_branching(scenario):
-        for answer, sojourn in zip(answers, branching.mean_sojourns(scenario), strict=True):
-            answer.measures["sojourn_mean"] = sojourn + scenario.lag
-    elif (pooled := pooled_sojourn(scenario)) is None:
-        if has_finite_variances(scenario):
-            warnings.append(Notice(f"no waits are given: they need {_NEED}", Kind.PARTIAL_ANSWER))
-    elif scenario.is_rotational:
-        for answer in answers:
-            answer.measures["sojourn_mean"] = pooled
-    else:
-        overall.measures["sojourn_mean"] = pooled
-        if not any(queue.is_preempted for queue in scenario.queues):
-            rate = sum(queue.rate for queue in scenario.queues)
-            overall.measures["wait_mean"] = pooled - scenario.load / rate
-    imposed: tuple[Imposed, ...] = (Imposed.MEAN_CYCLE,)
+        for index, answer in enumerate(solution.queues):
+            polls = scenario.polls_per_cycle[scenario.order.index(index)]
+            answer.measures["cycle_mean"] = cycle / polls
     if not _by_branching(scenario):
-        imposed += (Imposed.CONSERVATION,)
-    return Solution(answers, overall, warnings=tuple(warnings), exact=True, imposed=imposed)
+        return _by_conservation(scenario, solution)
+    means = Means(scenario)
+    for flow, wait in zip(scenario.flows, means.waits.tolist(), strict=True):
+        if not math.isnan(wait):
+            columns[flow.column].measures["wait_mean"] = wait
+    if options.means_only:
+        return solution
+    for answer, found in zip(solution.queues, means.lengths_at_poll(), strict=False):
+        answer.measures["length_at_poll"] = found
+    for answer, cv in zip(
+        [*solution.queues, solution.overall], means.cycle_cvs() or (), strict=False
+    ):
+        answer.measures["cycle_cv"] = cv
+    if tails.COVERAGE.includes(scenario) and means.waits.min() > 0:
+        try:
+            return _with_tails(means, solution, Work(tail_work))
+        except TooLargeError as error:
+            cure = "; ask for it by name" if tail_work < _AMPLE_TAILS else ""
+            text = f"no distribution of the wait is given: {error}{cure}"
+            return replace(solution, warnings=(Notice(text, Kind.PARTIAL_ANSWER),))
+    return solution
 
 
-METHOD = Method("exact", COVERAGE, conditions, solve, too_slow)
+def _by_conservation(scenario: Scenario, solution: Solution) -> Solution:
+    solution = replace(solution, imposed=(*solution.imposed, Imposed.CONSERVATION))
+    if (pooled := pooled_sojourn(scenario)) is None:
+        if not has_finite_variances(scenario):
+            return solution
+        warning = Notice(f"no waits are given: they need {_NEED}", Kind.PARTIAL_ANSWER)
+        return replace(solution, warnings=(warning,))
+    for answer in solution.queues if scenario.is_rotational else [solution.overall]:
+        answer.measures["sojourn_mean"] = pooled
+    if not any(queue.is_preempted for queue in scenario.queues):
+        rate = sum(queue.rate for queue in scenario.queues)
+        solution.overall.measures["wait_mean"] = pooled - scenario.load / rate
+    return solution
+
+
+def _with_tails(means: Means, solution: Solution, work: Work) -> Solution:
+    """The variances stay in the solution even if the distributions then take too long."""
+    seconds = tails.second_moments(means, work)
+    if seconds is not None:
+        shares = means.scenario.traffic.rates / means.scenario.traffic.rates.sum()
+        ratios = np.append(seconds / means.waits**2, shares @ seconds / (shares @ means.waits) ** 2)
+        for answer, ratio in zip([*solution.queues, solution.overall], ratios, strict=True):
+            answer.measures["wait_cv"] = math.sqrt(max(ratio - 1, 0))
+    found = tails.tails_of(means, seconds, work)
+    for answer, wait, sojourn in zip(solution.queues, found.wait, found.sojourn, strict=True):
+        for name, tail in (("wait", wait), ("sojourn", sojourn)):
+            answer.distributions[name] = -np.diff(tail, prepend=1, append=0)
+    warnings = []
+    if found.error > _WARNED_ERROR:
+        text = f"the chances in its distributions may be off by {found.error:.1g}"
+        warnings.append(Notice(text, Kind.RESOLUTION))
+    return replace(
+        solution,
+        step=found.step,
+        is_smooth=means.scenario.is_continuous or found.step > 1,
+        details=MethodDetails(inversion_error=found.error),
+        warnings=tuple(warnings),
+    )
+
+
+METHOD = Method(
+    "exact",
+    COVERAGE,
+    conditions,
+    solve,
+    too_slow,
+    options=("means_only",),
+    quick_solver=partial(solve, tail_work=_QUICK_TAILS),
+    gives=(Gives.MEANS, Gives.CYCLE, Gives.CYCLE_CV, Gives.WAITS, Gives.SOJOURNS, Gives.AT_POLL),
+)

@@ -15,6 +15,7 @@ from pollsim.analytic import effort
 from pollsim.analytic.details import MethodDetails
 from pollsim.analytic.method import (
     Answer,
+    Gives,
     Method,
     Options,
     Solution,
@@ -247,5 +248,11 @@ def solve(scenario: Scenario, options: Options) -> Solution:
 
 
 METHOD = Method(
-    "gated-limited", COVERAGE, conditions, solve, too_slow, options=("correlation_weight",)
+    "gated-limited",
+    COVERAGE,
+    conditions,
+    solve,
+    too_slow,
+    options=("correlation_weight",),
+    gives=(Gives.MEANS, Gives.CYCLE, Gives.CYCLE_CV, Gives.WAITS, Gives.AT_POLL),
 )

@@ -25,6 +25,7 @@ class Options:
     as_printed: bool = False
     correlation_weight: float | None = None
     passes: int | None = None
+    means_only: bool = False
 
     def __post_init__(self) -> None:
         weight, passes = self.correlation_weight, self.passes
@@ -37,6 +38,7 @@ class Options:
                 raise InputError(f"passes must be a whole number from 0; got {passes!r}")
             object.__setattr__(self, "passes", int(passes))
         object.__setattr__(self, "as_printed", bool(self.as_printed))
+        object.__setattr__(self, "means_only", bool(self.means_only))
 
     def given(self) -> dict[str, Any]:
         """Those that differ from their defaults."""
@@ -62,12 +64,26 @@ class Imposed(Enum):
     CONSERVATION = auto()
 
 
+class Gives(Enum):
+    """What a method can answer, at best."""
+
+    MEANS = "mean wait, sojourn and length"
+    LOSS = "loss"
+    CYCLE = "mean cycle"
+    CYCLE_CV = "CV of the cycle"
+    WAITS = "CV, quantiles and tail of the wait"
+    SOJOURNS = "quantiles and tail of the sojourn"
+    LENGTHS = "distribution of a length"
+    AT_POLL = "mean length at a poll"
+
+
 @dataclass(frozen=True)
 class Solution:
     """What a method says about a scenario.
 
-    The distributions of times are on multiples of `step`. `grid_error` is the relative error that
-    a grid may have left in the measures.
+    The distributions of times are on multiples of `step`. If they are `is_smooth`, each chance stands for
+    the whole step that ends there. `grid_error` is the relative error that a grid or a truncation may
+    have left in the measures.
     """
 
     queues: Sequence[Answer]
@@ -79,6 +95,7 @@ class Solution:
     step: float = 1.0
     grid_error: float = 0.0
     classes: Sequence[Answer] = ()
+    is_smooth: bool = False
 
     def by_name(self, scenario: Scenario) -> Iterator[tuple[str, Answer]]:
         """Each queue, followed by its classes if they have answers, and then all queues together."""
@@ -94,6 +111,7 @@ class Method:
     `conditions` raises NotApplicableError, with the reason, if a scenario within its coverage still
     does not fit. `too_slow` may give a reason to run the method only when it is asked for by name.
     Where the work shows only on the way, a `quick_solver` gives up after a few seconds' worth.
+    Where it is `needless`, because another gives the same, it too runs only by name.
     All get the scenario with its slot as the unit of time, or else in continuous time.
     """
 
@@ -104,6 +122,8 @@ class Method:
     too_slow: Callable[[Scenario], str | None] = lambda _: None
     options: tuple[str, ...] = ()
     quick_solver: Callable[[Scenario, Options], Solution] | None = None
+    gives: tuple[Gives, ...] = (Gives.MEANS,)
+    needless: Callable[[Scenario], bool] = lambda _: False
 
     def quickly(self) -> "Method":
         return replace(self, solver=self.quick_solver or self.solver)

@@ -4,7 +4,7 @@ from pollsim.analytic import exact, gated_limited, mittler_kern, tran_gia
 from pollsim.analytic.frigui import polling as frigui
 from pollsim.analytic.grids.extrapolation import on_grids
 from pollsim.analytic.jou import switch as jou
-from pollsim.analytic.markov import system as markov
+from pollsim.analytic.markov import method as markov
 from pollsim.analytic.refined import choice as refined
 
 _ALL = (

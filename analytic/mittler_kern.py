@@ -11,6 +11,7 @@ from pollsim.analytic import effort
 from pollsim.analytic.details import MethodDetails
 from pollsim.analytic.method import (
     Answer,
+    Gives,
     Method,
     Options,
     Solution,
@@ -109,4 +110,11 @@ def solve(scenario: Scenario, _: Options) -> Solution:
     return Solution([answers[kind] for kind in patrol.member], details=details)
 
 
-METHOD = Method("mittler-kern", COVERAGE, conditions, solve, too_slow)
+METHOD = Method(
+    "mittler-kern",
+    COVERAGE,
+    conditions,
+    solve,
+    too_slow,
+    gives=(Gives.MEANS, Gives.CYCLE, Gives.CYCLE_CV, Gives.WAITS),
+)

@@ -12,6 +12,7 @@ from pollsim.analytic import effort
 from pollsim.analytic.details import MethodDetails
 from pollsim.analytic.method import (
     Answer,
+    Gives,
     Method,
     Options,
     Solution,
@@ -158,4 +159,12 @@ def solve(scenario: Scenario, options: Options) -> Solution:
     return Solution([answers[k] for k in patrol.member], details=details, warnings=tuple(warnings))
 
 
-METHOD = Method("tran-gia", COVERAGE, conditions, solve, too_slow, options=("as_printed",))
+METHOD = Method(
+    "tran-gia",
+    COVERAGE,
+    conditions,
+    solve,
+    too_slow,
+    options=("as_printed",),
+    gives=(Gives.MEANS, Gives.LOSS, Gives.CYCLE, Gives.CYCLE_CV, Gives.LENGTHS, Gives.AT_POLL),
+)

@@ -62,6 +62,7 @@ if TYPE_CHECKING:
     from pollsim.scenarios.queues import Queue
     from pollsim.scenarios.routing import LongestQueue, MarkovRouting, RandomRouting
     from pollsim.sim.disciplines import Visit
+    from pollsim.sim.rules import View
     from pollsim.validation.fitting.result import Fit
     from pollsim.validation.reproduction import Reproduction
     from pollsim.validation.results import Result, load_result
@@ -113,6 +114,7 @@ __all__ = [
     "TwoMoment",
     "Uniform",
     "UnstableError",
+    "View",
     "Visit",
     "Weibull",
     "build_scenario",
@@ -158,6 +160,7 @@ _MODULES = {
     "scenarios.queues": ("Queue"),
     "scenarios.routing": ("LongestQueue MarkovRouting RandomRouting"),
     "sim.disciplines": ("Visit"),
+    "sim.rules": ("View"),
     "validation.fitting.result": ("Fit"),
     "validation.reproduction": ("Reproduction"),
     "validation.results": ("Result load_result"),

@@ -13,7 +13,7 @@ from pollsim.scenarios.model import Scenario
 from pollsim.validation.output.files import Folder
 from pollsim.validation.parallel.progress import Progress
 from pollsim.validation.results import Result
-from pollsim.validation.settings import Settings
+from pollsim.validation.settings import OPTIONS, Settings
 
 Out = str | os.PathLike[str] | None
 P = ParamSpec("P")
@@ -36,7 +36,7 @@ def knows_its_options(function: Callable[P, R]) -> Callable[P, R]:
 
 def settings_among(arguments: Mapping[str, Any]) -> Settings:
     """The simulation's settings, from all the arguments of a call by name."""
-    return Settings(**{field.name: arguments[field.name] for field in fields(Settings)})
+    return Settings(**{name: arguments[name] for name in OPTIONS})
 
 
 def options_among(arguments: Mapping[str, Any]) -> Options:

@@ -17,9 +17,11 @@ from pollsim._flags import (
     DESIGN,
     FIT,
     JOBS,
+    MEASURE,
     METHOD_OPTIONS,
     METHODS,
     OUT,
+    PYTHON,
     SCHEDULER,
     SEED,
     SIMULATION,
@@ -66,7 +68,7 @@ def simulate(file: File, shape: Shape = Format.table, **flags: Any) -> None:
 
 
 @app.command()
-@with_flags(METHODS, OUT)
+@with_flags(METHODS, MEASURE, PYTHON, OUT)
 def solve(file: File, shape: Shape = Format.table, **flags: Any) -> None:
     """Apply analytic methods; by default every one that applies."""
     _run(pollsim.solve, file, shape, progress=True, **flags)

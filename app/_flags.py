@@ -28,6 +28,8 @@ def _flag(
 
 SEED = [_flag("seed", int, "Seed of every random stream (default 1).", "S")]
 JOBS = [_flag("jobs", int, "Cores to use (default: all). Never changes a result.", "J")]
+PYTHON = [_flag("allow_python", bool, "Run the Python files that the scenario or study names.")]
+MEASURE = [_flag("measure", str, "What to look at, such as wait_p99.9 or sojourn_over_20.", "NAME")]
 SIMULATION = [
     _flag("engine", str, "fast (default) or simpy; both give the same numbers.", "NAME"),
     _flag("duration", str, "Measured time of one replication (default: chosen).", "T"),
@@ -35,11 +37,18 @@ SIMULATION = [
     _flag("warmup", str, "Time discarded first (default: found from pilot runs).", "T"),
     _flag("replications", int, "Independent replications (default 20).", "R"),
     _flag("precision", float, "Run until each queue has this relative half-width.", "0.01"),
-    _flag("measure", str, "What precision, figures and searches look at.", "NAME"),
+    *MEASURE,
     _flag("time_budget", float, "Seconds that --precision may take (default 120).", "SECONDS"),
     _flag("confidence", float, "Level of the intervals (default 0.95).", "LEVEL"),
     _flag("rare_events", bool, "Estimate tiny losses by splitting."),
     _flag("allow_unstable", bool, "Simulate a system that has no steady state."),
+    _flag(
+        "variance_reduction",
+        bool,
+        "Control variates (default: unless a length is given).",
+        negated=True,
+    ),
+    *PYTHON,
     *SEED,
     *JOBS,
 ]
@@ -47,6 +56,7 @@ METHOD_OPTIONS = [
     _flag("as_printed", bool, "tran-gia, frigui: use the wrong equations as printed."),
     _flag("correlation_weight", float, "gated-limited: the weight p (default load/N).", "P"),
     _flag("passes", int, "jou: stop after so many passes; 0 is the urn stage.", "N"),
+    _flag("means_only", bool, "exact: leave out variances and distributions, to be quick."),
 ]
 METHODS = [
     _flag("method", list[str], "A method, or file.py:function; may be repeated.", "NAME"),
@@ -58,7 +68,7 @@ STUDY = [
     _flag(
         "time_budget", float, "Seconds to decide one system's verdicts (default 120).", "SECONDS"
     ),
-    _flag("allow_python", bool, "Let a study run the Python files that it names."),
+    *PYTHON,
 ]
 BUDGET = [_flag("budget", int, "How many candidates may be screened.", "N")]
 DESIGN = [

@@ -15,6 +15,7 @@ from pollsim.validation.parallel.progress import Progress
 from pollsim.validation.results import Result
 from pollsim.validation.settings import (
     job_count,
+    measure_option,
 )
 
 if TYPE_CHECKING:
@@ -40,6 +41,8 @@ def simulate(
     seed: int = 1,
     rare_events: bool = False,
     allow_unstable: bool = False,
+    variance_reduction: bool | None = None,
+    allow_python: bool = False,
 ) -> Result:
     """Estimate every measure by independent replications, with Student-t intervals.
 
@@ -53,7 +56,7 @@ def simulate(
     progress : bool
         Whether to show a progress bar.
     engine : {"fast", "simpy"}, optional
-        Both give the same numbers. By default "fast", unless a discipline is written in Python.
+        Both give the same numbers. By default "fast", unless a function of yours cannot be compiled.
     slots : int, optional
         `duration` as a number of slots; refused in continuous time.
     duration : float or str, optional
@@ -65,7 +68,8 @@ def simulate(
     precision : float, optional
         Run until `measure` has this relative half-width at every queue.
     measure : str, optional
-        What `precision` and the figures look at; by default "wait_mean".
+        What `precision` and the figures look at; by default "wait_mean". One such as "wait_p99.9" or
+        "sojourn_over_20" is added to the rows.
     time_budget : float
         The seconds that `precision` may take.
     confidence : float
@@ -75,6 +79,11 @@ def simulate(
         Estimate tiny losses by splitting.
     allow_unstable : bool
         Simulate a system that provably has no steady state.
+    variance_reduction : bool, optional
+        Whether control variates narrow the mean wait, sojourn and length. By default they do, unless
+        `slots` or `duration` is given.
+    allow_python : bool
+        Let the scenario run the Python files that it names.
 
     Returns
     -------
@@ -96,7 +105,7 @@ def simulate(
     """
     settings = settings_among(locals())
     with Progress(progress) as bar:
-        system, folder = load_scenario(scenario), folder_of(out)
+        system, folder = load_scenario(scenario, allow_python=allow_python), folder_of(out)
         from pollsim.validation.estimation.simulation import run_simulation
 
         return written(run_simulation(system, settings, job_count(jobs), bar).result, folder, bar)
@@ -112,6 +121,9 @@ def solve(
     as_printed: bool = False,
     correlation_weight: float | None = None,
     passes: int | None = None,
+    means_only: bool = False,
+    measure: str | None = None,
+    allow_python: bool = False,
 ) -> Result:
     """Apply analytic methods.
 
@@ -131,6 +143,12 @@ def solve(
         For gated-limited: the weight p; by default the load over the number of queues.
     passes : int, optional
         For jou: the most passes; 0 is the urn stage. By default it goes on until it settles.
+    means_only : bool
+        For exact: leave out the variances and distributions, which may take a second or two.
+    measure : str, optional
+        One to add to the rows, such as "wait_p99.9" or "sojourn_over_20".
+    allow_python : bool
+        As in `simulate`.
 
     Returns
     -------
@@ -149,13 +167,13 @@ def solve(
     >>> round(pollsim.solve(md1, "exact").value("wait_mean"), 6)
     0.5
     """
-    choices = options_among(locals())
+    choices, more = options_among(locals()), [] if measure is None else [measure_option(measure)]
     with Progress(progress) as bar:
-        system = load_scenario(scenario)
+        system = load_scenario(scenario, allow_python=allow_python)
         from pollsim.validation.comparison.solving import chosen, run_solve
 
         methods, folder = chosen(method), folder_of(out)
-        return written(run_solve(system, methods, choices, bar), folder, bar)
+        return written(run_solve(system, methods, choices, bar, more), folder, bar)
 
 
 @knows_its_options
@@ -169,6 +187,7 @@ def compare(
     as_printed: bool = False,
     correlation_weight: float | None = None,
     passes: int | None = None,
+    means_only: bool = False,
     engine: str | None = None,
     slots: int | None = None,
     duration: float | str | None = None,
@@ -181,6 +200,8 @@ def compare(
     seed: int = 1,
     rare_events: bool = False,
     allow_unstable: bool = False,
+    variance_reduction: bool | None = None,
+    allow_python: bool = False,
 ) -> Result:
     """Simulate and solve, side by side.
 
@@ -196,11 +217,11 @@ def compare(
         A folder for a report, its tables and its figures.
     progress : bool
         Whether to show a progress bar.
-    as_printed, correlation_weight, passes
+    as_printed, correlation_weight, passes, means_only
         As in `solve`.
     engine, slots, duration, warmup, replications, precision, measure, time_budget, confidence, seed
         As in `simulate`.
-    rare_events, allow_unstable
+    rare_events, allow_unstable, variance_reduction, allow_python
         As in `simulate`.
 
     Returns
@@ -216,7 +237,7 @@ def compare(
     """
     settings, choices = settings_among(locals()), options_among(locals())
     with Progress(progress) as bar:
-        system = load_scenario(scenario)
+        system = load_scenario(scenario, allow_python=allow_python)
         from pollsim.validation.comparison.compare import run_comparison
         from pollsim.validation.comparison.solving import chosen
 

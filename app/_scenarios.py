@@ -1,6 +1,6 @@
 """Build a scenario from typed objects, change one, or look at the bundled ones."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, overload
 
 from pollsim.scenarios.clock import TimeKind
@@ -21,7 +21,7 @@ def build_scenario(
     slot: float | str | None = None,
     ties: Ties = "arrival-first",
     order: Sequence[int | str] | None = None,
-    routing: Routing | Mapping[str, Any] | None = None,
+    routing: Routing | Mapping[str, Any] | Callable[..., Any] | None = None,
     title: str = "",
     idle: Idle = "keep-moving",
     skip_empty: bool = False,
@@ -42,8 +42,8 @@ def build_scenario(
         Whether a poll finds a customer who arrives at that very time.
     order : list of int or str, optional
         The polling table, of queue names or numbers from 1. By default each is polled in turn.
-    routing : RandomRouting, MarkovRouting, LongestQueue or dict, optional
-        In place of an order.
+    routing : RandomRouting, MarkovRouting, LongestQueue, dict or function, optional
+        In place of an order. A function of a View returns the index of the next queue.
     title : str
     idle : {"keep-moving", "stop"}
         What a server does while nobody waits.

@@ -41,6 +41,7 @@ def sweep(
     as_printed: bool = False,
     correlation_weight: float | None = None,
     passes: int | None = None,
+    means_only: bool = False,
     engine: str | None = None,
     slots: int | None = None,
     duration: float | str | None = None,
@@ -53,6 +54,8 @@ def sweep(
     seed: int = 1,
     rare_events: bool = False,
     allow_unstable: bool = False,
+    variance_reduction: bool | None = None,
+    allow_python: bool = False,
 ) -> Result:
     """Run `compare` at every point of a grid.
 
@@ -73,11 +76,11 @@ def sweep(
         The Dask cluster to run on.
     progress : bool
         Whether to show a progress bar.
-    as_printed, correlation_weight, passes
+    as_printed, correlation_weight, passes, means_only
         As in `solve`.
     engine, slots, duration, warmup, replications, precision, measure, time_budget, confidence, seed
         As in `simulate`.
-    rare_events, allow_unstable
+    rare_events, allow_unstable, variance_reduction, allow_python
         As in `simulate`.
 
     Returns
@@ -115,6 +118,7 @@ def stress(
     as_printed: bool = False,
     correlation_weight: float | None = None,
     passes: int | None = None,
+    means_only: bool = False,
     engine: str | None = None,
     slots: int | None = None,
     duration: float | str | None = None,
@@ -127,6 +131,8 @@ def stress(
     seed: int = 1,
     rare_events: bool = False,
     allow_unstable: bool = False,
+    variance_reduction: bool | None = None,
+    allow_python: bool = False,
 ) -> Result:
     """Search for the values at which one method errs most.
 
@@ -146,11 +152,11 @@ def stress(
         The Dask cluster to run on.
     progress : bool
         Whether to show a progress bar.
-    as_printed, correlation_weight, passes
+    as_printed, correlation_weight, passes, means_only
         As in `solve`.
     engine, slots, duration, warmup, replications, precision, measure, time_budget, confidence, seed
         As in `simulate`.
-    rare_events, allow_unstable
+    rare_events, allow_unstable, variance_reduction, allow_python
         As in `simulate`.
 
     Returns
@@ -201,6 +207,8 @@ def optimize(
     seed: int = 1,
     rare_events: bool = False,
     allow_unstable: bool = False,
+    variance_reduction: bool | None = None,
+    allow_python: bool = False,
 ) -> Result:
     """Find the values, and perhaps the polling table, that minimise a measure.
 
@@ -229,7 +237,7 @@ def optimize(
         Whether to show a progress bar.
     engine, slots, duration, warmup, replications, precision, measure, time_budget, confidence, seed
         As in `simulate`.
-    rare_events, allow_unstable
+    rare_events, allow_unstable, variance_reduction, allow_python
         As in `simulate`.
 
     Returns
@@ -253,7 +261,7 @@ def optimize(
 
     settings, budget = settings_among(locals()), whole_option("budget", budget, 3, SWEEP_POINTS)
     with Progress(progress) as bar:
-        system = load_scenario(scenario)
+        system = load_scenario(scenario, allow_python=allow_python)
         goal, values = read_goal(system, minimize, require), _values(system, vary, settings)
         count = len(system.queues)
         longest = whole_option("longest_table", longest_table or 2 * count, count, TABLE_LENGTH)
@@ -276,4 +284,5 @@ def _job(scenario: ScenarioLike, method: "MethodsLike", arguments: Mapping[str, 
     from pollsim.validation.search.points import Job
 
     settings, choices = settings_among(arguments), options_among(arguments)
-    return Job(load_scenario(scenario), chosen(method), choices, settings)
+    system = load_scenario(scenario, allow_python=arguments["allow_python"])
+    return Job(system, chosen(method), choices, settings)

@@ -2,89 +2,123 @@
 
     python benchmarks/accuracy.py SEED [SCENARIOS [FAMILY...]]
 
-With 100 scenarios, the result is saved as the errors that `solve` shows.
+With 100 scenarios of every family, the result is saved as the errors that `solve` shows, and the docs'
+tables are written from it. What was computed is kept in build/.
 """
 
+import hashlib
 import json
 import sys
 import time
 from functools import partial
-from pathlib import Path
 
 import numpy as np
+from accuracy_tables import ROOT, SAVED, measured_code, refined_table, write_docs
 
 import pollsim
-from pollsim.validation.comparison.families import FAMILIES
+from pollsim.validation.comparison.random_systems import FAMILIES
 from pollsim.validation.parallel.progress import Progress
 from pollsim.validation.parallel.workers import open_workers
 
-SAVED = Path(__file__).parent.parent / "validation/comparison/accuracy.json"
-PRECISION = 0.004
+PRECISION = 0.008
+RESOLVED = 0.1
+"""A simulated loss counts if its half-width is at most this share of it."""
+FULL = 100
 
 
-def trial(family, scenario):
-    """For each method: the error of the queue where it is largest, the seconds, and if it is exact."""
-    queues = ["all"] if scenario.is_rotational else scenario.names
-    truth = pollsim.simulate(
-        scenario,
-        precision=PRECISION * (2 if len(queues) == 1 else 1),
-        measure=family.measure,
-        jobs=1,
+def kept(key, compute):
+    """So that a run that was cut off goes on where it stopped."""
+    path = (
+        ROOT / "build" / "accuracy" / f"{hashlib.sha256(json.dumps(key).encode()).hexdigest()}.json"
     )
-    began = time.process_time()
-    pollsim.simulate(scenario, precision=0.01, measure=family.measure, jobs=1)
-    found = {"simulation": time.process_time() - began}
-    for method in (family.method, "refined"):
-        began = time.process_time()
-        try:
-            result = pollsim.solve(scenario, method)
-        except pollsim.NoAnswerError as error:
-            print(error, file=sys.stderr)
-            continue
-        errors = [
-            result.value(family.measure, q) / truth.value(family.measure, q) - 1 for q in queues
-        ]
-        found[method] = (
-            max(errors, key=abs),
-            time.process_time() - began,
-            result.details[method]["exact"],
-        )
+    if not path.exists():
+        text = json.dumps(compute())
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text)
+    return json.loads(path.read_text())
+
+
+def simulated(family, scenario):
+    """Each queue's value, and its loss if that is resolved."""
+    alike = scenario.is_rotational
+    result = pollsim.simulate(
+        scenario, precision=PRECISION * (1.5 if alike else 1), measure=family.measure, jobs=1
+    )
+    found = {}
+    for queue in ["all"] if alike else scenario.names:
+        loss = result.row("loss", queue)
+        resolved = loss.status == "ok" and loss.value and loss.half_width <= RESOLVED * loss.value
+        found[queue] = {
+            family.measure: result.value(family.measure, queue),
+            "loss": loss.value if resolved else None,
+        }
     return found
 
 
-def summary(trials, method):
-    errors, seconds, exact = np.array([each[method] for each in trials if method in each]).T
-    median, high, worst = np.quantile(np.abs(errors), [0.5, 0.95, 1]).round(4).tolist()
-    cells = [f"{len(errors)} ({exact.sum():.0f})", *(f"{e:.1%}" for e in (median, high, worst))]
-    cells.append(f"{np.median(seconds):.2f} / {seconds.max():.1f}")
-    return {"scenarios": len(errors), "median": median, "p95": high, "worst": worst}, cells
+def solved(scenario, method):
+    began = time.process_time()
+    try:
+        rows = pollsim.solve(scenario, method).rows
+    except pollsim.NoAnswerError as error:
+        if method == "refined":
+            print(error, file=sys.stderr)
+        return None
+    return [row[:2] + row[3:4] for row in rows], time.process_time() - began
+
+
+def trial(family, scenario, code):
+    """For each method: the error of each measure at the queue where it is largest, and the seconds."""
+    data, found = scenario.to_dict(), {}
+    truth = kept([data, PRECISION], partial(simulated, family, scenario))
+    for method in filter(None, [family.paper, "refined"]):
+        if answer := kept([data, method, code], partial(solved, scenario, method)):
+            found[method] = {"seconds": answer[1]}
+            for queue, measure, value in answer[0]:
+                if true := truth.get(queue, {}).get(measure):
+                    found[method][measure] = max(
+                        abs(value / true - 1), found[method].get(measure, 0)
+                    )
+    return found
+
+
+def summary(answers, measures):
+    found = {}
+    for measure in measures:
+        if errors := [each[measure] for each in answers if measure in each]:
+            median, high, worst = np.quantile(errors, [0.5, 0.95, 1]).round(4).tolist()
+            found[measure] = {
+                "scenarios": len(errors),
+                "median": median,
+                "p95": high,
+                "worst": worst,
+            }
+    seconds = np.quantile([each["seconds"] for each in answers], [0.5, 1])
+    return found | {"seconds": seconds.round(2).tolist()}
 
 
 def main(seed, count, names):
-    saved = json.loads(SAVED.read_text())
-    print(
-        "| Family | Method | Answered (exactly) | Median | 95th | Worst |"
-        " Seconds: median / most | Simulating to 1% |"
-    )
-    print("|---" * 8 + "|")
+    saved = {"seed": seed, "code": measured_code(), "families": {}}
     with open_workers(None, None, Progress()) as workers:
         for number, family in enumerate(FAMILIES):
-            if names and family.method not in names:
+            if names and family.name not in names:
                 continue
             generator = np.random.default_rng([seed, number])
-            scenarios = [family.draw(generator) for _ in range(count)]
-            tasks = {i: partial(trial, family, scenario) for i, scenario in enumerate(scenarios)}
+            tasks = {
+                i: partial(trial, family, family.draw(generator), saved["code"])
+                for i in range(count)
+            }
             trials = list(workers.run(family.title, tasks).values())
-            simulating = np.median([each["simulation"] for each in trials])
-            for method in (family.method, "refined"):
-                saved.setdefault(family.method, {})[method], cells = summary(trials, method)
-                print(
-                    f"| {family.title} | `{method}` | {' | '.join(cells)} | {simulating:.2f} |",
-                    flush=True,
-                )
-    if count == 100:
+            saved["families"][family.name] = {
+                method: summary(answers, [family.measure, "loss"])
+                for method in (family.paper, "refined")
+                if (answers := [each[method] for each in trials if method in each])
+            }
+            print(family.name, saved["families"][family.name], file=sys.stderr, flush=True)
+    print(refined_table(saved))
+    if count == FULL and not names:
         SAVED.write_text(json.dumps(saved, indent=2) + "\n")
+        write_docs(saved)
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]), int(sys.argv[2]) if len(sys.argv) > 2 else 100, sys.argv[3:])
+    main(int(sys.argv[1]), int(sys.argv[2]) if len(sys.argv) > 2 else FULL, sys.argv[3:])

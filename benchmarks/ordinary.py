@@ -21,7 +21,7 @@ import numpy as np
 
 import pollsim
 from pollsim.scenarios.disciplines import DISCIPLINES, Gate
-from pollsim.validation.comparison.families import FAMILIES
+from pollsim.validation.comparison.random_systems import FAMILIES
 from pollsim.validation.parallel.progress import Progress
 from pollsim.validation.parallel.workers import open_workers
 
@@ -81,6 +81,7 @@ def queue(rng, load, scale, slotted, disciplines):
     values = {
         "limit": pick(rng, 2, 5) * scale if rule.deadline else pick(rng, 1, 1, 3, 8),
         "preemptive": pick(rng, True, False),
+        "must_fit": False,
         "probability": pick(rng, 0.5, 0.9),
     }
     keys |= {"discipline": name} | {key: values[key] for key in rule.keys}

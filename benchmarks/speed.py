@@ -18,11 +18,11 @@ import pollsim
 from pollsim.scenarios.scales import arrival_rates
 from pollsim.sim import tally
 from pollsim.sim.compiled.engine import FastReplication
-from pollsim.sim.engines import engine_for
+from pollsim.sim.engines import compiled
 from pollsim.sim.plan import Plan
 from pollsim.sim.reference.engine import SimpyReplication
 
-ROUNDS = 25
+ROUNDS = 10
 
 
 def model(queues=4, finer=1, load=0.75, switchover=1, source=None):
@@ -79,6 +79,14 @@ def rates(runs):
     return {name: (max(each)[0], np.mean(each, axis=0)[1]) for name, each in found.items()}
 
 
+def line_rate(line_python):
+    """LINE's customers a second on the reference model, and its mean wait."""
+    command = [line_python, Path(__file__).with_name("line_model.py"), "20000000"]
+    environment = os.environ | {"LINE_CLI_DOWNLOAD": "0"}
+    done = subprocess.run(command, capture_output=True, check=True, env=environment)
+    return tuple(json.loads(done.stdout.splitlines()[-1]).values())
+
+
 def against_peers(line_python):
     single_purpose(1)
     found = rates(
@@ -89,11 +97,7 @@ def against_peers(line_python):
         }
     )
     if line_python:
-        command = [line_python, Path(__file__).with_name("line_model.py"), "20000000"]
-        done = subprocess.run(
-            command, capture_output=True, check=True, env=os.environ | {"LINE_CLI_DOWNLOAD": "0"}
-        )
-        found["LINE"] = tuple(json.loads(done.stdout.splitlines()[-1]).values())
+        found["LINE"] = line_rate(line_python)
     exact = pollsim.solve(model(), "exact").value("wait_mean")
     print(
         f"| Reference model | Million customers a second | The engine's ratio | Mean wait ({exact:.2f}) |"
@@ -155,6 +159,23 @@ def continuous_time():
         print(f"| {name} | {rate / 1e6:.3g} | {rate / twin:.2f} |")
 
 
+def gated_limited(view):
+    return view.served < min(view.found, view.limit)
+
+
+def own_rule():
+    built_in = pollsim.load_scenario("gated-limited")
+    own = pollsim.with_values(built_in, {"discipline": gated_limited})
+    found = rates(
+        {name: engine_run(compiled, s, 1e6) for name, s in [("built", built_in), ("own", own)]}
+    )
+    if found["own"][1] != found["built"][1]:
+        sys.exit("the rule is not gated-limited service")
+    rate = found["own"][0]
+    print(f"\nGated-limited as a user's rule: {rate / 1e6:.3g} million customers a second,")
+    print(f"{rate / found['built'][0]:.2f} of the built-in speed.")
+
+
 def examples():
     print(
         "\n| Example | Million customers a second | Against the reference model | Against SimPy |"
@@ -162,7 +183,7 @@ def examples():
     print("|---" * 4 + "|")
     for name in pollsim.examples():
         runs = {
-            "fast": engine_run(engine_for(pollsim.load_scenario(name)), name, 1e6),
+            "fast": engine_run(compiled, name, 1e6),
             "reference": engine_run(FastReplication, model(), 1e6),
             "simpy": engine_run(SimpyReplication, name, 1e3),
         }
@@ -174,4 +195,5 @@ if __name__ == "__main__":
     against_peers(sys.argv[1] if len(sys.argv) > 1 else None)
     variants()
     continuous_time()
+    own_rule()
     examples()

@@ -14,6 +14,8 @@ from pollsim.scenarios.visits import never_fits
 
 
 def check_combinations(scenario: Scenario) -> None:
+    if scenario.skip_empty and scenario.routing_rule:
+        raise InputError("key 'skip_empty' has no meaning where a function chooses the next queue")
     visits = Counter(scenario.order)
     for index, queue in enumerate(scenario.queues):
         with at(f"queue {queue.name}"):

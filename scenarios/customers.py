@@ -13,7 +13,7 @@ from pydantic import (
     model_validator,
 )
 
-from pollsim.scenarios import fields
+from pollsim.scenarios import fields, limits
 from pollsim.scenarios.arrivals import Closed, NoArrivals, OpenArrivals, Source, Trace
 from pollsim.scenarios.distributions import Distribution, TracedService, read_distribution
 from pollsim.scenarios.errors import NotApplicableError, shown
@@ -55,6 +55,7 @@ class Customers(Part):
         default_factory=lambda: ServiceByClass.on_slots()
     )
     next: tuple[tuple[Label, fields.Probability], ...] = ()
+    initial: Annotated[int, BeforeValidator(fields.whole), Field(ge=0, le=limits.COUNT)] = 0
 
     @field_validator("next", mode="before")
     @classmethod
@@ -83,6 +84,17 @@ class Customers(Part):
         for key, distribution in self.durations().items():
             if isinstance(distribution, TracedService) and not key.startswith("class."):
                 self._check_traced_service(key, distribution)
+        if isinstance(self.arrivals, Closed) and self.initial > self.arrivals.population:
+            raise ValueError(
+                f"key 'initial': is more than the population of {self.arrivals.population}"
+            )
+        if self.initial and isinstance(self.service, TracedService | ServiceByClass):
+            whose = (
+                "each class has its own"
+                if self not in self.populations
+                else "a trace has no row for them"
+            )
+            raise ValueError(f"key 'initial' has no meaning here: {whose}")
         return self
 
     def _check_traced_service(self, key: str, service: TracedService) -> None:
@@ -151,6 +163,8 @@ class CustomerClass(Customers):
     service : Distribution or number
     next : dict, optional
         As for a Queue, whose `next` it replaces.
+    initial : int
+        How many are there at time 0.
 
     Examples
     --------

@@ -60,6 +60,8 @@ class Feature(Enum):
     SKIPPING = "a server that skips empty queues"
     LONGEST_QUEUE = "a server that goes to the longest queue"
     SEVERAL_SERVERS = "several servers"
+    PYTHON_ROUTING = "a routing written in Python"
+    INITIAL = "customers at time 0"
 
 
 def _all_of(*features: Feature) -> frozenset[Feature]:
@@ -91,8 +93,9 @@ WATCHFUL_SERVER = _all_of(Feature.STOPPING, Feature.SKIPPING, Feature.LONGEST_QU
 EXTENDED_MODEL = (ONE_SERVER_MODEL | WATCHFUL_SERVER) | {
     *(Feature.BATCHES, Feature.CLASSES, Feature.BLIND_ORDER, Feature.SHORTEST_FIRST),
     *(Feature.BATCH_SERVICE, Feature.CUSTOMER_ROUTING, Feature.FIXED_TIME, Feature.MUST_FIT),
-    *(Feature.DRAWN_LIMIT, Feature.SEVERAL_SERVERS),
+    *(Feature.DRAWN_LIMIT, Feature.SEVERAL_SERVERS, Feature.INITIAL),
 }
+PYTHON_CODE = _all_of(Feature.PYTHON_DISCIPLINE, Feature.PYTHON_ROUTING)
 
 
 @dataclass(frozen=True)
@@ -172,6 +175,7 @@ ROUTINGS = {
     "random": Feature.RANDOM_ROUTING,
     "markov": Feature.RANDOM_ROUTING,
     "longest-queue": Feature.LONGEST_QUEUE,
+    "python": Feature.PYTHON_ROUTING,
 }
 SERVICE_ORDERS = {
     "fifo": None,
@@ -229,6 +233,7 @@ QUEUE_KEYS: dict[str, Callable[[Queue], Found]] = {
     "weight": _no_feature,
     "classes": _when(lambda queue: queue.classes, Feature.CLASSES),
     "next": _when(lambda q: any(each.next for each in q.populations), Feature.CUSTOMER_ROUTING),
+    "initial": _when(lambda q: any(each.initial for each in q.populations), Feature.INITIAL),
     "arrivals": _of_sources,
     "service": _when(lambda queue: queue.has_traced_service, Feature.TRACED_SERVICE),
     "discipline": _of_discipline,

@@ -1,5 +1,12 @@
 """The names of the performance measures."""
 
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from pollsim.scenarios.errors import shown
+from pollsim.scenarios.spelling import spelt
+
 MEASURES = (
     "wait_mean",
     "wait_cv",
@@ -16,12 +23,13 @@ MEASURES = (
     "cycle_cv",
     "visit_mean",
     "intervisit_mean",
+    "length_at_poll",
 )
 TIME_MEASURES = (
     *("wait_mean", "wait_p50", "wait_p95", "wait_p99", "sojourn_mean"),
     *("journey_mean", "cycle_mean", "visit_mean", "intervisit_mean"),
 )
-SERVER_MEASURES = ("cycle_mean", "cycle_cv", "visit_mean", "intervisit_mean")
+SERVER_MEASURES = ("cycle_mean", "cycle_cv", "visit_mean", "intervisit_mean", "length_at_poll")
 """A queue has them, and its classes do not."""
 RATE_MEASURES = ("throughput",)
 COUNT_DISTRIBUTIONS = ("length", "waiting", "waiting_at_poll")
@@ -31,15 +39,70 @@ ALL = "all"
 """The name of the figure over all queues."""
 
 
+_TAIL = re.compile(r"(wait|sojourn)[_ -]?(p|over)[_ -]?((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,2})?)")
+
+
+class Tail(NamedTuple):
+    """Of the distribution of a `time`: the quantile at a `level`, or the chance of `exceeding`."""
+
+    time: str
+    level: float | None
+    exceeding: float | None
+
+
+def tail_of(measure: str) -> Tail | None:
+    if not (match := _TAIL.fullmatch(measure)):
+        return None
+    number = float(match[3])
+    return Tail(match[1], number / 100, None) if match[2] == "p" else Tail(match[1], None, number)
+
+
+def measure_named(given: object) -> str:
+    """The proper spelling of one of MEASURES, or of such a one as wait_p99.9 or sojourn_over_2.5."""
+    if not isinstance(given, str) or not (match := _TAIL.fullmatch(given.strip().lower())):
+        try:
+            return spelt("measure", given, MEASURES)
+        except ValueError as error:
+            raise ValueError(
+                f"{error}. Others are named like wait_p99.9 or sojourn_over_20"
+            ) from None
+    if match[2] == "p" and not (0 < float(match[3]) < 100):
+        raise ValueError(
+            f"the measure {shown(given)} needs a per cent between 0 and 100, as in wait_p99.9"
+        )
+    return f"{match[1]}_{'p' if match[2] == 'p' else 'over_'}{float(match[3]):.15g}"
+
+
+def with_usual(measures: Iterable[str | None]) -> list[str]:
+    return list(dict.fromkeys([*MEASURES, *filter(None, measures)]))
+
+
+def _is_time(measure: str) -> bool:
+    return measure in TIME_MEASURES or bool((tail := tail_of(measure)) and tail.level)
+
+
+def is_a_chance(measure: str) -> bool:
+    return measure == "loss" or "_over_" in measure
+
+
+def is_a_mean(measure: str) -> bool:
+    return measure.endswith("_mean") or measure in (
+        "loss",
+        "throughput",
+        "utilization",
+        "length_at_poll",
+    )
+
+
 def unit_factor(measure: str, step: float) -> float:
     """What turns a measure that was counted in steps of this length into the scenario's unit."""
-    if measure in TIME_MEASURES:
+    if _is_time(measure):
         return step
     return 1 / step if measure in RATE_MEASURES else 1.0
 
 
 def unit_of(measure: str, unit: str) -> str:
     """Empty for a share or a count."""
-    if measure in TIME_MEASURES:
+    if _is_time(measure):
         return unit
     return f"1/{unit}" if measure in RATE_MEASURES else ""

@@ -1,6 +1,7 @@
 """A whole polling system."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
@@ -24,7 +25,7 @@ from pollsim.scenarios.distributions import Distribution
 from pollsim.scenarios.errors import InputError
 from pollsim.scenarios.notices import Notice, as_notices
 from pollsim.scenarios.queues import Limit, Queue, mean_of
-from pollsim.scenarios.routing import LongestQueue, Routing
+from pollsim.scenarios.routing import LongestQueue, OwnRouting, Routing
 from pollsim.scenarios.traffic import Flow, Traffic
 
 Ties = Literal["arrival-first", "server-first"]
@@ -114,6 +115,17 @@ class Scenario:
         known: dict[int, Any] = {}
         queues = tuple(queue.counted_in(step, clock.slot_length, known) for queue in self.queues)
         return replace(self, queues=queues, clock=clock)
+
+    def from_empty(self) -> "Scenario":
+        """Without the key `initial`, unless nothing is left to chance, so that the start may last."""
+        if self.draws_nothing or not any(flow.customers.initial for flow in self.flows):
+            return self
+
+        def emptied(customers: Any, **more: Any) -> Any:
+            return customers.model_copy(update={"initial": 0, **more})
+
+        queues = (emptied(q, classes=tuple(map(emptied, q.classes))) for q in self.queues)
+        return replace(self, queues=tuple(queues))
 
     @property
     def in_slots(self) -> "Scenario":
@@ -230,7 +242,11 @@ class Scenario:
     @cached_property
     def has_equal_empty_cycles(self) -> bool:
         """Whether a server in an empty system keeps to a fixed order with constant switchovers."""
-        if self.idle == "stop" or any(queue.rule.stays for queue in self.queues):
+        if (
+            self.idle == "stop"
+            or self.routing_rule
+            or any(queue.rule.stays for queue in self.queues)
+        ):
             return False
         return all(len(e.legs) == 1 and e.legs[0].time.constant is not None for e in self.entries)
 
@@ -239,9 +255,13 @@ class Scenario:
         return isinstance(self.routing, LongestQueue)
 
     @property
+    def routing_rule(self) -> Callable[..., Any] | None:
+        return self.routing.function if isinstance(self.routing, OwnRouting) else None
+
+    @property
     def looks_ahead(self) -> bool:
         """Whether the server's way depends on where customers wait."""
-        return self.skip_empty or self.picks_longest
+        return self.skip_empty or self.picks_longest or self.routing_rule is not None
 
     @cached_property
     def counts_looks(self) -> bool:
@@ -270,8 +290,10 @@ class Scenario:
 
     @property
     def has_python_code(self) -> bool:
-        """Whether a discipline is a user's function, which no file can hold."""
-        return any(queue.rule is IN_PYTHON for queue in self.queues)
+        """Whether a discipline or the routing is a user's function, which no file can hold."""
+        return self.routing_rule is not None or any(
+            queue.rule is IN_PYTHON for queue in self.queues
+        )
 
     @property
     def is_cyclic(self) -> bool:

@@ -33,6 +33,7 @@ class Kind(StrEnum):
     BIAS = "bias"
     RESOLUTION = "resolution"
     UNMEASURED_ERROR = "unmeasured-error"
+    NOT_COMPILED = "not-compiled"
     UNUSED_OPTION = "unused-option"
     CONSTRAINT = "constraint"
     FIT = "fit"

@@ -34,6 +34,7 @@ class Origin:
     clock: Clock = field(default_factory=Clock)
     readings: list[str] = field(default_factory=list)
     standalone: bool = False
+    allow_python: bool = False
 
 
 class Data(tuple[Any, ...]):

@@ -45,7 +45,7 @@ _OTHER_NAMES = {
 }
 _LEFT_OUT_AT_DEFAULT = (
     *("arrivals", "service", "next", "switchover_to", "preemptive"),
-    *("classes", "service_order", "batch_service", "must_fit"),
+    *("classes", "service_order", "batch_service", "must_fit", "initial"),
 )
 
 
@@ -100,10 +100,13 @@ class Queue(Customers):
     service, switchover : Distribution or number
     next : dict, optional
         From a queue's name or number to the chance that a served customer joins it.
+    initial : int
+        How many are there at time 0.
     switchover_to : dict, optional
         From the name or number of the next queue to the switchover time towards it.
     discipline : str or function
-        Such as "exhaustive", "gated" or "limited"; or a generator function of a Visit.
+        Such as "exhaustive", "gated" or "limited"; a function of a View that says whether to
+        serve another; or a generator function of a Visit.
     limit : number, Distribution or list, optional
         The discipline's count or time; a list has one for each visit in the polling table.
     preemptive : bool
@@ -211,6 +214,9 @@ class Queue(Customers):
         if self.capacity is not None and self.waiting_room is not None:
             raise ValueError("give either 'capacity' or 'waiting_room', not both")
         self._check_discipline_keys()
+        places = self.capacity or (self.waiting_room and self.waiting_room + 1)
+        if places and sum(each.initial for each in self.populations) > places:
+            raise ValueError(f"key 'initial': is more than the {places} that the queue can hold")
         own_times = "service_order 'shortest'" if self.service_order == "shortest" else None
         own_times = "a service of the type 'trace'" if self.has_traced_service else own_times
         if self.batch_service > 1 and own_times:

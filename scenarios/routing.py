@@ -1,7 +1,8 @@
 """Rules by which the server picks the next queue, in place of a fixed order."""
 
 from abc import abstractmethod
-from typing import Annotated, Literal, Self
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, SerializeAsAny, ValidationInfo, model_validator
@@ -82,11 +83,27 @@ class LongestQueue(Routing):
     type: Literal["longest-queue"] = "longest-queue"
 
     def moves(self, queues: int) -> Floats:
-        return np.roll(np.eye(queues), 1, axis=1)
+        return _in_turn(queues)
+
+
+class OwnRouting(Routing):
+    """A user's function of a View gives the index of the next queue."""
+
+    type: Literal["python"] = "python"
+    function: Callable[..., Any]
+
+    def moves(self, queues: int) -> Floats:
+        """They are not known. For the length of an empty cycle, each queue is taken in turn."""
+        return _in_turn(queues)
+
+
+def _in_turn(queues: int) -> Floats:
+    return np.roll(np.eye(queues), 1, axis=1)
 
 
 def _read_routing(data: object, info: ValidationInfo) -> Routing:
-    kinds: list[type[Routing]] = [RandomRouting, MarkovRouting, LongestQueue]
+    kinds: list[type[Routing]] = [RandomRouting, MarkovRouting, LongestQueue, OwnRouting]
+    data = {"type": "python", "function": data} if callable(data) else data
     return one_of(kinds, {"type": data} if isinstance(data, str) else data, info)
 
 

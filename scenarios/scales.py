@@ -81,7 +81,7 @@ def relaxation_time(scenario: Scenario) -> float:
     for flow in scenario.flows:
         scales += [_residual(flow.customers.service), _memory(flow.customers.arrivals)]
     if (spare := scenario.servers - scenario.traffic.growing_load) > 1e-9:
-        scales.append(_work_variance(scenario) / spare**2 + scenario.empty_cycle / spare)
+        scales.append(work_variance(scenario) / spare**2 + scenario.empty_cycle / spare)
     return float(max(scales))
 
 
@@ -98,7 +98,7 @@ def _memory(source: arrivals.Arrivals) -> float:
     return 0.0
 
 
-def _work_variance(scenario: Scenario) -> float:
+def work_variance(scenario: Scenario) -> float:
     """Of the work that a unit of time brings to the unlimited buffers, on all its customers' ways."""
     traffic, flows = scenario.traffic, scenario.flows
     share = np.array(

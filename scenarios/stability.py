@@ -11,22 +11,34 @@ import numpy as np
 
 from pollsim.scenarios import scales
 from pollsim.scenarios.errors import UnstableError
-from pollsim.scenarios.features import EXTENDED_MODEL, ONE_SERVER_MODEL, Coverage, Feature
+from pollsim.scenarios.features import (
+    EXTENDED_MODEL,
+    ONE_SERVER_MODEL,
+    PYTHON_CODE,
+    Coverage,
+    Feature,
+)
 from pollsim.scenarios.model import Scenario, TableEntry
 from pollsim.scenarios.notices import Kind, Notice
 from pollsim.scenarios.queues import mean_of
-from pollsim.scenarios.visits import least_served, most_served, never_fits
+from pollsim.scenarios.visits import is_memoryless, least_served, most_served, never_fits
 
-COVERAGE = Coverage("a model that it knows", EXTENDED_MODEL | {Feature.PYTHON_DISCIPLINE})
-_PLAIN = Coverage("one server and single customers", ONE_SERVER_MODEL | {Feature.PYTHON_DISCIPLINE})
+COVERAGE = Coverage("a model that it knows", EXTENDED_MODEL | PYTHON_CODE)
+_PLAIN = Coverage(
+    "one server and single customers",
+    ONE_SERVER_MODEL | {Feature.PYTHON_DISCIPLINE, Feature.INITIAL},
+)
 
 
 class _Demand:
     """What the queues that can grow must carry, whatever is lost elsewhere; by their index."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, as_if_plain: bool = False) -> None:
         self.scenario, traffic = scenario, scenario.traffic
-        self._is_plain = _PLAIN.includes(scenario)
+        is_plain = _PLAIN.includes(scenario)
+        self._is_memoryless = [
+            as_if_plain or (is_plain and is_memoryless(queue)) for queue in scenario.queues
+        ]
         rates, loads = traffic.by_queue(traffic.sure_rates), traffic.loads(traffic.sure_rates)
         self.rates = {i: rate for i, rate in enumerate(rates) if traffic.growing[i] and rate > 0}
         self.loads = {index: loads[index] for index in self.rates}
@@ -38,7 +50,7 @@ class _Demand:
     def served(self, entry: TableEntry) -> float:
         queue = self.scenario.queues[entry.queue]
         service = self.loads[entry.queue] * queue.batch_service / self.rates[entry.queue]
-        return most_served(queue, entry.limit, service, self._is_plain)
+        return most_served(queue, entry.limit, service, self._is_memoryless[entry.queue])
 
     def least_cycle(self) -> float:
         """The mean time between two rounds of polls, by any server, is no shorter.
@@ -135,15 +147,15 @@ def _largest(values: dict[int, float]) -> int:
     return max(values, key=values.__getitem__)
 
 
-def limit_utilization(scenario: Scenario) -> dict[int, float]:
+def limit_utilization(scenario: Scenario, as_if_plain: bool = False) -> dict[int, float]:
     """For each queue that can grow: its arrivals in a cycle, as a share of what may be served.
 
     That is r_i C / m_i, with the least mean cycle C = total switchover / (1 - rho), and the most
     m_i that its visits in a cycle serve on average. A stable queue has less than 1. A server that
-    skips queues has no such cycle.
+    skips queues has no such cycle. `as_if_plain` takes every source for memoryless, which is no proof.
     """
     scenario = scenario.in_slots
-    demand = _Demand(scenario)
+    demand = _Demand(scenario, as_if_plain)
     if scenario.looks_ahead or (cycle := demand.least_cycle()) == 0:
         return {}
     most = dict.fromkeys(demand.rates, 0.0)

@@ -119,6 +119,7 @@ class Traffic:
         for index, flow in enumerate(self.flows):
             if isinstance(source := flow.customers.arrivals, Closed | OpenArrivals):
                 sizes[index] = source.population if isinstance(source, Closed) else math.inf
+            sizes[index] = max(sizes[index], flow.customers.initial)
         if not self.is_routed:
             return self.by_queue(sizes)
         reach, owners = reachable(self.matrix), np.array([flow.queue for flow in self.flows])

@@ -27,7 +27,7 @@ Point = tuple[tuple[str, Any], ...]
 
 _COUNTS = (
     *("count", "capacity", "waiting_room", "population", "phases"),
-    *("batch", "servers", "max_servers", "batch_service"),
+    *("batch", "initial", "servers", "max_servers", "batch_service"),
 )
 _FIXED_TIMES = ("service", "switchover", "interarrival", "think", "first", "low", "high")
 _VALUES_OF_A_BARE_RANGE = 11

@@ -10,6 +10,7 @@ from pollsim.scenarios.arrivals import Bernoulli, Poisson
 from pollsim.scenarios.clock import Clock, nearest, tidy
 from pollsim.scenarios.disciplines import Gate
 from pollsim.scenarios.distributions import Density, Distribution, Points, Triangular, Uniform
+from pollsim.scenarios.distributions.values import beyond
 from pollsim.scenarios.queues import Limit, Queue, mean_of
 
 _LONGEST_LIMIT = 20_000
@@ -31,7 +32,7 @@ def most_served(queue: Queue, limit: Limit, service: float, alone: bool) -> floa
         bounds.append(_served_before(queue, limit, service))
     if rule.tosses and queue.probability != 1:
         bounds.append(1 / (1 - (queue.probability or 0)))
-    if rule.gate is Gate.DECREMENTING and alone and _is_memoryless(queue):
+    if rule.gate is Gate.DECREMENTING and alone:
         bounds.append(1 / (1 - queue.load))
     return float(min(bounds)) * queue.batch_service
 
@@ -44,14 +45,14 @@ def least_served(queue: Queue, limit: Limit) -> float:
         return 0.0
     if sum([rule.quota is not None, rule.deadline, rule.tosses, decrements]) > 1:
         return 0.0 if rule.deadline and queue.preemptive else 1.0
-    if decrements and not _is_memoryless(queue):
+    if decrements and not is_memoryless(queue):
         return 1.0
     if rule.deadline and not queue.preemptive and queue.service.constant is None:
         return float(max(limit / queue.service.expectation, 1))
-    return most_served(queue, limit, queue.service.expectation, alone=True)
+    return most_served(queue, limit, queue.service.expectation, is_memoryless(queue))
 
 
-def _is_memoryless(queue: Queue) -> bool:
+def is_memoryless(queue: Queue) -> bool:
     return isinstance(queue.arrivals, Bernoulli | Poisson)
 
 
@@ -114,7 +115,7 @@ def never_fits(queue: Queue, clock: Clock) -> str | None:
     if slot := clock.slot_length:
         longest = max(nearest(longest / slot), 1) * slot
     for each in queue.populations:
-        if (chance := _beyond(each.service, longest)) > _NEGLIGIBLE:
+        if (chance := beyond(each.service, np.array([longest]))[0]) > _NEGLIGIBLE:
             whose = f"class {each.name}" if queue.classes else "its customers"
             return (
                 f"with 'must_fit', a share of {chance:.2g} of {whose} never fit into the limit of "
@@ -130,18 +131,3 @@ def _longest(limit: Limit) -> float:
     if isinstance(limit, Uniform | Triangular):
         return limit.high
     return (limit.constant or math.inf) if isinstance(limit, Distribution) else float(limit)
-
-
-def _beyond(time: Distribution, limit: float) -> float:
-    """P(time > limit), for the time as the model uses it."""
-    slot = time.slot_length
-    if time.constant is not None:
-        return float(time.constant > limit * (1 + _NEGLIGIBLE))
-    if isinstance(time, Density) and not (slot and isinstance(time, Uniform)):
-        return float(time.survival(np.array([limit + slot / 2]))[0])
-    if slot:
-        values, masses = time.in_slots.atoms()
-        return float(masses[values > round(limit / slot)].sum())
-    assert isinstance(time, Points)
-    times, weights = time.points()
-    return float(weights[times > limit * (1 + _NEGLIGIBLE)].sum() / weights.sum())

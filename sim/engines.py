@@ -1,25 +1,34 @@
 """Which engine runs a scenario."""
 
-from collections.abc import Callable
-
-from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.errors import NotApplicableError
+from pollsim.sim.compiled.books import CompiledReplication
 from pollsim.sim.compiled.engine import FastReplication
 from pollsim.sim.compiled.general.engine import GeneralReplication
+from pollsim.sim.compiled.general.rule_table import rules_of
+from pollsim.sim.compiled.general.state import jumps_empty_queues
 from pollsim.sim.plan import Plan
 from pollsim.sim.replication import Replication
 
-Engine = Callable[[Plan, int, int, bool], Replication]
-"""From a plan, a seed, the replication's number, and whether to record vacations."""
+
+def why_not_compiled(plan: Plan) -> str | None:
+    try:
+        rules_of(plan)
+    except NotApplicableError as error:
+        return str(error)
+    return None
 
 
-def can_compile(scenario: Scenario) -> bool:
-    return GeneralReplication.COVERAGE.includes(scenario)
+def compiled(plan: Plan, seed: int, number: int, vacations: bool = False) -> CompiledReplication:
+    """On the plain kernel wherever that can, and is the quicker."""
+    scenario = plan.scenario
+    if FastReplication.COVERAGE.includes(scenario) and (
+        vacations or not jumps_empty_queues(scenario)
+    ):
+        return FastReplication(plan, seed, number, vacations)
+    return GeneralReplication(plan, seed, number, vacations)
 
 
-def engine_for(scenario: Scenario, name: str | None = None) -> Engine:
-    """`name` is "fast" or "simpy"; by default the first, if it can."""
-    if name == "simpy" or (name is None and not can_compile(scenario)):
-        from pollsim.sim.reference.engine import SimpyReplication
+def on_simpy(plan: Plan, seed: int, number: int, vacations: bool = False) -> Replication:
+    from pollsim.sim.reference.engine import SimpyReplication
 
-        return SimpyReplication
-    return FastReplication if FastReplication.COVERAGE.includes(scenario) else GeneralReplication
+    return SimpyReplication(plan, seed, number, vacations)

@@ -1,13 +1,14 @@
 """Prepare a scenario for sampling, once for all its replications."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pollsim.scenarios import arrivals
 from pollsim.scenarios.arrays import Ints
-from pollsim.scenarios.clock import nearest
+from pollsim.scenarios.clock import nearest, tidy
 from pollsim.scenarios.distributions import Distribution, Geometric, NegativeBinomial, PhaseType
 from pollsim.scenarios.errors import TooLargeError
 from pollsim.scenarios.model import Scenario
@@ -15,6 +16,7 @@ from pollsim.scenarios.ticks import Steps, steps_of
 from pollsim.scenarios.traffic import Flow
 from pollsim.sim import draws
 from pollsim.sim.jit import Records
+from pollsim.sim.rules import is_rule
 from pollsim.sim.samplers import Samplers
 
 LEAVES = -1
@@ -60,11 +62,33 @@ class Plan:
             )
             for queue in scenario.queues
         ]
-        self.tables = table.finished()
+        self.tables, self.drawn_times = table.finished(), table.times
+        self.spare_books: list[Any] = []
+        """Histograms that the compiled engine has emptied, for the next replication."""
         self._constants: list[int | None] = [
             value if kind == draws.CONSTANT else None
             for kind, value in self.tables.samplers[["kind", "value"]].tolist()
         ]
+
+    @cached_property
+    def has_rule(self) -> list[bool]:
+        """For each queue, whether its discipline is a user's plain function."""
+        queues = self.scenario.queues
+        return [is_rule(queue.discipline, len(queues)) for queue in queues]
+
+    @cached_property
+    def steps_in_unit(self) -> float:
+        """A rule's times are divided by it, which keeps 3 slots of 0.1 at exactly 0.3."""
+        return tidy(1 / self.steps.length)
+
+    def limit_in_unit(self, entry: int) -> float:
+        """0 if there is none, or if it is drawn."""
+        index, limit, _ = self.scenario.entries[entry]
+        if limit is None or entry in self.drawn_limits:
+            return 0.0
+        return float(
+            limit / self.steps_in_unit if self.scenario.queues[index].rule.deadline else limit
+        )
 
     def switchover(self, queue: int, to: int) -> int:
         usual, special = self._switchovers[queue]
@@ -151,10 +175,9 @@ class Plan:
             times = np.zeros(0, np.int64)
             if isinstance(source, arrivals.Closed):
                 sampler = int(sources["sampler"][index])
-                times = np.sort(
-                    self.draws(sampler, streams[index], draws.ARRIVALS, source.population)
-                )
-                sources["time"][index] = times[0]
+                thinking = source.population - self.scenario.flows[index].customers.initial
+                times = np.sort(self.draws(sampler, streams[index], draws.ARRIVALS, thinking))
+                sources["time"][index] = times[0] if thinking else draws.NEVER
             found.append(times)
         return found
 

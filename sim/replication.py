@@ -25,8 +25,12 @@ class Replication(ABC):
 
     def run(self, slots: int, on_chunk: Callable[[int], None] = lambda _: None) -> Tally:
         """Measure the next `slots` steps, passing the length of each short chunk to `on_chunk`."""
-        self._start_measuring(self.now + slots)
-        self.skip(slots, on_chunk)
+        return self.measured(slots, lambda: self.skip(slots, on_chunk))
+
+    def measured(self, slots: int, go_on: Callable[[], None]) -> Tally:
+        """Measure the `slots` steps that `go_on` takes."""
+        self._start_measuring()
+        go_on()
         return self._stop_measuring(slots)
 
     def skip(self, slots: int, on_chunk: Callable[[int], None] = lambda _: None) -> None:
@@ -51,7 +55,7 @@ class Replication(ABC):
         """False means a pause on the way, after which the call is made again."""
 
     @abstractmethod
-    def _start_measuring(self, until: int) -> None: ...
+    def _start_measuring(self) -> None: ...
 
     @abstractmethod
     def _stop_measuring(self, slots: int) -> Tally: ...

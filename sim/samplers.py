@@ -28,6 +28,8 @@ class Samplers:
         self._guides = [np.zeros(0, np.uint32)]
         self._entry_count = self._guide_count = 0
         self._known: dict[object, int] = {}
+        self.times: dict[int, distributions.Distribution] = {}
+        """The distribution of each sampler that was made from one."""
 
     def finished(self) -> Tables:
         rows = np.array(self._samplers, draws.SAMPLER)
@@ -57,7 +59,8 @@ class Samplers:
                 return self._density(distribution)
             return self.tabulated(*distribution.atoms())
 
-        return self._once(distribution, build)
+        self.times[sampler := self._once(distribution, build)] = distribution
+        return sampler
 
     def service(self, distribution: distributions.Distribution) -> int:
         if not isinstance(distribution, distributions.TracedService):

@@ -4,14 +4,16 @@ The columns of the classes follow those of the queues.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pollsim.scenarios.arrays import Floats, Ints
 
-COUNTS = ("arrivals", "routed", "losses", "departures", "polls", "busy", "visiting")
-"""`routed` counts those of the arrivals that came from a queue. The last two are servers' time."""
+COUNTS = ("arrivals", "routed", "losses", "departures", "polls", "found", "busy", "visiting")
+"""`routed` counts those of the arrivals that came from a queue, and `found` those who waited at the
+polls. The last two are servers' time."""
 WAIT, SOJOURN, LENGTH, CYCLE, VACATION_AFTER_SERVICE, VACATION_AFTER_NONE, JOURNEY = range(7)
 KINDS = 7
 
@@ -19,6 +21,8 @@ EXACT = 4096
 """Values below this have a bin each. Above it, each doubling is cut into PER_OCTAVE bins."""
 PER_OCTAVE = 256
 _LEADING_BITS_OF_EXACT = int(np.float64(EXACT).view(np.int64) >> 44)
+_SMALL_AMOUNT = 2**17
+"""Floats add up such amounts of the squares of exact bins without rounding."""
 
 
 def bin_of(value: int) -> int:
@@ -37,27 +41,69 @@ def bin_edges(bins: int) -> Ints:
 
 @dataclass(frozen=True)
 class Histograms:
-    """One histogram for each queue, with exact moments.
+    """One histogram for each column, of which only the cells that were hit are held.
 
-    `counts[bin, queue]`; `coarse[:, queue]` holds the sum and the sum of squares of the values
-    that fell in bins wider than one, as Python's integers, so no order of adding changes them.
+    A cell is bin * columns + column. `moments[:, column]` holds the number of values, their sum and
+    the sum of their squares, as Python's integers, so that no order of adding changes them.
     """
 
-    counts: Ints
-    coarse: NDArray[np.object_]
+    cells: NDArray[np.uint32]
+    amounts: NDArray[Any]
+    moments: NDArray[np.object_]
+
+    @classmethod
+    def of(cls, cells: Ints, amounts: Ints, coarse: NDArray[np.object_]) -> "Histograms":
+        """From ascending cells. `coarse` has the two sums of the values in bins wider than one."""
+        count = coarse.shape[1]
+        moments = np.vstack([np.zeros((1, count), object), coarse])
+        if len(cells):
+            bins, columns = np.divmod(cells, count)
+            values, is_small = np.where(bins < EXACT, bins, 0), amounts < _SMALL_AMOUNT
+            small, large = np.where(is_small, amounts, 0).astype(float), np.flatnonzero(~is_small)
+            for power, row in enumerate(moments):
+                row += np.bincount(columns, small, count).astype(np.int64).astype(object)
+                small *= values
+                exact = amounts[large].astype(object) * (values[large] ** power).astype(object)
+                np.add.at(row, columns[large], exact)
+        return cls(cells.astype(np.uint32), _narrow(amounts), moments)
 
     def __add__(self, other: "Histograms") -> "Histograms":
-        longer, shorter = sorted((self.counts, other.counts), key=len, reverse=True)
-        counts = longer.copy()
-        counts[: len(shorter)] += shorter
-        return Histograms(counts, self.coarse + other.coarse)
+        cells, amounts = np.concatenate([self.cells, other.cells]), [self.amounts, other.amounts]
+        merged = merge(cells, np.concatenate(amounts, dtype=np.int64))
+        return Histograms(merged[0], _narrow(merged[1]), self.moments + other.moments)
+
+    @property
+    def bins(self) -> int:
+        return int(self.cells[-1]) // self.moments.shape[1] + 1 if len(self.cells) else 0
+
+    @property
+    def counts(self) -> Ints:
+        """By [bin, column]."""
+        table = np.zeros((self.bins, self.moments.shape[1]), np.int64)
+        self.add_to(table)
+        return table
+
+    def add_to(self, table: NDArray[Any]) -> None:
+        table.reshape(-1)[self.cells] += self.amounts
+
+    def without_cells(self) -> "Histograms":
+        return Histograms(self.cells[:0].copy(), self.amounts[:0].copy(), self.moments)
 
     def sums(self) -> Floats:
-        """For each queue: the number of values, their sum, and the sum of their squares."""
-        exact = self.counts[:EXACT].astype(float)
-        values = np.arange(len(exact), dtype=float)
-        powers = np.array([values @ exact, values**2 @ exact]) + self.coarse.astype(float)
-        return np.vstack([self.counts.sum(axis=0), powers])
+        return self.moments.astype(float)
+
+
+def merge(cells: NDArray[Any], amounts: Ints) -> tuple[NDArray[Any], Ints]:
+    """Each cell once, ascending, with the sum of its amounts."""
+    order = np.argsort(cells, kind="stable")
+    cells = cells[order]
+    firsts = np.flatnonzero(np.append(True, cells[1:] != cells[:-1]))[: len(cells)]
+    return cells[firsts], np.add.reduceat(amounts[order], firsts) if len(cells) else amounts
+
+
+def _narrow(amounts: Ints) -> NDArray[Any]:
+    """In the smallest signed type that holds them."""
+    return amounts.astype(np.min_scalar_type(-1 - int(amounts.max(initial=0))))
 
 
 @dataclass(frozen=True)

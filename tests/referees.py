@@ -13,6 +13,9 @@ FINITE = st.one_of(
 def assert_simulation_agrees(result, source):
     rows = [row for row in result.rows if row.source == source]
     for row in rows:
+        if row.measure.startswith("wait_p") and not result.scenario.is_continuous:
+            assert_covers(result.row(row.measure, row.queue, "simulation"), row.value, slack=1)
+            continue
         simulated = result.row(row.measure, row.queue, "simulation")
         if row.measure == "loss" and row.value < 2e-3:
             assert (simulated.value or 0) < 4e-3

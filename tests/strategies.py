@@ -220,10 +220,13 @@ def extended(draw, plain):
             each["limit"] = (
                 {"type": "histogram", "values": times} if rule.deadline else draw(counts)
             )
+    has_buffers = any("capacity" in each or "waiting_room" in each for each in queues)
     targets = [name for name, each in customers.items() if not _is_traced(each)]
     for each in customers.values():
         if each["arrivals"]["type"] != "closed" and not _is_traced(each) and sometimes():
             each["arrivals"] = each["arrivals"] | {"batch": draw(counts)}
+        if not _is_traced(each) and sometimes(6) and ("discipline" in each or not has_buffers):
+            each["initial"] = 1
         if targets and sometimes():
             chosen = draw(st.lists(st.sampled_from(targets), min_size=1, max_size=2, unique=True))
             each["next"] = dict.fromkeys(chosen, draw(st.sampled_from([0.2, 0.45])))

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.errors import shown
 from pollsim.scenarios.measures import unit_of
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.notices import Notice, as_notices, warnings_to_json
 from pollsim.validation.result_details import Details
-from pollsim.validation.rows import UNIT, Check, Pmf, PmfKey, Row
+from pollsim.validation.rows import UNIT, Check, Pmf, PmfKey, Row, finite
 
 FORMAT_VERSION = 1
 PYTHON_PREFIX = "python:"
@@ -34,6 +35,8 @@ class ResultData:
     distributions: dict[PmfKey, Pmf] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)
     checks: tuple[Check, ...] = ()
+    replicated: dict[tuple[str, str], Floats] = field(default_factory=dict)
+    """Each replication's own value, by queue and measure."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "warnings", as_notices(self.warnings))
@@ -64,6 +67,11 @@ class ResultData:
             "checks": [check._asdict() for check in self.checks],
             "details": self.details,
         }
+        if self.replicated:
+            data["replications"] = [
+                {"queue": queue, "measure": measure, "values": list(map(finite, values))}
+                for (queue, measure), values in self.replicated.items()
+            ]
         if distributions:
             data["distributions"] = [
                 {"source": source, "queue": queue, "name": name, **distribution._asdict()}

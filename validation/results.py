@@ -64,6 +64,18 @@ class Result(ResultData):
             frame[UNIT] = [unit_of(row.measure, self.scenario.unit) for row in self.rows]
         return frame
 
+    @cached_property
+    def replications(self) -> "pd.DataFrame":
+        """Each replication's own values: a row for each `replication` (from 1), `queue` and `measure`."""
+        import pandas as pd
+
+        lines = [
+            (number, *key, value)
+            for key, values in self.replicated.items()
+            for number, value in enumerate(values.tolist(), 1)
+        ]
+        return pd.DataFrame(lines, columns=["replication", "queue", "measure", "value"])
+
     def row(self, measure: str, queue: str | int = ALL, source: str | None = None) -> Row:
         """One number, with its interval and its notes.
 
@@ -208,6 +220,10 @@ def _result_of(data: dict[str, Any]) -> Result:
     for queue in data["scenario"]["queue"]:
         if str(queue["discipline"]).startswith(PYTHON_PREFIX):
             queue["discipline"] = _absent_function(queue["discipline"].removeprefix(PYTHON_PREFIX))
+    if function := data["scenario"].get("routing", {}).get("function"):
+        data["scenario"]["routing"] = _absent_function(function.removeprefix(PYTHON_PREFIX))
+    if "seed" in data["settings"]:  # it was run before there were control variates
+        data["settings"].setdefault("variance_reduction", False)
     distributions = {
         (distribution["source"], distribution["queue"], distribution["name"]): Pmf(
             _values(distribution["values"]), np.array(distribution["probabilities"], float)
@@ -223,6 +239,10 @@ def _result_of(data: dict[str, Any]) -> Result:
         distributions,
         dict(data["details"]),
         tuple(Check(**check) for check in data["checks"]),
+        {
+            (e["queue"], e["measure"]): np.array(e["values"], float)
+            for e in data.get("replications", ())
+        },
     )
 
 
@@ -232,9 +252,7 @@ def _values(listed: list[Any]) -> Any:
 
 def _absent_function(name: str) -> Any:
     def absent(_: object) -> None:
-        raise InputError(
-            f"the discipline '{name}' is Python code, which a saved result cannot hold"
-        )
+        raise InputError(f"the function '{name}' is Python code, which a saved result cannot hold")
 
     absent.__name__ = name
     return absent

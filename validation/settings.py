@@ -2,12 +2,12 @@
 
 import math
 import numbers
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 from pollsim.scenarios import limits
 from pollsim.scenarios.errors import InputError, shown
-from pollsim.scenarios.measures import MEASURES
+from pollsim.scenarios.measures import measure_named, with_usual
 from pollsim.scenarios.spelling import spelt
 
 
@@ -30,6 +30,9 @@ class Settings:
     rare_events: bool = False
     allow_unstable: bool = False
     duration: float | str | None = None
+    variance_reduction: bool | None = None
+    further_measures: tuple[str, ...] = ()
+    """What a search or a study needs. It is no option, and is not recorded."""
 
     def __post_init__(self) -> None:
         for name, least, most, optional in (
@@ -52,12 +55,32 @@ class Settings:
             if not isinstance(value, numbers.Real) or not 0 < float(value) < bound:
                 raise InputError(f"{name} must be above 0 and below {bound:g}; got {shown(value)}")
             object.__setattr__(self, name, float(value))
-        for name, allowed in (("engine", ("fast", "simpy")), ("measure", MEASURES)):
-            if (value := getattr(self, name)) is not None:
-                object.__setattr__(self, name, named_option(name, value, allowed))
+        if self.engine is not None:
+            object.__setattr__(
+                self, "engine", named_option("engine", self.engine, ("fast", "simpy"))
+            )
+        if self.measure is not None:
+            object.__setattr__(self, "measure", measure_option(self.measure))
+        if self.variance_reduction is not None:
+            object.__setattr__(self, "variance_reduction", bool(self.variance_reduction))
+
+    def measures(self) -> list[str]:
+        """Those that the rows hold."""
+        return with_usual([self.measure, *self.further_measures])
 
     def to_dict(self) -> dict[str, Any]:
-        return {k: v for k, v in asdict(self).items() if k != "duration" or v is not None}
+        options = {name: getattr(self, name) for name in OPTIONS}
+        return {k: v for k, v in options.items() if k != "duration" or v is not None}
+
+
+OPTIONS = [field.name for field in fields(Settings) if field.name != "further_measures"]
+
+
+def measure_option(value: object) -> str:
+    try:
+        return measure_named(value)
+    except ValueError as error:
+        raise InputError(str(error)) from None
 
 
 def _time_option(name: str, value: Any) -> float | str | None:

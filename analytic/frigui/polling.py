@@ -7,6 +7,7 @@ import numpy as np
 from pollsim.analytic.frigui.vacation_queue import SubCycle, VacationQueue
 from pollsim.analytic.method import (
     Answer,
+    Gives,
     Method,
     Options,
     Solution,
@@ -193,4 +194,12 @@ def solve(scenario: Scenario, options: Options) -> Solution:
     return Solution(answers, details={"iterations": iterations + 1}, warnings=warnings)
 
 
-METHOD = Method("frigui", COVERAGE, conditions, solve, too_slow, options=("as_printed",))
+METHOD = Method(
+    "frigui",
+    COVERAGE,
+    conditions,
+    solve,
+    too_slow,
+    options=("as_printed",),
+    gives=(Gives.MEANS, Gives.LOSS),
+)

@@ -62,7 +62,9 @@ def on_grids(method: Method) -> Method:
     if Feature.DMAP in features:  # which is what a grid makes of them
         features |= {Feature.MAP}
     coverage = replace(method.coverage, features=features)
-    return Method(method.name, coverage, conditions, solve, too_slow, method.options)
+    return Method(
+        method.name, coverage, conditions, solve, too_slow, method.options, gives=method.gives
+    )
 
 
 def _with_own_measures(scenario: Scenario, solution: Solution) -> Solution:
@@ -70,7 +72,7 @@ def _with_own_measures(scenario: Scenario, solution: Solution) -> Solution:
     pooled = completed(scenario, solution).overall
     measures = {name: value for name, value in pooled.measures.items() if name in _POOLED}
     overall = _smoothed(Answer(measures | solution.overall.measures, pooled.distributions))
-    queues = [_smoothed(with_moments(answer, 1)) for answer in solution.queues]
+    queues = [_smoothed(with_moments(answer, solution)) for answer in solution.queues]
     return replace(solution, queues=queues, overall=overall)
 
 

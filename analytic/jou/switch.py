@@ -7,6 +7,7 @@ from pollsim.analytic.jou.chains import Performance, aggregate, vacation_queue
 from pollsim.analytic.jou.occupancy import full_queues, vacations
 from pollsim.analytic.method import (
     Answer,
+    Gives,
     Method,
     Options,
     Solution,
@@ -112,4 +113,12 @@ def solve(scenario: Scenario, options: Options) -> Solution:
     return Solution([answer] * count, Answer({}, {"length": whole.cells}), details, warnings)
 
 
-METHOD = Method("jou", COVERAGE, conditions, solve, too_slow, options=("passes",))
+METHOD = Method(
+    "jou",
+    COVERAGE,
+    conditions,
+    solve,
+    too_slow,
+    options=("passes",),
+    gives=(Gives.MEANS, Gives.LOSS, Gives.LENGTHS),
+)

@@ -1,8 +1,8 @@
 """Arrivals over a random time, for a tagged chain whose state is a matrix [own state, rest state]."""
 
 import numpy as np
-from scipy import linalg
 
+from pollsim.analytic.numerics.gauss import gauss_rule
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.distributions import Distribution
 
@@ -14,20 +14,8 @@ def nodes_of(distribution: Distribution) -> tuple[float, Nodes]:
     """The mass at 0, and a few (slots, chance) with the first seven moments of the rest (Gauss)."""
     values, masses = distribution.atoms()
     at_zero = float(masses[0]) if values[0] == 0 else 0.0
-    values, masses = values[values > 0].astype(float), masses[values > 0]
-    if len(values) <= _NODES:
-        return at_zero, list(zip(values.tolist(), masses.tolist(), strict=True))
-    basis, centres, links = [np.sqrt(masses / masses.sum())], [], []
-    for _ in range(_NODES):  # Lanczos
-        vector = values * basis[-1]
-        centres.append(vector @ basis[-1])
-        vector -= np.array(basis).T @ (np.array(basis) @ vector)
-        links.append(np.linalg.norm(vector))
-        basis.append(vector / links[-1])
-    slots, vectors = linalg.eigh_tridiagonal(centres, links[:-1])
-    return at_zero, list(
-        zip(np.maximum(slots, 1).tolist(), (vectors[0] ** 2 * masses.sum()).tolist(), strict=True)
-    )
+    slots, chances = gauss_rule(values[values > 0].astype(float), masses[values > 0], _NODES)
+    return at_zero, list(zip(np.maximum(slots, 1).tolist(), chances.tolist(), strict=True))
 
 
 class Powers:

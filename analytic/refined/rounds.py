@@ -139,7 +139,7 @@ class Round:
         return after
 
     def _served(self, state: Floats, entry: int, cycle: Cycle | None) -> Floats:
-        """After one service, or under a time limit after one slot of a geometric service."""
+        """After one service, or one slot of it under a time limit. Other chains take it for geometric."""
         index, lag = self.order[entry], self._scenario.lag
         queue, (at_zero, nodes) = self._scenario.queues[index], self.services[index]
         if queue.waiting_room:  # only those who wait are counted
@@ -150,7 +150,15 @@ class Round:
         during = self._passed(
             state, entry, [(slots - 1 + lag, chance) for slots, chance in nodes], cycle
         )
-        after = self._departed(ends * during, index, cycle) + (1 - ends) * during
+        if queue.rule.deadline:
+            after = self._departed(ends * during, index, None) + (1 - ends) * during
+            if index < self._layout.tagged:
+                own = self._layout.owns[index]
+                after[index] = own.working.T @ during[index]
+                if cycle:
+                    cycle.departures[index] += own.ends @ during[index].sum(axis=1)
+        else:
+            after = self._departed(during, index, cycle)
         after = after if lag else self._passed(after, entry, _ONE_SLOT, cycle)
         return after + self._departed(at_zero * state, index, cycle) if at_zero else after
 

@@ -7,15 +7,16 @@ and how many of their sources are in each phase.
 import math
 from collections import defaultdict
 from itertools import combinations_with_replacement
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
+from pollsim.analytic.numerics.phases import Phases
 from pollsim.analytic.numerics.stationary import stationary
 from pollsim.scenarios.arrays import Floats, Ints
 
-Phases = tuple[int, ...]
+Mix = tuple[int, ...]
 
 
 class Feed(NamedTuple):
@@ -26,10 +27,16 @@ class Feed(NamedTuple):
 
     kernel: Floats
     restart: Floats | None = None
+    service: Phases | None = None
+    """Of its customers, if a time limit may cut their service."""
 
     @property
     def phases(self) -> int:
         return int(self.kernel.shape[1])
+
+    @property
+    def own_phases(self) -> int:
+        return self.phases * (len(self.service.initial) if self.service else 1)
 
     @property
     def rates(self) -> Floats:
@@ -39,37 +46,94 @@ class Feed(NamedTuple):
     def start(self) -> Floats:
         return stationary(self.kernel.sum(axis=0)) if self.restart is None else self.restart
 
+    def with_two_phases(self) -> "Feed":
+        """Of an open source. The second is the busier."""
+        if self.phases == 1:
+            return self._replace(kernel=self.kernel * np.full((2, 2), 0.5))
+        order = np.argsort(self.rates)
+        return self._replace(kernel=self.kernel[:, order][:, :, order])
+
+    def count_variance(self) -> float:
+        """Of the arrivals in a long time, for each slot."""
+        start, counts = self.start, np.arange(len(self.kernel))
+        rate, moves = start @ self.rates, self.kernel.sum(axis=0)
+        ahead = np.linalg.solve(np.eye(self.phases) - moves + start, self.rates - rate)
+        later = start @ np.tensordot(counts, self.kernel, 1) @ ahead
+        return float(counts**2 @ self.kernel.sum(axis=2) @ start - rate**2 + 2 * later)
+
+
+def _averaged(feeds: list[Feed]) -> list[Feed]:
+    """Equal sources in place of unequal ones, with their flows between the phases.
+
+    The quick ones would then decide how long a phase lasts. So the phases are made to last until the
+    counts vary as much as the true ones.
+    """
+    if feeds[0].phases == 1 or all(np.array_equal(feed.kernel, feeds[0].kernel) for feed in feeds):
+        return feeds
+    flows = np.zeros((max(len(feed.kernel) for feed in feeds), 2, 2))
+    for feed in feeds:
+        flows[: len(feed.kernel)] += feed.start[:, None] * feed.kernel
+    kernel = flows / flows.sum(axis=(0, 2))[:, None]
+    wanted = np.mean([feed.count_variance() for feed in feeds])
+
+    def slowed(log_pace: float) -> Feed:
+        standing = kernel.sum(axis=2)[:, :, None] * np.eye(2)
+        return Feed(standing + math.exp(log_pace) * (kernel - standing))
+
+    def miss(log_pace: float) -> float:
+        return math.log(slowed(log_pace).count_variance() / wanted) ** 2
+
+    return [slowed(optimize.minimize_scalar(miss, bounds=(-8, 0)).x)] * len(feeds)
+
 
 class _Own(NamedTuple):
-    """A slot's arrivals, a departure, and the mean number lost, on (length, phase)."""
+    """On (length, phase): a slot's arrivals, a departure, and a slot of a service that may be cut; the
+    mean number that a slot loses, and that such a slot of service completes; the empty queue."""
 
     slot: Floats
     departure: Floats
+    working: Floats
     lost: Floats
+    ends: Floats
+    empty: Floats
 
 
-def _own_space(feed: Feed, places: int, size: int) -> _Own:
-    """`size` lengths are laid out, of which those up to `places` occur."""
-    phases = feed.phases
-    slot, lost = np.zeros((size, phases, size, phases)), np.zeros((size, phases))
-    for length in range(size):
-        for count, moves in enumerate(feed.kernel):
+def _own_space(feed: Feed, places: int, size: int, width: int) -> _Own:
+    """`size` lengths and `width` phases are laid out, of which the first occur.
+
+    A phase is that of the source, and that of the first customer's service or else of the next one's.
+    """
+    service = feed.service or Phases(np.ones(1), np.zeros((1, 1)))
+    same_source, same_service = np.eye(feed.phases), np.eye(len(service.initial))
+
+    def padded(block: Any) -> Floats:
+        return np.asarray(np.pad(block, (0, width - len(block))))
+
+    slot, lost = np.zeros((size, width, size, width)), np.zeros((size, width))
+    for count, of_source in enumerate(feed.kernel):
+        moves = padded(np.kron(of_source, same_service))
+        for length in range(size):
             slot[length, :, min(length + count, places)] += moves
             lost[length] += max(length + count - places, 0) * moves.sum(axis=1)
-    after = np.eye(phases)
+    after = same_source
     if feed.restart is not None:
-        slot[1], lost[:], after = slot[1] * 0, 0, np.tile(feed.restart, (phases, 1))
-        slot[1, :, 1, 0] = 1
+        slot[1], lost[:], after = slot[1] * 0, 0, np.tile(feed.restart, (feed.phases, 1))
+        slot[1, :, 1, : len(same_service)] = service.initial
+    fewer = np.eye(size, k=-1)
+    ending = np.kron(fewer, padded(np.kron(after, np.outer(service.exits, service.initial))))
     return _Own(
-        slot.reshape(size * phases, -1),
-        np.kron(np.eye(size, k=-1), after).astype(float),
+        slot.reshape(size * width, -1),
+        np.kron(fewer, padded(np.kron(after, same_service))).astype(float),
+        np.kron(np.eye(size), padded(np.kron(same_source, service.matrix))) + ending,
         lost.ravel(),
+        ending.sum(axis=1),
+        np.outer(np.eye(1, size), padded(np.kron(feed.start, service.initial))).ravel(),
     )
 
 
-def _joint_slot(feeds: list[Feed], phases: Phases) -> dict[tuple[int, Phases], float]:
+def _joint_slot(feeds: list[Feed], phases: Mix) -> dict[tuple[int, Mix], float]:
     """The chances of (arrivals, sorted phases) after a slot. A closed source that fires drops out."""
-    distribution: dict[tuple[int, Phases], float] = {(0, ()): 1.0}
+    distribution: dict[tuple[int, Mix], float] = {(0, ()): 1.0}
     for feed, phase in zip(feeds, phases, strict=False):
         before, distribution = distribution, defaultdict(float)
         for count, to in zip(*np.nonzero(feed.kernel[:, phase]), strict=True):
@@ -150,28 +214,33 @@ class Layout:
     """The states of all tagged chains, held as one array [tagged queue, own state, rest state].
 
     `places` bounds each queue and `rest_places` the total of the others. With `alike`, the queues are
-    equal and the chain of the first stands for all.
+    equal and the chain of the first stands for all. A queue's own chain may take it in more detail, from
+    `owns`, than the others do from `feeds`.
     """
 
-    def __init__(self, feeds: list[Feed], places: list[int], rest_places: int, alike: bool) -> None:
+    def __init__(
+        self, feeds: list[Feed], owns: list[Feed], places: list[int], rest_places: int, alike: bool
+    ) -> None:
         self.feeds, self.places, self.alike = feeds, places, alike
         self.tagged, self.size = 1 if alike else len(feeds), max(places) + 1
         self.closed = feeds[0].restart is not None
         self.rooms = [min(rest_places, sum(places) - own) for own in places[: self.tagged]]
         others = [feeds[:i] + feeds[i + 1 :] for i in range(self.tagged)]
         self.rests = [
-            _ClosedRest(rest) if self.closed else _OpenRest(rest, room, max(self.rooms) + 1)
+            _ClosedRest(rest)
+            if self.closed
+            else _OpenRest(_averaged(rest), room, max(self.rooms) + 1)
             for rest, room in zip(others, self.rooms, strict=True)
         ]
-        self.owns = [_own_space(feeds[i], places[i], self.size) for i in range(self.tagged)]
-        self.lengths = np.repeat(np.arange(self.size), feeds[0].phases)
+        width = max(feed.own_phases for feed in owns)
+        self.owns = [_own_space(owns[i], places[i], self.size, width) for i in range(self.tagged)]
+        self.lengths = np.repeat(np.arange(self.size), width)
+        self.is_consistent = owns is feeds
         self.totals, self.marks = self.rests[0].totals, self.rests[0].marks
 
     def empty(self) -> Floats:
-        owns = (np.outer(np.eye(1, self.size), feed.start) for feed in self.feeds)
-        return np.array(
-            [np.outer(own, rest.start) for own, rest in zip(owns, self.rests, strict=False)]
-        )
+        pairs = zip(self.owns, self.rests, strict=True)
+        return np.array([np.outer(own.empty, rest.start) for own, rest in pairs])
 
 
 def rest_states(feed: Feed, queues: int, rest_places: int) -> int:

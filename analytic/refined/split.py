@@ -32,7 +32,8 @@ class Split:
         layout = self._layout
         by_cell = states @ np.eye(self._shape[0] * self._shape[1])[self._cell]
         joint = np.maximum(by_cell, 0).reshape(*states.shape[:2], layout.size, -1, *self._shape)
-        joint = joint.sum(axis=3, keepdims=True) if layout.closed else joint
+        if layout.closed or not layout.is_consistent:  # the others do not see its phases
+            joint = joint.sum(axis=3, keepdims=True)
         own = _normalised(joint.sum(axis=(4, 5))) if self._own is None else self._own
         for _ in range(_FITTING_STEPS):
             own = _refitted(self._of_all(own), joint)

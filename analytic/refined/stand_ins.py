@@ -1,21 +1,39 @@
 """Sources of few phases that stand in for a scenario's own."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
-from pollsim.analytic.numerics.phases import phases_of, source_matrices, source_phase_count
+from pollsim.analytic.numerics.phases import (
+    Phases,
+    phase_count,
+    phases_of,
+    source_matrices,
+    source_phase_count,
+)
+from pollsim.analytic.refined.few_phases import closest, erlang, two_speeds
 from pollsim.analytic.refined.spaces import Feed, rest_states
 from pollsim.scenarios.arrivals import Closed, Poisson, Renewal, gap_of
-from pollsim.scenarios.distributions import Distribution, PhaseType
+from pollsim.scenarios.distributions import (
+    Density,
+    Distribution,
+    Gamma,
+    Geometric,
+    Histogram,
+)
+from pollsim.scenarios.distributions.values import beyond
 from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.parts import Data
 from pollsim.scenarios.queues import Queue
 
 REGULAR, _BURSTY = 0.95, 1.05
 """Between these variabilities, a source counts as memoryless."""
-_MOST_STATES = 500
+_MOST_STATES, _MOST_SERVICE_PHASES = 500, 8
+_LONG, _RARE, _RARE_THINKING = 20_000, 1e-6, 1e-3
 
 
 def is_small(queue: Queue) -> bool:
@@ -29,34 +47,138 @@ def are_alike(scenario: Scenario) -> bool:
 
 def variability(queue: Queue) -> float:
     """The squared CV of the gaps, as a multiple of that of a geometric distribution with their mean."""
-    gap = gap_of(queue.arrivals)
+    return _variability(gap_of(queue.arrivals))
+
+
+def _variability(gap: Distribution | None) -> float:
     if gap is None or gap.expectation <= 1:
         return 1.0
     return gap.variance / (gap.expectation * (gap.expectation - 1))
 
 
-def needs_erlang(scenario: Scenario) -> bool:
-    first = scenario.queues[0]
-    if are_alike(scenario):
-        return not is_small(first) and variability(first) <= _BURSTY
-    return any(gap_of(queue.arrivals) for queue in scenario.queues)
+def is_regular(scenario: Scenario) -> bool:
+    return variability(scenario.queues[0]) <= _BURSTY
 
 
 def simpler(scenario: Scenario) -> Iterator[Scenario]:
-    """The scenario itself, or one with two-speed sources, or some with ever more Erlang phases."""
-    gaps, first = [gap_of(queue.arrivals) for queue in scenario.queues], scenario.queues[0]
-    if not needs_erlang(scenario):
-        bursty = None if is_small(first) else gaps[0]
-        yield _with_gaps(scenario, [bursty and _two_speeds(bursty, _cycle(scenario))] * len(gaps))
+    """For sources that are alike: one with two-speed sources, or some with ever more Erlang phases."""
+    first, count = scenario.queues[0], len(scenario.queues)
+    gap = gap_of(first.arrivals)
+    assert gap is not None
+    if not is_regular(scenario):
+        yield _with_gaps(scenario, [two_speeds(gap, _memory(scenario, first))] * count)
         return
     rest = sum(queue.buffer or 1 for queue in scenario.queues[1:])
-    for phases in (1, 2, 4 if first.is_closed else 3) if are_alike(scenario) else (1,):
-        simple = _with_gaps(scenario, [gap and _erlang(gap.expectation, phases) for gap in gaps])
-        if phases > 1 and rest_states(feeds_of(simple)[0], len(gaps), rest) > _MOST_STATES:
+    for phases in (1, 2, 4 if first.is_closed else 3):
+        simple = _with_gaps(scenario, [erlang(gap.expectation, phases)] * count)
+        if phases > 1 and rest_states(feeds_of(simple)[0], count, rest) > _MOST_STATES:
             return
         yield simple
         if variability(first) * phases > REGULAR:
             return
+
+
+def memoryless(scenario: Scenario) -> Scenario:
+    gaps = (gap_of(queue.arrivals) for queue in scenario.queues)
+    return _with_gaps(scenario, [gap and erlang(gap.expectation, 1) for gap in gaps])
+
+
+def with_few_phases(scenario: Scenario, simply: bool = False) -> Scenario:
+    """Each source, and each service that may be cut, with its mean and about its variance.
+
+    If `simply`, a bursty source has the two phases that `simpler` gives it.
+    """
+    fitted = two_speeds if simply and not is_regular(scenario) else closest
+    gaps = [
+        gap and fitted(gap, _memory(scenario, queue))
+        for queue in scenario.queues
+        for gap in [gap_of(queue.arrivals)]
+    ]
+    queues = (
+        queue.model_copy(update={"service": closest(queue.service, queue.service.expectation)})
+        if has_long_memory(queue)
+        and (phase_count(queue.service) or math.inf) > _MOST_SERVICE_PHASES
+        else queue
+        for queue in _with_gaps(scenario, gaps).queues
+    )
+    return replace(scenario, queues=tuple(queues))
+
+
+def shortened(scenario: Scenario) -> Scenario:
+    """With the far tail of each density gathered at its mean, so that it can be tabulated."""
+
+    @cache
+    def cut(time: Distribution, tail: float = _RARE) -> Distribution:
+        if not isinstance(time, Density) or time.support() < _LONG or is_of_phases(time):
+            return time
+        longer = beyond(time, np.arange(math.ceil(time.reach(tail)) + 1.0))
+        far = len(longer) - 1 + (time.expectation - longer[:-1].sum()) / max(longer[-1], 1e-300)
+        values = [*range(len(longer)), int(min(max(far, len(longer)), 10 * len(longer)))]
+        chances = -np.diff(longer, prepend=1, append=0)
+        return Histogram.model_construct(values=Data(np.array(values)), weights=Data(chances))
+
+    gaps = [
+        gap and cut(gap, _RARE_THINKING if queue.is_closed else _RARE)
+        for queue in scenario.queues
+        for gap in [gap_of(queue.arrivals)]
+    ]
+    queues = (
+        queue.model_copy(
+            update={"service": cut(queue.service), "switchover": cut(queue.switchover)}
+        )
+        for queue in _with_gaps(scenario, gaps).queues
+    )
+    return replace(scenario, queues=tuple(queues))
+
+
+def is_of_phases(time: Distribution) -> bool:
+    return phase_count(time) in (1, 2)
+
+
+def has_long_memory(queue: Queue) -> bool:
+    """Whether it matters how far a service that was cut has come."""
+    return queue.rule.deadline and not is_geometric(queue.service)
+
+
+def is_geometric(time: Distribution) -> bool:
+    return isinstance(time, Geometric) or time.constant == 1
+
+
+def evened(scenario: Scenario) -> Scenario:
+    """Equal queues, with the means and variances of the arrivals and services of all together."""
+    queues, first = scenario.queues, scenario.queues[0]
+    rates = np.array(
+        [1 / gap.expectation if (gap := gap_of(q.arrivals)) else q.rate for q in queues]
+    )
+    mean, second = np.average([queue.service.moments for queue in queues], 0, rates)
+    gap = 1 / rates.mean()
+    spread = np.average(list(map(variability, queues)), weights=rates) * (1 - 1 / gap)
+    update = {
+        "service": _gamma(mean, second / mean**2 - 1),
+        "switchover": _gamma(scenario.total_switchover / len(queues), 0),
+        "switchover_to": (),
+        "waiting_room": first.waiting_room
+        and round(np.mean([q.waiting_room or 1 for q in queues])),
+    }
+    equal = tuple(first.model_copy(update=update | {"name": queue.name}) for queue in queues)
+    return _with_gaps(replace(scenario, queues=equal), [_gamma(gap, spread)] * len(queues))
+
+
+def _gamma(mean: float, scv: float) -> Distribution:
+    """Too narrow for slots, it lies on the two around its mean."""
+    if scv * mean**2 > 1:
+        return Gamma.on_slots(mean=mean, cv=math.sqrt(scv))
+    return Histogram.on_slots(values=[int(mean), int(mean) + 1], weights=[1 - mean % 1, mean % 1])
+
+
+def _memory(scenario: Scenario, queue: Queue) -> float:
+    """About how long an arrival tells: a cycle, and one more for each of those who wait ahead of it."""
+    cycle = _cycle(scenario)
+    if queue.is_closed or queue.buffer is None:
+        return cycle
+    return cycle * (
+        1 + (queue.buffer - 1) * min(queue.rate * cycle / float(np.mean(queue.limits)), 1)
+    )
 
 
 def _cycle(scenario: Scenario) -> float:
@@ -85,10 +207,26 @@ def _with_gaps(scenario: Scenario, gaps: list[Distribution | None]) -> Scenario:
 def feeds_of(scenario: Scenario) -> list[Feed]:
     """Of sources that have few phases already."""
     alike = are_alike(scenario)
-    return [_feed(queue, alike) for queue in scenario.queues]
+    feeds = [_feed(queue, alike) for queue in scenario.queues]
+    if not alike and any(feed.phases > 1 for feed in feeds):
+        feeds = [feed.with_two_phases() for feed in feeds]
+    return [
+        feed._replace(service=_cut(queue))
+        for feed, queue in zip(feeds, scenario.queues, strict=True)
+    ]
 
 
-def _feed(queue: Queue, alike: bool) -> Feed:
+def own_and_other_feeds(scenario: Scenario) -> tuple[list[Feed], list[Feed]]:
+    """Each queue with its few phases, and as the others see it: memoryless."""
+    owns = [_feed(queue, True)._replace(service=_cut(queue)) for queue in scenario.queues]
+    return owns, [_feed(queue, False) for queue in memoryless(scenario).queues]
+
+
+def _cut(queue: Queue) -> Phases | None:
+    return phases_of(queue.service) if queue.rule.deadline else None
+
+
+def _feed(queue: Queue, restarts: bool) -> Feed:
     source = queue.arrivals
     if isinstance(source, Poisson):
         k = np.arange(int(source.rate + 10 * np.sqrt(source.rate) + 12))
@@ -103,33 +241,5 @@ def _feed(queue: Queue, alike: bool) -> Feed:
     fails = np.outer(1 - stays.sum(axis=1), np.eye(1, len(stays)))
     # Unequal machines are memoryless here, and so Bernoulli sources at buffers of one place.
     return Feed(
-        np.array([stays, np.where(fails > 1e-14, fails, 0)]), think.initial if alike else None
+        np.array([stays, np.where(fails > 1e-14, fails, 0)]), think.initial if restarts else None
     )
-
-
-def _erlang(mean: float, phases: int) -> PhaseType:
-    rate = phases / mean
-    matrix = (1 - rate) * np.eye(phases) + rate * np.eye(phases, k=1)
-    return PhaseType.on_slots(initial=np.eye(phases)[0], matrix=matrix)
-
-
-def _two_speeds(distribution: Distribution, scale: float) -> PhaseType:
-    """The mixture of two geometric distributions with the mean and variance of a bursty distribution.
-
-    The third condition is the chance that a gap ends within a random time of mean `scale`: the short
-    gaps make the bursts, and a third moment would say little about them.
-    """
-    mean, stays = distribution.expectation, 1 - 1 / (scale + 1)
-    values, masses = distribution.atoms()
-    wanted = masses @ stays**values
-
-    def mixture(fast: float) -> tuple[list[float], list[float]]:
-        slow = ((distribution.second_moment + mean) / 2 - mean * fast) / (mean - fast)
-        return [(slow - mean) / (slow - fast), (mean - fast) / (slow - fast)], [fast, slow]
-
-    def miss(fast: float) -> float:
-        found = sum(w * stays / (m - (m - 1) * stays) for w, m in zip(*mixture(fast), strict=True))
-        return float((found - wanted) ** 2)
-
-    weights, means = mixture(optimize.minimize_scalar(miss, bounds=(1, 1 + 0.99 * (mean - 1))).x)
-    return PhaseType.on_slots(initial=weights, matrix=np.diag(1 - 1 / np.array(means)))

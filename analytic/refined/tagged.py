@@ -35,13 +35,14 @@ class Estimate(NamedTuple):
 def work(
     scenario: Scenario,
     feeds: list[Feed],
+    owns: list[Feed],
     places: int = _FIRST_PLACES,
     rest: int = _FIRST_REST_PLACES,
 ) -> float:
     """About the multiplications in a cycle, at the first or at the given cut."""
     buffers = [min(size, places) for size in _buffers(scenario)]
     states = rest_states(feeds[0], len(feeds), min(rest, sum(buffers) - min(buffers)))
-    own = (max(buffers) + 1) * feeds[0].phases
+    own = (max(buffers) + 1) * max(feed.own_phases for feed in owns)
     points = sum(entry.limit or 1 for entry in scenario.entries)
     chains = 1 if scenario.is_rotational else len(feeds)
     return (
@@ -55,13 +56,13 @@ def _buffers(scenario: Scenario) -> list[int]:
     return [1 if queue.is_closed else queue.buffer or 10**9 for queue in scenario.queues]
 
 
-def estimate(scenario: Scenario, feeds: list[Feed], budget: float) -> Estimate:
+def estimate(scenario: Scenario, feeds: list[Feed], owns: list[Feed], budget: float) -> Estimate:
     """Lengths are cut off, and the cut moves out until it is hardly ever reached."""
     places, rest, buffers = _FIRST_PLACES, _FIRST_REST_PLACES, _buffers(scenario)
     reached = np.inf
-    while (each_cycle := work(scenario, feeds, places, rest)) * _FEWEST_CYCLES <= budget:
+    while (each_cycle := work(scenario, feeds, owns, places, rest)) * _FEWEST_CYCLES <= budget:
         layout = Layout(
-            feeds, [min(size, places) for size in buffers], rest, scenario.is_rotational
+            feeds, owns, [min(size, places) for size in buffers], rest, scenario.is_rotational
         )
         cut = np.less(layout.places, buffers)
         server = Round(scenario, layout, int(budget / each_cycle))
@@ -155,5 +156,6 @@ def _measures(
     if not scenario.lag:  # those who leave at the decision were counted with the arrivals before it
         stay = stay - np.where(waiting_only, 1, [at_zero for at_zero, _ in server.services])
     delay = np.maximum(stay - services * ~waiting_only, 0)
-    delay *= max(1 - excess / max(throughput @ delay, 1e-300), 0)
+    if layout.is_consistent:
+        delay *= max(1 - excess / max(throughput @ delay, 1e-300), 0)
     return Estimate(delay + services, throughput, loss)

@@ -8,6 +8,7 @@ from pollsim.scenarios import fields, limits
 from pollsim.scenarios.disciplines import DISCIPLINES, described
 from pollsim.scenarios.errors import InputError, shown
 from pollsim.scenarios.files.data import DataReader
+from pollsim.scenarios.files.python_files import function_if_named
 from pollsim.scenarios.mistakes import at
 from pollsim.scenarios.notices import Kind, Notice
 from pollsim.scenarios.parts import Origin
@@ -19,7 +20,7 @@ QUEUE_KEYS = (*(key for key in Queue.model_fields if key != "classes"), "class",
 
 def read_queues(top: dict[str, Any], origin: Origin) -> list[Queue]:
     with at("[defaults]"):
-        defaults = _keys_of(top.get("defaults", {}))
+        defaults = _keys_of(top.get("defaults", {}), origin)
     entries = top.get("queue")
     if not isinstance(entries, list | tuple) or not entries:
         raise InputError("a scenario needs at least one [[queue]] table, in double brackets")
@@ -30,7 +31,7 @@ def read_queues(top: dict[str, Any], origin: Origin) -> list[Queue]:
         label = entry.get("name") if isinstance(entry, Mapping) else None
         where = f"queue {total + 1}" + (f" ({shown(label)})" if label else "")
         with at(where):
-            table = _with_defaults(_keys_of(entry), defaults, origin)
+            table = _with_defaults(_keys_of(entry, origin), defaults, origin)
             with at("key 'count'"):
                 count = fields.whole(table.pop("count", 1))
                 if count < 1:
@@ -76,11 +77,15 @@ def _of_class(where: str, index: int) -> str:
     return f"{where}, class {index + 1}"
 
 
-def _keys_of(table: object) -> dict[str, Any]:
+def _keys_of(table: object, origin: Origin) -> dict[str, Any]:
     """Files say `class`, which Python cannot, and so says `classes`."""
     if isinstance(table, Mapping) and not any(bare(key) == "class" for key in table):
         table = {"class" if bare(key) == "classes" else key: value for key, value in table.items()}
-    return respelt(table, QUEUE_KEYS)
+    keys = respelt(table, QUEUE_KEYS)
+    if "discipline" in keys:
+        with at("key 'discipline'"):
+            keys["discipline"] = function_if_named(keys["discipline"], origin)
+    return keys
 
 
 @contextmanager

@@ -14,6 +14,7 @@ from pollsim.scenarios.combinations import check_combinations
 from pollsim.scenarios.customers import Label
 from pollsim.scenarios.distributions import AnyDistribution, Distribution
 from pollsim.scenarios.errors import InputError, shown, unknown
+from pollsim.scenarios.files.python_files import function_if_named
 from pollsim.scenarios.files.queue_tables import read_queues
 from pollsim.scenarios.files.text import read_document
 from pollsim.scenarios.mistakes import at
@@ -39,13 +40,15 @@ def example_files() -> dict[str, Path]:
     return {path.stem: path for path in sorted(_EXAMPLES.glob("*.toml"))}
 
 
-def load_scenario(source: ScenarioLike) -> Scenario:
+def load_scenario(source: ScenarioLike, *, allow_python: bool = False) -> Scenario:
     """Read and check a scenario.
 
     Parameters
     ----------
     source : path, an example's name, dict or Scenario
         A file is TOML or JSON. A saved result gives the scenario in it.
+    allow_python : bool
+        Whether a discipline or a routing that is named as "file.py:function" may be run.
 
     Returns
     -------
@@ -64,7 +67,7 @@ def load_scenario(source: ScenarioLike) -> Scenario:
     if isinstance(source, Scenario):
         return source
     if isinstance(source, Mapping):
-        return _build(source, Origin())
+        return _build(source, Origin(allow_python=allow_python))
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a scenario is a path, a dict or a Scenario; got {shown(source)}")
     path, examples = Path(source), example_files()
@@ -72,7 +75,7 @@ def load_scenario(source: ScenarioLike) -> Scenario:
         path = examples[str(source)]
     elif not os.path.exists(path) and not path.suffix and len(path.parts) == 1:
         raise InputError(f"no such file, and {unknown('example', str(source), examples)}")
-    origin = Origin(path.parent)
+    origin = Origin(path.parent, allow_python=allow_python)
     data = read_document(path, origin.notes)
     if isinstance(data, dict) and "format_version" in data and "scenario" in data:
         data = data["scenario"]
@@ -80,14 +83,14 @@ def load_scenario(source: ScenarioLike) -> Scenario:
         return _build(data, origin)
 
 
-def scenario_in(folder: Path, source: object) -> Scenario:
+def scenario_in(folder: Path, source: object, allow_python: bool) -> Scenario:
     """One that another file gives, as a table or by name. Paths count from that file's folder."""
     if isinstance(source, Mapping):
-        return _build(source, Origin(folder))
+        return _build(source, Origin(folder, allow_python=allow_python))
     if not isinstance(source, str):
         raise InputError(f"must be a file's name or a table; got {shown(source)}")
     is_example = source in example_files() and not (folder / source).is_file()
-    return load_scenario(source if is_example else folder / source)
+    return load_scenario(source if is_example else folder / source, allow_python=allow_python)
 
 
 def load_distribution(data: object, clock: Clock | None = None) -> Distribution:
@@ -158,7 +161,8 @@ def _read_routing(top: dict[str, Any], queues: int, origin: Origin) -> Routing |
         return None
     if "order" in top:
         raise ValueError("give either 'routing' or 'order', not both")
-    routing: Routing = TypeAdapter(RoutingRule).validate_python(top["routing"], context=origin)
+    given = function_if_named(top["routing"], origin)
+    routing: Routing = TypeAdapter(RoutingRule).validate_python(given, context=origin)
     if len(routing.moves(queues)) != queues:
         raise ValueError(f"needs an entry for each of the {queues} queues")
     return routing

@@ -1,6 +1,7 @@
 """The histograms that a kernel fills, and the replication that reads them."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,9 @@ from pollsim.scenarios.arrays import Ints
 from pollsim.scenarios.model import Scenario
 from pollsim.sim import tally
 from pollsim.sim.compiled import wide_sums
+from pollsim.sim.compiled.controls import started
 from pollsim.sim.jit import Records, inlined
+from pollsim.sim.plan import Plan
 from pollsim.sim.replication import Replication
 from pollsim.sim.tally import Histograms, Tally
 
@@ -32,7 +35,7 @@ class Books(NamedTuple):
 
 
 def new_books(columns: int, bins: int = 0) -> Books:
-    """Without bins, nothing is measured."""
+    """Without bins, nothing is measured. Only the pages that are written to take memory."""
     use = np.zeros(1, USE)
     use["measuring"] = bins > 0
     coarse = np.zeros((tally.KINDS, columns, wide_sums.WORDS), np.uint64)
@@ -58,6 +61,7 @@ def record(books: Books, kind: int, column: int, value: int, times: int) -> None
 class CompiledReplication(Replication):
     """Its `state` is a named tuple of arrays, with the field `books`."""
 
+    plan: Plan
     scenario: Scenario
     state: Any
     _chunk = 4096
@@ -67,22 +71,45 @@ class CompiledReplication(Replication):
         """The counts since slot 0."""
 
     @abstractmethod
-    def _completed(self, histograms: list[Histograms]) -> list[Histograms]:
-        """With what the kernel left out of them since measuring began."""
+    def _complete(self, books: Books) -> None:
+        """Enter what the kernel left out since measuring began."""
 
-    def _start_measuring(self, until: int) -> None:
-        bins = tally.bin_of(max(until, limits.CUSTOMERS_PRESENT)) + 1
-        self.state = self.state._replace(books=new_books(len(self.scenario.columns), bins))
+    def _start_measuring(self) -> None:
+        try:
+            books = self.plan.spare_books.pop()
+        except IndexError:
+            books = new_books(len(self.scenario.columns), tally.bin_of(2 * limits.RUN_TICKS) + 1)
+        self.state, self._closed_books = self.state._replace(books=books), self.state.books
         self._before = self._totals()
 
     def _stop_measuring(self, slots: int) -> Tally:
-        books, totals = self.state.books, self._totals()
-        histograms = self._completed(
-            [
-                Histograms(books.counts[kind, :bins].copy(), wide_sums.read(books.coarse[kind]))
-                for kind, bins in enumerate(books.use["bins"][0])
-            ]
-        )
-        self.state = self.state._replace(books=new_books(len(self.scenario.columns)))
+        books, totals, histograms = self.state.books, self._totals(), []
+        self._complete(books)
+        for counts, coarse, bins in zip(
+            books.counts, books.coarse, books.use["bins"][0], strict=True
+        ):
+            used = counts[:bins].reshape(-1)
+            cells = np.flatnonzero(used != 0)
+            histograms.append(Histograms.of(cells, used[cells], wide_sums.read(coarse)))
+            used[cells] = coarse[:] = 0
+        books.use["bins"] = books.use["exact_bins"] = 0
+        self.plan.spare_books.append(books)
+        self.state = self.state._replace(books=self._closed_books)
         counts = {name: totals[name] - self._before[name] for name in tally.COUNTS}
         return Tally(slots, counts, tuple(histograms), self.lengths(), self.scenario.servers)
+
+    def start_controls(self) -> None:
+        """From now on, gather control variates."""
+        controls = started(self.plan, self._present(), self.now)
+        self.state = self.state._replace(controls=controls)
+
+    def advance_to(self, until: int, on_chunk: Callable[[int], None]) -> None:
+        """With no pause on the way at which every queue catches up, since the controls would show it."""
+        while not self._advance(until):
+            on_chunk(0)
+        passed, self.now = until - self.now, until
+        on_chunk(passed)
+
+    @abstractmethod
+    def _present(self) -> Ints:
+        """The customers of each flow."""

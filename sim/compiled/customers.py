@@ -5,9 +5,10 @@ import numpy as np
 from pollsim.sim import tally
 from pollsim.sim.compiled import heaps
 from pollsim.sim.compiled.books import record
+from pollsim.sim.compiled.controls import after_departure, after_time, before_gap
 from pollsim.sim.compiled.state import OUT_OF_FUEL, State
 from pollsim.sim.draws import ARRIVALS, CLOSED, SERVICE, Tables, draw, step_source
-from pollsim.sim.jit import Record, inlined
+from pollsim.sim.jit import Index, Record, inlined, separate
 
 
 @inlined
@@ -21,14 +22,14 @@ def burn(server: Record, events: int) -> bool:
 
 
 @inlined
-def record_length(state: State, q: int, now: int) -> None:
+def record_length(state: State, q: Index, now: int) -> None:
     queue = state.queues[q]
     record(state.books, tally.LENGTH, q, queue["length"], now - queue["changed"])
     queue["changed"] = now
 
 
 @inlined
-def admit(state: State, q: int, through: int) -> bool:
+def admit(state: State, q: Index, through: int) -> bool:
     """Deal with the arrivals up to a slot. False means that the server must halt first."""
     queue, source = state.queues[q], state.sources[q]
     while source["time"] <= through:
@@ -46,7 +47,10 @@ def admit(state: State, q: int, through: int) -> bool:
                 record_length(state, q, source["time"])
                 state.rings[_ring_index(queue, queue["length"])] = source["time"]
                 queue["length"] += 1
+                queue["found"] += source["time"] <= queue["polled"]
             queue["arrivals"] += 1
+        if state.controls.pooled[0]["on"]:
+            before_gap(state.controls, q, source, queue["length"], through)
         if source["kind"] == CLOSED:
             came, source["time"] = source["time"], heaps.pop(state.thinkers, queue)
             if lost:
@@ -54,6 +58,14 @@ def admit(state: State, q: int, through: int) -> bool:
         else:
             step_source(state.tables, source, state.streams[q, ARRIVALS])
     return True
+
+
+@separate
+def admit_all(state: State, through: int) -> bool:
+    admitted, q = True, np.uint64(0)
+    while admitted and q < np.uint64(len(state.queues)):
+        admitted, q = admit(state, q, through), q + np.uint64(1)
+    return admitted
 
 
 @inlined
@@ -99,6 +111,11 @@ def serve(state: State, q: int, now: int, deadline: int) -> int:
         queue["work"] = work
         queue["space"] += queue["freed"]
         record(state.books, tally.WAIT, q, now - arrival, 1)
+        if state.controls.pooled[0]["on"]:
+            state.controls.own[q]["wait"] += now - arrival
+            state.controls.own[q]["services"] += after_time(
+                state.controls, queue["service"], work, now
+            )
     run: int = min(work, deadline - now) if queue["preemptive"] else work
     queue["work_left"] = work - run
     queue["busy"] += run
@@ -122,12 +139,15 @@ def _own_row(tables: Tables, queue: Record, services: Record, gaps: Record, arri
 @inlined
 def depart(state: State, q: int, now: int) -> None:
     queue = state.queues[q]
-    record(state.books, tally.SOJOURN, q, now - state.rings[_ring_index(queue, 0)], 1)
+    sojourn = now - state.rings[_ring_index(queue, 0)]
+    record(state.books, tally.SOJOURN, q, sojourn, 1)
+    if state.controls.pooled[0]["on"]:
+        after_departure(state.controls, q, sojourn, now)
     record_length(state, q, now)
     queue["head"] += 1
     queue["length"] -= 1
     queue["space"] -= queue["freed"]
-    queue["work_left"] = -1
+    queue["work_left"] = queue["polled"] = -1
     if state.sources[q]["kind"] == CLOSED:
         _think(state, q, now)
 

@@ -9,12 +9,12 @@ from pollsim.scenarios.features import (
     Coverage,
 )
 from pollsim.sim import tally
-from pollsim.sim.compiled.books import CompiledReplication
+from pollsim.sim.compiled import wide_sums
+from pollsim.sim.compiled.books import Books, CompiledReplication
 from pollsim.sim.compiled.server import advance
 from pollsim.sim.compiled.state import OUT_OF_FUEL, SERVING, State, initial_state, refuel
 from pollsim.sim.plan import Plan
 from pollsim.sim.replication import too_many_customers
-from pollsim.sim.tally import Histograms
 
 
 class FastReplication(CompiledReplication):
@@ -22,12 +22,14 @@ class FastReplication(CompiledReplication):
     state: State
 
     def __init__(self, plan: Plan, seed: int, number: int, vacations: bool = False) -> None:
-        self.scenario = plan.scenario
+        self.plan, self.scenario = plan, plan.scenario
         self.COVERAGE.require(self.scenario, "the compiled engine")
         self.state = initial_state(plan, seed, number, vacations)
 
     def lengths(self) -> Ints:
         return np.array(self.state.queues["length"])
+
+    _present = lengths
 
     def _advance(self, until: int) -> bool:
         refuel(self.state)
@@ -63,24 +65,25 @@ class FastReplication(CompiledReplication):
             "losses": np.array(queues["losses"]),
             "departures": np.array(queues["head"]),
             "polls": polls,
+            "found": np.array(queues["found"]) * self.scenario.has_polls,
             "busy": busy,
             "visiting": busy,
             "routed": np.zeros_like(busy),
         }
 
-    def _start_measuring(self, until: int) -> None:
-        super()._start_measuring(until)
+    def _start_measuring(self) -> None:
+        super()._start_measuring()
         self._cycles_before = int(self.state.server["skipped_cycles"][0])
 
-    def _completed(self, histograms: list[Histograms]) -> list[Histograms]:
-        cycles = int(self.state.server["skipped_cycles"][0]) - self._cycles_before
-        if cycles and self.scenario.total_switchover > 0:
-            histograms[tally.CYCLE] += self._empty_cycles(cycles)
-        return histograms
-
-    def _empty_cycles(self, cycles: int) -> Histograms:
-        cycle = int(self.state.server["cycle"][0])
-        counts = np.zeros((tally.bin_of(cycle) + 1, len(self.state.queues)), np.int64)
-        counts[-1] = cycles * np.bincount(self.scenario.order)
-        powers = np.array([cycle, cycle**2] if cycle >= tally.EXACT else [0, 0], object)
-        return Histograms(counts, np.outer(powers, counts[-1].astype(object)))
+    def _complete(self, books: Books) -> None:
+        """The cycles that were skipped."""
+        server = self.state.server[0]
+        cycles, cycle = int(server["skipped_cycles"]) - self._cycles_before, int(server["cycle"])
+        if not cycles or self.scenario.total_switchover == 0:
+            return
+        bins, index = books.use["bins"][0], tally.bin_of(cycle)
+        bins[tally.CYCLE] = max(bins[tally.CYCLE], index + 1)
+        for queue, entries in enumerate(np.bincount(self.scenario.order).tolist()):
+            books.counts[tally.CYCLE, index, queue] += (times := cycles * entries)
+            if cycle >= tally.EXACT:
+                wide_sums.enter(books.coarse[tally.CYCLE, queue], times * cycle, times * cycle**2)

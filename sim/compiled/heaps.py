@@ -3,6 +3,7 @@
 import numpy as np
 
 from pollsim.scenarios.arrays import Ints
+from pollsim.scenarios.arrivals import Arrivals
 from pollsim.sim.draws import NEVER
 from pollsim.sim.jit import Record, inlined
 
@@ -35,7 +36,10 @@ def pop(heaps: Ints, owner: Record) -> int:
     return int(heaps[root]) if size else NEVER
 
 
-def laid_out(owners: Record, heaps: list[Ints]) -> Ints:
-    owners["thinking"] = [len(heap) for heap in heaps]
-    owners["heap"] = np.cumsum(owners["thinking"]) - owners["thinking"]
-    return np.concatenate(heaps)
+def laid_out(owners: Record, heaps: list[Ints], sources: list[Arrivals]) -> Ints:
+    """Each heap has room for its source's whole population."""
+    sizes = [getattr(source, "population", 0) for source in sources]
+    owners["thinking"], owners["heap"] = [len(heap) for heap in heaps], np.cumsum(sizes) - sizes
+    return np.concatenate(
+        [np.pad(h, (0, n - len(h))) if n else h for h, n in zip(heaps, sizes, strict=True)]
+    )

@@ -4,7 +4,8 @@ import numpy as np
 
 from pollsim.sim import tally
 from pollsim.sim.compiled.books import record
-from pollsim.sim.compiled.customers import admit, burn, may_hold_customer
+from pollsim.sim.compiled.controls import after_time
+from pollsim.sim.compiled.customers import admit_all, burn, may_hold_customer
 from pollsim.sim.compiled.state import State
 from pollsim.sim.draws import ARRIVALS, NEVER, ROUTING, SWITCHOVER, draw, step_source
 from pollsim.sim.jit import Record, inlined
@@ -79,7 +80,7 @@ def before_poll(state: State, now: int, at: int, until: int) -> int:
     server = state.server[0]
     while server["waits"] and now < until:
         if server["waking"]:
-            if not _admit_all(state, now):
+            if not admit_all(state, now):
                 return now
             server["waking"] = False
         earliest = _next_arrival_if_empty(state, now)
@@ -98,7 +99,7 @@ def before_poll(state: State, now: int, at: int, until: int) -> int:
         server["gates_globally"]
         and at == 0
         and now < until
-        and _admit_all(state, now - server["lag"])
+        and admit_all(state, now - server["lag"])
     ):
         for q in range(len(state.queues)):
             state.queues[q]["global_gate"] = state.queues[q]["head"] + state.queues[q]["length"]
@@ -106,19 +107,13 @@ def before_poll(state: State, now: int, at: int, until: int) -> int:
 
 
 @inlined
-def _admit_all(state: State, through: int) -> bool:
-    admitted, q = True, 0
-    while admitted and q < len(state.queues):
-        admitted, q = admit(state, q, through), q + 1
-    return admitted
-
-
-@inlined
 def _next_arrival_if_empty(state: State, now: int) -> int:
     """-NEVER if a queue holds a customer."""
     earliest = NEVER
+    if not admit_all(state, now - state.server[0]["lag"]):
+        return -NEVER
     for q in range(len(state.queues)):
-        if not admit(state, q, now - state.server[0]["lag"]) or state.queues[q]["length"] > 0:
+        if state.queues[q]["length"] > 0:
             return -NEVER
         earliest = min(earliest, state.sources[q]["time"])
     return earliest
@@ -163,4 +158,6 @@ def leave(state: State, entry: Record, now: int, served: bool) -> tuple[int, int
     server["arrives"] = now + draw(
         tables, tables.samplers[leg["sampler"]], state.streams[q, SWITCHOVER]
     )
+    if state.controls.pooled[0]["on"]:
+        after_time(state.controls, leg["sampler"], server["arrives"] - now, now)
     return server["arrives"], leg["to"]

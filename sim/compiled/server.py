@@ -5,8 +5,11 @@ or of fuel, can therefore be taken again. The time and the entry are passed arou
 stored only at a pause, so that they can stay in registers.
 """
 
+import numpy as np
+
 from pollsim.sim.compiled.customers import (
     admit,
+    admit_all,
     burn,
     depart,
     is_lazy,
@@ -66,10 +69,10 @@ def run_until(state: State, until: int) -> bool:
         if stage == POLLING:
             now, at = leave(state, entry, now, True)
     server["now"], server["entry"], server["stage"] = now, at, stage
+    if server["halt"] >= 0 or not admit_all(state, until - 1):
+        return False
     for q in range(len(state.queues)):
-        if server["halt"] >= 0 or not admit(state, q, until - 1):
-            return False
-        record_length(state, q, until)
+        record_length(state, np.uint64(q), until)
     return True
 
 
@@ -81,6 +84,8 @@ def _open_visit(state: State, entry: Record, now: int) -> bool:
     """
     server, queue = state.server[0], state.queues[entry["queue"]]
     quota, floor = entry["count_limit"], 0
+    queue["found"] += queue["length"]
+    queue["polled"] = now - server["lag"] if is_lazy(state, entry["queue"]) else -1
     if queue["gate"] == UNGATED:
         pass
     elif queue["gate"] == GATED:

@@ -194,4 +194,5 @@ def _copied(shared: State, old: Copies, parent: int, new: Copies, child: int) ->
         new.thinkers[child],
         shared.rings,
         shared.books,
+        shared.controls,
     )

@@ -9,6 +9,7 @@ from pollsim.scenarios.disciplines import Gate
 from pollsim.scenarios.queues import Queue
 from pollsim.sim.compiled import heaps
 from pollsim.sim.compiled.books import Books, new_books
+from pollsim.sim.compiled.controls import Controls, switched_off
 from pollsim.sim.draws import NEVER, Tables
 from pollsim.sim.jit import Record, Records
 from pollsim.sim.plan import Plan
@@ -96,6 +97,11 @@ QUEUE = np.dtype(
         ("thinking", "i8"),
         ("left", "i8"),  # when the server last did
         ("vacation", "i8"),  # its kind; -1 before the first
+        (
+            "polled",
+            "i8",
+        ),  # arrivals up to this slot were found by the poll, though not yet admitted
+        ("found", "i8"),
         ("arrivals", "i8"),
         ("losses", "i8"),
         ("busy", "i8"),
@@ -115,6 +121,7 @@ class State(NamedTuple):
     thinkers: Ints
     rings: Ints
     books: Books
+    controls: Controls
 
 
 def initial_state(plan: Plan, seed: int, number: int, vacations: bool) -> State:
@@ -122,7 +129,7 @@ def initial_state(plan: Plan, seed: int, number: int, vacations: bool) -> State:
     count = len(plan.scenario.queues)
     streams = plan.streams(seed, number)
     sources, queues = plan.start_sources(streams), np.zeros(count, QUEUE)
-    thinkers = heaps.laid_out(queues, plan.first_thinkers(sources, streams))
+    thinkers = heaps.laid_out(queues, plan.first_thinkers(sources, streams), plan.scenario.sources)
     for queue, spec in zip(queues, plan.scenario.queues, strict=True):
         _describe_queue(queue, spec)
     queues["service"], queues["row_time"] = plan.service, sources["time"]
@@ -139,6 +146,7 @@ def initial_state(plan: Plan, seed: int, number: int, vacations: bool) -> State:
         thinkers,
         np.zeros(_FIRST_RING * count, np.int64),
         new_books(count),
+        switched_off(),
     )
 
 
@@ -156,7 +164,7 @@ def _describe_queue(queue: Record, spec: Queue) -> None:
     queue["freed"] = spec.waiting_room is not None
     queue["mask"], queue["ring_size"] = _FIRST_RING - 1, _FIRST_RING
     queue["traced"] = spec.has_traced_service
-    queue["work_left"] = queue["vacation"] = -1
+    queue["work_left"] = queue["vacation"] = queue["polled"] = -1
     queue["gate"] = GATES[spec.rule.gate]
     queue["lazy"] = queue["gate"] == UNGATED and not queue["freed"]
     queue["preemptive"] = spec.preemptive and spec.rule.deadline

@@ -26,6 +26,13 @@ def read(words: Records) -> NDArray[np.object_]:
     return sums
 
 
+def enter(words: Records, first: int, second: int) -> None:
+    """Add to one column's two sums, from Python."""
+    for part, amount in zip(words.reshape(2, -1), (first, second), strict=True):
+        total = int.from_bytes(part.tobytes(), sys.byteorder) + amount
+        part[:] = np.frombuffer(total.to_bytes(part.nbytes, sys.byteorder), np.uint64)
+
+
 @extending.intrinsic  # type: ignore[untyped-decorator]
 def add(_: Any, words: Any, value: Any, times: Any) -> Any:
     """In compiled code: add value * times and value^2 * times to one queue's words."""

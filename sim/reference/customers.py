@@ -6,11 +6,13 @@ from itertools import cycle
 import numpy as np
 
 from pollsim.scenarios import limits
+from pollsim.scenarios.arrays import Ints
 from pollsim.scenarios.arrivals import Closed, OpenArrivals
 from pollsim.sim import draws, tally
 from pollsim.sim.jit import Records
 from pollsim.sim.plan import LEAVES, Plan
 from pollsim.sim.reference.clock import Clock, Process
+from pollsim.sim.reference.log import Log
 from pollsim.sim.reference.recorder import Recorder
 from pollsim.sim.reference.station import Customer, Service, Station
 from pollsim.sim.replication import too_many_customers
@@ -21,9 +23,9 @@ _BATCH = 256
 class System:
     """The queues and their customers: all but the servers."""
 
-    def __init__(self, plan: Plan, seed: int, number: int) -> None:
+    def __init__(self, plan: Plan, seed: int, number: int, log: Log) -> None:
         self.plan, self.scenario, self.clock = plan, plan.scenario, Clock(plan.scenario)
-        self.tickets = 0
+        self.tickets, self.log = 0, log
         streams = plan.streams(seed, number, draws.ALL_ROLES)
         sources, first = plan.start_sources(streams), self.scenario.traffic.first_flows
         self.stations = [
@@ -37,9 +39,15 @@ class System:
         classes = [recorder for flow in self.flows for recorder in flow.recorders[1:]]
         return [station.recorder for station in self.stations] + classes
 
+    def lengths(self) -> Ints:
+        lengths = np.array([station.length for station in self.stations], np.int64)
+        lengths.flags.writeable = False
+        return lengths
+
     def begin(self, customers: list[Customer]) -> Service:
         for customer in customers:
             self.flows[customer.flow].record(tally.WAIT, self.clock.slot - customer.arrived)
+            self.log.started(customer.ticket, self.clock.slot)
         return Service(customers, customers[0].work)
 
     def work_on(self, service: Service, at_most: int | None, server: int) -> Process:
@@ -47,6 +55,7 @@ class System:
         flow = self.flows[service.customers[0].flow]
         slots = service.work_left if at_most is None else min(service.work_left, at_most)
         flow.change(busy=1)
+        self.log.took(server, "service", flow.index, self.clock.slot, slots)
         yield from self.clock.end_of_service(self.clock.slot + slots, server)
         flow.change(busy=-1)
         service.work_left -= slots
@@ -73,10 +82,12 @@ class Flow:
         self.rows = None
         if spec.customers.has_traced_service:
             self.rows = cycle(plan.listed(plan.service[index]).tolist())
+        for _ in range(spec.customers.initial):
+            self._join(Customer(index, 0), next(self.service_times))
         self.think_times = None
         if isinstance(arrivals := spec.customers.arrivals, Closed):
             self.think_times = self._draws(int(source["sampler"][0]), draws.ARRIVALS)
-            for _ in range(arrivals.population):
+            for _ in range(arrivals.population - spec.customers.initial):
                 self._think()
         elif isinstance(arrivals, OpenArrivals):
             self.clock.env.process(self._open_source(source))
@@ -109,20 +120,25 @@ class Flow:
         traced = next(self.rows) if self.rows else None
         if not self.station.has_room:
             self._count("losses")
+            self.system.log.lost(self.index, self.clock.slot)
             self.system.flows[customer.origin]._think()
             return
+        self._join(customer, next(self.service_times) if traced is None else traced)
+
+    def _join(self, customer: Customer, work: int) -> None:
         if self.station.recorder.present >= limits.CUSTOMERS_PRESENT:
             raise too_many_customers(self.station.spec.name, limits.CUSTOMERS_PRESENT)
-        customer.flow, customer.arrived = self.index, self.clock.slot
-        customer.work = next(self.service_times) if traced is None else traced
+        customer.flow, customer.arrived, customer.work = self.index, self.clock.slot, work
         customer.ticket = self.system.tickets
         self.system.tickets += 1
         self.line.append(customer)
+        self.system.log.joined(customer.ticket, self.index, self.clock.slot)
         self.change(present=1)
 
     def depart(self, customer: Customer) -> None:
         self.record(tally.SOJOURN, self.clock.slot - customer.arrived)
         self._count("departures")
+        self.system.log.departed(customer.ticket, self.clock.slot)
         self.change(present=-1)
         if (onward := next(self.ways_onward)) != LEAVES:
             self.system.flows[onward]._count("routed")

@@ -46,9 +46,13 @@ def tally_of(recorders: Sequence[Recorder], slots: int, present: Ints, servers: 
     }
     histograms = []
     for kind in range(tally.KINDS):
-        bins = 1 + max(max(r.bins[kind], default=-1) for r in recorders)
-        table = np.zeros((bins, len(recorders)), np.int64)
-        for queue, recorder in enumerate(recorders):
-            table[list(recorder.bins[kind]), queue] = list(recorder.bins[kind].values())
-        histograms.append(Histograms(table, np.array([r.coarse[kind] for r in recorders]).T))
+        found = sorted(
+            (index * len(recorders) + column, amount)
+            for column, recorder in enumerate(recorders)
+            for index, amount in recorder.bins[kind].items()
+        )
+        cells, amounts = np.array(found, np.int64).reshape(-1, 2).T
+        histograms.append(
+            Histograms.of(cells, amounts, np.array([r.coarse[kind] for r in recorders]).T)
+        )
     return Tally(slots, counts, tuple(histograms), present, servers)

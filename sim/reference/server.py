@@ -2,16 +2,15 @@
 
 from collections.abc import Generator
 
+import numpy as np
 import simpy
 
-from pollsim.scenarios.errors import InputError
 from pollsim.sim import draws, tally
 from pollsim.sim.reference.clock import Process
 from pollsim.sim.reference.customers import System
 from pollsim.sim.reference.station import Station
 from pollsim.sim.reference.visit import Stay
-
-_MOST_POLLS_IN_ONE_SLOT = 1_000_000
+from pollsim.sim.rules import MOST_POLLS_IN_ONE_SLOT, endless_slot, no_such_queue
 
 
 class Server:
@@ -39,8 +38,8 @@ class Server:
                 continue
             yield from clock.decision(clock.slot + self._move_on(), self.number)
             polls_now, slot = (polls_now + 1 if clock.slot == slot else 0), clock.slot
-            if polls_now > _MOST_POLLS_IN_ONE_SLOT:
-                self._refuse_endless_slot()
+            if polls_now > MOST_POLLS_IN_ONE_SLOT and self.scenario.has_python_code:
+                raise endless_slot()
 
     def _station(self, entry: int) -> Station:
         return self.system.stations[self.scenario.order[entry]]
@@ -52,15 +51,18 @@ class Server:
         """A queue that has all the servers that it admits is polled, and passed."""
         if self.entry == 0:
             self.global_gate = self.system.tickets
-        station = self._poll(self.entry)
+        station, log = self._poll(self.entry), self.system.log
+        self.stay = stay = Stay(self.system, self.entry, self.global_gate)
+        station.recorder.counts["found"] += stay.found * self.scenario.has_polls
+        log.polled(self.number, self.scenario.order[self.entry], self.clock.slot, stay.found)
         if station.admits_server:
             station.recorder.change(self.clock.slot, visiting=1)
-            stay = Stay(self.system, self.entry, self.global_gate)
             yield from stay.carry_out(self.number)
             station.recorder.change(self.clock.slot, visiting=-1)
-            self._note_leaving(station, stay.has_served)
+            self._note_leaving(station, stay.served > 0)
             if station.is_available or station.spec.rule.stays:
                 self.clock.announce()
+        log.left(self.number, self.clock.slot, stay.served)
 
     def _stop(self) -> Generator[simpy.Event, None, bool]:
         """Stay here while there is no work anywhere. Returns whether it had to."""
@@ -86,7 +88,12 @@ class Server:
     def _move_on(self) -> int:
         """Choose the next entry. Returns the switchover time to it."""
         origin = self.entry
-        if self.scenario.picks_longest:
+        if rule := self.scenario.routing_rule:
+            self.entry, count = rule(self.stay.view(draws.ROUTING)), len(self.system.stations)
+            is_index = isinstance(self.entry, int | np.integer) and not isinstance(self.entry, bool)
+            if not (is_index and 0 <= self.entry < count):
+                raise no_such_queue(rule, self.entry, count)
+        elif self.scenario.picks_longest:
             self.entry = self._longest()
         else:
             self.entry = self._following(origin)
@@ -100,7 +107,9 @@ class Server:
                 self.entry = self._following(self.entry)
         order = self.scenario.order
         sampler = self.system.plan.switchover(order[origin], order[self.entry])
-        return self._draw(sampler, origin, draws.SWITCHOVER)
+        time = self._draw(sampler, origin, draws.SWITCHOVER)
+        self.system.log.took(self.number, "switchover", order[self.entry], self.clock.slot, time)
+        return time
 
     def _following(self, entry: int) -> int:
         leg = self._draw(self.system.plan.choices[entry], entry, draws.ROUTING)
@@ -133,10 +142,3 @@ class Server:
         if self.records_vacations:
             kind = tally.VACATION_AFTER_SERVICE if served else tally.VACATION_AFTER_NONE
             station.vacation = kind, self.clock.slot
-
-    def _refuse_endless_slot(self) -> None:
-        if self.scenario.has_python_code:
-            raise InputError(
-                "time cannot advance: the discipline leaves customers unserved and there is no "
-                "switchover time, so the server polls for ever in one slot"
-            )

@@ -45,6 +45,7 @@ class Station:
         """Those whose service has not begun: a line for each class, with the oldest first."""
         self.cut: deque[Service] = deque()
         self.recorder = Recorder()
+        self.polled = 0
         self.vacation: tuple[int, int] | None = None  # its kind and its start, if it is recorded
 
     @property

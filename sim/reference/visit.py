@@ -4,12 +4,15 @@ import math
 from collections.abc import Iterator
 from functools import cached_property
 
+import numpy as np
+
 from pollsim.scenarios.clock import nearest, tidy
 from pollsim.scenarios.errors import InputError, shown
 from pollsim.sim import draws
 from pollsim.sim.disciplines import BUILT_IN, Serve, Wait
 from pollsim.sim.reference.clock import Process
 from pollsim.sim.reference.customers import System
+from pollsim.sim.rules import Rule, View
 
 
 class Stay:
@@ -17,18 +20,23 @@ class Stay:
 
     def __init__(self, system: System, entry: int, global_gate: int) -> None:
         self._system, self._entry, self._polled = system, entry, system.clock.slot
-        self._station = system.stations[system.scenario.entries[entry].queue]
+        self._queue = system.scenario.order[entry]
+        self._station = system.stations[self._queue]
         self._spec, self._global_gate = self._station.spec, global_gate
         self._is_built_in = isinstance(self._spec.discipline, str)
         self._step = 1 if self._is_built_in else system.plan.steps.length
         self._gate = self._most = math.inf
         self.probability, self.preemptive = self._spec.probability or 0.0, self._spec.preemptive
         self.gated_globally = 0 if self._is_built_in else self._station.behind(global_gate)
-        self.has_served = False
+        self.served, self.found = 0, self._station.length
+        self._polled_before, self._station.polled = self._station.polled, self._polled
 
     def carry_out(self, server: int) -> Process:
         system, rule = self._system, self._spec.discipline
-        actions = (BUILT_IN[rule] if isinstance(rule, str) else rule)(self)
+        if isinstance(rule, str):
+            actions = BUILT_IN[rule](self)
+        else:
+            actions = self._asking(rule) if system.plan.has_rule[self._queue] else rule(self)
         if not isinstance(actions, Iterator):
             raise InputError(f"queue {self._spec.name}: a discipline must be a generator function")
         for action in actions:
@@ -44,6 +52,37 @@ class Stay:
                     f"visit.wait(); got {shown(action)}"
                 )
 
+    def _asking(self, rule: Rule) -> Iterator[Serve]:
+        while self.ready:
+            answer = rule(self.view(draws.DISCIPLINE))
+            if not isinstance(answer, bool | np.bool_):
+                raise InputError(
+                    f"queue {self._spec.name}: a discipline must be a generator function, or return "
+                    f"True or False; got {shown(answer)}"
+                )
+            if not answer:
+                return
+            yield Serve(None)
+
+    def view(self, role: int) -> View:
+        """Its draw is from the stream of this role."""
+        plan, now = self._system.plan, self._system.clock.slot
+        limit = plan.limit_in_unit(self._entry)
+        if self._entry in plan.drawn_limits:
+            limit = self.limit / (plan.steps_in_unit if self._spec.rule.deadline else 1)
+        return View(
+            self._queue,
+            self.length,
+            self._system.lengths(),
+            self.found,
+            self.served,
+            (now - self._polled) / plan.steps_in_unit,
+            (now - self._polled_before) / plan.steps_in_unit,
+            self._station.uniform(role),
+            limit,
+            self.probability,
+        )
+
     def _serve(self, at_most: int | None, server: int) -> Process:
         station = self._station
         if station.cut:
@@ -51,7 +90,7 @@ class Stay:
         else:
             service = self._system.begin(station.take(self._gate, self._time_left(), self._most))
         self._most -= len(service.customers)
-        self.has_served = True
+        self.served += 1
         yield from self._system.work_on(service, at_most, server)
 
     def _time_left(self) -> float:

@@ -21,7 +21,7 @@ from systems import (
 
 import pollsim
 from pollsim.analytic.conservation import conservation_law
-from pollsim.analytic.markov.system import state_bound
+from pollsim.analytic.markov.size import state_bound
 from pollsim.analytic.method import applies
 from pollsim.analytic.methods import METHODS
 from pollsim.scenarios.papers import jou
@@ -101,7 +101,7 @@ def with_deep_buffers(data):
 @given(scenarios(MEMORYLESS, SHORT, st.just({}), most=2), EXHAUSTIVE_OR_GATED)
 def test_exact_agrees_with_markov(data, disciplines):
     chain = pollsim.solve(with_deep_buffers(branching(data, disciplines)), "markov")
-    for row in pollsim.solve(data, "exact").rows:
+    for row in pollsim.solve(data, "exact", means_only=True).rows:
         assert row.value == pytest.approx(chain.value(row.measure, row.queue), rel=1e-5, abs=1e-7)
 
 

@@ -1,12 +1,29 @@
+import json
+
+import accuracy_tables
 import numpy as np
 import pytest
-from systems import SMALL_ATM, bernoulli, closed, one_limited, poisson, queue, system
+from generated import content
+from scipy import optimize
+from systems import (
+    SMALL_ATM,
+    bernoulli,
+    closed,
+    continuous,
+    exponential,
+    one_limited,
+    poisson,
+    queue,
+    renewal,
+    system,
+)
 
 import pollsim
+from pollsim.analytic.conservation import conservation_law
 from pollsim.analytic.method import Options
-from pollsim.analytic.refined import conserving, coupled
+from pollsim.analytic.refined import coupled, unlimited
 from pollsim.scenarios.papers import frigui, gated_limited, jou, mittler_kern, tran_gia
-from pollsim.validation.comparison.families import FAMILIES
+from pollsim.validation.comparison.random_systems import FAMILIES
 
 
 def geometric(mean):
@@ -47,15 +64,60 @@ def test_with_two_queues_the_tagged_chains_are_the_full_chain(queues, ties):
     assert found == pytest.approx([exact.value("sojourn_mean", n) for n in (1, 2)], rel=2e-3)
 
 
-def test_with_limit_1_the_conservation_law_is_exact():
+def test_the_closed_moments_are_exact_for_equal_queues_with_limit_1():
     scenario = gated_limited.case(1).in_slots
     # Takagi's formula for symmetric limited-1 service, less half a slot.
     wait = (0.075 * 100 + 2.5 * (8 + 0.75)) / (2 * (1 - 0.75 - 0.075 * 2.5)) - 0.5
-    assert conserving.solve(scenario, Options()).queues[0].measures["wait_mean"] == pytest.approx(
-        wait
+    assert unlimited.delays(scenario) == pytest.approx(wait)
+
+
+@pytest.mark.parametrize("phases", [2, 5])
+def test_and_for_renewal_input_at_one_exponential_server(phases):
+    root = optimize.brentq(lambda x: (1 + (1 - x) / (0.7 * phases)) ** -phases - x, 0, 0.99)
+    data = continuous(queue(renewal("erlang", mean=1 / 0.7, phases=phases), exponential(1)))
+    assert unlimited.delays(pollsim.load_scenario(data)) == pytest.approx(
+        root / (1 - root), rel=1e-3
     )
 
 
+def test_they_keep_the_pseudo_conservation_law_for_any_mix():
+    rules = [
+        ("bernoulli", 0.6),
+        ("decrementing", None),
+        ("binomial-gated", 0.5),
+        ("exhaustive", None),
+    ]
+    queues = (queue(poisson(0.02), 8, name, probability=p, switchover=3) for name, p in rules)
+    scenario = pollsim.load_scenario(system(*queues))
+    law = conservation_law(scenario)
+    assert law.weights @ (unlimited.delays(scenario) + 8) == pytest.approx(law.total, rel=1e-4)
+
+
+SIDE_BY_SIDE = continuous(
+    queue(poisson(0.2), exponential(1), "limited", limit=3),
+    queue(poisson(0.2), 1, "bernoulli", probability=0.5),
+    queue(renewal("gamma", mean=5, cv=1.5), 1, "gated"),
+    queue(poisson(0.1), 2),
+    defaults={"switchover": 0.3},
+)
+TWO_VALUED = {"type": "histogram", "values": [60, 2000], "weights": [4, 1]}
+UNEQUAL_MACHINES = system(
+    one_limited(closed(TWO_VALUED), 50, count=3),
+    one_limited(closed({"type": "lognormal", "mean": 700, "cv": 2}), geometric(60)),
+    defaults={"switchover": 5},
+)
+UNEQUAL_SWITCH = system(
+    *(
+        one_limited({"type": "mmbp", "rate": 0.7, "scv": scv, "share": share}, capacity=size)
+        for scv, share, size in [(2, 0.4, 6), (50, 0.3, 4), (10, 0.2, 5), (100, 0.1, 4)]
+    )
+)
+CUT_SERVICES = system(
+    *(
+        queue(bernoulli(r), b, "time-limited", limit=3, switchover=1)
+        for r, b in [(0.1, 2), (0.04, 4), (0.1, 1)]
+    )
+)
 UNEQUAL_GATED = system(
     *(
         queue(poisson(r), b, "gated-limited", limit=n)
@@ -82,10 +144,14 @@ WITH_WALKS = system(
         (tran_gia.case(83, 0.5, 0), "wait_mean", 0.1),
         (tran_gia.case(125, 1.5, 1.5), "wait_mean", 0.1),
         (tran_gia.case(62, 1, 1, switchover=1, room=30), "wait_mean", 0.2),
+        (SIDE_BY_SIDE, "wait_mean", 0.1),
+        (UNEQUAL_MACHINES, "wait_mean", 0.08),
+        (UNEQUAL_SWITCH, "sojourn_mean", 0.08),
+        (CUT_SERVICES, "sojourn_mean", 0.08),
         (jou.case(4, 0.9, 20), "sojourn_mean", 0.04),
     ],
 )
-def test_refined_meets_its_targets(scenario, measure, tolerance):
+def test_refined_is_close_to_the_simulation(scenario, measure, tolerance):
     result = pollsim.compare(scenario, "refined", precision=tolerance / 5, measure=measure)
     errors = result.frame.query("source == 'refined' and measure == @measure").relative_error
     assert len(errors) == len(result.scenario.queues) + 1
@@ -101,14 +167,34 @@ def test_an_exact_result_is_preferred_and_needs_no_error_bar():
 def test_the_measured_error_is_shown_and_a_stray_scenario_draws_a_warning():
     inside = pollsim.solve("limited-1", ["tran-gia", "refined"])
     assert str(inside).count("measured error of wait_mean") == 2
-    assert all("that of the loss" in warning for warning in inside.warnings)
+    assert str(inside).count("measured error of loss") == 2
     (warning,) = pollsim.solve(tran_gia.case(100, 1, 1, room=30), "tran-gia").warnings[-1:]
     assert "buffer 30 (measured: 1 to 8)" in warning
-    other_kind = system(queue(poisson(0.1), 2, "limited", limit=2, count=3, switchover=1))
+    other_kind = system(queue(poisson(0.1), 2, "limited", limit=2, count=5), routing="random")
+    other_kind["queue"][0]["switchover"] = 1
     assert "not been measured" in pollsim.solve(other_kind, "refined").warnings[0]
 
 
-@pytest.mark.parametrize("family", FAMILIES, ids=lambda family: family.method)
-def test_a_familys_members_are_in_reach_of_its_paper(family):
-    scenario = family.draw(np.random.default_rng(0))
-    assert pollsim.solve(scenario, family.method).value(family.measure) > 0
+@pytest.mark.parametrize("family", FAMILIES, ids=lambda family: family.name)
+def test_a_familys_members_are_recognised_as_such(family):
+    generator = np.random.default_rng(0)
+    for scenario in (family.draw(generator) for _ in range(5)):
+        assert family.fits(scenario)
+        assert not family.other_kinds(scenario)
+
+
+def test_the_measured_errors_are_of_this_code_and_stand_in_the_docs():
+    """If this fails, run benchmarks/accuracy.py with the seed that accuracy.json holds, or a new one."""
+    saved = json.loads(accuracy_tables.SAVED.read_text())
+    assert saved["code"] == accuracy_tables.measured_code()
+    for (page, name), text in accuracy_tables.blocks(saved).items():
+        assert content(accuracy_tables.ROOT / page, name) == text
+
+
+@pytest.mark.parametrize(
+    ("name", "obstacle", "nearest"),
+    [("two-servers", "several servers", "one faster server"), ("junction", "fixed-time", "limit")],
+)
+def test_where_no_method_gives_a_wait_the_obstacle_is_named(name, obstacle, nearest):
+    with pytest.raises(pollsim.NotApplicableError, match=f"^[^\n]*{obstacle}[^\n]*{nearest}"):
+        pollsim.solve(name)

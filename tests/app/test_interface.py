@@ -33,9 +33,10 @@ def test_the_example_in_its_docstring_runs(name, tmp_path, monkeypatch):
 @pytest.mark.parametrize("name", FUNCTIONS + PIECES)
 def test_its_docstring_names_each_parameter_and_no_other(name):
     section = re.search(r"Parameters\n-+\n(.*?)(\n\n|$)", inspect.getdoc(PUBLIC[name]), re.DOTALL)
-    headings = [line.split(" : ")[0] for line in section[1].splitlines() if line[0] != " "]
+    lines = section[1].splitlines() if section else []
+    headings = [line.split(" : ")[0] for line in lines if line[0] != " "]
     parameters = set(inspect.signature(PUBLIC[name]).parameters) - {"type"}
-    assert set(", ".join(headings).split(", ")) == parameters
+    assert {name for heading in headings for name in heading.split(", ")} == parameters
 
 
 @pytest.mark.parametrize("name", ["simulate", "solve", "compare", "sweep", "stress", "optimize"])

@@ -37,6 +37,7 @@ def test_every_key_of_the_model_has_a_decision():
         "type",
         "probabilities",
         "matrix",
+        "function",
     }
     assert {"gate", *features.BOUNDS} == names(Discipline)
     assert set(features.GATE_FEATURES) == set(Gate)

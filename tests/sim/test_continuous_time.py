@@ -20,7 +20,7 @@ from systems import (
 )
 
 import pollsim
-from pollsim.analytic.markov.system import state_bound
+from pollsim.analytic.markov.size import state_bound
 
 
 def two_queues(discipline, rates, services, switchovers):
@@ -227,7 +227,7 @@ def test_exact_and_the_laws_agree_with_markov(data, keeps_disciplines):
     if law := pollsim.analytic.conservation.conservation_law(pollsim.load_scenario(data)):
         assert law.weights @ sojourns == pytest.approx(law.total, rel=1e-4)
     if not keeps_disciplines:
-        for row in pollsim.solve(data, "exact").rows:
+        for row in pollsim.solve(data, "exact", means_only=True).rows:
             expected = chain.value(row.measure, row.queue)
             assert row.value == pytest.approx(expected, rel=1e-5, abs=1e-7)
 

@@ -11,7 +11,7 @@ from pollsim.scenarios.files.reading import load_scenario
 from pollsim.sim import tally
 from pollsim.sim.compiled.engine import FastReplication
 from pollsim.sim.compiled.general.engine import GeneralReplication
-from pollsim.sim.engines import engine_for
+from pollsim.sim.engines import compiled
 from pollsim.sim.plan import Plan
 from pollsim.sim.reference.engine import SimpyReplication
 
@@ -21,7 +21,7 @@ def assert_same(one, other):
         assert one.counts[name].tolist() == other.counts[name].tolist(), name
     for kind, (a, b) in enumerate(zip(one.histograms, other.histograms, strict=True)):
         assert np.array_equal(a.counts, b.counts), kind
-        assert np.array_equal(a.coarse, b.coarse), kind
+        assert np.array_equal(a.moments, b.moments), kind
     assert one.present.tolist() == other.present.tolist()
 
 
@@ -34,8 +34,8 @@ def frequent_silences():
 
 
 def assert_engines_agree(plan, seed, warmup, stretches, vacations=False, kernel=None):
-    kernel = kernel or engine_for(plan.scenario)
-    vacations = vacations and kernel is FastReplication
+    kernel = kernel or compiled
+    vacations = vacations and FastReplication.COVERAGE.includes(plan.scenario)
     fast, slow = (kind(plan, seed, 0, vacations) for kind in (kernel, SimpyReplication))
     fast.skip(warmup)
     slow.skip(warmup)
@@ -98,6 +98,17 @@ def test_skipped_cycles_count_in_the_stretch_in_which_they_end():
     plan = Plan(load_scenario({"queue": [each | {"switchover": 1}, each]}))
     for seed in range(20):
         assert_engines_agree(plan, seed, 5, [137, 1, 262], kernel=GeneralReplication)
+
+
+@pytest.mark.parametrize("time", ["slotted", "continuous"])
+@pytest.mark.parametrize("ties", ["arrival-first", "server-first"])
+def test_jumping_over_many_empty_queues_changes_nothing(time, ties):
+    each = {"arrivals": {"type": "poisson", "rate": 0.005}, "service": 2, "count": 35}
+    queues = [each | {"discipline": "globally-gated"}, each | {"discipline": "limited", "limit": 1}]
+    order = [*range(70, 0, -2), *range(1, 70, 2)]
+    plan = Plan(load_scenario({"queue": queues, "time": time, "ties": ties, "order": order}))
+    assert compiled(plan, 1, 0).state.run["jumps"]
+    assert_engines_agree(plan, 1, 0, [round(t / plan.steps.length) for t in (150, 250)])
 
 
 def test_the_engines_agree_on_values_too_large_for_a_bin_of_their_own():

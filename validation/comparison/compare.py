@@ -7,7 +7,7 @@ from pollsim.scenarios.errors import NoAnswerError, UnstableError
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.notices import Kind, Notice
 from pollsim.validation.comparison.identities import checks_of
-from pollsim.validation.comparison.solving import Solved, run_methods, unused_options
+from pollsim.validation.comparison.solving import Solved, run_methods, unused_options, why_no_wait
 from pollsim.validation.estimation.simulation import run_simulation
 from pollsim.validation.parallel.progress import SILENT, Progress
 from pollsim.validation.results import Result
@@ -26,7 +26,9 @@ def run_comparison(
 ) -> tuple[Result, dict[str, NoAnswerError]]:
     """The result, and why methods gave no answer. If `strict`, a named method has to give one."""
     try:
-        solved = run_methods(scenario, methods, options, progress=progress)
+        solved = run_methods(
+            scenario, methods, options, progress=progress, more=settings.measures()
+        )
     except UnstableError as error:
         if not settings.allow_unstable:
             raise
@@ -47,7 +49,9 @@ def run_comparison(
         for check in checks
         if check.source == SIMULATION and not check.holds
     ]
-    if not solved.own and not methods:
+    if not methods and (reasons := why_no_wait(solved)):
+        warnings += reasons
+    elif not solved.own and not methods:
         warnings.append(
             Notice("no method answers this scenario; `solve` says why", Kind.NOT_APPLICABLE)
         )
@@ -60,6 +64,7 @@ def run_comparison(
         simulated.distributions | analysis.distributions,
         simulated.details | analysis.details,
         checks,
+        simulated.replicated,
     )
     return result, solved.failures
 

@@ -12,6 +12,7 @@ from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.disciplines import IN_PYTHON
 from pollsim.scenarios.features import (
     EXTENDED_MODEL,
+    PYTHON_CODE,
     WATCHFUL_SERVER,
     Coverage,
     Feature,
@@ -22,10 +23,12 @@ from pollsim.scenarios.model import Scenario
 from pollsim.validation.estimation.estimates import Measures, Sample
 from pollsim.validation.rows import SIMULATION, Check, finite
 
-_ANY_DISCIPLINE = EXTENDED_MODEL | {Feature.PYTHON_DISCIPLINE}
+_ANY_DISCIPLINE = EXTENDED_MODEL | PYTHON_CODE
 LITTLE = Coverage("a model that it knows", _ANY_DISCIPLINE)
 FLOW_BALANCE = Coverage("open sources", _ANY_DISCIPLINE - {Feature.CLOSED})
-MEAN_CYCLE = Coverage("servers that never stop or skip", _ANY_DISCIPLINE - WATCHFUL_SERVER)
+MEAN_CYCLE = Coverage(
+    "servers that never stop or skip", _ANY_DISCIPLINE - WATCHFUL_SERVER - {Feature.PYTHON_ROUTING}
+)
 _NUMERICAL = 1e-6
 _HALF_WIDTHS = 2
 Side = Callable[[Measures], Floats]

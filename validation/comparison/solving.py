@@ -25,20 +25,22 @@ from pollsim.scenarios.features import (
     Coverage,
     Feature,
 )
-from pollsim.scenarios.measures import COUNT_DISTRIBUTIONS, MEASURES
+from pollsim.scenarios.files.python_files import function_in, names_a_file
+from pollsim.scenarios.measures import COUNT_DISTRIBUTIONS, MEASURES, is_a_mean, tail_of, with_usual
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.notices import Kind, Notice
 from pollsim.scenarios.rounding import rounding_warnings
 from pollsim.scenarios.stability import doubts_on_stability, require_stable
 from pollsim.validation.comparison.accuracy import Accuracy, accuracy_of
-from pollsim.validation.comparison.python_files import function_in, names_a_file
+from pollsim.validation.comparison.obstacles import obstacle
+from pollsim.validation.comparison.tails import tail_value
 from pollsim.validation.estimation.infinite import infinite_rows, infinite_warnings
 from pollsim.validation.parallel.blas import one_thread
 from pollsim.validation.parallel.progress import SILENT, Progress
 from pollsim.validation.result_details import Details
 from pollsim.validation.results import Result
 from pollsim.validation.rows import SIMULATION, Pmf, Row, finite, times_of
-from pollsim.validation.settings import named_option
+from pollsim.validation.settings import measure_option, named_option
 
 Approximation = Callable[[Scenario], Mapping[str, Any]]
 MethodsLike = str | Approximation | Sequence[str | Approximation] | None
@@ -78,18 +80,25 @@ def run_methods(
     options: Options,
     only_quick: bool = False,
     progress: Progress = SILENT,
+    more: Collection[str] = (),
 ) -> Solved:
-    """Try each method, or every one that applies. A failure does not stop the others."""
+    """Try each method, or every one that applies. A failure does not stop the others.
+
+    The rows hold `more` measures than the usual ones, where a method has their distribution.
+    """
     rounding = rounding_warnings(scenario)
     require_stable(scenario, rounding)
     rows: list[Row] = []
+    steady = scenario.in_slots.from_empty()
     own, failures, distributions, details, warnings = {}, {}, {}, {}, [*scenario.remarks, *rounding]
     for method in methods or METHODS.values():
         started, quick = False, only_quick or not methods
         progress.begin(f"Solving by {method.name}")
         try:
-            method.check(scenario.in_slots)
-            if quick and (reason := method.too_slow(scenario.in_slots)):
+            method.check(steady)
+            if quick and method.needless(steady):
+                continue
+            if quick and (reason := method.too_slow(steady)):
                 warnings.append(_left_out(method, reason))
                 continue
             started = True
@@ -114,14 +123,18 @@ def run_methods(
                     rows.append(infinite[queue, measure])
                 elif measure in answer.measures:
                     rows.append(Row(queue, measure, method.name, float(answer.measures[measure])))
+            for measure in with_usual([*more, *answer.measures])[len(MEASURES) :]:
+                value, tail = answer.measures.get(measure), tail_of(measure)
+                if value is None and tail:
+                    value = tail_value(tail, answer, solution, scenario.is_continuous)
+                if value is not None:
+                    rows.append(Row(queue, measure, method.name, value))
             for name in answer.distributions:
-                distributions[method.name, queue, name] = _pmf(
-                    scenario, answer, name, solution.step
-                )
-        more, cautions = Accuracy({}, [])
+                distributions[method.name, queue, name] = _pmf(scenario, answer, name, solution)
+        errors, cautions = Accuracy({}, [])
         if method.name in METHODS and not solution.exact:
-            more, cautions = accuracy_of(method.name, scenario, options, solution)
-        details[method.name] = solution.details | more | MethodDetails(exact=solution.exact)
+            errors, cautions = accuracy_of(method.name, scenario, options, solution)
+        details[method.name] = solution.details | errors | MethodDetails(exact=solution.exact)
         warnings += [
             warning.after(method.name, subject=method.name)
             for warning in (*solution.warnings, *cautions)
@@ -151,40 +164,68 @@ def _solved(method: Method, scenario: Scenario, options: Options) -> Solution:
     """The built-in methods count in slots. A user's own gets the scenario in its unit."""
     if method.name not in METHODS:
         return method.solve(scenario, options)
-    solution = method.solve(scenario.in_slots, options)
+    solution = method.solve(scenario.in_slots.from_empty(), options)
     return solution if scenario.slot in (None, 1) else in_unit(solution, scenario.clock.slot_length)
 
 
-def _pmf(scenario: Scenario, answer: Answer, name: str, step: float) -> Pmf:
+def _pmf(scenario: Scenario, answer: Answer, name: str, solution: Solution) -> Pmf:
     pmf = answer.distributions[name]
     values, chances = np.flatnonzero(pmf), pmf[pmf != 0]
     if name in COUNT_DISTRIBUTIONS:
         return Pmf(values, chances)
-    times = times_of(values, step)
+    if solution.is_smooth:  # each step stands at its middle
+        return Pmf(np.maximum(values - 0.5, 0) * solution.step, chances)
+    times = times_of(values, solution.step)
     if scenario.is_continuous and f"{name}_mean" in answer.measures:  # less its grid's bias
         times = np.maximum(times + answer.measures[f"{name}_mean"] - times @ chances, 0)
     return Pmf(times, chances)
 
 
 def run_solve(
-    scenario: Scenario, methods: Sequence[Method], options: Options, progress: Progress = SILENT
+    scenario: Scenario,
+    methods: Sequence[Method],
+    options: Options,
+    progress: Progress = SILENT,
+    more: Sequence[str] = (),
 ) -> Result:
     """As `run_methods`, but a named method must answer, and so must at least one of all."""
-    solved = run_methods(scenario, methods, options, progress=progress)
+    solved = run_methods(scenario, methods, options, progress=progress, more=more)
     if methods and solved.failures:
         raise next(iter(solved.failures.values()))
     if not solved.own:
         reasons = [*map(str, solved.failures.values())]
         reasons += [w for w in solved.result.warnings if w.kind == Kind.LEFT_OUT]
-        raise NotApplicableError("no method answers this scenario:\n  " + "\n  ".join(reasons))
-    unused = unused_options(options, solved.own)
-    return replace(solved.result, warnings=(*solved.result.warnings, *unused))
+        lead = [*why_no_wait(solved), "no method answers this scenario:"]
+        raise NotApplicableError("\n".join(lead) + "\n  " + "\n  ".join(reasons))
+    unused = unused_options(options, solved.own) + ([] if methods else why_no_wait(solved))
+    settings = solved.result.settings | ({"measure": more[0]} if more else {})
+    unused += [
+        Notice(f"no method gives {measure} here", Kind.PARTIAL_ANSWER, subject=measure)
+        for measure in more
+        if not any(row.measure == measure for row in solved.result.rows)
+    ]
+    return replace(solved.result, settings=settings, warnings=(*solved.result.warnings, *unused))
 
 
-def exact_rows(scenario: Scenario) -> list[Row]:
-    """From an exact method that is quick, unless it has to assume that the system is stable."""
+def why_no_wait(solved: Solved) -> list[Notice]:
+    """One warning, if no method gave a wait for every queue, and it is known what stands in the way."""
+    delays = {
+        row.queue for row in solved.result.rows if row.measure in ("wait_mean", "sojourn_mean")
+    }
+    scenario = solved.result.scenario
+    if delays >= set(scenario.names) or (text := obstacle(scenario)) is None:
+        return []
+    return [Notice(text, Kind.NOT_APPLICABLE)]
+
+
+def exact_rows(scenario: Scenario, measures: Collection[str]) -> list[Row]:
+    """From an exact method that is quick, unless it has to assume that the system is stable.
+
+    Distributions are worked out only if one of the `measures` needs them.
+    """
     methods = [METHODS["exact"], METHODS["markov"]]
-    result = run_methods(scenario, methods, Options(), only_quick=True).result
+    options = Options(means_only=all(is_a_mean(measure) for measure in measures))
+    result = run_methods(scenario, methods, options, only_quick=True, more=measures).result
     assumed = any(warning.kind == Kind.ASSUMED_STABLE for warning in result.warnings)
     return [] if assumed else list(result.rows)
 
@@ -239,7 +280,7 @@ def _users_method(function: Approximation) -> Method:
             if len(each) != count or not all(isinstance(value, numbers.Real) for value in each):
                 raise InputError(f"{name} must give one number for {key}, or a list of {count}")
             for answer, value in zip(answers, each, strict=True):
-                answer.measures[named_option("measure", key, MEASURES)] = float(value)
+                answer.measures[measure_option(key)] = float(value)
         return Solution(answers)
 
     # The function gets the whole scenario, and its author decides what it understands.

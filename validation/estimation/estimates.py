@@ -5,8 +5,8 @@ standard error comes from the jackknife over replications, which for a plain ave
 one.
 """
 
-from collections.abc import Callable, Sequence
-from functools import cached_property
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from scipy import special
@@ -14,33 +14,23 @@ from scipy import special
 from pollsim.scenarios.arrays import Floats, Ints
 from pollsim.scenarios.measures import (
     ALL,
-    COUNT_DISTRIBUTIONS,
     MEASURES,
-    QUANTILES,
     SERVER_MEASURES,
+    is_a_chance,
+    tail_of,
     unit_factor,
 )
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.ticks import Steps
-from pollsim.sim import tally
+from pollsim.scenarios.traffic import Flow
 from pollsim.sim.tally import Tally
 from pollsim.validation.estimation.infinite import infinite_rows
-from pollsim.validation.rows import SIMULATION, Pmf, PmfKey, Row, finite, times_of
+from pollsim.validation.estimation.shapes import KINDS, Shapes
+from pollsim.validation.rows import INFINITE, SIMULATION, Row, finite
 
 Measures = dict[str, Floats]
 """Each measure's value for every queue, for every class and, last, for all queues together."""
 
-_KINDS = {
-    "wait": tally.WAIT,
-    "sojourn": tally.SOJOURN,
-    "length": tally.LENGTH,
-    "cycle": tally.CYCLE,
-    "journey": tally.JOURNEY,
-}
-_VACATIONS = {
-    "vacation_after_service": tally.VACATION_AFTER_SERVICE,
-    "vacation_after_none": tally.VACATION_AFTER_NONE,
-}
 FEW = 20
 """An interval cannot rest on fewer customers or losses."""
 
@@ -56,10 +46,19 @@ class Sample:
     """
 
     def __init__(
-        self, scenario: Scenario, tallies: Sequence[Tally], confidence: float, steps: Steps
+        self,
+        scenario: Scenario,
+        tallies: Sequence[Tally],
+        confidence: float,
+        steps: Steps,
+        pooled: Mapping[int, Ints] | None = None,
     ) -> None:
         self.scenario, self.tallies, self._steps = scenario, tallies, steps
         self._queues = len(scenario.queues)
+        self._flows: dict[int, list[Flow]] = defaultdict(list)  # by column
+        for flow in scenario.flows:
+            for column in {flow.queue, flow.column, -1}:
+                self._flows[column].append(flow)
         self.duration = tallies[0].slots * steps.length
         self._t = t_quantile(confidence, len(tallies))
         self.end_effects: Measures = {}
@@ -70,19 +69,41 @@ class Sample:
         self.left_out = measures_of(
             {k: self.totals[k] - v for k, v in self._each.items()}, steps.length
         )
+        self._reported = [
+            dict(self._whole),
+            dict(self.left_out),
+            measures_of(self._each, steps.length),
+        ]
+        self.shapes = Shapes(scenario, tallies, steps, pooled or {}, self.half_width)
 
-    def _pooled(self, kind: int) -> Floats:
-        """counts[bin, column] over all replications; as floats, since ticks could overflow."""
-        tables = [one.histograms[kind].counts for one in self.tallies]
-        pooled = np.zeros((max(map(len, tables)), len(self.scenario.columns)))
-        for counts in tables:
-            pooled[: len(counts)] += counts
-        return pooled
+    def correct(self, corrections: Mapping[str, Floats]) -> None:
+        """Take control variates off some sums, for the rows alone. `estimate` stays plain."""
+        each = self._each | {name: self._each[name] - less for name, less in corrections.items()}
+        totals = {name: values.sum(axis=0) for name, values in each.items()}
+        left_out = {name: totals[name] - values for name, values in each.items()}
+        found = [measures_of(sums, self._steps.length) for sums in (totals, left_out, each)]
+        for name in (key.replace("_sum", "_mean") for key in corrections):
+            with np.errstate(invalid="ignore"):
+                narrower = self.half_width(found[1][name]) < self.half_width(self.left_out[name])
+                better = narrower & (found[0][name] > 0)
+            for reported, corrected in zip(self._reported, found, strict=True):
+                reported[name] = np.where(better, corrected[name], reported[name])
 
-    def _bins(self, count: int, of_times: bool = True) -> tuple[Ints, Ints]:
-        """The least and the greatest value that can occur in each of the first bins."""
-        edges, lattice = tally.bin_edges(count), self._steps.lattice if of_times else 1
-        return -(-edges[:-1] // lattice) * lattice, (edges[1:] - 1) // lattice * lattice
+    def reported_left_out(self, measure: str) -> Floats | None:
+        """The values in the rows, with each replication left out in turn; None for a tail's measure."""
+        return self._reported[1].get(measure)
+
+    def replicated(self, rows: Sequence[Row]) -> dict[tuple[str, str], Floats]:
+        """Each replication's own value, by queue and measure; of a split or infinite measure, none."""
+        columns, found = self.scenario.columns | {ALL: -1}, {}
+        for measure in dict.fromkeys(row.measure for row in rows):
+            tail = tail_of(measure)
+            found[measure] = self.shapes.of_each(tail) if tail else self._reported[2][measure]
+        return {
+            (row.queue, row.measure): found[row.measure][:, columns[row.queue]]
+            for row in rows
+            if row.status != INFINITE and row.note != "by splitting"
+        }
 
     def estimate(self, function: Callable[[Measures], Floats]) -> tuple[Floats, Floats]:
         """The value and half-width of a function of the measures, which sit on the last axis."""
@@ -100,11 +121,11 @@ class Sample:
 
     def rows(self, measures: Sequence[str] = MEASURES) -> list[Row]:
         columns = {
-            name: self._quantiles(QUANTILES[name])
-            if name in QUANTILES
+            name: self.shapes.estimate(tail)
+            if (tail := tail_of(name))
             else (
-                self._whole[name],
-                np.maximum(self.half_width(self.left_out[name]), self.end_effects.get(name, 0)),
+                self._reported[0][name],
+                np.maximum(self.half_width(self._reported[1][name]), self.end_effects.get(name, 0)),
             )
             for name in measures
             if self._has(name)
@@ -118,6 +139,9 @@ class Sample:
                     rows.append(infinite[queue, name])
                 elif name == "loss":
                     rows.append(self._loss(i, queue, values[i], widths[i]))
+                elif is_a_chance(name):
+                    count = self.totals[name.split("_")[0]][i]
+                    rows.append(_share(queue, name, values[i], widths[i], count, "customers"))
                 else:
                     width = np.nan if self._is_scant(name, i) else widths[i]
                     rows.append(_row(queue, name, values[i], width))
@@ -133,8 +157,7 @@ class Sample:
     def _belongs_to(self, measure: str, column: int) -> bool:
         """A class has no visits, and a journey counts where it began."""
         if measure == "journey_mean" and column >= 0:
-            flows = (flow for flow in self.scenario.flows if column in (flow.queue, flow.column))
-            return any(flow.customers.arrivals.type != "none" for flow in flows)
+            return any(flow.customers.arrivals.type != "none" for flow in self._flows[column])
         return column < self._queues or measure not in SERVER_MEASURES
 
     def _is_scant(self, measure: str, index: int) -> bool:
@@ -143,77 +166,31 @@ class Sample:
         return few and measure.startswith(("wait", "sojourn", "journey"))
 
     def _loss(self, index: int, name: str, value: float, half_width: float) -> Row:
-        losing = self.scenario.traffic.losing
-        flows = (f for f in self.scenario.flows if name == ALL or index in (f.queue, f.column))
-        if not any(losing[flow.queue] for flow in flows):
+        if not any(self.scenario.traffic.losing[flow.queue] for flow in self._flows[index]):
             return Row(name, "loss", SIMULATION, 0.0, note="no loss is possible")
-        lost, arrivals = (int(self.totals[key][index]) for key in ("losses", "arrivals"))
-        if lost == 0:
-            note = f"none seen in {arrivals:,} arrivals"
-            return Row(name, "loss", SIMULATION, None, note=note, status="unresolved")
-        row = _row(name, "loss", value, half_width)
-        few = f"only {lost} seen in {arrivals:,} arrivals"
-        return row._replace(note=few, status="unresolved") if lost < FEW else row
+        return _share(name, "loss", value, half_width, self.totals["arrivals"][index], "arrivals")
 
-    @cached_property
-    def _wait_counts(self) -> Floats:
-        counts = self._pooled(tally.WAIT)
-        return np.column_stack([counts, counts[:, : self._queues].sum(axis=1)]).cumsum(axis=0)
+    def tail(self, name: str) -> list[tuple[float, Row]]:
+        """P(X > t) over all queues with its interval, at some evenly spaced t."""
+        points = self.shapes.pooled_tail(name)
+        return [(t, _row(ALL, f"{name}_tail", chance, width)) for t, chance, width in points]
 
-    def _quantiles(self, level: float) -> tuple[Floats, Floats]:
-        """Woodruff's interval: that of the distribution function, read backwards."""
-        below, total = self._wait_counts, self.totals["wait"]
-        if not len(below):
-            return np.full(len(total), np.nan), np.full(len(total), np.nan)
 
-        def bin_at(levels: Floats | float) -> Ints:
-            return np.asarray((below < np.clip(levels * total, 1e-9, total) - 1e-10).sum(axis=0))
+def _share(
+    queue: str, measure: str, value: float, half_width: float, count: float, what: str
+) -> Row:
+    """A share of so many. It is unresolved if few were seen."""
+    seen = round(value * count) if count else 0
+    if seen == 0:
+        note = f"none seen in {int(count):,} {what}"
+        return Row(queue, measure, SIMULATION, None, note=note, status="unresolved")
+    row, few = _row(queue, measure, value, half_width), f"only {seen} seen in {int(count):,} {what}"
+    return row._replace(note=few, status="unresolved") if seen < FEW else row
 
-        found, widths = bin_at(level), []
-        with np.errstate(divide="ignore", invalid="ignore"):
-            for bins in (found, found - 1):  # the steps on both sides of the quantile
-                each = np.array([_count_through(one, bins) for one in self.tallies])
-                left_out = (each.sum(axis=0) - each) / (total - self._each["wait"])
-                widths.append(self.half_width(left_out))
-        width = np.maximum(*widths)
-        least, greatest = self._bins(len(below) + 1)
-        low, high = least[bin_at(level - width)], greatest[bin_at(level + width)]
-        value = np.where(total > 0, (least[found] + greatest[found]) // 2, np.nan)
-        # With too few waits beyond the quantile, the data put no upper bound on it.
-        bounded = (total * (1 - level) >= 3) & np.isfinite(width)
-        width = np.where(bounded, np.maximum(value - low, high - value), np.nan)
-        return times_of(value, self._steps.length), times_of(width, self._steps.length)
 
-    def tail(self, name: str, points: int = 24) -> list[tuple[float, Row]]:
-        """P(X > t) over all queues with its interval, at about so many evenly spaced t."""
-        kind, queues = _KINDS[name], slice(self._queues)
-        each = [one.histograms[kind].counts[:, queues].sum(axis=1) for one in self.tallies]
-        pooled = self._pooled(kind)[:, queues].sum(axis=1)
-        last = np.searchsorted(pooled.cumsum(), (1 - 1e-4) * pooled.sum())
-        bins = range(0, last + 1, -(-(last + 1) // points))
-        beyond = np.array([[counts[b + 1 :].sum() for b in bins] for counts in each])
-        total = self._each[name][:, -1:]
-        widths = self.half_width((beyond.sum(axis=0) - beyond) / (total.sum() - total))
-        ends = times_of(self._bins(len(pooled))[1], self._steps.length).tolist()
-        return [
-            (ends[b], _row(ALL, f"{name}_tail", count / total.sum(), width))
-            for b, count, width in zip(bins, beyond.sum(axis=0), widths, strict=True)
-        ]
-
-    def distributions(self) -> dict[PmfKey, Pmf]:
-        """The observed distributions. A bin that holds several values stands at its middle."""
-        found = {}
-        for name, kind in (_KINDS | _VACATIONS).items():
-            counts, of_times = self._pooled(kind), name not in COUNT_DISTRIBUTIONS
-            least, greatest = self._bins(len(counts), of_times)
-            middles = times_of((least + greatest) // 2, self._steps.length if of_times else 1)
-            columns = {queue: counts[:, i] for queue, i in self.scenario.columns.items()}
-            if name != "length":
-                columns[ALL] = counts[:, : self._queues].sum(axis=1)
-            for queue, column in columns.items():
-                if len(seen := np.flatnonzero(column)):
-                    found[SIMULATION, queue, name] = Pmf(middles[seen], column[seen] / column.sum())
-        return found
+def kinds_of(measures: Sequence[str]) -> set[int]:
+    """The histograms that these measures need of each replication."""
+    return {KINDS[tail.time] for tail in filter(None, map(tail_of, measures))}
 
 
 def _row(queue: str, measure: str, value: float, half_width: float) -> Row:
@@ -224,18 +201,10 @@ def _row(queue: str, measure: str, value: float, half_width: float) -> Row:
     return Row(queue, measure, SIMULATION, float(value), finite(half_width), note=note)
 
 
-def _count_through(one: Tally, bins: Ints) -> Ints:
-    counts = one.histograms[tally.WAIT].counts
-    inside = np.arange(len(counts))[:, None] <= bins[:-1]
-    return np.append(
-        (counts * inside).sum(axis=0), counts[: bins[-1] + 1, : len(one.present)].sum()
-    )
-
-
 def sums_of(one: Tally) -> dict[str, Floats]:
     sums = {name: counts.astype(float) for name, counts in one.counts.items()}
     sums["away"] = one.servers * float(one.slots) - sums["visiting"]
-    for name, kind in _KINDS.items():
+    for name, kind in KINDS.items():
         sums[name], sums[f"{name}_sum"], sums[f"{name}_squares"] = one.histograms[kind].sums()
     sums = {
         name: np.append(values, values[: len(one.present)].sum()) for name, values in sums.items()
@@ -247,7 +216,7 @@ def sums_of(one: Tally) -> dict[str, Floats]:
 
 def measures_of(sums: dict[str, Floats], step: float) -> Measures:
     with np.errstate(divide="ignore", invalid="ignore"):
-        found = {f"{name}_mean": sums[f"{name}_sum"] / sums[name] for name in _KINDS}
+        found = {f"{name}_mean": sums[f"{name}_sum"] / sums[name] for name in KINDS}
         for name in ("wait", "cycle"):
             ratio = sums[f"{name}_squares"] / sums[name] / found[f"{name}_mean"] ** 2
             found[f"{name}_cv"] = np.sqrt(np.maximum(ratio - 1, 0))
@@ -258,6 +227,7 @@ def measures_of(sums: dict[str, Floats], step: float) -> Measures:
             "loss": sums["losses"] / sums["arrivals"],
             "throughput": sums["departures"] / sums["slots"],
             "utilization": sums["busy"] / sums["server_slots"],
+            "length_at_poll": sums["found"] / sums["polls"],
             "visit_mean": sums["visiting"] / sums["polls"],
             "intervisit_mean": sums["away"] / sums["polls"],
         }

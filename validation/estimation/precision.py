@@ -18,11 +18,12 @@ def until_precise(
     measure: str,
     settings: Settings,
     clock: RunClock,
+    rounded: Callable[[int], int] = int,
 ) -> tuple[int, list[Notice]]:
     """Call `extend(slots)`, which returns the rows of `measure` so far, until all are precise.
 
-    `extend` may return None to stop. Returns the slots run in all, and a warning if the time
-    budget ended the run.
+    `extend` may return None to stop. A length is `rounded` up. Returns the slots run in all, and a
+    warning if the time budget ended the run.
     """
     began, slots, more = time.monotonic(), 0, first
     while True:
@@ -55,7 +56,7 @@ def until_precise(
                     measure,
                 )
             ]
-        more = min(clock.rounded(slots + more), clock.longest) - slots
+        more = min(rounded(slots + more), clock.longest) - slots
 
 
 def _relative_width(row: Row) -> float:

@@ -31,7 +31,7 @@ class _Stream(NamedTuple):
 
 def missed_long_times(plan: Plan, sample: Sample, seed: int, warmup: int) -> Iterator[Notice]:
     """A warning for each service or switchover whose missed values outweigh the wait's interval."""
-    _, width = sample.estimate(lambda measures: measures["wait_mean"][..., -1])
+    width = sample.half_width(np.asarray(sample.reported_left_out("wait_mean")))[-1]
     delay = _added_wait(plan, sample)
     for queue, key, time, count, stream in _drawn_times(plan, sample):
         if time.constant is not None or not count:

@@ -1,6 +1,7 @@
 """Simulate a scenario: replications, warm-up, intervals and warnings."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,19 +14,19 @@ from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.notices import Kind, Notice
 from pollsim.scenarios.rounding import rounding_warnings
 from pollsim.scenarios.stability import require_stable
-from pollsim.sim.engines import can_compile, engine_for
+from pollsim.sim.engines import why_not_compiled
 from pollsim.sim.plan import Plan
-from pollsim.sim.replication import Replication
 from pollsim.sim.tally import Tally
 from pollsim.validation.estimation import diagnostics, rare_events, rare_values
+from pollsim.validation.estimation.controls import Pauses, why_no_controls
 from pollsim.validation.estimation.end_effects import end_effects, moves_in_step
-from pollsim.validation.estimation.estimates import Sample
+from pollsim.validation.estimation.estimates import Sample, kinds_of
 from pollsim.validation.estimation.infinite import infinite_warnings
 from pollsim.validation.estimation.precision import until_precise
+from pollsim.validation.estimation.replications import Replications, Runner
 from pollsim.validation.estimation.run_clock import RunClock, common_period, refuse_standstill
 from pollsim.validation.estimation.run_length import Pilot, default_slots, run_pilot
 from pollsim.validation.parallel.progress import SILENT, Progress
-from pollsim.validation.parallel.threads import side_by_side
 from pollsim.validation.result_details import Details
 from pollsim.validation.results import Result
 from pollsim.validation.rows import Row
@@ -49,15 +50,15 @@ def run_simulation(
     """`vacations` also records the times from leaving a queue to its next poll."""
     rounding = rounding_warnings(scenario)
     warnings = _instability(scenario, settings, rounding)
-    name = settings.engine or ("fast" if can_compile(scenario) else "simpy")
-    if settings.rare_events and (name != "fast" or not any(scenario.traffic.losing)):
+    is_stable = not warnings
+    runner, notes_on_engine = runner_for(scenario, settings, vacations)
+    if settings.rare_events and (runner.on_simpy or not any(scenario.traffic.losing)):
         raise NotApplicableError(
             "--rare-events needs the compiled engine and a buffer that can overflow"
         )
     if settings.rare_events:
         rare_events.COVERAGE.require(scenario, "--rare-events")
-    engine, plan = engine_for(scenario, name), Plan(scenario)
-    counted = plan.scenario
+    plan, counted = runner.plan, runner.plan.scenario
     clock = RunClock(scenario.clock, plan.steps.length, common_period(counted))
     refuse_standstill(counted)
     warmup, slots = clock.given(settings)
@@ -66,53 +67,45 @@ def run_simulation(
         raise NoAnswerError(
             f"{measure} is infinite, so no run makes it precise: {infinite}. Name another --measure"
         )
-    # The engines agree, so the quicker one does the side work for both.
-    helper = engine_for(scenario)
     pilot = Pilot(0, scales.relaxation_time(counted), settled=True)
-    if warmup is None and not warnings:
-        pilot = run_pilot(counted, lambda n: helper(plan, settings.seed, n, False), clock, progress)
+    if warmup is None and is_stable:
+        pilot = run_pilot(counted, runner.helper, clock, progress)
     warmup = pilot.warmup if warmup is None else warmup
-    slots = slots or default_slots(counted, pilot.relaxation_time, clock)
-
-    replications = [engine(plan, settings.seed, n, vacations) for n in range(settings.replications)]
-    jobs = jobs if name == "fast" else 1  # SimPy holds the GIL
-    progress.begin("Warming up", warmup * len(replications))
-    side_by_side(lambda one, on_chunk: one.skip(warmup, on_chunk), replications, jobs, progress)
-    at_start = np.array([one.lengths() for one in replications])
-    tallies: list[Tally] = []
+    pauses, notes_on_controls = _pauses(runner, settings, clock, is_stable)
+    rounded = pauses.rounded if pauses else clock.rounded
+    slots = slots or (pauses.rounded if pauses else int)(
+        default_slots(counted, pilot.relaxation_time, clock)
+    )
+    measures = settings.measures()
+    runs = Replications(
+        runner, settings.replications, warmup, pauses, kinds_of(measures), jobs, progress
+    )
     unreached = _unreached(counted)
-
-    def warmed_up(number: int) -> Replication:
-        one = helper(plan, settings.seed, number, False)
-        one.skip(warmup)
-        return one
-
-    def sampled() -> Sample:
-        sample = Sample(scenario, tallies, settings.confidence, plan.steps)
-        if moves_in_step(sample):
-            progress.begin("Measuring the effect of the run's ends")
-            sample.end_effects = end_effects(sample, warmed_up, clock.period, plan.steps.length)
-        return sample
+    samples: list[Sample] = []
 
     def extend(more: int) -> list[Row] | None:
-        progress.begin("Simulating", more * len(replications))
-        new = side_by_side(lambda one, tick: one.run(more, tick), replications, jobs, progress)
-        tallies[:] = [a + b for a, b in zip(tallies, new, strict=True)] if tallies else new
+        runs.extend(more)
+        sample = Sample(scenario, runs.tallies, settings.confidence, plan.steps, runs.pooled)
+        sample.correct(runs.corrections())
+        if moves_in_step(sample):
+            progress.begin("Measuring the effect of the run's ends")
+            warmed_up = partial(runner.helper, warmup=warmup)
+            sample.end_effects = end_effects(sample, warmed_up, clock.period, plan.steps.length)
+        samples[:] = [sample]
         if settings.precision is None or (
-            settings.rare_events and _loses_rarely(scenario, tallies)
+            settings.rare_events and _loses_rarely(scenario, runs.tallies)
         ):
             return None
-        return [row for row in sampled().rows([measure]) if row.queue not in unreached]
+        return [row for row in sample.rows([measure]) if row.queue not in unreached]
 
-    slots, shortfall = until_precise(extend, slots, measure, settings, clock)
+    slots, shortfall = until_precise(extend, slots, measure, settings, clock, rounded)
 
     def rerun(variant: Scenario) -> Tally:
-        one = helper(Plan(variant, plan.steps), settings.seed, 0, False)
-        one.skip(warmup)
-        return one.run(slots)
+        return replace(runner, plan=Plan(variant, plan.steps)).helper(0, warmup).run(slots)
 
-    sample = sampled()
-    rows = sample.rows()
+    (sample,), tallies, at_start = samples, runs.tallies, runs.at_start
+    rows = sample.rows(measures)
+    warnings += notes_on_engine + notes_on_controls
     warnings += [
         *infinite_warnings(scenario, rows),
         *shortfall,
@@ -124,7 +117,8 @@ def run_simulation(
         *diagnostics.replays(counted, warmup, slots),
         *diagnostics.starting_phases(counted, rerun, clock),
     ]
-    used = clock.recorded(replace(settings, engine=name), warmup, slots).to_dict()
+    name = "simpy" if runner.on_simpy else "fast"
+    used = replace(settings, engine=name, variance_reduction=pauses is not None)
     details = Details()
     if settings.rare_events and _loses_rarely(scenario, tallies):
         seen = sample.totals["arrivals"] / sample.totals["slots"]
@@ -142,14 +136,51 @@ def run_simulation(
         Result(
             "simulate",
             scenario,
-            used,
+            clock.recorded(used, warmup, slots).to_dict(),
             tuple(rows),
             notes,
-            sample.distributions(),
+            sample.shapes.distributions(),
             details.to_dict(),
+            replicated=sample.replicated(rows),
         ),
         sample,
     )
+
+
+def runner_for(
+    scenario: Scenario, settings: Settings, vacations: bool = False
+) -> tuple[Runner, list[Notice]]:
+    """With a note, if a plain function of the user's has to run on SimPy."""
+    plan, notes = Plan(scenario), []
+    reason = why_not_compiled(plan) if scenario.has_python_code else None
+    if reason and settings.engine == "fast":
+        raise NotApplicableError(f"the compiled engine cannot run this, and 'simpy' can: {reason}")
+    if reason and settings.engine is None and (any(plan.has_rule) or scenario.routing_rule):
+        notes.append(
+            Notice(f"this runs on SimPy, some hundred times slower: {reason}", Kind.NOT_COMPILED)
+        )
+    on_simpy = bool(reason) or settings.engine == "simpy"
+    return Runner(plan, settings.seed, on_simpy, not reason, vacations), notes
+
+
+def _pauses(
+    runner: Runner, settings: Settings, clock: RunClock, is_stable: bool
+) -> tuple[Pauses | None, list[Notice]]:
+    """Unless told otherwise, there are control variates wherever the run's length is not given."""
+    is_chosen = settings.slots is None and settings.duration is None
+    if not (is_chosen if settings.variance_reduction is None else settings.variance_reduction):
+        return None, []
+    reason = why_no_controls(runner.plan.scenario)
+    if not runner.compiles:
+        reason = "only the compiled engine gathers them"
+    elif not is_stable:
+        reason = "there is no steady state"
+    if reason is None:
+        return Pauses(runner.plan.scenario, clock), []
+    notice = Notice(
+        f"no control variates are used: {reason}", Kind.UNUSED_OPTION, subject="variance_reduction"
+    )
+    return None, [notice] if settings.variance_reduction else []
 
 
 def _loses_rarely(scenario: Scenario, tallies: list[Tally]) -> bool:

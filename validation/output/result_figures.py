@@ -4,13 +4,13 @@ import numpy as np
 
 from pollsim.analytic.numerics import pmf
 from pollsim.scenarios.errors import InputError
-from pollsim.scenarios.measures import ALL, MEASURES
+from pollsim.scenarios.measures import ALL
 from pollsim.validation.output import figures, sweep_figures
 from pollsim.validation.output.canvas import Axes, Figure, can_draw_text, own_style
 from pollsim.validation.output.views import default_measure
 from pollsim.validation.result_data import ResultData
 from pollsim.validation.rows import SIMULATION
-from pollsim.validation.settings import named_option
+from pollsim.validation.settings import measure_option
 
 _CHARACTERS_ON_AN_AXIS, _UPRIGHT_LABELS = 42, 22
 
@@ -28,7 +28,7 @@ def caption_of(result: ResultData, measure: str) -> str:
 
 @own_style()
 def figure_of(result: ResultData, measure: str | None) -> Figure:
-    measure = named_option("measure", measure or default_measure(result), MEASURES)
+    measure = measure_option(measure or default_measure(result))
     if not can_draw(result, measure):
         raise InputError(f"this result holds no value of {measure}")
     if result.command == "sweep":

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from pollsim.analytic.details import MethodDetails
-from pollsim.scenarios.measures import ALL, MEASURES
+from pollsim.scenarios.measures import ALL, with_usual
 from pollsim.validation.output import numbers
 from pollsim.validation.result_data import ResultData, details_of
 from pollsim.validation.rows import ANSWERED, Row
@@ -90,6 +90,10 @@ def _views(result: ResultData) -> Iterator[View]:
         yield View("Exact laws", ["law", "source", "relative residual", "verdict"], cells)
 
 
+def _measures(result: ResultData) -> list[str]:
+    return with_usual(row.measure for row in result.rows)
+
+
 def _shown_queues(result: ResultData) -> list[str]:
     names = list(result.scenario.columns)
     return [ALL, *(names if len(result.scenario.queues) > 1 else names[1:])]
@@ -99,7 +103,9 @@ def _by_measure(result: ResultData) -> Iterator[View]:
     """One source: a column for each queue."""
     table = {(row.measure, row.queue): numbers.cell(row) for row in result.rows}
     queues = _shown_queues(result)
-    cells = [[measure, *(table.get((measure, q), "") for q in queues)] for measure in MEASURES]
+    cells = [
+        [measure, *(table.get((measure, q), "") for q in queues)] for measure in _measures(result)
+    ]
     header = ["measure", *("all queues" if q == ALL else f"queue {q}" for q in queues)]
     yield View(result.sources[0], header, [line for line in cells if any(line[1:])])
 
@@ -113,7 +119,7 @@ def _by_queue(result: ResultData) -> Iterator[View]:
         cells = [[label, *(table.get((q, m, s), "") for s in sources)] for label, q, m in keys]
         return [line for line in cells if any(line[1:])]
 
-    yield View("All queues", ["measure", *sources], lines([(m, ALL, m) for m in MEASURES]))
+    yield View("All queues", ["measure", *sources], lines([(m, ALL, m) for m in _measures(result)]))
     chief = [default_measure(result)]
     if any(result.scenario.traffic.losing):
         chief.append("loss")
@@ -154,7 +160,8 @@ def remarks_of(result: ResultData) -> Iterator[str]:
     if "seed" in settings:
         yield (
             f"Seed {settings['seed']}; {settings['replications']} replications{_lengths(result)}; "
-            f"± is a {settings['confidence'] * 100:g}% Student-t interval."
+            f"± is a {settings['confidence'] * 100:g}% Student-t interval"
+            f"{', narrowed by control variates' if settings.get('variance_reduction') else ''}."
         )
     if any(row.relative_error is not None for row in result.rows):
         yield "In brackets: analysis / simulation - 1."
@@ -185,7 +192,7 @@ def _about_method(source: str, details: MethodDetails) -> Iterator[str]:
         for key, v in details.items()
         if isinstance(v, int | float | str) and key != "exact"
     ]
-    if error := details.get("measured_error"):
+    for error in filter(None, [details.get("measured_error"), details.get("measured_loss_error")]):
         facts.append(
             f"measured error of {error['measure']} on {error['scenarios']} random systems of this "
             f"kind: median {error['median']:.1%}, 95th percentile {error['p95']:.1%}, "

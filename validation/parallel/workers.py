@@ -55,7 +55,7 @@ class Workers:
             return
         first = list(islice(tasks, 1))
         for _, task in first:
-            _require_pickling(task)
+            require_pickling(task)
         pending: dict[futures.Future[T], K] = {}
         try:
             with self._cluster.reporting() if self._cluster else nullcontext():
@@ -91,7 +91,7 @@ def _call(task: Callable[[], T], digest: str | None = None) -> T:
     return task()
 
 
-def _require_pickling(task: object) -> None:
+def require_pickling(task: object) -> None:
     import cloudpickle
 
     try:

@@ -10,15 +10,16 @@ import numpy as np
 
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.errors import InputError, shown
-from pollsim.scenarios.measures import ALL, MEASURES, SERVER_MEASURES
+from pollsim.scenarios.measures import ALL, SERVER_MEASURES, is_a_chance
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.names import row_name
 from pollsim.validation.output.numbers import with_interval
 from pollsim.validation.rows import SIMULATION, Row
-from pollsim.validation.settings import named_option
+from pollsim.validation.settings import measure_option
 
 _CONSTRAINT = re.compile(
-    r"\s*(?:(all)\.|queue\.(.+)\.)?([\w-]+)\s*(<=|>=|<|>)\s*(\S+)\s*", re.IGNORECASE
+    r"\s*(?:(all)\.|queue\.(.+)\.)?([a-z][\w-]*(?:\.\d[\w-]*)?)\s*(<=|>=|<|>)\s*(\S+)\s*",
+    re.IGNORECASE,
 )
 _NOT_KNOWN = 1e300
 """The miss of a value without an interval. Infinity is for a design that cannot be run."""
@@ -49,9 +50,7 @@ def _read_constraint(text: str, scenario: Scenario) -> Constraint:
         if not math.isfinite(float(bound)):
             raise ValueError("the bound must be a finite number")
         sign = 1 if "<" in relation else -1
-        return Constraint(
-            text, queue, named_option("measure", measure, MEASURES), sign, float(bound)
-        )
+        return Constraint(text, queue, measure_option(measure), sign, float(bound))
     except ValueError as error:
         raise InputError(f"--require {shown(text)}: {error}") from None
 
@@ -70,12 +69,17 @@ class Goal:
     measure: str
     constraints: Sequence[Constraint]
 
+    @property
+    def measures(self) -> list[str]:
+        return [self.measure, *(constraint.measure for constraint in self.constraints)]
+
     def weights(self, scenario: Scenario) -> Floats:
-        """For each queue and then for all: the queues' keys `weight`, or else the figure over all."""
+        """For each column and then for all: the queues' keys `weight`, or else the figure over all."""
         given = [queue.weight for queue in scenario.queues]
         if all(weight is None for weight in given):
-            return np.append(np.zeros(len(given)), 1.0)
-        weights = np.array([1.0 if weight is None else weight for weight in given] + [0.0])
+            return np.append(np.zeros(len(scenario.columns)), 1.0)
+        weights = np.zeros(len(scenario.columns) + 1)
+        weights[: len(given)] = [1.0 if weight is None else weight for weight in given]
         if not weights.any():
             raise InputError("at least one queue needs a weight above 0")
         return np.asarray(weights / weights.sum())
@@ -84,11 +88,11 @@ class Goal:
         """Its value and a bound on its half-width, if the rows hold what it needs."""
         found = {row.queue: row for row in rows if row.measure == self.measure}
         value = width = 0.0
-        for queue, weight in zip(
-            [*scenario.names, ALL], self.weights(scenario).tolist(), strict=True
-        ):
+        weights = self.weights(scenario).tolist()
+        for queue, column in (scenario.columns | {ALL: -1}).items():
+            weight = weights[column]
             if weight and (
-                queue not in found or (found[queue].value is None and self.measure != "loss")
+                queue not in found or (found[queue].value is None and not is_a_chance(self.measure))
             ):
                 return None
             if weight:
@@ -138,13 +142,11 @@ def margin(row: Row) -> float:
     """How far the true value may lie from a row's."""
     if row.half_width is not None:
         return row.half_width
-    return math.inf if row.source == SIMULATION and row.measure != "loss" else 0.0
+    return math.inf if row.source == SIMULATION and not is_a_chance(row.measure) else 0.0
 
 
 def read_goal(scenario: Scenario, minimize: str, require: str | Sequence[str]) -> Goal:
     texts = [require] if isinstance(require, str) else require
-    goal = Goal(
-        named_option("measure", minimize, MEASURES), [_read_constraint(t, scenario) for t in texts]
-    )
+    goal = Goal(measure_option(minimize), [_read_constraint(t, scenario) for t in texts])
     goal.weights(scenario)
     return goal

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pollsim.scenarios.errors import NoAnswerError, PollsimError
-from pollsim.scenarios.measures import QUANTILES
+from pollsim.scenarios.measures import tail_of
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.notices import Kind, Notice
 from pollsim.validation.comparison.solving import exact_rows
@@ -38,7 +38,7 @@ def _confirmed(
 ) -> tuple[Simulation | str, list[Row]]:
     """The run, or why there is none; and the best that is known of each measure."""
     try:
-        exact = exact_rows(scenario)
+        exact = exact_rows(scenario, goal.measures)
         run = simulated(scenario, goal, settings, exact, strict=True)
     except PollsimError as error:
         return str(error), []
@@ -152,10 +152,11 @@ def _gain(goal: Goal, before: Simulation, after: Simulation) -> tuple[float, flo
     split = goal.measure == "loss" and any(
         details_of(run.result).splitting for run in (before, after)
     )
-    if split or goal.measure in QUANTILES:
+    if split or tail_of(goal.measure):
         return old[0] - new[0], old[1] + new[1]
     left_out = [
-        np.nan_to_num(run.sample.left_out[goal.measure]) @ goal.weights(run.result.scenario)
+        np.nan_to_num(np.asarray(run.sample.reported_left_out(goal.measure)))
+        @ goal.weights(run.result.scenario)
         for run in (before, after)
     ]
     return old[0] - new[0], float(after.sample.half_width(left_out[0] - left_out[1]))

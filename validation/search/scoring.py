@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from pollsim.scenarios.errors import PollsimError
-from pollsim.scenarios.measures import ALL
+from pollsim.scenarios.measures import ALL, is_a_chance
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.notices import Kind
 from pollsim.validation.comparison.solving import exact_rows
@@ -22,15 +22,16 @@ _RARE_LOSS = 1e-5
 def best_known(exact: list[Row], simulation: Simulation) -> list[Row]:
     """The exact rows, and the simulated ones of all other measures.
 
-    Losses come in clusters, so where few or none were seen, FEW more are allowed for.
+    Losses and long waits come in clusters, so where few or none were seen, FEW more are allowed for.
     """
     rows = {(row.queue, row.measure): row for row in simulation.result.rows}
     totals = simulation.sample.totals
-    for name, index in (simulation.result.scenario.columns | {ALL: -1}).items():
-        row, arrivals = rows[name, "loss"], max(totals["arrivals"][index], 1)
-        if row.status != "ok":
-            width = max(FEW / arrivals, row.half_width or 0)
-            rows[name, "loss"] = row._replace(value=row.value or 0.0, half_width=float(width))
+    columns = simulation.result.scenario.columns | {ALL: -1}
+    for (name, measure), row in rows.items():
+        if is_a_chance(measure) and row.status != "ok":
+            count = max(totals["arrivals" if measure == "loss" else "departures"][columns[name]], 1)
+            width = max(FEW / count, row.half_width or 0)
+            rows[name, measure] = row._replace(value=row.value or 0.0, half_width=float(width))
     return list((rows | {(row.queue, row.measure): row for row in exact}).values())
 
 
@@ -38,6 +39,7 @@ def simulated(
     scenario: Scenario, goal: Goal, settings: Settings, exact: list[Row], strict: bool
 ) -> Simulation:
     """With splitting, if a bound on the loss is beyond plain simulation and no method gives it."""
+    settings = replace(settings, further_measures=tuple(goal.measures))
     losses = [c for c in goal.lacking(scenario, exact) if c.measure == "loss"]
     can_split = any(scenario.traffic.losing)
     can_split = can_split and rare_events.COVERAGE.includes(scenario) and settings.engine != "simpy"
@@ -59,7 +61,7 @@ def score_of(
 ) -> Score:
     try:
         scenario = design.build(start)
-        exact = exact_rows(scenario)
+        exact = exact_rows(scenario, goal.measures)
         if score := goal.score(scenario, exact, exact=True):
             return score
         known = replace(goal, measure="loss", constraints=_decided(goal, scenario, exact))

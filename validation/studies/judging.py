@@ -85,7 +85,7 @@ class Judge:
         """Ever longer runs, each from the start. Only the time budget's end depends on the clock."""
         settings, end = self.first, time.monotonic() + self.first.time_budget
         while True:
-            began = time.monotonic()
+            began, settings = time.monotonic(), replace(settings, further_measures=found.measures)
             found.simulated = run = run_simulation(found.scenario, settings).result
             took = max(time.monotonic() - began, 1e-3)
             open_cells = found.open_cells(blank)
@@ -133,6 +133,7 @@ class _Values:
 
     def __init__(self, scenario: Scenario, entries: list[Entry]) -> None:
         self.scenario, self._entries = scenario, entries
+        self.measures = tuple(dict.fromkeys(entry.measure for entry in entries))
         self.simulated: Result | None = None
         self.split: list[Row] = []
         self.failures: dict[str, str] = {}
@@ -141,12 +142,15 @@ class _Values:
 
     def solve(self, also: Sequence[Method]) -> None:
         if any(entry.method is None for entry in self._entries):
-            self._exact = {(row.queue, row.measure): row for row in exact_rows(self.scenario)}
+            rows = exact_rows(self.scenario, self.measures)
+            self._exact = {(row.queue, row.measure): row for row in rows}
         named = {entry.source: entry for entry in reversed(self._entries) if entry.method}
         methods = {m.name: m for m in (*also, *(e.method for e in named.values() if e.method))}
         for name, method in methods.items():
             try:
-                self._solved.append(run_solve(self.scenario, [method], Options()))
+                self._solved.append(
+                    run_solve(self.scenario, [method], Options(), more=self.measures)
+                )
             except NoAnswerError as error:
                 if name in named and isinstance(error, NotApplicableError):
                     raise InputError(f"{named[name].where}: {error}") from None

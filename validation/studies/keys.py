@@ -7,16 +7,15 @@ from pydantic import BeforeValidator, Field
 from pollsim.scenarios import fields
 from pollsim.scenarios.customers import Label
 from pollsim.scenarios.files.keys import AnyColumn
-from pollsim.scenarios.measures import MEASURES
+from pollsim.scenarios.measures import measure_named
 from pollsim.scenarios.parts import Part
-from pollsim.scenarios.spelling import spelt
 from pollsim.validation.rows import SIMULATION
 from pollsim.validation.studies.chapter import TOLERANCE
 
 
 class PrintedKeys(Part):
     column: AnyColumn
-    measure: Annotated[str, BeforeValidator(lambda name: spelt("measure", name, MEASURES))]
+    measure: Annotated[str, BeforeValidator(measure_named)]
     queue: Label | None = None
     source: str = SIMULATION
     half_width: AnyColumn | None = None

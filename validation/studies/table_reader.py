@@ -19,6 +19,7 @@ from pollsim.scenarios.files.printed_numbers import (
     tidied,
 )
 from pollsim.scenarios.files.printed_tables import Pasted, read_pasted, text_of
+from pollsim.scenarios.files.python_files import function_in, names_a_file
 from pollsim.scenarios.files.reading import scenario_in
 from pollsim.scenarios.measures import ALL
 from pollsim.scenarios.mistakes import at
@@ -28,7 +29,6 @@ from pollsim.scenarios.paths import is_of_each_queue
 from pollsim.scenarios.rounding import rounding_warnings
 from pollsim.scenarios.spelling import bare, spelt
 from pollsim.scenarios.variation import read_point, varied
-from pollsim.validation.comparison.python_files import function_in, names_a_file
 from pollsim.validation.comparison.solving import chosen
 from pollsim.validation.rows import SIMULATION
 from pollsim.validation.studies.cases import APPROXIMATION, Case, Entry
@@ -60,7 +60,7 @@ class TableReader:
         with at("key 'scenario'"):
             if (given := keys.scenario or study.scenario) is None:
                 raise ValueError("is required, for the study or for the table")
-            self._base = scenario_in(folder, given)
+            self._base = scenario_in(folder, given, allow_python)
         notes += self._base.remarks
         if (keys.file is None) == (keys.data is None):
             raise ValueError("give either a 'file', or the table itself as 'data'")

@@ -5,6 +5,7 @@ import numpy as np
 from pollsim.sim import tally
 from pollsim.sim.compiled import heaps
 from pollsim.sim.compiled.books import record
+from pollsim.sim.compiled.controls import after_departure, after_join, before_gap
 from pollsim.sim.compiled.general.state import NOBODY, STAYING, State
 from pollsim.sim.draws import ARRIVALS, BATCH, CLOSED, ONWARD, SERVICE, draw, step_source
 from pollsim.sim.jit import Index, Record, inlined
@@ -31,6 +32,13 @@ def arrive(state: State, f: Index, now: int) -> bool:
             source["time"] = heaps.pop(state.thinkers, flow)
         if not _offer(state, c, f, now):
             _release(state, c, now)
+    if state.controls.pooled[0]["on"]:
+        present = (
+            state.queues[flow["queue"]]["present"]
+            if flow["column"] == flow["queue"]
+            else flow["present"]
+        )
+        before_gap(state.controls, f, source, present, now)
     if source["kind"] != CLOSED:
         step_source(tables, source, state.streams[f, ARRIVALS])
     _reschedule(state, f)
@@ -94,6 +102,10 @@ def announce(state: State, q: int) -> None:
     """After any change at a queue: note whether it is available, and wake those who stay there."""
     run, queue = state.run[0], state.queues[q]
     available = (queue["length"] > 0) & (queue["visitors"] < queue["places"])
+    if run["jumps"]:
+        flipped = np.uint64(available != queue["available"]) << (queue["entry"] & np.uint64(63))
+        state.occupied[queue["entry"] >> np.uint64(6)] ^= flipped
+    state.rules.lengths[q] = queue["length"]
     run["available"] += available - queue["available"]
     queue["available"] = available
     if queue["stayers"]:
@@ -108,6 +120,8 @@ def depart(state: State, c: int, now: int) -> None:
     f = customer["flow"]
     flow = state.flows[f]
     record(state.books, tally.SOJOURN, flow["column"], now - customer["arrived"], 1)
+    if state.controls.pooled[0]["on"]:
+        after_departure(state.controls, f, now - customer["arrived"], now)
     flow["departures"] += 1
     change_present(state, flow, now, -1)
     if state.run[0]["is_routed"]:
@@ -118,6 +132,8 @@ def depart(state: State, c: int, now: int) -> None:
         else:
             state.flows[onward]["routed"] += 1
             if _offer(state, c, np.uint32(onward), now):
+                if state.controls.pooled[0]["on"]:
+                    after_join(state.controls, np.uint32(onward))
                 return
     _release(state, c, now)
 

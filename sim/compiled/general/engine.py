@@ -4,11 +4,13 @@ import numpy as np
 
 from pollsim.scenarios import limits
 from pollsim.scenarios.arrays import Ints
-from pollsim.scenarios.errors import NotApplicableError
-from pollsim.scenarios.features import EXTENDED_MODEL, Coverage
+from pollsim.scenarios.errors import InputError, NotApplicableError
+from pollsim.scenarios.features import EXTENDED_MODEL, PYTHON_CODE, Coverage
 from pollsim.sim import tally
-from pollsim.sim.compiled.books import CompiledReplication
+from pollsim.sim.compiled import wide_sums
+from pollsim.sim.compiled.books import Books, CompiledReplication
 from pollsim.sim.compiled.general.events import advance
+from pollsim.sim.compiled.general.own_rules import FAILED
 from pollsim.sim.compiled.general.state import (
     DECIDING,
     IDLE,
@@ -22,15 +24,15 @@ from pollsim.sim.compiled.general.state import (
 from pollsim.sim.compiled.state import fuel_for
 from pollsim.sim.plan import Plan
 from pollsim.sim.replication import too_many_customers
-from pollsim.sim.tally import Histograms
+from pollsim.sim.rules import MOST_POLLS_IN_ONE_SLOT, endless_slot, no_such_queue
 
 
 class GeneralReplication(CompiledReplication):
-    COVERAGE = Coverage("built-in disciplines (the engine 'simpy' runs any)", EXTENDED_MODEL)
+    COVERAGE = Coverage("a model that it knows", EXTENDED_MODEL | PYTHON_CODE)
     state: State
 
     def __init__(self, plan: Plan, seed: int, number: int, vacations: bool = False) -> None:
-        self.scenario = plan.scenario
+        self.plan, self.scenario, self._standing = plan, plan.scenario, 0
         self.COVERAGE.require(self.scenario, "the compiled engine")
         if vacations:
             raise NotApplicableError(
@@ -41,12 +43,21 @@ class GeneralReplication(CompiledReplication):
     def lengths(self) -> Ints:
         return np.array(self.state.queues["present"])
 
+    def _present(self) -> Ints:
+        flows = self.state.flows
+        is_class = flows["column"] != flows["queue"]
+        return np.asarray(np.where(is_class, flows["present"], self.lengths()[flows["queue"]]))
+
     def _advance(self, until: int) -> bool:
         state = self.state
         looks = len(state.servers) + (len(state.entries) if self.scenario.looks_ahead else 0)
-        state.run["fuel"] = fuel_for(looks)
+        state.run["fuel"] = fuel = fuel_for(looks)
+        before = state.servers["time"].min()
         if advance(state, until):
             return True
+        if self.scenario.has_python_code:
+            self._standing = self._standing + fuel if state.servers["time"].min() == before else 0
+            self._check_rules()
         if state.run["free"][0] == NOBODY:
             if (count := int(state.run["present"][0])) >= limits.CUSTOMERS_FOLLOWED:
                 longest = self.scenario.names[int(self.lengths().argmax())]
@@ -54,6 +65,18 @@ class GeneralReplication(CompiledReplication):
             customers = with_more_customers(state.run, state.customers, count)
             self.state = state._replace(customers=customers)
         return False
+
+    def _check_rules(self) -> None:
+        run, scenario = self.state.run[0], self.scenario
+        if run["failed"] and run["answer"] != FAILED and scenario.routing_rule:
+            raise no_such_queue(scenario.routing_rule, int(run["answer"]), len(scenario.queues))
+        if run["failed"]:
+            whose = [*(f"the discipline of queue {name}" for name in scenario.names), "the routing"]
+            raise InputError(
+                f"{whose[run['failed'] - 1]} raised an error; the engine 'simpy' shows it"
+            )
+        if self._standing > 4 * MOST_POLLS_IN_ONE_SLOT:
+            raise endless_slot()
 
     def _totals(self) -> dict[str, Ints]:
         state, count = self.state, len(self.scenario.queues)
@@ -69,18 +92,23 @@ class GeneralReplication(CompiledReplication):
         totals["visiting"][:count] = state.queues["visiting"]
         np.add.at(totals["visiting"], visiting["queue"], self.now - visiting["since"])
         if self.scenario.has_polls:
-            totals["polls"][:count] = state.queues["polls"]
+            jumped = np.cumsum(state.passes)[state.queues["entry"]]
+            totals["polls"][:count] = state.queues["polls"] + jumped
+            totals["found"][:count] = state.queues["found"]
         if self.scenario.counts_looks:
             since = servers["since"][servers["stage"] == IDLE]
             looks = state.run["looks"][0] + (self.now - since).sum()
             totals["polls"][:count] += looks * np.bincount(self.scenario.order)
         return totals
 
-    def _completed(self, histograms: list[Histograms]) -> list[Histograms]:
+    def _complete(self, books: Books) -> None:
         """The times of a queue with classes are those of its classes together."""
-        for kind in (tally.WAIT, tally.SOJOURN, tally.JOURNEY):
-            for flow in self.scenario.flows:
-                if flow.column != flow.queue:
-                    for table in (histograms[kind].counts, histograms[kind].coarse):
-                        table[:, flow.queue] += table[:, flow.column]
-        return histograms
+        classes = [flow for flow in self.scenario.flows if flow.column != flow.queue]
+        for kind in (tally.WAIT, tally.SOJOURN, tally.JOURNEY) if classes else ():
+            counts, sums = (
+                books.counts[kind, : books.use["bins"][0, kind]],
+                wide_sums.read(books.coarse[kind]),
+            )
+            for flow in classes:
+                counts[:, flow.queue] += counts[:, flow.column]
+                wide_sums.enter(books.coarse[kind, flow.queue], *sums[:, flow.column])

@@ -1,9 +1,12 @@
 """A server's way from queue to queue in the general kernel: polls, idling, and the choice of the next."""
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from pollsim.sim import tally
 from pollsim.sim.compiled.books import record
+from pollsim.sim.compiled.controls import after_time
+from pollsim.sim.compiled.general.asking import ask
 from pollsim.sim.compiled.general.state import IDLE, POLLING, State
 from pollsim.sim.draws import NEVER, ROUTING, SWITCHOVER, draw
 from pollsim.sim.jit import Index, Record, inlined
@@ -18,7 +21,13 @@ def poll(state: State, number: int, now: int) -> None:
     server["queue"] = q = state.entries[entry]["queue"]
     if entry == 0:
         server["global_gate"] = run["tickets"]
-    state.queues[q]["polls"] += 1
+    queue = state.queues[q]
+    queue["polls"] += 1
+    queue["found"] += queue["length"]
+    server["served"] = 0
+    if run["has_rules"]:
+        server["found"], server["polled_before"] = queue["length"], queue["polled"]
+        server["polled"] = queue["polled"] = now
     if run["has_cycles"]:
         clock = now - server["skipped"]
         record(state.books, tally.CYCLE, q, clock - state.last_polls[number, entry], 1)
@@ -54,7 +63,7 @@ def leave_or_idle(state: State, server: Record, now: int) -> None:
     if server["is_placed"]:
         server["is_placed"] = False
     elif not (was_idle and run["stops"] and state.queues[server["queue"]]["available"]):
-        server["time"] = now + _move_on(state, server)
+        server["time"] = now + _move_on(state, server, now)
 
 
 @inlined
@@ -67,10 +76,15 @@ def rouse_first_idle(state: State) -> None:
 
 
 @inlined
-def _move_on(state: State, server: Record) -> int:
+def _move_on(state: State, server: Record, now: int) -> int:
     """Choose the next entry. Returns the switchover time to it."""
     run, tables, origin = state.run[0], state.tables, state.entries[server["entry"]]
-    if run["picks_longest"] and run["available"]:
+    if run["jumps"]:
+        _jump(state, server)
+        return 0
+    if state.rules.addresses[len(state.queues)]:
+        to = np.uint64(ask(state, server, len(state.queues), ROUTING, now))
+    elif run["picks_longest"] and run["available"]:
         to = _longest(state, server["queue"])
     elif origin["switchover"] >= 0 and not (run["skips"] and run["available"]):
         server["entry"] = origin["next"]
@@ -78,8 +92,30 @@ def _move_on(state: State, server: Record) -> int:
     else:
         to = _following(state, server)
     server["entry"] = to
-    sampler = tables.samplers[state.switchovers[origin["queue"], state.entries[to]["queue"]]]
-    return draw(tables, sampler, state.streams[state.queues[origin["queue"]]["flow"], SWITCHOVER])
+    sampler = state.switchovers[origin["queue"], state.entries[to]["queue"]]
+    stream = state.streams[state.queues[origin["queue"]]["flow"], SWITCHOVER]
+    time = draw(tables, tables.samplers[sampler], stream)
+    if state.controls.pooled[0]["on"]:
+        after_time(state.controls, sampler, time, now)
+    return time
+
+
+@inlined
+def _jump(state: State, server: Record) -> None:
+    """Go to the next available entry, of which there is one, and count a poll at each on the way."""
+    start = server["entry"] + 1
+    word = start >> 6
+    bits = state.occupied[word] >> np.uint64(start & 63) << np.uint64(start & 63)
+    while not bits:
+        word = word + 1 if word + 1 < len(state.occupied) else 0
+        bits = state.occupied[word]
+    to = 64 * word + np.int64(trailing_zeros(bits))
+    state.passes[start] += 1
+    state.passes[to] -= 1
+    if to < start:
+        state.passes[0] += 1
+        server["global_gate"] = state.run[0]["tickets"]
+    server["entry"] = to
 
 
 @inlined

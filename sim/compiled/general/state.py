@@ -9,7 +9,9 @@ from pollsim.scenarios.model import Scenario
 from pollsim.sim import draws
 from pollsim.sim.compiled import heaps
 from pollsim.sim.compiled.books import Books, new_books
-from pollsim.sim.compiled.state import GATES, route_of
+from pollsim.sim.compiled.controls import Controls, switched_off
+from pollsim.sim.compiled.general.rule_table import Rules, rules_of
+from pollsim.sim.compiled.state import GATES, UNGATED, route_of
 from pollsim.sim.draws import NEVER, Tables
 from pollsim.sim.jit import Records
 from pollsim.sim.plan import Plan
@@ -19,6 +21,7 @@ FIFO, LIFO, RANDOM, SHORTEST = range(4)
 _ORDERS = {"fifo": FIFO, "lifo": LIFO, "random": RANDOM, "shortest": SHORTEST}
 NOBODY = 0
 _FIRST_CUSTOMERS = 64
+MANY = 48
 
 RUN = np.dtype(
     [
@@ -41,6 +44,11 @@ RUN = np.dtype(
         ("picks_longest", "i8"),
         ("is_routed", "i8"),
         ("has_cycles", "i8"),
+        ("jumps", "i8"),  # whether `passes` and `occupied` stand for the polls of empty queues
+        ("has_rules", "i8"),
+        ("steps_in_unit", "f8"),
+        ("failed", "i8"),  # the rule that raised an error or named no queue, counted from 1
+        ("answer", "i8"),  # and what it gave
         ("empty_cycle", "i8"),  # its length, if such cycles can be skipped; else 0
     ],
     align=True,
@@ -53,6 +61,9 @@ SERVER = np.dtype(
         ("queue", "u4"),
         ("customer", "u4"),  # the first in its service
         ("since", "i8"),  # when it polled, or began to idle
+        ("polled", "i8"),
+        ("polled_before", "i8"),  # when this queue was
+        ("found", "i8"),
         ("served", "i8"),  # services in this visit
         ("quota", "i8"),  # the most that it may have
         ("allowed", "i8"),  # customers that it may still take
@@ -91,7 +102,10 @@ QUEUE = np.dtype(
         ("stays", "i8"),
         ("tosses", "i8"),
         ("probability", "f8"),
+        ("entry", "u8"),  # its last
+        ("polled", "i8"),
         ("polls", "i8"),
+        ("found", "i8"),
         ("visiting", "i8"),
     ],
     align=True,
@@ -156,20 +170,25 @@ class State(NamedTuple):
     streams: Records
     tables: Tables
     thinkers: Ints
+    occupied: Records  # a bit for each entry whose queue is available
+    passes: Ints  # by how many the polls that were jumped differ from those of the entry before
+    rules: Rules
     books: Books
+    controls: Controls
 
 
 def initial_state(plan: Plan, seed: int, number: int) -> State:
     scenario = plan.scenario
     streams = plan.streams(seed, number, draws.ALL_ROLES)
     sources, flows, queues = plan.start_sources(streams), _flows(plan), _queues(scenario)
-    thinkers = heaps.laid_out(flows, plan.first_thinkers(sources, streams))
+    thinkers = heaps.laid_out(flows, plan.first_thinkers(sources, streams), scenario.sources)
     entries, legs = route_of(plan)
     run = _run(scenario, entries, queues)
     rings = np.zeros(len(flows), CUSTOMER)
     rings["next"] = rings["previous"] = np.arange(len(flows))
     rings["ticket"] = NEVER
-    return State(
+    run["steps_in_unit"] = plan.steps_in_unit
+    state = State(
         run,
         _servers(scenario),
         entries,
@@ -185,7 +204,48 @@ def initial_state(plan: Plan, seed: int, number: int) -> State:
         streams,
         plan.tables,
         thinkers,
+        np.zeros(len(entries) // 64 + 1, np.uint64),
+        np.zeros(len(entries) + 1, np.int64),
+        rules_of(plan),
         new_books(len(scenario.columns)),
+        switched_off(),
+    )
+    return _with_initial_customers(plan, state)
+
+
+def _with_initial_customers(plan: Plan, state: State) -> State:
+    """They are laid out after the unused ones, flow by flow."""
+    parts, first = [state.customers], len(state.customers)
+    for f, flow in enumerate(plan.scenario.flows):
+        if not (count := flow.customers.initial):
+            continue
+        part, places = np.zeros(count, CUSTOMER), first + np.arange(count)
+        part["next"], part["previous"] = np.append(places[1:], f), np.append(f, places[:-1])
+        state.customers["next"][f], state.customers["previous"][f] = places[0], places[-1]
+        part["flow"] = part["origin"] = f
+        part["ticket"] = state.run["tickets"] + np.arange(count)
+        part["work"] = plan.draws(plan.service[f], state.streams[f], draws.SERVICE, count)
+        queue = state.queues[flow.queue]
+        state.run["available"] += 1 - queue["available"]
+        queue["available"], state.flows["present"][f] = True, count
+        for row, names in (
+            (state.run, ("tickets", "present")),
+            (queue, ("present", "waiting", "length")),
+        ):
+            for name in names:
+                row[name] += count
+        parts.append(part)
+        first += count
+    state.rules.lengths[:] = state.queues["length"]
+    return state._replace(customers=np.concatenate(parts))
+
+
+def jumps_empty_queues(scenario: Scenario) -> bool:
+    """Whether many queues are polled in turn and in no time, by one server that only keeps moving."""
+    plain = not (scenario.looks_ahead or scenario.has_python_code or scenario.idle == "stop")
+    plain = plain and scenario.servers == 1 and not any(f.customers.initial for f in scenario.flows)
+    return (
+        plain and scenario.is_cyclic and scenario.empty_cycle == 0 and len(scenario.queues) >= MANY
     )
 
 
@@ -206,6 +266,7 @@ def _run(scenario: Scenario, entries: Records, queues: Records) -> Records:
     run["skips"], run["picks_longest"] = scenario.skip_empty, scenario.picks_longest
     run["is_routed"], run["has_cycles"] = scenario.traffic.is_routed, scenario.empty_cycle > 0
     run["empty_cycle"] = entries["switchover"].sum() if scenario.has_equal_empty_cycles else 0
+    run["jumps"], run["has_rules"] = jumps_empty_queues(scenario), scenario.has_python_code
     return run
 
 
@@ -220,6 +281,7 @@ def _servers(scenario: Scenario) -> Records:
 def _queues(scenario: Scenario) -> Records:
     queues, first = np.zeros(len(scenario.queues), QUEUE), scenario.traffic.first_flows
     queues["flow"], queues["flows_end"] = first[:-1], first[1:]
+    queues["entry"][list(scenario.order)] = np.arange(len(scenario.order))
     for index, (queue, spec) in enumerate(zip(queues, scenario.queues, strict=True)):
         rule = spec.rule
         queue["capacity"], queue["waiting_room"] = (
@@ -228,7 +290,7 @@ def _queues(scenario: Scenario) -> Records:
         )
         queue["places"] = scenario.places_for_servers(index)
         queue["draws_idle"] = rule.stays and scenario.idle != "stop"
-        queue["gate"], queue["order"] = GATES[rule.gate], _ORDERS[spec.service_order]
+        queue["gate"], queue["order"] = GATES.get(rule.gate, UNGATED), _ORDERS[spec.service_order]
         queue["batch"], queue["must_fit"] = spec.batch_service, spec.must_fit
         queue["timed"], queue["preemptive"] = rule.deadline, spec.preemptive and rule.deadline
         queue["stays"], queue["tosses"] = rule.stays, rule.tosses

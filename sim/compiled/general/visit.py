@@ -2,6 +2,8 @@
 
 from pollsim.sim import tally
 from pollsim.sim.compiled.books import record
+from pollsim.sim.compiled.controls import after_time
+from pollsim.sim.compiled.general.asking import ask
 from pollsim.sim.compiled.general.choice import at_random, candidate
 from pollsim.sim.compiled.general.customers import announce, depart
 from pollsim.sim.compiled.general.state import DECIDING, NOBODY, RANDOM, SERVING, STAYING, State
@@ -31,7 +33,7 @@ def open_visit(state: State, server: Record, now: int) -> None:
         run["fuel"] -= queue["length"] >> 4
         for _ in range(queue["length"]):
             allowed += uniform(state.streams[queue["flow"], DISCIPLINE]) <= queue["probability"]
-    server["since"], server["served"], server["deadline"] = now, 0, now + limit
+    server["since"], server["deadline"] = now, now + limit
     server["quota"], server["gate"], server["allowed"], server["floor"] = (
         quota,
         gate,
@@ -64,7 +66,10 @@ def goes_on(state: State, server: Record, now: int) -> bool:
     if now >= server["deadline"]:
         return False
     bounded = (server["served"] >= server["quota"]) | (server["allowed"] <= 0)
-    if not bounded and queue["length"] > server["floor"]:
+    bounded |= queue["length"] <= server["floor"]
+    if not bounded and state.rules.addresses[server["queue"]]:
+        bounded = ask(state, server, server["queue"], DISCIPLINE, now) != 1
+    if not bounded:
         time_left = server["deadline"] - now if queue["must_fit"] else NEVER
         c = int(queue["cut"]) or candidate(state, queue, server["gate"], time_left)
         if c != NOBODY and (
@@ -99,6 +104,14 @@ def _take(state: State, server: Record, c: int, now: int, time_left: int) -> int
         customer["next"] = NOBODY
         column = state.flows[customer["flow"]]["column"]
         record(state.books, tally.WAIT, column, now - customer["arrived"], 1)
+        if state.controls.pooled[0]["on"]:
+            own, sampler = (
+                state.controls.own[customer["flow"]],
+                state.flows[customer["flow"]]["service"],
+            )
+            own["wait"] += now - customer["arrived"]
+            if first == NOBODY and own["is_blind"]:
+                own["services"] += after_time(state.controls, sampler, customer["work"], now)
         if first == NOBODY:
             first = c
         else:

@@ -73,7 +73,7 @@ def test_an_error_is_one_message_and_an_exit_status(tmp_path, arguments, status,
 @pytest.mark.parametrize("name", pollsim.examples())
 def test_every_example_compares_within_80_columns(name):
     result = pollsim.compare(name, duration=3000, warmup=200, replications=3)
-    assert "refined" in result.sources
+    assert "refined" in result.sources or "no method gives a wait" in result.warnings[-1]
     assert max(map(len, str(result).splitlines())) <= 80
 
 

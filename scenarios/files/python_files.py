@@ -1,4 +1,4 @@
-"""A user's own approximation, named as `file.py:function`."""
+"""A user's own approximation or rule, named as `file.py:function`."""
 
 import re
 import sys
@@ -7,8 +7,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, cast
 
-from pollsim.scenarios.errors import InputError, unknown
+from pollsim.scenarios.errors import InputError, shown, unknown
 from pollsim.scenarios.files.text import reading
+from pollsim.scenarios.parts import Origin
 
 _NAME = re.compile(r"(.+\.py):(\w+)", re.IGNORECASE)
 
@@ -38,3 +39,15 @@ def function_in(method: str, folder: Path = Path()) -> Callable[..., Any]:
     if name not in functions:
         raise InputError(f"{path}: {unknown('function', name, functions)}")
     return cast(Callable[..., Any], functions[name])
+
+
+def function_if_named(value: object, origin: Origin) -> object:
+    """In a scenario, where running a file needs the user's leave."""
+    if not names_a_file(value):
+        return value
+    if not origin.allow_python:
+        raise ValueError(
+            f"{shown(value)} would run that Python file. If you trust it, pass --allow-python "
+            "(in Python, allow_python=True)"
+        )
+    return function_in(str(value), origin.folder)

@@ -1,0 +1,151 @@
+"""The generating function of the queue lengths at a poll, followed backward in time.
+
+It is evaluated at z = 1 - u. For u between 0 and 1, think of u as the chance that a customer is
+hit: a customer found at a poll is hit if any of its offspring is.
+"""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from scipy import special
+
+from pollsim.analytic.branching.visits import Kinds
+from pollsim.analytic.numerics.stationary import stationary
+from pollsim.analytic.numerics.transforms import Numbers, Transform, Work, transform_of
+from pollsim.scenarios.arrays import Floats
+from pollsim.scenarios.arrivals import Bernoulli, OpenArrivals
+from pollsim.scenarios.disciplines import Gate
+from pollsim.scenarios.distributions import Distribution
+from pollsim.scenarios.errors import ConvergenceError
+from pollsim.scenarios.routing import RandomRouting
+
+_MOST_STEPS = 200_000
+_STEP_OVERHEAD = 300
+"""What a step costs beside its points, in the units of `Work`."""
+
+
+class Hits:
+    """`hits[kind, point]`, and what each flow adds to -log P(no arrival in a unit of time is hit)."""
+
+    def __init__(
+        self, kinds: Kinds, transforms: Callable[[Distribution], Transform], work: Work, dtype: type
+    ) -> None:
+        self.kinds, self.scenario, self.transform, self._work = (
+            kinds,
+            kinds.scenario,
+            transforms,
+            work,
+        )
+        self.hits: Numbers = np.zeros((kinds.count - 1, 0), dtype)
+        self.exponents: Numbers = np.zeros((len(self.scenario.flows), 0), dtype)
+        self._sources = self.scenario.sources
+
+    def add(self, hits: Numbers) -> None:
+        """Follow some more points from here on."""
+        exponents = [self.exponent(flow, hits[flow]) for flow in range(len(self.exponents))]
+        self.hits = np.hstack([self.hits, hits])
+        self.exponents = np.hstack([self.exponents, exponents])
+
+    def keep(self, points: Numbers) -> None:
+        self.hits, self.exponents = self.hits[:, points], self.exponents[:, points]
+
+    def exponent(self, flow: int, hit: Numbers) -> Numbers:
+        source = self._sources[flow]
+        if not isinstance(source, OpenArrivals):
+            return 0 * hit
+        if source.batch:
+            hit = self.transform(source.batch)(-np.log1p(-np.minimum(hit, 1 - 1e-16)))
+        if isinstance(source, Bernoulli):
+            return -special.log1p(-min(source.rate, 1 - 1e-16) * hit)
+        return source.mean_rate * hit
+
+    def while_idle(self) -> Numbers:
+        """The chance of a hit in a slot; in continuous time, the rate of hits."""
+        total = self.exponents.sum(axis=0)
+        return total if self.scenario.is_continuous else -np.expm1(-total)
+
+    def before_visit(self, entry: int) -> None:
+        index = self.scenario.order[entry]
+        queue, flows = self.scenario.queues[index], self.kinds.flows_of(index)
+        if queue.rule.gate is Gate.NONE:
+            self._before_busy_periods(flows)
+        elif queue.rule.gate is Gate.GLOBAL:
+            self.hits[[self.kinds.gated[flow] for flow in flows]] = self._served(flows)
+        else:
+            chance = queue.probability or 1
+            self._set(flows, chance * self._served(flows) + (1 - chance) * self.hits[flows])
+        if entry == 0 and (gated := self.kinds.globally_gated()):
+            self._set(gated, self.hits[[self.kinds.gated[flow] for flow in gated]])
+
+    def _set(self, flows: range | list[int], hits: Numbers) -> None:
+        for flow, hit in zip(flows, hits, strict=True):
+            self.hits[flow], self.exponents[flow] = hit, self.exponent(flow, hit)
+
+    def _served(self, flows: range) -> Numbers:
+        """One service: a hit among its arrivals, or on the customer itself where it goes next."""
+        total, found = self.exponents.sum(axis=0), []
+        for flow in (self.scenario.flows[index] for index in flows):
+            self._work.spend(2 * len(total) + _STEP_OVERHEAD)
+            hit = self.transform(flow.customers.service)(total)
+            if flow.onward:
+                hit = hit + (1 - hit) * sum(chance * self.hits[to] for to, chance in flow.onward)
+            found.append(hit)
+        return np.array(found)
+
+    def _before_busy_periods(self, flows: range) -> None:
+        """The fixed point of `_served`. A lone flow's is found by secants, no steeper than its load."""
+        flow = self.scenario.flows[flows[0]]
+        steepest = (
+            self.scenario.queues[flow.queue].load if len(flows) == 1 and not flow.onward else 0
+        )
+        before = image_before = floor = None
+        for _ in range(_MOST_STEPS):
+            hits, image = self.hits[flows], self._served(flows)
+            size = np.abs(image).max(axis=0)
+            floor = 1e-3 * size if floor is None else floor  # at a lone queue the fixed point is 0
+            if (np.abs(image - hits) <= 1e-12 * (size + floor)).all():
+                return self._set(flows, image)
+            slope = np.zeros_like(image)
+            if before is not None and steepest:
+                np.divide(
+                    image - image_before, hits - before, slope, where=np.abs(hits - before) > 1e-150
+                )
+                slope *= steepest / np.maximum(np.abs(slope), steepest)
+            before, image_before = hits, image
+            self._set(flows, hits + (image - hits) / (1 - slope))
+        raise ConvergenceError(f"the busy period of queue {flow.name} did not converge")
+
+
+def idle_shares(kinds: Kinds) -> Floats:
+    """Without switchovers: the share of the idle time that the server spends at each entry.
+
+    From an idle slot at one entry, the next is at the entry where the branching process dies out.
+    Point `end` follows the chance that a customer has descendants left at that entry. The shares do
+    not matter if one queue's arrival ends the idling, and the server has only one way to that queue.
+    """
+    scenario, size = kinds.scenario, len(kinds.scenario.order)
+    if scenario.total_switchover > 0:
+        return np.zeros(size)
+    one_way = scenario.is_continuous and size == len(scenario.queues)
+    if size == 1 or one_way or isinstance(scenario.routing, RandomRouting):
+        return np.asarray(scenario.polls_per_cycle / size)
+    state, everyone = Hits(kinds, cache(transform_of), Work(), float), np.ones((kinds.count - 1, 1))
+    moves, alive, cycle_later = np.zeros((size, size)), np.ones(size + 1), np.ones(size)
+    for step in range(_MOST_STEPS):
+        start = size - 1 - step % size
+        if step:
+            state.before_visit(start)
+        if step < size:
+            state.add(everyone)
+        if step == 0:
+            (at_first,) = state.while_idle()
+        found = state.while_idle()[::-1] / (at_first if scenario.is_continuous else 1)
+        alive[:] = cycle_later[start], *np.ones(size - len(found)), *found
+        moves[start] -= np.diff(alive)
+        cycle_later[start] = alive[-1]
+        if step >= size and cycle_later.max() < 1e-13 * (1 if scenario.is_continuous else at_first):
+            return stationary(np.maximum(moves, 0) / moves.sum(axis=1, keepdims=True))
+    raise ConvergenceError(
+        "the queue at which the server idles could not be found: the load is too near 1"
+    )

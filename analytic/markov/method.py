@@ -1,0 +1,127 @@
+"""The method `markov`, and when it applies."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from pollsim.analytic import exact
+from pollsim.analytic.markov.chain import AMPLE, QUICK, Budget
+from pollsim.analytic.markov.size import source_phases, state_bound, time_phases
+from pollsim.analytic.markov.system import solve_bounded
+from pollsim.analytic.markov.truncation import first_cuts, solve_truncated, truncated
+from pollsim.analytic.method import (
+    Gives,
+    Method,
+    Options,
+    Solution,
+    require,
+    require_each,
+)
+from pollsim.scenarios import limits
+from pollsim.scenarios.arrivals import Renewal
+from pollsim.scenarios.errors import TooLargeError
+from pollsim.scenarios.features import (
+    BUFFERS,
+    DESCRIBED_DISCIPLINES,
+    OPEN_SOURCES,
+    ORDERS,
+    SWITCHOVERS,
+    TIMING,
+    WATCHFUL_SERVER,
+    Coverage,
+    Feature,
+)
+from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.queues import Queue
+
+_QUICK_STATES = 100_000
+_MOST_PHASES, _MOST_WITH_UNLIMITED = 2000, 3
+_SLOTTED = (
+    "of phase type (not negative-binomial, gamma, lognormal, weibull, pareto, scipy, mmpp or map)"
+)
+_CONTINUOUS = "built from exponential phases (exponential, erlang, hyperexponential, phase-type)"
+COVERAGE = Coverage(
+    "one server, sources of phase type, and customers who are alike and served singly",
+    TIMING
+    | ORDERS
+    | SWITCHOVERS
+    | OPEN_SOURCES
+    | BUFFERS
+    | DESCRIBED_DISCIPLINES
+    | WATCHFUL_SERVER
+    | {Feature.CLOSED, Feature.BATCHES, Feature.BLIND_ORDER}
+    | {Feature.CUSTOMER_ROUTING, Feature.FIXED_TIME},
+)
+
+
+def conditions(scenario: Scenario) -> None:
+    require(
+        len(scenario.queues) <= _MOST_WITH_UNLIMITED or not any(scenario.traffic.growing),
+        f"a finite buffer or a closed source at every queue, or {_MOST_WITH_UNLIMITED} queues at most",
+    )
+    if scenario.traffic.is_routed:
+        require_each(
+            scenario, lambda queue: not queue.is_closed, "open sources if customers move on"
+        )
+    require_each(scenario, _has_no_empty_batch, "batches of at least one customer")
+    kind = _CONTINUOUS if scenario.is_continuous else _SLOTTED
+    require_each(scenario, lambda queue: source_phases(queue) is not None, f"a source {kind}")
+    require_each(scenario, lambda queue: time_phases(queue.service) is not None, f"service {kind}")
+    switchovers = list(map(time_phases, scenario.switchovers))
+    require(None not in switchovers, f"switchovers {kind}")
+    if scenario.is_continuous:
+        require_each(scenario, lambda queue: not queue.time_limits, "service without a time limit")
+        require_each(scenario, source_phases, "a think time above 0")
+    phases = switchovers + [
+        count for q in scenario.queues for count in (source_phases(q), time_phases(q.service))
+    ]
+    if (most := max(count or 0 for count in phases)) > _MOST_PHASES:
+        raise TooLargeError(f"a distribution needs {most:,} phases; the limit is {_MOST_PHASES:,}")
+    require_each(scenario, _forgets_its_start, "no key 'first' on a periodic source")
+    if (states := expected_states(scenario)) > limits.STATES:
+        size = f"{states:,}" if states < 10**12 else f"1e{math.log10(states):.0f}"
+        raise TooLargeError(f"its chain may have {size} states; the limit is {limits.STATES:,}")
+
+
+def _has_no_empty_batch(queue: Queue) -> bool:
+    batch = getattr(queue.arrivals, "batch", None)
+    return batch is None or bool(batch.atoms()[0][0] > 0)
+
+
+def _forgets_its_start(queue: Queue) -> bool:
+    source = queue.arrivals
+    if not isinstance(source, Renewal) or source.first is None or not source.slot_length:
+        return True
+    return bool(np.gcd.reduce(source.interarrival.atoms()[0]) == 1)
+
+
+def expected_states(scenario: Scenario) -> int:
+    """A bound on them, if the first guess of where to cut unlimited buffers holds."""
+    return state_bound(truncated(scenario, first_cuts(scenario)))
+
+
+def too_slow(scenario: Scenario) -> str | None:
+    states = expected_states(scenario)
+    most = _QUICK_STATES / (5 if any(scenario.traffic.growing) else 1)
+    return f"its chain may have {states:,} states" if states > most else None
+
+
+def solve(scenario: Scenario, _: Options, budget: Budget = AMPLE) -> Solution:
+    if any(scenario.traffic.growing):
+        return solve_truncated(
+            scenario, budget, limits.STATES if budget is AMPLE else _QUICK_STATES
+        )
+    return solve_bounded(scenario, budget)
+
+
+METHOD = Method(
+    "markov",
+    COVERAGE,
+    conditions,
+    solve,
+    too_slow,
+    quick_solver=partial(solve, budget=QUICK),
+    needless=exact.has_every_wait,
+    gives=(Gives.MEANS, Gives.LOSS, Gives.CYCLE, Gives.LENGTHS),
+)

@@ -1,0 +1,159 @@
+"""Laplace-Stieltjes transforms, as 1 - E[exp(-s T)], which keeps its digits near s = 0."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss
+from scipy import special
+
+from pollsim.analytic.numerics.gauss import gauss_rule
+from pollsim.scenarios.arrays import Floats
+from pollsim.scenarios.distributions import (
+    Density,
+    Distribution,
+    Erlang,
+    ExponentialMixture,
+    Gamma,
+    Geometric,
+    Pareto,
+    Points,
+)
+from pollsim.scenarios.distributions.values import points_of
+from pollsim.scenarios.errors import TooLargeError
+
+Numbers = Any
+"""An array of real or complex numbers."""
+Transform = Callable[[Numbers], Numbers]
+_MOST_NODES = 150
+_GAUSS_POINTS, _PANEL = 6, 6.0
+_TAIL = 1e-9
+_MOST_AT_ONCE = 2**20
+
+
+class Work:
+    """A bound on the exponentials that may be evaluated, some thirty million to a second."""
+
+    def __init__(self, most: float = math.inf) -> None:
+        self.left = most
+
+    def spend(self, amount: float) -> None:
+        self.left -= amount
+        if self.left < 0:
+            raise TooLargeError("its transforms take too long to evaluate")
+
+
+def transform_of(time: Distribution, work: Work | None = None) -> Transform:
+    """For Re s >= 0. A time on slots must be counted in them."""
+    work, mean = work or Work(), time.expectation
+    if time.constant is not None:
+        return lambda s: -np.expm1(-mean * s)
+    if isinstance(time, Geometric):
+        return lambda s: mean * np.expm1(-s) / ((mean - 1) * np.expm1(-s) - 1)
+    if time.slot_length or isinstance(time, Points):
+        atoms = _ExponentialSum(*points_of(time), work)
+        return lambda s: -atoms(s)
+    if isinstance(time, ExponentialMixture):
+        return lambda s: sum(
+            weight * (s * scale - (np.expm1(-shift * s) if shift else 0)) / (1 + s * scale)
+            for weight, shift, scale in time.branches()
+        )
+    if isinstance(time, Erlang | Gamma):
+        shape = mean**2 / time.variance
+        return lambda s: -np.expm1(-shape * special.log1p(s * mean / shape))
+    assert isinstance(time, Density)
+    return _by_quadrature(time, work)
+
+
+def manageable(time: Distribution) -> Distribution:
+    """For approximations: a density that reaches over very many slots is not rounded to them."""
+    too_long = isinstance(time, Density) and time.slot_length and time.support() > _MOST_AT_ONCE
+    return time.counted_in(1, 0.0) if too_long else time
+
+
+class _ExponentialSum:
+    """The sum of w (exp(-s t) - 1). A Gauss rule with about two nodes to a wave stands in for the t."""
+
+    def __init__(self, times: Floats, weights: Floats, work: Work) -> None:
+        self._times, self._weights, self._work = times, weights, work
+        self._rule = cache(self._nodes)
+
+    def _nodes(self, octave: int) -> tuple[Floats, Floats]:
+        phase = 2.0**octave * self._times[-1]
+        count = math.ceil(phase / 4 + 3 * phase ** (1 / 3) + 3)
+        if count > min(_MOST_NODES, len(self._times) / 2):
+            return self._times, self._weights
+        self._work.spend(count**2 * len(self._times) / 30)
+        return gauss_rule(self._times, self._weights, count)
+
+    def __call__(self, s: Numbers) -> Numbers:
+        times, weights = self._rule(_octave(s))
+        self._work.spend(s.size * len(times))
+        step = max(_MOST_AT_ONCE // s.size, 1)
+        parts = (slice(first, first + step) for first in range(0, len(times), step))
+        return sum(np.expm1(-s[:, None] * times[part]) @ weights[part] for part in parts)
+
+
+def _octave(s: Numbers) -> int:
+    return math.ceil(math.log2(max(np.abs(s).max(), 1e-200)))
+
+
+def _by_quadrature(time: Density, work: Work) -> Transform:
+    """It is s times the integral of exp(-s t) P(T > t), on panels that are shorter than a wave."""
+    mean, reach = time.expectation, time.reach(_TAIL)
+    spread = min(math.sqrt(time.variance), mean)
+    edges = [
+        0,
+        *time.corners(),
+        *(mean + spread * np.arange(-5, 6)),
+        *(mean / 4.0 ** np.arange(12)),
+    ]
+    edges += list(np.geomspace(mean, max(reach, mean), math.ceil(2 * math.log2(2 + reach / mean))))
+    points, weights = leggauss(_GAUSS_POINTS)
+
+    @cache
+    def rule(octave: int, end: float) -> tuple[float, _ExponentialSum]:
+        work.spend(panels := end * 2.0**octave / _PANEL)
+        mesh = np.union1d(np.clip(edges, 0, end), np.linspace(0, end, math.ceil(panels) + 1))
+        half = np.diff(mesh)[:, None] / 2
+        nodes = (mesh[:-1, None] + half * (1 + points)).ravel()
+        masses = (half * weights).ravel() * time.survival(nodes)
+        return mean if end == reach else masses.sum(), _ExponentialSum(nodes, masses, work)
+
+    def transform(s: Numbers) -> Numbers:
+        damped = -math.log(_TAIL) / 2.0 ** math.floor(math.log2(max(s.real.min(), 1e-200)))
+        whole, rest = rule(_octave(s), min(reach, damped))
+        return s * (whole + rest(s))
+
+    return _by_size(transform)
+
+
+def _by_size(transform: Transform) -> Transform:
+    """Arguments of like size go together, so that a few large ones do not make all costly."""
+
+    def apart(s: Numbers) -> Numbers:
+        sizes, found = np.frexp(np.abs(s))[1] // 2, np.empty_like(s)
+        for size in np.unique(sizes):
+            found[sizes == size] = transform(s[sizes == size])
+        return found
+
+    return apart
+
+
+def third_moment(time: Distribution) -> float | None:
+    """None if it is infinite, or if too much of it lies far out in the tail to be found."""
+    if time.constant is not None:
+        return float(time.constant) ** 3
+    if isinstance(time, Pareto) and not time.slot_length and time.shape > 3:
+        return time.shape * time.least**3 / (time.shape - 3)
+    if time.infinite_moment <= 4:
+        return None
+    if isinstance(time, Geometric):
+        return time.mean * (6 * time.mean * (time.mean - 1) + 1)
+    if isinstance(time, Density) and not time.slot_length:
+        nodes, weights = time.tail_quadrature(np.array([0.0, time.reach()]))
+        return float(3 * nodes**2 @ weights)
+    times, chances = points_of(time)
+    return float(times**3 @ chances)

@@ -1,0 +1,136 @@
+"""What a visit does, given the number found, under the disciplines that do not branch."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from pollsim.analytic.numerics.transforms import Transform
+from pollsim.scenarios.arrays import Floats
+from pollsim.scenarios.disciplines import Gate
+from pollsim.scenarios.queues import Limit, Queue
+
+_UNLIKELY = 1e-5
+MOST_SERVICES = 200
+_ARRIVALS = 64
+
+
+class Outcome(NamedTuple):
+    """Means, of the visit's length D, of the number Y that it leaves, and of its customers' waiting."""
+
+    time: Floats
+    time_square: Floats
+    left: Floats
+    left_square: Floats
+    time_by_left: Floats
+    waiting: Floats
+
+
+def most_services(queue: Queue, limit: Limit) -> int:
+    """A visit that finds so many all but surely ends for another reason than an empty queue."""
+    most = queue.rule.quota_at(limit) or math.inf
+    if queue.rule.tosses and (chance := queue.probability or 0) < 1:
+        most = min(most, math.ceil(math.log(_UNLIKELY) / math.log(max(chance, _UNLIKELY))))
+    return 1 if queue.rule.gate is Gate.DECREMENTING else int(min(most, MOST_SERVICES))
+
+
+class Service(NamedTuple):
+    """Its moments, and those of the arrivals at its own queue, whose dispersion is 1 + excess / rate."""
+
+    mean: float
+    square: float
+    rate: float
+    excess: float
+    slot: float
+    transform: Transform
+
+    def arrivals(self) -> tuple[Floats, Floats]:
+        """P(A = a) and E[B; A = a] for the number A that come during a service B.
+
+        They come in geometric batches. Below a dispersion of 1 the same formula gives some negative
+        chances, which still have the right moments.
+        """
+        during = self.rate * self.square / max(self.mean, 1e-300)
+        size = fft.next_fast_len(int(_ARRIVALS * (1 + during + abs(self.excess) / self.rate)))
+        hit = 1 - np.exp(-2j * np.pi * np.arange(size // 2 + 1) / size)
+        exponent = self.rate * hit / (1 + max(self.excess / self.rate, -0.98) * hit / 2)
+        nudge = 1e-6 * self.mean / max(self.square, 1e-300)
+        missed, later = self.transform(exponent), self.transform(exponent + nudge)
+        chances, times = fft.irfft([1 - missed, (later - missed) / max(nudge, 1e-300)], size)
+        return chances[: size // 2], times[: size // 2]
+
+
+def outcomes(queue: Queue, limit: Limit, service: Service) -> Outcome:
+    """For 0, 1, ... found, up to one more than `most_services`.
+
+    Beyond that, each further customer is only left over.
+    """
+    most = most_services(queue, limit)
+    found = np.arange(most + 2.0)
+    if queue.rule.gate is Gate.DECREMENTING:
+        return _after_busy_period(found, service)
+    if queue.rule.gate is Gate.NONE and most > 1:
+        return _while_occupied(most, (queue.probability or 0) if queue.rule.tosses else 1, service)
+    return _after(np.minimum(found, most), found, service)
+
+
+def _after(served: Floats, found: Floats, service: Service) -> Outcome:
+    """A number of services that is fixed at the poll."""
+    mean, square, rate, excess, slot, _ = service
+    time = served * mean
+    time_square, rest = served * (square - mean**2) + time**2, found - served
+    came_square = rate**2 * time_square + (rate + excess) * time
+    return Outcome(
+        time,
+        time_square,
+        rest + rate * time,
+        rest**2 + 2 * rest * rate * time + came_square,
+        rest * time + rate * time_square,
+        time * (found - (served + 1) / 2) + rate * (time_square - slot * time) / 2,
+    )
+
+
+def _after_busy_period(found: Floats, service: Service) -> Outcome:
+    mean, square, rate, excess, slot, _ = service
+    spare, busy = 1 - rate * mean, np.minimum(found, 1)
+    time, pairs = mean / spare, rate**2 * square + excess * mean
+    time_square = (square - mean**2 + (rate + excess) * mean**3) / spare**3 + time**2
+    waiting = (rate * (square - slot * mean) + pairs * time) / (2 * spare)
+    rest = found - busy
+    return Outcome(
+        busy * time, busy * time_square, rest, rest**2, rest * time, busy * waiting + rest * time
+    )
+
+
+def _while_occupied(most: int, goes_on: float, service: Service) -> Outcome:
+    """Backward over the services that are still allowed: one service, and then the rest of the visit."""
+    chances, times = service.arrivals()
+    found = np.arange(most + 2.0)
+    first, rest = _after(np.minimum(found, 1), found, service), _after(0 * found, found, service)
+    nothing = np.array(extended(rest, most + 1 + len(chances)))
+    for _ in range(most):
+        ahead = np.array(extended(rest, most + 1 + len(chances))) - nothing
+        windows = sliding_window_view(goes_on * ahead, len(chances), axis=1)[:, : most + 1]
+        gain, timed = np.zeros((2, len(ahead), most + 2))
+        gain[:, 1:], timed[:, 1:] = windows @ chances, windows @ times
+        gain[1] += 2 * timed[0]
+        gain[4] += timed[2]
+        rest = Outcome(*(np.array(first) + gain))
+    return rest
+
+
+def extended(outcome: Outcome, size: int) -> Outcome:
+    """For so many numbers found."""
+    more = np.arange(size - len(outcome.time) + 1.0)
+    time, time_square, left, left_square, time_by_left, waiting = (each[-1] for each in outcome)
+    beyond = (
+        time + 0 * more,
+        time_square + 0 * more,
+        left + more,
+        left_square + more * (2 * left + more),
+        time_by_left + more * time,
+        waiting + more * time,
+    )
+    return Outcome(*(np.append(own[:-1], rest) for own, rest in zip(outcome, beyond, strict=True)))

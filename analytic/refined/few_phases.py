@@ -1,0 +1,94 @@
+"""Distributions of few phases that stand in for a time on slots."""
+
+import math
+
+import numpy as np
+from scipy import linalg, optimize
+
+from pollsim.analytic.numerics.transforms import transform_of
+from pollsim.scenarios.arrays import Floats
+from pollsim.scenarios.distributions import Distribution, PhaseType
+
+_MOST_IN_A_ROW = 4
+_SCALES = np.array([0.25, 1, 4])
+_WORTH_MORE_PHASES = 0.05
+
+
+def erlang(mean: float, phases: int, skips: float = 0.0) -> PhaseType:
+    """The first phase is skipped with the chance `skips`."""
+    initial = np.array([1 - skips, skips, *np.zeros(phases)])[:phases]
+    return PhaseType.on_slots(
+        initial=initial, matrix=_in_a_row(min((phases - skips) / mean, 1), phases)
+    )
+
+
+def _in_a_row(rate: float, phases: int) -> Floats:
+    return (1 - rate) * np.eye(phases) + rate * np.eye(phases, k=1)
+
+
+def _regular(time: Distribution) -> PhaseType:
+    """With its mean and, as far as four phases allow, its variance."""
+    mean = time.expectation
+    scv = min((time.variance + mean) / mean**2, 1)
+    count = min(math.ceil(1 / scv - 1e-9), _MOST_IN_A_ROW, math.ceil(mean))
+    root = math.sqrt(max(count * (1 + scv) - count**2 * scv, 0))
+    skips = max((count * scv - root) / (1 + scv), count - mean, 0) if count > 1 else 0
+    return erlang(mean, count, min(skips, 1))
+
+
+class _Fit:
+    """Holds a stand-in to the arrivals that a customer finds before it, over about `memory` slots.
+
+    The short gaps make the bursts, and a third moment would say little about them.
+    """
+
+    def __init__(self, time: Distribution, memory: float) -> None:
+        self._time, self._decays = time, 1 / (memory * _SCALES + 1)
+        self._wanted = 1 / transform_of(time)(self._decays)
+
+    def miss(self, missed: Floats) -> float:
+        """From the stand-in's 1 - E[exp(-s T)]."""
+        return float(np.linalg.norm(1 / missed - self._wanted))
+
+    def of(self, stand_in: Distribution) -> float:
+        return self.miss(transform_of(stand_in)(self._decays))
+
+    def two_speeds(self, phases: int) -> tuple[float, PhaseType] | None:
+        """The best mixture of two Erlang distributions with its mean and variance, and its miss."""
+        mean = self._time.expectation
+        square = (self._time.second_moment + mean) / (1 + 1 / phases)
+        if square <= 1.01 * mean**2 or mean <= 1.01 * phases:
+            return None
+
+        def mixture(fast: float) -> tuple[Floats, Floats]:
+            slow = (square - mean * fast) / (mean - fast)
+            return np.array([slow - mean, mean - fast]) / (slow - fast), np.array([fast, slow])
+
+        def miss(fast: float) -> float:
+            weights, means = mixture(fast)
+            each = (1 + np.outer(means / phases, np.expm1(self._decays))) ** -float(phases)
+            return self.miss(1 - weights @ each)
+
+        best = optimize.minimize_scalar(miss, bounds=(phases, phases + 0.99 * (mean - phases)))
+        weights, means = mixture(best.x)
+        matrix = linalg.block_diag(*(_in_a_row(phases / each, phases) for each in means))
+        return best.fun, PhaseType.on_slots(
+            initial=np.kron(weights, np.eye(phases)[0]), matrix=matrix
+        )
+
+
+def two_speeds(time: Distribution, memory: float) -> PhaseType:
+    """A mixture of two geometric distributions, for a bursty time."""
+    found = _Fit(time, memory).two_speeds(1)
+    return found[1] if found else erlang(time.expectation, 1)
+
+
+def closest(time: Distribution, memory: float) -> PhaseType:
+    """Of up to eight phases. More are taken only if they fit clearly better."""
+    fit = _Fit(time, memory)
+    regular = _regular(time)
+    least, best = fit.two_speeds(1) or (fit.of(regular), regular)
+    for phases in range(2, _MOST_IN_A_ROW + 1):
+        if (found := fit.two_speeds(phases)) and found[0] < least - _WORTH_MORE_PHASES:
+            least, best = found
+    return best

@@ -1,0 +1,98 @@
+"""The saved errors of the approximations: the code that they measured, and their tables in the docs."""
+
+import hashlib
+import json
+from pathlib import Path
+
+from generated import fill
+
+from pollsim.validation.comparison.random_systems import FAMILIES
+
+ROOT = Path(__file__).parent.parent
+SAVED = ROOT / "validation/comparison/accuracy.json"
+WORDS = {"wait_mean": "mean wait", "sojourn_mean": "mean sojourn"}
+FINDINGS = {
+    "tran-gia": "Two equations are wrong as printed",
+    "gated-limited": (
+        "The claimed accuracy fails for Erlang and bursty input, "
+        "with the parameters that we had to assume"
+    ),
+    "mittler-kern": (
+        "50 of 57 numbers are reproduced. "
+        "The other 7 match if we assume that the time to failure was cut at 1,024"
+    ),
+    "frigui": "The printed simulation breaks work conservation in 22 of 24 tables",
+    "jou": "The loss is no upper bound, though it is called conservative",
+}
+
+
+def measured_code():
+    """A digest of the methods and of the families."""
+    comparison = SAVED.parent
+    paths = [
+        *sorted(ROOT.glob("analytic/**/*.py")),
+        comparison / "families.py",
+        comparison / "random_systems.py",
+    ]
+    return hashlib.sha256("".join(path.read_text("utf-8") for path in paths).encode()).hexdigest()
+
+
+def _cells(errors):
+    if errors is None:
+        return "| |"
+    figures = " / ".join(f"{100 * errors[key]:,.1f}" for key in ("median", "p95", "worst"))
+    return f"{errors['scenarios']} | {figures} |"
+
+
+def refined_table(saved):
+    lines = [
+        f"Seed {saved['seed']}. Errors are in per cent: median / 95th percentile / worst.",
+        "",
+        "| Family | Measure | Method | Answered | Error | With a loss "
+        "| Error of the loss | Seconds: median / most |",
+        "|---" * 8 + "|",
+    ]
+    for family in FAMILIES:
+        for method, own in saved["families"].get(family.name, {}).items():
+            lines.append(
+                f"| {family.title} | {WORDS[family.measure]} | `{method}` | "
+                f"{_cells(own[family.measure])} "
+                f"{_cells(own.get('loss'))} {own['seconds'][0]:.2f} / {own['seconds'][1]:.1f} |"
+            )
+    return "\n".join(lines)
+
+
+def findings_table(saved):
+    lines = [
+        "| Paper's method | What we find in the paper | Family of random systems "
+        "| Error of | The paper's | `refined` |",
+        "|---" * 6 + "|",
+    ]
+    for family in FAMILIES:
+        own = saved["families"][family.name]
+        errors = [
+            f"{e['median']:.0%} / {e['worst']:,.0%}"
+            if (e := own.get(m, {}).get(family.measure))
+            else ""
+            for m in (family.paper, "refined")
+        ]
+        link = f"[`{family.paper}`](docs/methods/{family.paper}.md)" if family.paper else ""
+        cells = [link, FINDINGS.get(family.paper, ""), family.title, WORDS[family.measure], *errors]
+        lines.append(f"| {' | '.join(cells)} |")
+    return "\n".join(lines)
+
+
+def blocks(saved):
+    return {
+        ("docs/methods/refined.md", "accuracy"): refined_table(saved),
+        ("README.md", "findings"): findings_table(saved),
+    }
+
+
+def write_docs(saved):
+    for (page, name), text in blocks(saved).items():
+        fill(ROOT / page, name, text)
+
+
+if __name__ == "__main__":
+    write_docs(json.loads(SAVED.read_text()))

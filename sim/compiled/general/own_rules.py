@@ -1,0 +1,109 @@
+"""Compile a user's rule by itself, and call it from the kernel by its address."""
+
+import inspect
+import threading
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import extending, types
+
+from pollsim.scenarios.errors import NotApplicableError
+from pollsim.sim.rules import Rule, View, name_of
+
+VIEW = np.dtype(
+    [(name, "i8") for name in ("queue", "length", "found", "served")]
+    + [(name, "f8") for name in ("elapsed", "since_last_poll", "draw", "limit", "probability")]
+)
+FAILED = -(2**62)
+_SIGNATURE = types.int64(types.voidptr, types.CPointer(types.int64), types.int64)
+_KNOWN: dict[object, Any] = {}
+_COMPILING = threading.Lock()
+
+
+def address_of(rule: Rule, answer: type) -> int:
+    """Of machine code that returns the `answer` as a number, or FAILED if the rule raises an error."""
+    function = getattr(rule, "py_func", rule)
+    if not inspect.isfunction(function):
+        raise NotApplicableError(f"'{name_of(rule)}' cannot be compiled: it is no plain function")
+    key = function.__code__, answer, _frozen_values(function)
+    with _COMPILING:
+        if key not in _KNOWN:
+            try:
+                _KNOWN[key] = function, _compiled(function, answer)
+            except Exception as error:  # Numba raises many kinds
+                _KNOWN[key] = function, f"'{name_of(rule)}' cannot be compiled: {_cause(error)}"
+    if isinstance(compiled := _KNOWN[key][1], str):
+        raise NotApplicableError(compiled)
+    return int(compiled.address)
+
+
+def _frozen_values(function: Any) -> tuple[object, ...]:
+    """Numba takes the values that a function sees outside itself as they are now."""
+    outside = inspect.getclosurevars(function)
+    values = [*outside.nonlocals.values(), *outside.globals.values(), function.__defaults__]
+    attributes = (
+        getattr(module, name, None)
+        for module in filter(inspect.ismodule, values)
+        for name in function.__code__.co_names
+        if name in vars(module)
+    )
+    return tuple(
+        (value.shape, value.tobytes()) if isinstance(value, np.ndarray) else repr(value)
+        for value in (*values, *attributes)
+    )
+
+
+def _compiled(function: Any, answer: type) -> Any:
+    inner = numba.njit(boundscheck=True)(function)
+
+    def call(fields: Any, pointer: Any, count: int) -> int:
+        seen = numba.carray(fields, 1, VIEW)[0]
+        view = View(
+            seen.queue,
+            seen.length,
+            _read_only(numba.carray(pointer, count)),
+            seen.found,
+            seen.served,
+            seen.elapsed,
+            seen.since_last_poll,
+            seen.draw,
+            seen.limit,
+            seen.probability,
+        )
+        try:
+            return int(inner(view))
+        except Exception:
+            return FAILED
+
+    compiled = numba.cfunc(_SIGNATURE)(call)
+    returned = inner.nopython_signatures[0].return_type
+    if not isinstance(returned, types.Boolean if answer is bool else types.Integer):
+        raise TypeError(
+            f"it must always return {'True or False' if answer is bool else 'an index'}"
+        )
+    return compiled
+
+
+def _cause(error: Exception) -> str:
+    lines = (line.strip("\x1b[10m ") for line in str(error).splitlines())
+    return next((line for line in lines if line and not line.startswith("Failed in")), repr(error))
+
+
+@extending.intrinsic  # type: ignore[untyped-decorator]
+def _read_only(_: Any, array: Any) -> Any:
+    return array.copy(readonly=True)(array), lambda context, builder, signature, given: given[0]
+
+
+@extending.intrinsic  # type: ignore[untyped-decorator]
+def call_rule(_: Any, address: Any, view: Any, lengths: Any) -> Any:
+    """In compiled code: the answer of the rule at an address, for the record `view`."""
+
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        array = context.make_array(signature.args[2])(context, builder, given[2])
+        values = [builder.bitcast(given[1], ir.IntType(8).as_pointer()), array.data, array.nitems]
+        kind = ir.FunctionType(ir.IntType(64), [value.type for value in values])
+        return builder.call(builder.inttoptr(given[0], kind.as_pointer()), values)
+
+    return types.int64(types.int64, view, lengths), generate

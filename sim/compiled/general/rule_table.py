@@ -1,0 +1,40 @@
+"""A scenario's own rules, as the general kernel holds them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pollsim.scenarios.arrays import Floats, Ints
+from pollsim.scenarios.errors import NotApplicableError
+from pollsim.sim.compiled.general.own_rules import VIEW, address_of
+from pollsim.sim.jit import Records
+from pollsim.sim.plan import Plan
+
+
+class Rules(NamedTuple):
+    """The address of each queue's rule and, last, of the routing's; 0 where there is none."""
+
+    addresses: Ints
+    limits: Floats  # by entry, in the scenario's unit
+    lengths: Ints
+    seen: Records
+
+
+def rules_of(plan: Plan) -> Rules:
+    """Raises NotApplicableError, with the reason, if one cannot be compiled."""
+    scenario, addresses = plan.scenario, []
+    for queue, is_rule in zip(scenario.queues, plan.has_rule, strict=True):
+        if callable(queue.discipline) and not is_rule:
+            raise NotApplicableError(f"the discipline of queue {queue.name} is a generator")
+        if (is_rule or scenario.routing_rule) and (
+            queue.drawn_limits or (is_rule and queue.must_fit)
+        ):
+            raise NotApplicableError("a compiled rule takes neither a drawn limit nor 'must_fit'")
+        addresses.append(address_of(queue.discipline, bool) if callable(queue.discipline) else 0)
+    addresses.append(address_of(scenario.routing_rule, int) if scenario.routing_rule else 0)
+    return Rules(
+        np.array(addresses, np.int64),
+        np.array([plan.limit_in_unit(entry) for entry in range(len(scenario.entries))], float),
+        np.zeros(len(scenario.queues), np.int64),
+        np.zeros(1, VIEW),
+    )

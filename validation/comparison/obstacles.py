@@ -1,0 +1,153 @@
+"""What keeps every method from giving a wait, and the nearest system for which one does."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from pollsim.analytic import exact
+from pollsim.analytic.method import applies
+from pollsim.analytic.methods import METHODS
+from pollsim.scenarios import scales
+from pollsim.scenarios.arrivals import Bernoulli, NoArrivals, Poisson
+from pollsim.scenarios.clock import Clock
+from pollsim.scenarios.customers import Customers
+from pollsim.scenarios.disciplines import IN_PYTHON
+from pollsim.scenarios.distributions import Histogram, TracedService
+from pollsim.scenarios.features import Feature, features_of
+from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.parts import Origin
+from pollsim.scenarios.queues import Queue, mean_of
+
+Change = Callable[[Scenario], Scenario]
+
+
+class _Cure(NamedTuple):
+    """For a scenario with one of the `features`. `result` completes "the nearest system has ..."."""
+
+    features: Sequence[Feature]
+    result: str
+    change: Change
+
+
+def _queues(keys: Callable[[Queue], dict[str, Any]]) -> Change:
+    def change(scenario: Scenario) -> Scenario:
+        return replace(
+            scenario, queues=tuple(q.model_copy(update=keys(q)) for q in scenario.queues)
+        )
+
+    return change
+
+
+def _as_poisson(scenario: Scenario) -> Scenario:
+    rates = dict(zip(map(id, scenario.sources), scales.flow_rates(scenario).tolist(), strict=True))
+    origin = Origin(clock=Clock(scenario.time))
+
+    def keys(each: Customers) -> dict[str, Any]:
+        if isinstance(each.arrivals, Poisson | Bernoulli | NoArrivals):
+            return {}
+        rate = rates[id(each.arrivals)]
+        found: dict[str, Any] = {
+            "arrivals": Poisson.model_construct(rate=rate).counted_in(1, origin.clock.slot_length)
+        }
+        if isinstance(service := each.service, TracedService):
+            found["service"] = Histogram.model_validate({"values": service.times()}, context=origin)
+        return found
+
+    return _queues(
+        lambda q: keys(q) | {"classes": tuple(c.model_copy(update=keys(c)) for c in q.classes)}
+    )(scenario)
+
+
+def _counted(queue: Queue) -> dict[str, Any]:
+    """As many services as fit into the limit on average."""
+    if not (queue.rule.deadline or queue.drawn_limits) or queue.rule is IN_PYTHON:
+        return {}
+    service = (
+        max(each.service.expectation for each in queue.populations) if queue.rule.deadline else 1
+    )
+    limit = max(round(max(map(mean_of, queue.limits)) / (service or 1)), 1)
+    name = "gated-limited" if str(queue.discipline).startswith("gated") else "limited"
+    return {"discipline": name, "limit": limit, "must_fit": False, "preemptive": True}
+
+
+def _unbounded(queue: Queue) -> dict[str, Any]:
+    if queue.rule.is_unbounded and queue.probability is None:
+        return {}
+    name = "gated" if "gated" in str(queue.discipline) else "exhaustive"
+    return {"discipline": name, "limit": None, "probability": None, "must_fit": False}
+
+
+_F = Feature
+_CURES = (
+    _Cure([_F.SEVERAL_SERVERS], "one faster server", lambda s: replace(s, servers=1)),
+    _Cure(
+        [_F.STOPPING, _F.SKIPPING, _F.LONGEST_QUEUE, _F.PYTHON_ROUTING],
+        "a server that keeps polling every queue",
+        lambda s: replace(
+            s,
+            idle="keep-moving",
+            skip_empty=False,
+            routing=None if s.picks_longest or s.routing_rule else s.routing,
+        ),
+    ),
+    _Cure([_F.BATCH_SERVICE], "single services", _queues(lambda _: {"batch_service": 1})),
+    _Cure([_F.SHORTEST_FIRST], "the order fifo", _queues(lambda _: {"service_order": "fifo"})),
+    _Cure(
+        [_F.FIXED_TIME, _F.MUST_FIT, _F.DRAWN_LIMIT, _F.NO_PREEMPTION, _F.DEADLINE],
+        "a fixed limit on the number served",
+        _queues(_counted),
+    ),
+    _Cure(
+        [_F.CAPACITY, _F.WAITING_ROOM],
+        "unlimited buffers",
+        _queues(lambda _: {"capacity": None, "waiting_room": None}),
+    ),
+    _Cure([_F.RANDOM_ROUTING], "a cyclic order", lambda s: replace(s, routing=None)),
+    _Cure(
+        [_F.TRACE, _F.CLOSED, _F.MAP, _F.MMBP, _F.DMAP, _F.RENEWAL], "Poisson arrivals", _as_poisson
+    ),
+    _Cure(
+        [
+            _F.PYTHON_DISCIPLINE,
+            _F.QUOTA,
+            _F.TOSSES,
+            _F.DECREMENTING,
+            _F.BINOMIAL_GATE,
+            _F.FIXED_TIME,
+            _F.DEADLINE,
+        ],
+        "exhaustive or gated service",
+        _queues(_unbounded),
+    ),
+)
+
+
+def _solver(scenario: Scenario, cures: Sequence[_Cure]) -> str | None:
+    for cure in cures:
+        scenario = cure.change(scenario)
+    if exact.has_every_wait(scenario) and applies(exact.METHOD, scenario):
+        return exact.METHOD.name
+    return next((n for n in ("markov", "refined") if applies(METHODS[n], scenario)), None)
+
+
+def obstacle(scenario: Scenario) -> str | None:
+    """In a line or two. All cures are applied, and then each is taken back that is not needed."""
+    scenario = scenario.in_slots.from_empty()
+    present = {feature for feature, _ in features_of(scenario)}
+    needed = [cure for cure in _CURES if present & set(cure.features)]
+    if _solver(scenario, []) or not _solver(scenario, needed):
+        return None
+    for cure in needed[::-1]:
+        if _solver(scenario, fewer := [other for other in needed if other is not cure]):
+            needed = fewer
+    features = dict.fromkeys(
+        next(f for f in cure.features if f in present).value for cure in needed
+    )
+    return (
+        f"no method gives a wait for a system with {_listed(list(features))}. The nearest that one "
+        f"solves ({_solver(scenario, needed)}) has {_listed([cure.result for cure in needed])} instead"
+    )
+
+
+def _listed(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))

@@ -1,0 +1,113 @@
+"""Control variates: where a run pauses to take their sums, and the corrections that follow.
+
+Each replication is cut into batches. The weights that correct one replication are fitted on the
+batches of the others, so the corrected replications stay all but independent, and unbiased.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from pollsim.scenarios import scales
+from pollsim.scenarios.arrays import Floats
+from pollsim.scenarios.heavy_tails import slow_convergence
+from pollsim.scenarios.model import Scenario
+from pollsim.sim.compiled.books import CompiledReplication
+from pollsim.sim.compiled.controls import RESPONSES, has_noise
+from pollsim.validation.estimation.run_clock import RunClock
+from pollsim.validation.estimation.run_length import default_slots
+
+_BATCHES = 16
+"""A replication has at least so many, and fewer than twice as many."""
+_FEWEST_BATCHES = 60
+_WORTH_IT = 0.8
+"""They are used where they leave less than this share of the batches' variance."""
+
+
+def why_no_controls(scenario: Scenario) -> str | None:
+    if cause := slow_convergence(scenario):
+        return cause
+    return None if has_noise(scenario) else "no draw has a mean that they could use"
+
+
+class Pauses:
+    """The times, from the start of the measurement, at which every replication pauses.
+
+    They depend on the scenario alone, so a run that was lengthened repeats from its final length. Their
+    spacing doubles whenever their number reaches twice _BATCHES.
+    """
+
+    def __init__(self, scenario: Scenario, clock: RunClock) -> None:
+        least = default_slots(scenario, scales.relaxation_time(scenario), clock) / _BATCHES
+        self._first = clock.rounded(max(int(float(f"{least:.2g}")), 1))
+
+    def spacing(self, at: int) -> int:
+        return self._first << max((at // (_BATCHES * self._first)).bit_length() - 1, 0)
+
+    def rounded(self, length: int) -> int:
+        return -(-length // self.spacing(length)) * self.spacing(length)
+
+    def within(self, start: int, end: int) -> Iterator[int]:
+        while start < end:
+            yield (start := min(self.rounded(start + 1), end))
+
+
+class Batches:
+    """One replication's sums at the ends of its batches."""
+
+    def __init__(self, replication: CompiledReplication, pauses: Pauses) -> None:
+        replication.start_controls()
+        self._replication, self._pauses, self._origin = replication, pauses, replication.now
+        self._sums = {0: replication.state.controls.sums()}
+
+    def go_on(self, steps: int, on_chunk: Callable[[int], None]) -> None:
+        one = self._replication
+        end = one.now - self._origin + steps
+        spacing = self._pauses.spacing(end)
+        self._sums = {at: sums for at, sums in self._sums.items() if at % spacing == 0}
+        for pause in self._pauses.within(end - steps, end):
+            one.advance_to(self._origin + pause, on_chunk)
+            if pause % spacing == 0 or pause == end:
+                self._sums[pause] = one.state.controls.sums()
+
+    def changes(self, flows: slice) -> tuple[Floats, Floats]:
+        """The batches' lengths; and by [flow, batch], the responses and then all the controls."""
+        pooled, own = zip(*((a, b[flows]) for a, b in self._sums.values()), strict=True)
+        shared = np.broadcast_to(np.array(pooled), (len(own[0]), len(own), len(pooled[0])))
+        sums = np.concatenate([np.swapaxes(own, 0, 1), shared], axis=2)
+        return np.diff(np.array(list(self._sums), float)), np.diff(sums, axis=1)
+
+
+def corrections(scenario: Scenario, batches: Sequence[Batches]) -> dict[str, Floats]:
+    """What to take off each sum, by [replication, column]; the last column is for all queues."""
+    flows, group = scenario.flows, 64
+    found = np.concatenate(
+        [_of_flows(batches, slice(f, f + group)) for f in range(0, len(flows), group)]
+    )
+    columns = np.zeros((len(scenario.columns) + 1, *found.shape[1:]))
+    np.add.at(columns, [flow.queue for flow in flows], found)
+    columns[[flow.column for flow in flows]], columns[-1] = found, found.sum(axis=0)
+    return dict(zip(("wait_sum", "sojourn_sum", "length_sum"), columns.T, strict=True))
+
+
+def _of_flows(batches: Sequence[Batches], flows: slice) -> Floats:
+    """By [flow, replication, sum]. The area under a length is about the sum of the sojourns."""
+    lengths, changes = zip(*(each.changes(flows) for each in batches), strict=True)
+    sums = np.stack(changes, axis=1)  # [flow, replication, batch, sum]
+    wait, sojourn, count = np.moveaxis(sums[..., : len(RESPONSES)], -1, 0)
+    if (len(batches) - 1) * len(lengths[0]) < _FEWEST_BATCHES:
+        return np.zeros((*wait.shape[:2], 3))
+
+    def centred(total: Floats, base: Floats) -> Floats:
+        mean = total.sum(axis=(1, 2)) / np.maximum(base.sum(axis=(1, 2)), 1)
+        return np.asarray(total - base * mean[:, None, None])
+
+    time = np.broadcast_to(lengths[0], wait.shape)
+    y = np.stack([centred(wait, count), centred(sojourn, count), centred(sojourn, time)], axis=-1)
+    x = sums[..., len(RESPONSES) :]
+    x = x / np.maximum(np.sqrt((x**2).sum(axis=(1, 2), keepdims=True)), 1e-300)
+    xx, xy = np.swapaxes(x, 2, 3) @ x, np.swapaxes(x, 2, 3) @ y
+    others = xx.sum(axis=1, keepdims=True) - xx + 1e-7 * np.eye(x.shape[-1])
+    explained = x @ np.linalg.solve(others, xy.sum(axis=1, keepdims=True) - xy)
+    helps = ((y - explained) ** 2).sum(axis=(1, 2)) < _WORTH_IT * (y**2).sum(axis=(1, 2))
+    return np.asarray(explained.sum(axis=2) * helps[:, None])

@@ -1,0 +1,184 @@
+"""The replications of one run: warm them up, lengthen them, and keep what they yield."""
+
+import logging
+import threading
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from pollsim.scenarios import scales
+from pollsim.scenarios.arrays import Floats, Ints
+from pollsim.scenarios.errors import InputError
+from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.ticks import Steps
+from pollsim.sim import engines, tally
+from pollsim.sim.compiled.books import CompiledReplication
+from pollsim.sim.plan import Plan
+from pollsim.sim.replication import Replication
+from pollsim.sim.tally import Tally
+from pollsim.validation.estimation.controls import Batches, Pauses, corrections
+from pollsim.validation.parallel.progress import Progress
+from pollsim.validation.parallel.threads import side_by_side
+from pollsim.validation.parallel.workers import open_workers, require_pickling
+
+_FEW_COLUMNS = 32
+_EVENTS_WORTH_PROCESSES = 150_000
+"""SimPy takes a few seconds for so many, and so does the start of other processes."""
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Starts replications. Where the engines agree, the quicker one does the side work for both."""
+
+    plan: Plan
+    seed: int
+    on_simpy: bool
+    compiles: bool
+    vacations: bool = False
+
+    def start(self, number: int) -> Replication:
+        engine = engines.on_simpy if self.on_simpy else engines.compiled
+        return engine(self.plan, self.seed, number, self.vacations)
+
+    def helper(self, number: int, warmup: int = 0) -> Replication:
+        one = (engines.compiled if self.compiles else engines.on_simpy)(
+            self.plan, self.seed, number
+        )
+        one.skip(warmup)
+        return one
+
+
+class Replications:
+    """With many queues, each keeps only the histograms of the `kinds`; the rest are `pooled`."""
+
+    def __init__(
+        self,
+        runner: Runner,
+        count: int,
+        warmup: int,
+        pauses: Pauses | None,
+        kinds: Collection[int],
+        jobs: int,
+        progress: Progress,
+    ) -> None:
+        self._runner, self._numbers, self._warmup, self._pauses = (
+            runner,
+            range(count),
+            warmup,
+            pauses,
+        )
+        self._jobs, self._progress, self._pooling = jobs, progress, threading.Lock()
+        columns = len(runner.plan.scenario.columns)
+        dropped = set(range(tally.KINDS)) - {*kinds, tally.WAIT, tally.LENGTH}
+        self.pooled = {
+            kind: np.zeros((0, columns), np.int64) for kind in dropped if columns > _FEW_COLUMNS
+        }
+        self.tallies: list[Tally] = []
+        self.at_start: Ints = np.zeros((count, 0), np.int64)
+        self._live: list[Replication] = []
+        self._batches: list[Batches] = []
+
+    def extend(self, steps: int) -> None:
+        if not self.tallies and self._pauses:
+            self._start_batches(self._pauses)
+        if self._runner.on_simpy:
+            for batches in self._batches:
+                batches.go_on(steps, lambda _: None)
+        if self._runner.on_simpy and self._is_worth_processes(steps):
+            return self._run_afresh(steps + (self.tallies[0].slots if self.tallies else 0))
+        jobs = 1 if self._runner.on_simpy else self._jobs  # SimPy holds the GIL
+        if not self._live:
+            self._warm_up(self._runner.start, jobs)
+        self._progress.begin("Simulating", steps * len(self._numbers))
+        self.tallies = side_by_side(
+            partial(self._lengthened, steps), self._numbers, jobs, self._progress
+        )
+        self._runner.plan.spare_books.clear()
+
+    def _warm_up(self, start: Callable[[int], Replication], jobs: int) -> None:
+        self._live = list(map(start, self._numbers))
+        self._progress.begin("Warming up", self._warmup * len(self._live))
+        side_by_side(
+            lambda one, tick: one.skip(self._warmup, tick), self._live, jobs, self._progress
+        )
+        self.at_start = np.array([one.lengths() for one in self._live])
+
+    def _start_batches(self, pauses: Pauses) -> None:
+        """On SimPy, compiled twins gather the controls."""
+        self._warm_up(
+            self._runner.helper if self._runner.on_simpy else self._runner.start, self._jobs
+        )
+        self._batches = [
+            Batches(one, pauses) for one in self._live if isinstance(one, CompiledReplication)
+        ]
+        if self._runner.on_simpy:
+            self._live = []
+
+    def _lengthened(self, steps: int, number: int, on_chunk: Callable[[int], None]) -> Tally:
+        one = self._live[number]
+        if self._batches and not self._runner.on_simpy:
+            new = one.measured(steps, partial(self._batches[number].go_on, steps, on_chunk))
+        else:
+            new = one.run(steps, on_chunk)
+        return self.tallies[number] + self._slimmed(new) if self.tallies else self._slimmed(new)
+
+    def _slimmed(self, whole: Tally) -> Tally:
+        histograms = list(whole.histograms)
+        with self._pooling:
+            for kind, table in self.pooled.items():
+                if (more := histograms[kind].bins - len(table)) > 0:
+                    table = self.pooled[kind] = np.pad(table, ((0, more), (0, 0)))
+                histograms[kind].add_to(table)
+                histograms[kind] = histograms[kind].without_cells()
+        return replace(whole, histograms=tuple(histograms))
+
+    def _is_worth_processes(self, steps: int) -> bool:
+        """Once it has been, it stays so, since this process then holds no replications."""
+        scenario = self._runner.plan.scenario
+        polls = len(scenario.order) / (
+            scenario.empty_cycle or (np.inf if scenario.is_continuous else 1)
+        )
+        events = (scales.event_rate(scenario) + polls) * (self._warmup + steps) * len(self._numbers)
+        if self.tallies and not self._live:
+            return True
+        if self._jobs == 1 or events < _EVENTS_WORTH_PROCESSES:
+            return False
+        try:
+            require_pickling(scenario)
+        except InputError:
+            logging.getLogger("pollsim").warning(
+                "Your function cannot be sent to other processes; using one core."
+            )
+            return False
+        return True
+
+    def _run_afresh(self, length: int) -> None:
+        """A SimPy run cannot be moved between processes, so a longer one starts again."""
+        runner, self._live = self._runner, []
+        self.pooled = {kind: table[:0] for kind, table in self.pooled.items()}
+        whole = partial(
+            _whole, runner.plan.scenario, runner.plan.steps, runner.seed, runner.vacations
+        )
+        with open_workers(self._jobs, None, self._progress) as workers:
+            tasks = {n: partial(whole, n, self._warmup, length) for n in self._numbers}
+            at_start, tallies = zip(*workers.run("Simulating", tasks).values(), strict=True)
+        self.at_start, self.tallies = np.array(at_start), list(map(self._slimmed, tallies))
+
+    def corrections(self) -> dict[str, Floats]:
+        return corrections(self._runner.plan.scenario, self._batches) if self._batches else {}
+
+
+def _whole(
+    scenario: Scenario,
+    steps: Steps,
+    seed: int,
+    vacations: bool,
+    number: int,
+    warmup: int,
+    length: int,
+) -> tuple[Ints, Tally]:
+    one = engines.on_simpy(Plan(scenario, steps), seed, number, vacations)
+    one.skip(warmup)
+    return one.lengths(), one.run(length)

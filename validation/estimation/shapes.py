@@ -1,0 +1,203 @@
+"""What the histograms of a run say: quantiles, the chance of exceeding a time, whole distributions.
+
+Arrays have a column for each queue and class and, last, one for all queues together.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from pollsim.scenarios.arrays import Floats, Ints
+from pollsim.scenarios.measures import ALL, COUNT_DISTRIBUTIONS, Tail
+from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.ticks import Steps
+from pollsim.sim import tally
+from pollsim.sim.tally import Histograms, Tally
+from pollsim.validation.rows import SIMULATION, Pmf, PmfKey, times_of
+
+KINDS = {
+    "wait": tally.WAIT,
+    "sojourn": tally.SOJOURN,
+    "length": tally.LENGTH,
+    "cycle": tally.CYCLE,
+    "journey": tally.JOURNEY,
+}
+_VACATIONS = {
+    "vacation_after_service": tally.VACATION_AFTER_SERVICE,
+    "vacation_after_none": tally.VACATION_AFTER_NONE,
+}
+_TAIL_POINTS = 24
+
+
+class Shapes:
+    """`pooled` has the kinds that the tallies no longer hold. `half_width` takes left-out values."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        tallies: Sequence[Tally],
+        steps: Steps,
+        pooled: Mapping[int, Ints],
+        half_width: Callable[[Floats], Floats],
+    ) -> None:
+        self._scenario, self._tallies, self._steps, self._given = scenario, tallies, steps, pooled
+        self._queues, self._columns = len(scenario.queues), len(scenario.columns)
+        self._half_width, self._below = half_width, lru_cache(1)(self._cumulative)
+
+    def _each(self, kind: int) -> list[Histograms]:
+        return [one.histograms[kind] for one in self._tallies]
+
+    def _pooled(self, kind: int) -> Floats | Ints:
+        """counts[bin, column] over all replications; as floats, where ticks could overflow."""
+        if kind in self._given:
+            return self._given[kind]
+        table = np.zeros((max(each.bins for each in self._each(kind)), self._columns))
+        for each in self._each(kind):
+            each.add_to(table)
+        return table
+
+    def _with_all(self, values: Floats | Ints) -> Floats:
+        every = values[..., : self._queues].sum(axis=-1, keepdims=True)
+        return np.concatenate([values, every], axis=-1, dtype=float)
+
+    def _cumulative(self, kind: int) -> Floats:
+        table = self._with_all(self._pooled(kind))
+        return np.cumsum(table, axis=0, out=table)
+
+    def _counts(self, kind: int) -> Floats:
+        """By [replication, column]."""
+        return self._with_all(np.array([each.moments[0] for each in self._each(kind)], float))
+
+    def _bins(self, count: int, of_times: bool = True) -> tuple[Ints, Ints]:
+        """The least and the greatest value that can occur in each of the first bins."""
+        edges, lattice = tally.bin_edges(count), self._steps.lattice if of_times else 1
+        return -(-edges[:-1] // lattice) * lattice, (edges[1:] - 1) // lattice * lattice
+
+    def _through(self, kind: int, bins: Ints) -> Floats:
+        """By [replication, column]: how many values lie in that column's bin or below it."""
+        found = []
+        for each in self._each(kind):
+            index, columns = np.divmod(each.cells, np.uint32(self._columns))
+            own = np.bincount(columns, each.amounts * (index <= bins[columns]), self._columns)
+            found.append(
+                np.append(own, each.amounts[(index <= bins[-1]) & (columns < self._queues)].sum())
+            )
+        return np.array(found)
+
+    def _share_width(self, inside: Floats, counts: Floats) -> Floats:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return self._half_width((inside.sum(axis=0) - inside) / (counts.sum(axis=0) - counts))
+
+    def estimate(self, tail: Tail) -> tuple[Floats, Floats]:
+        kind = KINDS[tail.time]
+        if tail.level is not None:
+            return self._quantiles(kind, tail.level)
+        beyond, counts = self._exceeding(kind, tail.exceeding or 0), self._counts(kind)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return beyond.sum(axis=0) / counts.sum(axis=0), self._share_width(beyond, counts)
+
+    def _exceeding(self, kind: int, time: float) -> Floats:
+        """By [replication, column]. A bin that the time cuts counts with the share that lies beyond."""
+        steps = int(min(time / self._steps.length * (1 + 1e-12), 2.0**61))
+        index = tally.bin_of(steps)
+        least, greatest = (int(ends[-1]) for ends in self._bins(index + 1))
+        lattice = self._steps.lattice
+        possible = max((greatest - least) // lattice + 1, 1)
+        share = min(max(greatest // lattice - steps // lattice, 0) / possible, 1)
+        below, through = (
+            self._through(kind, np.full(self._columns + 1, index - n)) for n in (1, 0)
+        )
+        return np.asarray(self._counts(kind) - through + share * (through - below))
+
+    def _quantiles(self, kind: int, level: float) -> tuple[Floats, Floats]:
+        """Woodruff's interval: that of the distribution function, read backwards."""
+        below, counts = self._below(kind), self._counts(kind)
+        total = counts.sum(axis=0)
+        if not len(below):
+            return np.full(len(total), np.nan), np.full(len(total), np.nan)
+        found = _bin_at(below, total, level)
+        # The steps on both sides of the quantile.
+        width = np.maximum(
+            *(self._share_width(self._through(kind, b), counts) for b in (found, found - 1))
+        )
+        least, greatest = self._bins(len(below) + 1)
+        low, high = (
+            least[_bin_at(below, total, level - width)],
+            greatest[_bin_at(below, total, level + width)],
+        )
+        value = np.where(total > 0, (least[found] + greatest[found]) // 2, np.nan)
+        # With too few values beyond the quantile, the data put no upper bound on it.
+        bounded = (total * (1 - level) >= 3) & np.isfinite(width)
+        width = np.where(bounded, np.maximum(value - low, high - value), np.nan)
+        return times_of(value, self._steps.length), times_of(width, self._steps.length)
+
+    def of_each(self, tail: Tail) -> Floats:
+        """By [replication, column]."""
+        kind = KINDS[tail.time]
+        counts = self._counts(kind)
+        if tail.level is None:
+            with np.errstate(divide="ignore", invalid="ignore"):
+                return self._exceeding(kind, tail.exceeding or 0) / counts
+        found = [
+            self._own_bins(each, n, tail.level)
+            for each, n in zip(self._each(kind), counts, strict=True)
+        ]
+        least, greatest = self._bins(int(np.max(found)) + 1)
+        middles = np.where(counts > 0, ((least + greatest) // 2)[found], np.nan)
+        return np.asarray(times_of(middles, self._steps.length))
+
+    def _own_bins(self, each: Histograms, counts: Floats, level: float) -> Ints:
+        """The bins of one replication's quantiles. Its cells are taken column by column."""
+        index, columns = np.divmod(each.cells, np.uint32(self._columns))
+        wanted = np.ceil(level * counts - 1e-10).clip(1)
+        order, of_queues = (
+            np.argsort(columns.astype(np.uint16), kind="stable"),
+            columns < self._queues,
+        )
+        own = np.searchsorted(
+            np.cumsum(each.amounts[order]), np.cumsum(counts[:-1]) - counts[:-1] + wanted[:-1]
+        )
+        every = np.searchsorted(np.cumsum(each.amounts[of_queues]), wanted[-1:])
+        return np.append(
+            np.append(index[order], 0).take(own, mode="clip"), np.append(index[of_queues], 0)[every]
+        ).astype(np.int64)
+
+    def pooled_tail(self, name: str) -> list[tuple[float, float, float]]:
+        """Over all queues: some evenly spaced t, each with P(X > t) and its half-width."""
+        each = [one.counts[:, : self._queues].sum(axis=1) for one in self._each(KINDS[name])]
+        below, total = self._below(KINDS[name])[:, -1], self._counts(KINDS[name])[:, -1:]
+        last = int(np.searchsorted(below, (1 - 1e-4) * below[-1]))
+        bins = range(0, last + 1, -(-(last + 1) // _TAIL_POINTS))
+        beyond = np.array([[counts[b + 1 :].sum() for b in bins] for counts in each])
+        ends = times_of(self._bins(len(below))[1], self._steps.length)[bins].tolist()
+        return list(
+            zip(
+                ends,
+                beyond.sum(axis=0) / total.sum(),
+                self._share_width(beyond, total),
+                strict=True,
+            )
+        )
+
+    def distributions(self) -> dict[PmfKey, Pmf]:
+        """The observed distributions. A bin that holds several values stands at its middle."""
+        self._below.cache_clear()
+        found = {}
+        for name, kind in (KINDS | _VACATIONS).items():
+            counts, of_times = self._pooled(kind), name not in COUNT_DISTRIBUTIONS
+            least, greatest = self._bins(len(counts), of_times)
+            middles = times_of((least + greatest) // 2, self._steps.length if of_times else 1)
+            columns = {queue: counts[:, i] for queue, i in self._scenario.columns.items()}
+            if name != "length":
+                columns[ALL] = counts[:, : self._queues].sum(axis=1)
+            for queue, column in columns.items():
+                if len(seen := np.flatnonzero(column)):
+                    found[SIMULATION, queue, name] = Pmf(
+                        middles[seen], column[seen] / column[seen].sum()
+                    )
+        return found
+
+
+def _bin_at(below: Floats, total: Floats, levels: Floats | float) -> Ints:
+    return np.asarray((below < np.clip(levels * total, 1e-9, total) - 1e-10).sum(axis=0))
