@@ -16,7 +16,7 @@ test-oldest: .venv-oldest/installed
 .venv-oldest/installed: pyproject.toml | recent-python
 	$(PYTHON) -m venv --clear .venv-oldest
 	$(PYTHON) .ci/oldest.py > .venv-oldest/pins.txt
-	.venv-oldest/bin/pip install --quiet -r .venv-oldest/pins.txt hypothesis pytest pytest-xdist -e .
+	.venv-oldest/bin/pip install --quiet -r .venv-oldest/pins.txt hypothesis ipykernel nbclient pytest pytest-xdist -e .
 	touch $@
 
 # mypy cannot follow the package-dir mapping, so it is shown the installed layout through links.

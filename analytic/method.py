@@ -6,9 +6,11 @@ from dataclasses import asdict, dataclass, field, replace
 from enum import Enum, auto
 from typing import Any
 
+import numpy as np
+
 from pollsim.analytic.details import MethodDetails
 from pollsim.scenarios.arrays import Floats
-from pollsim.scenarios.errors import InputError, NoAnswerError, NotApplicableError
+from pollsim.scenarios.errors import ConvergenceError, InputError, NoAnswerError, NotApplicableError
 from pollsim.scenarios.features import (
     Coverage,
 )
@@ -134,7 +136,10 @@ class Method:
 
     def solve(self, scenario: Scenario, options: Options) -> Solution:
         own = {name: getattr(options, name) for name in self.options}
-        return self.solver(scenario, Options(**own))
+        try:
+            return self.solver(scenario, Options(**own))
+        except np.linalg.LinAlgError as error:
+            raise ConvergenceError(f"its equations have no single solution: {error}") from None
 
 
 def applies(method: Method, scenario: Scenario) -> bool:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from pollsim._fitting import fit
+    from pollsim._recording import record
     from pollsim._runs import compare, simulate, solve
     from pollsim._scenarios import build_scenario, examples, with_values
     from pollsim._searches import optimize, stress, sweep
@@ -64,6 +65,7 @@ if TYPE_CHECKING:
     from pollsim.sim.disciplines import Visit
     from pollsim.sim.rules import View
     from pollsim.validation.fitting.result import Fit
+    from pollsim.validation.recording.result import Record
     from pollsim.validation.reproduction import Reproduction
     from pollsim.validation.results import Result, load_result
     from pollsim.validation.rows import Check, Row
@@ -102,6 +104,7 @@ __all__ = [
     "PollsimError",
     "Queue",
     "RandomRouting",
+    "Record",
     "Renewal",
     "Reproduction",
     "Result",
@@ -126,6 +129,7 @@ __all__ = [
     "mmbp_parameters",
     "mmbp_statistics",
     "optimize",
+    "record",
     "reduce_phase_type",
     "reproduce",
     "simulate",
@@ -136,14 +140,16 @@ __all__ = [
 ]
 
 _MODULES = {
-    "_fitting": ("fit"),
-    "_runs": ("compare simulate solve"),
-    "_scenarios": ("build_scenario examples with_values"),
-    "_searches": ("optimize stress sweep"),
-    "_studies": ("reproduce"),
-    "analytic.frigui.reduction": ("reduce_phase_type"),
-    "scenarios.arrivals": ("Bernoulli Closed Dmap Map Mmbp Mmpp Poisson Renewal Trace"),
-    "scenarios.customers": ("CustomerClass"),
+    "_fitting": "fit",
+    "_recording": "record",
+    "validation.recording.result": "Record",
+    "_runs": "compare simulate solve",
+    "_scenarios": "build_scenario examples with_values",
+    "_searches": "optimize stress sweep",
+    "_studies": "reproduce",
+    "analytic.frigui.reduction": "reduce_phase_type",
+    "scenarios.arrivals": "Bernoulli Closed Dmap Map Mmbp Mmpp Poisson Renewal Trace",
+    "scenarios.customers": "CustomerClass",
     "scenarios.distributions": (
         "Constant ContinuousPhaseType Distribution Erlang Exponential Gamma Geometric "
         "Histogram Hyperexponential Lognormal NegativeBinomial Pareto PhaseType TracedService "
@@ -153,18 +159,18 @@ _MODULES = {
         "ConvergenceError InputError NoAnswerError NotApplicableError PollsimError "
         "TooLargeError UnstableError"
     ),
-    "scenarios.files.reading": ("load_scenario"),
-    "scenarios.mmbp": ("mmbp_parameters mmbp_statistics"),
-    "scenarios.model": ("Scenario"),
-    "scenarios.notices": ("Notice"),
-    "scenarios.queues": ("Queue"),
-    "scenarios.routing": ("LongestQueue MarkovRouting RandomRouting"),
-    "sim.disciplines": ("Visit"),
-    "sim.rules": ("View"),
-    "validation.fitting.result": ("Fit"),
-    "validation.reproduction": ("Reproduction"),
-    "validation.results": ("Result load_result"),
-    "validation.rows": ("Check Row"),
+    "scenarios.files.reading": "load_scenario",
+    "scenarios.mmbp": "mmbp_parameters mmbp_statistics",
+    "scenarios.model": "Scenario",
+    "scenarios.notices": "Notice",
+    "scenarios.queues": "Queue",
+    "scenarios.routing": "LongestQueue MarkovRouting RandomRouting",
+    "sim.disciplines": "Visit",
+    "sim.rules": "View",
+    "validation.fitting.result": "Fit",
+    "validation.reproduction": "Reproduction",
+    "validation.results": "Result load_result",
+    "validation.rows": "Check Row",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 

@@ -22,10 +22,12 @@ from pollsim._flags import (
     METHODS,
     OUT,
     PYTHON,
+    REPLICATION,
     SCHEDULER,
     SEED,
     SIMULATION,
     STUDY,
+    TRANSIENT,
     VARY,
     File,
     Format,
@@ -61,10 +63,22 @@ def _about(
 
 
 @app.command()
-@with_flags(SIMULATION, OUT)
+@with_flags(SIMULATION, TRANSIENT, OUT)
 def simulate(file: File, shape: Shape = Format.table, **flags: Any) -> None:
     """Estimate every measure by simulation, with confidence intervals."""
     _run(pollsim.simulate, file, shape, progress=True, **flags)
+
+
+@app.command()
+@with_flags(REPLICATION, SEED, PYTHON, OUT)
+def record(
+    file: File,
+    duration: Annotated[str, typer.Option(metavar="T", help="The time to record, from 0.")],
+    shape: Shape = Format.table,
+    **flags: Any,
+) -> None:
+    """List every customer of one replication. With --out, draw its timeline."""
+    _run(pollsim.record, file, shape, duration=duration, progress=True, **flags)
 
 
 @app.command()

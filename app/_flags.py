@@ -52,6 +52,8 @@ SIMULATION = [
     *SEED,
     *JOBS,
 ]
+TRANSIENT = [_flag("transient", int, "Follow the measures over K windows of --duration.", "K")]
+REPLICATION = [_flag("replication", int, "Which replication, from 1 (default 1).", "K")]
 METHOD_OPTIONS = [
     _flag("as_printed", bool, "tran-gia, frigui: use the wrong equations as printed."),
     _flag("correlation_weight", float, "gated-limited: the weight p (default load/N).", "P"),

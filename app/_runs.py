@@ -43,6 +43,7 @@ def simulate(
     allow_unstable: bool = False,
     variance_reduction: bool | None = None,
     allow_python: bool = False,
+    transient: int | None = None,
 ) -> Result:
     """Estimate every measure by independent replications, with Student-t intervals.
 
@@ -84,6 +85,8 @@ def simulate(
         `slots` or `duration` is given.
     allow_python : bool
         Let the scenario run the Python files that it names.
+    transient : int, optional
+        Cut the time from 0 to `duration` into so many windows, and estimate the measures in each.
 
     Returns
     -------
@@ -107,7 +110,12 @@ def simulate(
     with Progress(progress) as bar:
         system, folder = load_scenario(scenario, allow_python=allow_python), folder_of(out)
         from pollsim.validation.estimation.simulation import run_simulation
+        from pollsim.validation.estimation.transient import run_transient
 
+        if transient is not None:
+            return written(
+                run_transient(system, settings, transient, job_count(jobs), bar), folder, bar
+            )
         return written(run_simulation(system, settings, job_count(jobs), bar).result, folder, bar)
 
 

@@ -60,6 +60,16 @@ SYSTEMS = {  # with the precision to ask for, which is finer than the default ru
         ),
         0.008,
     ),
+    "Gated, Pareto service with shape 4.5, load 0.8": (
+        system(
+            poisson(0.4, count=2),
+            discipline="gated",
+            service={"type": "pareto", "mean": 1, "shape": 4.5},
+            switchover=0.5,
+        )
+        | {"time": "continuous"},
+        0.002,
+    ),
 }
 
 
@@ -80,7 +90,10 @@ def main(runs):
     with open_workers(None, None, Progress()) as workers:
         for number, (label, (scenario, precision)) in enumerate(SYSTEMS.items()):
             method = "exact" if pollsim.load_scenario(scenario).queues[0].can_grow else "markov"
-            exact, found = pollsim.solve(scenario, method).value("wait_mean", 1), []
+            exact, found = (
+                pollsim.solve(scenario, method, means_only=method == "exact").value("wait_mean", 1),
+                [],
+            )
             for asked in (None, precision):
                 seeds = range(number * runs, (number + 1) * runs)
                 tasks = {

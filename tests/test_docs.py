@@ -4,6 +4,8 @@ import re
 import shlex
 from pathlib import Path
 
+import nbclient
+import nbformat
 import pytest
 import typer
 from typer.testing import CliRunner
@@ -17,7 +19,7 @@ from pollsim.scenarios.measures import MEASURES
 from pollsim.scenarios.notices import Kind
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 COMMANDS = typer.main.get_command(app).commands
 
 
@@ -40,7 +42,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
             assert (
                 language != "toml"
                 or "[[table]]" in text
-                or pollsim.load_scenario(option[5:]).queues
+                or pollsim.load_scenario(option[5:], allow_python=True).queues
             )
         elif language == "python":
             code = compile(text, page.name, "exec")
@@ -84,3 +86,32 @@ def test_links_lead_somewhere(page):
 def test_the_reference_names_everything(page, names):
     text = (ROOT / "docs" / page).read_text("utf-8")
     assert [name for name in names if f"`{name}" not in text] == []
+
+
+def test_the_table_of_methods_is_what_they_declare(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    import generated
+    import manual
+
+    page = ROOT / "docs/methods/coverage.md"
+    assert {name: generated.content(page, name) for name in manual.blocks()} == manual.blocks()
+
+
+def test_the_gallery_shows_every_example():
+    headings = re.findall(r"^## (.*)", (ROOT / "docs/gallery.md").read_text("utf-8"), re.MULTILINE)
+    assert headings == list(pollsim.examples())
+
+
+def test_the_notebook_prints_what_it_shows(tmp_path):
+    def printed(notebook):
+        outputs = [out for cell in notebook.cells for out in cell.get("outputs", ())]
+        return "".join(out.text for out in outputs if out.get("name") == "stdout")
+
+    notebook = nbformat.read(ROOT / "docs/tour.ipynb", as_version=4)
+    shown = printed(notebook)
+    nbclient.NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+    assert shown and printed(notebook) == shown
+
+
+def test_the_citation_is_of_this_version():
+    assert f"\nversion: {pollsim.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")

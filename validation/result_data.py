@@ -77,11 +77,15 @@ class ResultData:
                 {"source": source, "queue": queue, "name": name, **distribution._asdict()}
                 for (source, queue, name), distribution in self.distributions.items()
             ]
-        return json.dumps(data, allow_nan=False, default=_plain)
+        return strict_json(data)
 
 
 def details_of(result: ResultData) -> Details:
     return Details.from_dict(result.details, result.sources)
+
+
+def strict_json(data: object) -> str:
+    return json.dumps(data, allow_nan=False, default=_plain)
 
 
 def _plain(value: object) -> object:

@@ -168,7 +168,7 @@ class Result(ResultData):
         return terminal.text_of(self)
 
     def __repr__(self) -> str:
-        return "\n".join([str(self), *(f"warning: {terminal.safe(w)}" for w in self.warnings)])
+        return terminal.with_warnings(str(self), self.warnings)
 
     def _repr_html_(self) -> str:
         from pollsim.validation.output.result_pages import fragment_of
@@ -208,6 +208,8 @@ def load_result(path: str | os.PathLike[str]) -> Result:
             f"{path}: has format {shown(data['format_version'])}, and this pollsim reads format "
             f"{FORMAT_VERSION}; upgrade pollsim"
         )
+    if data.get("command") in ("fit", "record"):
+        raise InputError(f"{path}: holds a {data['command']}, not a result; read it as plain JSON")
     try:
         return _result_of(data)
     except InputError as error:

@@ -161,7 +161,7 @@ class Closure:
 
         try:
             logs = anderson_fixed_point(update, start, _SETTLED, 60, (-60, 60))[0]
-        except ConvergenceError:
+        except (ConvergenceError, np.linalg.LinAlgError):
             logs = start
             for _ in range(30):
                 logs = update(logs, 0.2)

@@ -1,5 +1,7 @@
 """Every customer and every move of the servers, for those who want to look inside a run."""
 
+from typing import Any
+
 from pollsim.scenarios import limits
 from pollsim.scenarios.errors import TooLargeError
 
@@ -20,16 +22,16 @@ class FullLog(Log):
     """What has not yet happened is None."""
 
     def __init__(self) -> None:
-        self.customers: list[list[int | None]] = []
+        self.customers: list[list[Any]] = []
         """Flow, arrival, start, departure, and whether it was lost."""
-        self.visits: list[list[int | None]] = []
+        self.visits: list[list[Any]] = []
         """Server, queue, start, end, the number found, and the services."""
         self.activities: list[tuple[int, str, int, int, int]] = []
         """Server, "service" and its flow or "switchover" and the queue ahead, start and end."""
-        self._present: dict[int, list[int | None]] = {}
-        self._visiting: dict[int, list[int | None]] = {}
+        self._present: dict[int, list[Any]] = {}
+        self._visiting: dict[int, list[Any]] = {}
 
-    def _added(self, rows: list[list[int | None]], what: str, *row: int | None) -> list[int | None]:
+    def _added(self, rows: list[list[Any]], what: str, *row: int | None) -> list[Any]:
         if len(rows) >= limits.RECORDED_ROWS:
             raise TooLargeError(
                 f"a record holds at most {limits.RECORDED_ROWS:,} {what}; give a shorter duration"

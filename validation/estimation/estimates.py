@@ -42,7 +42,8 @@ def t_quantile(confidence: float, replications: int) -> float:
 class Sample:
     """The replications of one run. `totals` counts time in steps, and all else in the unit.
 
-    No half-width in its rows is less than what `end_effects` holds for that measure.
+    No half-width in its rows is less than what `end_effects` holds for that measure. Within a finite
+    time, which is not `steady`, no measure is infinite.
     """
 
     def __init__(
@@ -52,7 +53,9 @@ class Sample:
         confidence: float,
         steps: Steps,
         pooled: Mapping[int, Ints] | None = None,
+        steady: bool = True,
     ) -> None:
+        self._infinite = infinite_rows(scenario, SIMULATION) if steady else {}
         self.scenario, self.tallies, self._steps = scenario, tallies, steps
         self._queues = len(scenario.queues)
         self._flows: dict[int, list[Flow]] = defaultdict(list)  # by column
@@ -130,7 +133,7 @@ class Sample:
             for name in measures
             if self._has(name)
         }
-        infinite, rows = infinite_rows(self.scenario, SIMULATION), []
+        infinite, rows = self._infinite, []
         for queue, i in (self.scenario.columns | {ALL: -1}).items():
             for name, (values, widths) in columns.items():
                 if not self._belongs_to(name, i):

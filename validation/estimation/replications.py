@@ -38,6 +38,10 @@ class Runner:
     compiles: bool
     vacations: bool = False
 
+    @property
+    def engine(self) -> str:
+        return "simpy" if self.on_simpy else "fast"
+
     def start(self, number: int) -> Replication:
         engine = engines.on_simpy if self.on_simpy else engines.compiled
         return engine(self.plan, self.seed, number, self.vacations)

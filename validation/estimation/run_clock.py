@@ -9,6 +9,7 @@ from pollsim.scenarios.arrivals import Trace
 from pollsim.scenarios.clock import Clock, nearest, tidy
 from pollsim.scenarios.errors import InputError, shown
 from pollsim.scenarios.model import Scenario
+from pollsim.sim.plan import Plan
 from pollsim.validation.settings import Settings
 
 _FEW_PERIODS, _FEW_EVENTS = 4, 100_000
@@ -88,6 +89,11 @@ class RunClock:
         return count
 
 
+def clock_of(scenario: Scenario, plan: Plan) -> RunClock:
+    _refuse_standstill(plan.scenario)
+    return RunClock(scenario.clock, plan.steps.length, common_period(plan.scenario))
+
+
 def traces_of(scenario: Scenario) -> dict[str, Trace]:
     sources = {flow.name: flow.customers.arrivals for flow in scenario.flows}
     return {name: source for name, source in sources.items() if isinstance(source, Trace)}
@@ -112,7 +118,7 @@ def common_period(scenario: Scenario) -> int | None:
     return together if soon else max(periods)
 
 
-def refuse_standstill(scenario: Scenario) -> None:
+def _refuse_standstill(scenario: Scenario) -> None:
     """In continuous time, the server may poll so often that no customer comes in a whole run."""
     polls = scales.poll_rate(scenario) / sum(scales.arrival_rates(scenario))
     if scenario.is_continuous and polls > limits.EVENTS_PER_STEP:

@@ -24,7 +24,7 @@ from pollsim.validation.estimation.estimates import Sample, kinds_of
 from pollsim.validation.estimation.infinite import infinite_warnings
 from pollsim.validation.estimation.precision import until_precise
 from pollsim.validation.estimation.replications import Replications, Runner
-from pollsim.validation.estimation.run_clock import RunClock, common_period, refuse_standstill
+from pollsim.validation.estimation.run_clock import RunClock, clock_of
 from pollsim.validation.estimation.run_length import Pilot, default_slots, run_pilot
 from pollsim.validation.parallel.progress import SILENT, Progress
 from pollsim.validation.result_details import Details
@@ -59,8 +59,7 @@ def run_simulation(
     if settings.rare_events:
         rare_events.COVERAGE.require(scenario, "--rare-events")
     plan, counted = runner.plan, runner.plan.scenario
-    clock = RunClock(scenario.clock, plan.steps.length, common_period(counted))
-    refuse_standstill(counted)
+    clock = clock_of(scenario, plan)
     warmup, slots = clock.given(settings)
     measure = "loss" if settings.rare_events else settings.measure or "wait_mean"
     if settings.precision and (infinite := infinite_measures(scenario).get((ALL, measure))):
@@ -117,8 +116,7 @@ def run_simulation(
         *diagnostics.replays(counted, warmup, slots),
         *diagnostics.starting_phases(counted, rerun, clock),
     ]
-    name = "simpy" if runner.on_simpy else "fast"
-    used = replace(settings, engine=name, variance_reduction=pauses is not None)
+    used = replace(settings, engine=runner.engine, variance_reduction=pauses is not None)
     details = Details()
     if settings.rare_events and _loses_rarely(scenario, tallies):
         seen = sample.totals["arrivals"] / sample.totals["slots"]

@@ -91,7 +91,7 @@ class Fit:
         return "\n\n".join([read, *tables, remarks, terminal.safe(self.snippet)])
 
     def __repr__(self) -> str:
-        return "\n".join([str(self), *(f"warning: {terminal.safe(w)}" for w in self.warnings)])
+        return terminal.with_warnings(str(self), self.warnings)
 
 
 def write_fit(fit: Fit, folder: files.Folder) -> Fit:

@@ -48,8 +48,7 @@ class Table:
     folded: bool = False
 
     def files(self) -> dict[str, str | bytes]:
-        header, cells = self.view.header, self.view.cells
-        data = self.data or [dict(zip(header, line, strict=True)) for line in cells]
+        data = self.data or self.view.records()
         if self.view.unit:
             data = [{**line, "unit of time": self.view.unit} for line in data]
         return {

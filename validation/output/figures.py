@@ -8,33 +8,30 @@ from typing import Any
 import numpy as np
 
 from pollsim.scenarios.clock import Clock
+from pollsim.scenarios.measures import RATE_MEASURES, is_a_chance, unit_of
 from pollsim.validation.output.canvas import Axes, Figure, Line2D, can_draw_text, own_style
 from pollsim.validation.output.terminal import safe
+from pollsim.validation.output.words import in_words
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 """Okabe and Ito's palette, which colour-blind readers can tell apart."""
 MARKERS = "os^DvPX"
-_LABELS = {
-    "wait_mean": "mean wait ({times})",
-    "wait_cv": "CV of the wait",
-    "wait_p50": "median wait ({times})",
-    "wait_p95": "95% quantile of the wait ({times})",
-    "wait_p99": "99% quantile of the wait ({times})",
-    "sojourn_mean": "mean sojourn ({times})",
-    "loss": "loss probability",
-    "throughput": "throughput (customers per {time})",
-    "length_mean": "mean queue length (customers)",
-    "utilization": "utilization (share of time)",
-    "cycle_mean": "mean cycle ({times})",
-    "cycle_cv": "CV of the cycle",
-    "visit_mean": "mean visit ({times})",
-    "intervisit_mean": "mean intervisit time ({times})",
+_COUNTED_IN = {
+    "length_mean": "customers",
+    "length_at_poll": "customers",
+    "utilization": "share of time",
 }
 
 
 def label_of(measure: str, clock: Clock) -> str:
     """A measure in words, with its unit."""
-    return _LABELS[measure].format(times=literal(clock.label), time=literal(clock.singular))
+    words, times = in_words(measure), literal(clock.label)
+    if measure in RATE_MEASURES:
+        return f"{words} (customers per {literal(clock.singular)})"
+    if is_a_chance(measure) and measure != "loss":
+        return f"{words} {times}"
+    unit = unit_of(measure, times) or _COUNTED_IN.get(measure)
+    return f"{words} ({unit})" if unit else words
 
 
 class _NotebookFigure(Figure):

@@ -7,12 +7,14 @@ from pollsim.scenarios.errors import InputError
 from pollsim.scenarios.measures import ALL
 from pollsim.validation.output import figures, sweep_figures
 from pollsim.validation.output.canvas import Axes, Figure, can_draw_text, own_style
-from pollsim.validation.output.views import default_measure
+from pollsim.validation.output.views import default_measure, is_transient, shown_queues
+from pollsim.validation.output.words import capitalised, in_words
 from pollsim.validation.result_data import ResultData
 from pollsim.validation.rows import SIMULATION
 from pollsim.validation.settings import measure_option
 
 _CHARACTERS_ON_AN_AXIS, _UPRIGHT_LABELS = 42, 22
+_ROUND_OFF = 1e-6
 
 
 def can_draw(result: ResultData, measure: str) -> bool:
@@ -23,7 +25,9 @@ def can_draw(result: ResultData, measure: str) -> bool:
 def caption_of(result: ResultData, measure: str) -> str:
     if result.command == "sweep":
         return sweep_figures.caption_of(result, measure)
-    return f"{measure} from each source. Bars are confidence intervals."
+    if is_transient(result):
+        return f"{capitalised(in_words(measure))} in each window. Bands are confidence intervals."
+    return f"{capitalised(in_words(measure))} from each source. Bars are confidence intervals."
 
 
 @own_style()
@@ -33,6 +37,8 @@ def figure_of(result: ResultData, measure: str | None) -> Figure:
         raise InputError(f"this result holds no value of {measure}")
     if result.command == "sweep":
         figure = sweep_figures.figure_of(result, measure)
+    elif is_transient(result):
+        figure = _over_time(result, measure)
     else:
         name = measure.split("_")[0]
         has_tail = any(key[1:] == (ALL, name) for key in result.distributions)
@@ -47,8 +53,10 @@ def figure_of(result: ResultData, measure: str | None) -> Figure:
 
 def _draw_values(axes: Axes, result: ResultData, measure: str) -> None:
     """By queue, or for a search by finalist."""
-    rows = [r for r in result.rows if r.measure == measure and (r.queue == ALL or not r.point)]
-    labels = [str(row.point[0][1]) if row.point else row.queue for row in rows]
+    queues = shown_queues(result, once=True) | {ALL: ALL}
+    rows = [r for r in result.rows if r.measure == measure and r.queue in queues]
+    rows = [r for r in rows if r.queue == ALL or not r.point]
+    labels = [str(row.point[0][1]) if row.point else queues[row.queue] for row in rows]
     places = {label: i for i, label in enumerate(dict.fromkeys(labels))}
     for index, source in enumerate(result.sources):
         own = [(places[k], r) for k, r in zip(labels, rows, strict=True) if r.source == source]
@@ -60,6 +68,32 @@ def _draw_values(axes: Axes, result: ResultData, measure: str) -> None:
     axes.set(ylabel=figures.label_of(measure, result.scenario.clock))
     if measure == "loss" and any(row.value for row in rows):
         axes.set_yscale("log", nonpositive="mask")
+    elif np.ptp(axes.get_ylim()) < _ROUND_OFF * (top := axes.get_ylim()[1]):
+        axes.set_ylim(0.9 * top, 1.1 * top)
+    axes.set_xlim(-0.5, len(places) - 0.5)
+
+
+def _over_time(result: ResultData, measure: str) -> Figure:
+    """Each window's value stands at its middle. Of many queues, only the total is drawn."""
+    queues = {q: f"queue {label}" for q, label in shown_queues(result, once=True).items()}
+    queues = {ALL: "all queues"} | (queues if len(queues) < len(figures.COLOURS) else {})
+    rows = {q: [r for r in result.rows if (r.queue, r.measure) == (q, measure)] for q in queues}
+    drawn, (figure, (axes,)) = [q for q in queues if rows[q]], figures.panels()
+    for index, queue in enumerate(drawn):
+        ends = np.array([0, *(row.point[0][1] for row in rows[queue])], float)
+        middles, look = (ends[:-1] + ends[1:]) / 2, figures.style(index)
+        values, widths = np.array([(r.value, r.half_width) for r in rows[queue]], float).T
+        axes.plot(middles, values, **look, markersize=3)
+        axes.fill_between(
+            middles, values - widths, values + widths, color=look["color"], alpha=0.2, lw=0
+        )
+    clock = result.scenario.clock
+    axes.set(
+        xlabel=f"time ({figures.literal(clock.label)})", ylabel=figures.label_of(measure, clock)
+    )
+    axes.set(xlim=(0, None), ylim=(0, None))
+    figures.legend(figure, [figures.literal(queues[q], 24) for q in drawn], {})
+    return figure
 
 
 def _name_the_places(axes: Axes, labels: list[str]) -> None:

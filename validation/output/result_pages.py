@@ -5,31 +5,34 @@ from dataclasses import replace
 from typing import TypeVar
 
 from pollsim.scenarios.files.writing import scenario_file
+from pollsim.scenarios.measures import ALL, unit_of
 from pollsim.scenarios.model import Scenario
-from pollsim.validation.output import result_figures
+from pollsim.validation.output import numbers, result_figures
 from pollsim.validation.output.document import Block, Bullets, Page, Picture, Table, fragment
 from pollsim.validation.output.files import Folder, csv_text
-from pollsim.validation.output.views import default_measure, remarks_of, views_of
-from pollsim.validation.result_data import ResultData, version
+from pollsim.validation.output.remarks import remarks_of
+from pollsim.validation.output.views import default_measure, views_of
+from pollsim.validation.output.words import capitalised, in_words
+from pollsim.validation.result_data import ResultData, details_of, version
 
 R = TypeVar("R", bound=ResultData)
 _LONG_TABLE = 40
 
 
 def fragment_of(result: ResultData) -> str:
-    return fragment([*_warnings(result), *_tables(result), *remarks_of(result)])
+    return fragment([*_warnings(result), *_tables(result), *remarks_of(result, in_words)])
 
 
 def write_result(result: R, folder: Folder, scenarios: Mapping[str, Scenario]) -> R:
     """Write the result, some scenarios and the page. Whatever went amiss becomes a warning."""
-    numbers: dict[str, str | bytes] = {
+    data: dict[str, str | bytes] = {
         "result.json": result.to_json(distributions=True),
         "results.csv": csv_text(result.records()),
     }
     if not result.scenario.has_python_code:
         for stem, scenario in scenarios.items():
-            numbers |= scenario_file(stem, scenario)
-    notices = folder.write_report(numbers, lambda: _page(result).files())
+            data |= scenario_file(stem, scenario)
+    notices = folder.write_report(data, lambda: _page(result).files())
     return replace(result, warnings=(*result.warnings, *notices))
 
 
@@ -46,10 +49,22 @@ def _page(result: ResultData) -> Page:
         for measure in dict.fromkeys(measures)
         if result_figures.can_draw(result, measure)
     ]
-    blocks = [*remarks_of(result), *_warnings(result), *pictures, *_tables(result)]
+    answer = [*(details_of(result).summary or ()), *_headline(result)]
+    how = [line for line in remarks_of(result, in_words) if line not in answer]
+    blocks: list[Block] = [*answer, *_warnings(result), *pictures, *_tables(result)]
+    blocks += [Bullets("How it was computed", how)] if how else []
     title = f"{result.scenario.title or 'Polling system'}: {result.command}"
     footer = f"pollsim {version()}. result.json holds the scenario, the settings and every number."
     return Page(title, blocks, footer=footer)
+
+
+def _headline(result: ResultData) -> list[str]:
+    measure = default_measure(result)
+    rows = [r for r in result.rows if (r.queue, r.measure, r.point) == (ALL, measure, ())]
+    unit = unit_of(measure, result.scenario.clock.label)
+    found = "; ".join(f"{numbers.cell(row)} by {row.source}" for row in rows)
+    about = f"{capitalised(in_words(measure))} over all queues{f', in {unit}' if unit else ''}"
+    return [f"{about}: {found}."] if rows else []
 
 
 def _warnings(result: ResultData) -> list[Block]:
@@ -57,7 +72,9 @@ def _warnings(result: ResultData) -> list[Block]:
 
 
 def _tables(result: ResultData) -> list[Block]:
+    """The CSV of a table keeps the measures' names, and every queue."""
+    views = zip(views_of(result, for_reading=True), views_of(result), strict=True)
     return [
-        Table(f"table-{i}", view, folded=len(view.cells) > _LONG_TABLE)
-        for i, view in enumerate(views_of(result), 1)
+        Table(f"table-{i}", view, whole.records(), folded=len(view.cells) > _LONG_TABLE)
+        for i, (view, whole) in enumerate(views, 1)
     ]

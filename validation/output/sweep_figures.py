@@ -10,6 +10,7 @@ from pollsim.scenarios.clock import Clock
 from pollsim.scenarios.measures import ALL
 from pollsim.validation.output import figures, numbers
 from pollsim.validation.output.canvas import Axes, CenteredNorm, Figure, Line2D
+from pollsim.validation.output.words import capitalised, in_words
 from pollsim.validation.result_data import ResultData
 from pollsim.validation.rows import ANSWERED, INFINITE, SIMULATION, Row
 
@@ -32,10 +33,10 @@ Grid = dict[tuple[Any, ...], dict[str, Row]]
 
 def caption_of(result: ResultData, measure: str) -> str:
     if len(result.settings["vary"]) == 1:
-        return f"{measure} over all queues. Bars are the simulation's confidence intervals."
+        return f"{capitalised(in_words(measure))} over all queues. Bars are confidence intervals."
     more = len(result.settings["vary"]) > 2
     worst = " Each cell shows the worst error over the further keys." if more else ""
-    return f"Error of {measure} over all queues, as analysis / simulation - 1.{worst}"
+    return f"Error of the {in_words(measure)} over all queues, as analysis / simulation - 1.{worst}"
 
 
 def figure_of(result: ResultData, measure: str) -> Figure:
@@ -149,7 +150,9 @@ def _map(
         largest = min(largest, _DEEPEST_COLOUR)
         norm = CenteredNorm(0, 100 * largest)
         image = axes.imshow(100 * cells, origin="lower", aspect="auto", cmap="RdBu_r", norm=norm)
-        axes.figure.colorbar(image, ax=axes, label=f"error of {measure} (%)", extend=beyond)
+        axes.figure.colorbar(
+            image, ax=axes, label=f"error of the {in_words(measure)} (%)", extend=beyond
+        )
     roomy = len(xs) <= 10 and len(ys) <= 10 and source != SIMULATION
     for (j, i), mark in marks.items():
         colour = "white" if abs(cells[j, i]) > 0.6 * largest and source != SIMULATION else "black"

@@ -1,11 +1,12 @@
 """Tables of plain text that fit 80 columns."""
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from rich.cells import cell_len, set_cell_size
 
-from pollsim.validation.output.views import View, footer_of, remarks_of, views_of
+from pollsim.validation.output.remarks import remarks_of
+from pollsim.validation.output.views import View, footer_of, views_of
 from pollsim.validation.result_data import ResultData
 
 WIDTH = 80
@@ -19,6 +20,10 @@ def safe(text: str) -> str:
 
 def wrapped(text: str) -> str:
     return "\n".join(textwrap.fill(line, WIDTH) for line in safe(text).split("\n"))
+
+
+def with_warnings(text: str, warnings: Iterable[str]) -> str:
+    return "\n".join([text, *(f"warning: {safe(warning)}" for warning in warnings)])
 
 
 def text_of(result: ResultData) -> str:

@@ -1,13 +1,16 @@
 """Arrange a result as a few tables of text, for the terminal, a notebook or a page."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from pollsim.analytic.details import MethodDetails
 from pollsim.scenarios.measures import ALL, with_usual
+from pollsim.scenarios.model import Scenario
 from pollsim.validation.output import numbers
-from pollsim.validation.result_data import ResultData, details_of
+from pollsim.validation.output.words import capitalised, in_words
+from pollsim.validation.result_data import ResultData
 from pollsim.validation.rows import ANSWERED, Row
+
+Naming = Callable[[str], str]
 
 
 class View(NamedTuple):
@@ -23,11 +26,20 @@ class View(NamedTuple):
     footer: str = ""
     unit: str | None = None
 
+    def records(self) -> list[dict[str, str]]:
+        return [dict(zip(self.header, line, strict=True)) for line in self.cells]
+
+
+def is_transient(result: ResultData) -> bool:
+    return bool(result.settings.get("transient"))
+
 
 def default_measure(result: ResultData) -> str:
     """The measure that was asked for, or else the mean wait if every source gives it."""
     if measure := result.settings.get("measure"):
         return str(measure)
+    if is_transient(result):
+        return "length_mean"
     waits, sojourns = (
         {row.source for row in result.rows if row.measure == name and row.status == "ok"}
         for name in ("wait_mean", "sojourn_mean")
@@ -35,15 +47,36 @@ def default_measure(result: ResultData) -> str:
     return "sojourn_mean" if sojourns - waits else "wait_mean"
 
 
-def views_of(result: ResultData) -> Iterator[View]:
+def views_of(result: ResultData, for_reading: bool = False) -> Iterator[View]:
+    """`for_reading` names the measures in words, and shows equal queues once."""
     footer = footer_of(result)
-    return (view._replace(footer=footer, unit=result.scenario.unit) for view in _views(result))
+    for view in _views(result, in_words if for_reading else str, shown_queues(result, for_reading)):
+        title = (
+            capitalised(view.title)
+            if for_reading and view.title not in result.sources
+            else view.title
+        )
+        yield view._replace(title=title, footer=footer, unit=result.scenario.unit)
+
+
+def shown_queues(result: ResultData, once: bool) -> dict[str, str]:
+    """The queues and classes that get a place beside the total, each with its label."""
+    scenario = result.scenario
+    names, count = list(scenario.columns), len(scenario.queues)
+    if count == 1:
+        names = names[1:]
+    elif once and scenario.is_rotational and len(names) == count:
+        return {names[0]: f"{names[0]} (of {count} alike)"}
+    return {name: name for name in names}
 
 
 def footer_of(result: ResultData) -> str:
-    """What was understood: the kind of time, the unit and the load."""
-    scenario, clock = result.scenario, result.scenario.clock
-    varied = {path.strip().lower() for path in result.settings.get("vary") or ()}
+    return understood(result.scenario, result.settings.get("vary") or ())
+
+
+def understood(scenario: Scenario, paths: Iterable[str] = ()) -> str:
+    """The kind of time, the unit and the load of a scenario, in which `paths` are varied."""
+    clock, varied = scenario.clock, {path.strip().lower() for path in paths}
     if varied & {"time", "slot"}:
         time = f"{'Time' if 'time' in varied else 'Slotted time, with the slot'} as varied"
     elif scenario.is_continuous:
@@ -68,13 +101,15 @@ def footer_of(result: ResultData) -> str:
     return f"{time}; times are in {unit}. {load}."
 
 
-def _views(result: ResultData) -> Iterator[View]:
-    if result.rows and result.rows[0].point:
-        yield _by_point(result)
+def _views(result: ResultData, named: Naming, queues: dict[str, str]) -> Iterator[View]:
+    if is_transient(result):
+        yield from _by_time(result, named, queues)
+    elif result.rows and result.rows[0].point:
+        yield _by_point(result, named)
     elif len(result.sources) == 1:
-        yield from _by_measure(result)
+        yield _by_measure(result, named, queues)
     else:
-        yield from _by_queue(result)
+        yield from _by_queue(result, named, queues)
     if result.checks:
         cells = [
             [
@@ -94,23 +129,34 @@ def _measures(result: ResultData) -> list[str]:
     return with_usual(row.measure for row in result.rows)
 
 
-def _shown_queues(result: ResultData) -> list[str]:
-    names = list(result.scenario.columns)
-    return [ALL, *(names if len(result.scenario.queues) > 1 else names[1:])]
-
-
-def _by_measure(result: ResultData) -> Iterator[View]:
+def _by_measure(result: ResultData, named: Naming, queues: dict[str, str]) -> View:
     """One source: a column for each queue."""
     table = {(row.measure, row.queue): numbers.cell(row) for row in result.rows}
-    queues = _shown_queues(result)
     cells = [
-        [measure, *(table.get((measure, q), "") for q in queues)] for measure in _measures(result)
+        [named(measure), *(table.get((measure, q), "") for q in (ALL, *queues))]
+        for measure in _measures(result)
     ]
-    header = ["measure", *("all queues" if q == ALL else f"queue {q}" for q in queues)]
-    yield View(result.sources[0], header, [line for line in cells if any(line[1:])])
+    header = ["measure", "all queues", *(f"queue {label}" for label in queues.values())]
+    return View(result.sources[0], header, [line for line in cells if any(line[1:])])
 
 
-def _by_queue(result: ResultData) -> Iterator[View]:
+def _by_time(result: ResultData, named: Naming, queues: dict[str, str]) -> Iterator[View]:
+    """A line for each window: the chief measures over all queues, then the chosen one by queue."""
+    table = {(r.point[0][1], r.queue, r.measure): numbers.cell(r) for r in result.rows}
+    times, chosen = dict.fromkeys(key[0] for key in table), default_measure(result)
+
+    def lines(keys: list[tuple[str, str]]) -> list[list[str]]:
+        return [[f"{t:.10g}", *(table.get((t, *key), "") for key in keys)] for t in times]
+
+    loss = ["loss"] if any(result.scenario.traffic.losing) else []
+    chief = list(dict.fromkeys([chosen, "length_mean", "wait_mean", "throughput", *loss]))
+    yield View("All queues", ["time", *map(named, chief)], lines([(ALL, m) for m in chief]))
+    if queues:
+        header = ["time", *(f"queue {label}" for label in queues.values())]
+        yield View(f"{named(chosen)} by queue", header, lines([(q, chosen) for q in queues]))
+
+
+def _by_queue(result: ResultData, named: Naming, queues: dict[str, str]) -> Iterator[View]:
     """Several sources: every measure over all queues, then the chief ones for each queue."""
     table = {(r.queue, r.measure, r.source): numbers.cell(r) for r in result.rows}
     sources = result.sources
@@ -119,16 +165,18 @@ def _by_queue(result: ResultData) -> Iterator[View]:
         cells = [[label, *(table.get((q, m, s), "") for s in sources)] for label, q, m in keys]
         return [line for line in cells if any(line[1:])]
 
-    yield View("All queues", ["measure", *sources], lines([(m, ALL, m) for m in _measures(result)]))
+    yield View(
+        "All queues", ["measure", *sources], lines([(named(m), ALL, m) for m in _measures(result)])
+    )
     chief = [default_measure(result)]
     if any(result.scenario.traffic.losing):
         chief.append("loss")
     for measure in dict.fromkeys(chief):
-        if cells := lines([(queue, queue, measure) for queue in _shown_queues(result)[1:]]):
-            yield View(f"{measure} by queue", ["queue", *sources], cells)
+        if cells := lines([(label, queue, measure) for queue, label in queues.items()]):
+            yield View(f"{named(measure)} by queue", ["queue", *sources], cells)
 
 
-def _by_point(result: ResultData) -> View:
+def _by_point(result: ResultData, named: Naming) -> View:
     measure = default_measure(result)
     points: dict[str, tuple[Row, dict[str, str]]] = {}
     for row in result.rows:
@@ -142,7 +190,7 @@ def _by_point(result: ResultData) -> View:
     ]
     paths = [path for path, _ in result.rows[0].point]
     return View(
-        f"{measure}, all queues",
+        f"{named(measure)}, all queues",
         [*paths, *sources],
         lines,
         len(paths) if result.command == "sweep" else 1,
@@ -151,52 +199,3 @@ def _by_point(result: ResultData) -> View:
 
 def _value(value: Any) -> str:
     return numbers.plain(value) if isinstance(value, float) else str(value)
-
-
-def remarks_of(result: ResultData) -> Iterator[str]:
-    """How the numbers were obtained."""
-    settings, details = result.settings, details_of(result)
-    yield from details.summary or ()
-    if "seed" in settings:
-        yield (
-            f"Seed {settings['seed']}; {settings['replications']} replications{_lengths(result)}; "
-            f"± is a {settings['confidence'] * 100:g}% Student-t interval"
-            f"{', narrowed by control variates' if settings.get('variance_reduction') else ''}."
-        )
-    if any(row.relative_error is not None for row in result.rows):
-        yield "In brackets: analysis / simulation - 1."
-    for row in result.rows:
-        if row.note and row.half_width and row.queue == ALL and not row.point:
-            yield f"{row.measure}: {row.note}."
-    for method, about in details.methods.items():
-        yield from _about_method(method, about)
-
-
-def _lengths(result: ResultData) -> str:
-    slots, duration, warmup = map(result.settings.get, ("slots", "duration", "warmup"))
-    if warmup is None or not (slots or duration):
-        return ""
-    label = result.scenario.clock.label
-
-    def time(value: float | str) -> str:
-        return value if isinstance(value, str) else f"{value:,.12g} {label}"
-
-    length = f"{slots:,} slots" if slots else time(duration or 0)
-    return f" of {length} after a warm-up of {time(warmup).removesuffix(' slots')}"
-
-
-def _about_method(source: str, details: MethodDetails) -> Iterator[str]:
-    facts = ["exact"] if details.get("exact") else []
-    facts += [
-        f"{key.replace('_', ' ')} {numbers.plain(v, 2) if isinstance(v, float) else v}"
-        for key, v in details.items()
-        if isinstance(v, int | float | str) and key != "exact"
-    ]
-    for error in filter(None, [details.get("measured_error"), details.get("measured_loss_error")]):
-        facts.append(
-            f"measured error of {error['measure']} on {error['scenarios']} random systems of this "
-            f"kind: median {error['median']:.1%}, 95th percentile {error['p95']:.1%}, "
-            f"worst {error['worst']:.1%}"
-        )
-    if facts:
-        yield f"{source}: {'; '.join(facts)}."

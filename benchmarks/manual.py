@@ -1,0 +1,65 @@
+"""Write the parts of the manual that come from the code: the table of methods, and the gallery."""
+
+from pathlib import Path
+
+from generated import fill
+
+import pollsim
+from pollsim.analytic.method import Gives
+from pollsim.analytic.methods import METHODS
+from pollsim.scenarios.features import Feature
+from pollsim.scenarios.scales import arrival_rates
+from pollsim.validation.output.figures import rendered
+from pollsim.validation.output.words import capitalised
+
+DOCS = Path(__file__).parent.parent / "docs"
+GATED = {
+    "title": "Gated service: a visit serves those found at the poll, and later arrivals wait for the next",
+    "time": "continuous",
+    "unit": "min",
+    "defaults": {"service": 2, "switchover": 2, "discipline": "gated"},
+    "queue": [{"count": 3, "arrivals": {"type": "poisson", "rate": 0.11}}],
+}
+
+
+def _table(heading, lines):
+    """`lines` gives, for each label, whether each method has it."""
+    head = [heading, *(f"`{name}`" for name in METHODS)]
+    cells = [[capitalised(k), *("yes" if has else "" for has in v)] for k, v in lines.items()]
+    return "\n".join(f"| {' | '.join(line)} |" for line in (head, ["---"] * len(head), *cells))
+
+
+def blocks():
+    methods = METHODS.values()
+    features = {f.value: [f in m.coverage.features for m in methods] for f in Feature}
+    only_simulated = "; ".join(name for name, has in features.items() if not any(has))
+    return {
+        "measures": _table("Measure", {g.value: [g in m.gives for m in methods] for g in Gives}),
+        "features": _table("Feature", {name: has for name, has in features.items() if any(has)})
+        + f"\n\nOnly the simulator takes these: {only_simulated}.",
+        "needs": "\n".join(
+            f"- [`{m.name}`]({m.name}.md) needs {m.coverage.needs}." for m in methods
+        ),
+    }
+
+
+def gallery():
+    sections = []
+    for name, title in pollsim.examples().items():
+        gap = 1 / sum(arrival_rates(pollsim.load_scenario(name)))
+        record = pollsim.record(name, round(3000 * gap))
+        arrivals = record.frame["arrival"]
+        figure = record.plot(arrivals[len(arrivals) // 2])
+        (DOCS / f"figures/{name}-timeline.png").write_bytes(rendered(figure, "png"))
+        sections.append(
+            f"## {name}\n\n{title}.\n\n![A timeline of {name}](figures/{name}-timeline.png)"
+        )
+    return "\n\n".join(sections)
+
+
+if __name__ == "__main__":
+    for block, text in blocks().items():
+        fill(DOCS / "methods/coverage.md", block, text)
+    fill(DOCS / "gallery.md", "gallery", gallery())
+    timeline = pollsim.record(GATED, 200).plot(100, 180)
+    (DOCS / "figures/timeline.png").write_bytes(rendered(timeline, "png"))

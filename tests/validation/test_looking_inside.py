@@ -1,0 +1,182 @@
+"""Records, transients, deadlines and each replication's values."""
+
+import io
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import linalg
+from typer.testing import CliRunner
+
+import pollsim
+from pollsim._cli import app
+from pollsim.scenarios import limits
+
+
+def mm1(rate, **keys):
+    queue = {"arrivals": {"type": "poisson", "rate": rate}, "discipline": "exhaustive"}
+    return {
+        "time": "continuous",
+        "queue": [queue | {"service": {"type": "exponential", "mean": 1}} | keys],
+    }
+
+
+def test_a_record_obeys_lindleys_recursion():
+    frame = pollsim.record(mm1(0.8, initial=3), 500).frame.dropna()
+    waits, services = frame["start"] - frame["arrival"], frame["departure"] - frame["start"]
+    following = np.maximum(waits + services - frame["arrival"].diff().shift(-1), 0)
+    assert len(frame) > 300 and list(frame["arrival"][:3]) == [0, 0, 0]
+    assert waits[1:].to_numpy() == pytest.approx(following[:-1].to_numpy(), abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("name", "duration"),
+    [("limited-1", 9000), ("time-limited", 900), ("ethernet", 2000), ("two-servers", 300)],
+)
+def test_a_record_has_the_means_of_its_replication(name, duration):
+    record = pollsim.record(name, duration, replication=2, seed=5)
+    each = pollsim.simulate(name, duration=duration, warmup=0, replications=3, seed=5).replications
+    second = each[each["replication"] == 2].set_index(["measure", "queue"])["value"]
+    for queue, own in record.frame.groupby("queue"):
+        assert (own["start"] - own["arrival"]).mean() == pytest.approx(second["wait_mean", queue])
+        assert (own["departure"] - own["arrival"]).mean() == pytest.approx(
+            second["sojourn_mean", queue]
+        )
+        assert own["lost"].mean() == pytest.approx(second["loss", queue])
+    assert record.visits["found"].mean() == pytest.approx(second["length_at_poll", "all"])
+
+
+def test_a_record_of_a_trace_worked_out_on_paper(tmp_path):
+    """The gate closes on two at 0. The one of time 1 waits for the next poll, and that of 2 is lost."""
+    arrivals = {"type": "trace", "times": [0, 0, 1, 2], "period": 100}
+    queue = {
+        "arrivals": arrivals,
+        "service": 3,
+        "switchover": 1,
+        "discipline": "gated",
+        "capacity": 3,
+    }
+    (tmp_path / "one.json").write_text(json.dumps({"queue": [queue]}))
+    command = ["record", str(tmp_path / "one.json"), "--duration", "9", "--format", "json"]
+    done = CliRunner().invoke(
+        app, [*command, "--out", str(tmp_path / "out")], catch_exceptions=False
+    )
+    data = json.loads(done.stdout)
+    assert [tuple(row.values()) for row in data["results"]] == [
+        ("1", 0, 0, 3, False),
+        ("1", 0, 3, 6, False),
+        ("1", 1, 7, None, False),
+        ("1", 2, None, None, True),
+    ]
+    assert [tuple(row.values()) for row in data["visits"]] == [
+        (1, "1", 0, 6, 2, 2),
+        (1, "1", 7, None, 1, None),
+    ]
+    assert list(pd.read_csv(tmp_path / "out/customers.csv")["lost"]) == [False, False, False, True]
+    assert (tmp_path / "out/figures/timeline.png").exists()
+    with pytest.raises(pollsim.InputError, match="holds a record"):
+        pollsim.load_result(tmp_path / "out/record.json")
+
+
+def test_a_record_without_customers_keeps_its_columns():
+    record = pollsim.record(mm1(1e-3), 0.01)
+    assert list(pd.read_csv(io.StringIO(record.to_csv()))) == list(record.frame)
+    assert record.frame.empty and record.plot().axes
+
+
+def test_a_record_has_a_limit(monkeypatch):
+    with pytest.raises(pollsim.TooLargeError, match="1,000,000 customers"):
+        pollsim.record(mm1(0.5), 1e7)
+    monkeypatch.setattr(limits, "RECORDED_ROWS", 50)
+    with pytest.raises(pollsim.TooLargeError, match="at most 50"):
+        pollsim.record("machine-interference", 100_000)
+
+
+def test_a_full_queue_empties_as_the_matrix_exponential_says():
+    rate, size, window = 0.5, 8, 3
+    rates = np.diag([rate] * size, 1) + np.diag([1.0] * size, -1)
+    with_area = np.zeros((size + 2, size + 2))
+    with_area[:-1, :-1], with_area[:-1, -1] = rates - np.diag(rates.sum(axis=1)), range(size + 1)
+    exact = np.diff([linalg.expm(with_area * window * k)[size, -1] for k in range(7)]) / window
+    scenario = mm1(rate, capacity=size, initial=size)
+    frame = pollsim.simulate(
+        scenario, transient=6, duration=18, replications=600, confidence=0.999
+    ).frame
+    lengths = frame.query("queue == 'all' and measure == 'length_mean'")
+    assert list(lengths["time"]) == [3, 6, 9, 12, 15, 18]
+    assert (abs(lengths["value"] - exact) < lengths["half_width"]).all()
+    assert lengths["half_width"].max() < 0.4
+
+
+def test_an_overloaded_queue_grows_by_its_excess(tmp_path):
+    result = pollsim.simulate(
+        mm1(3, initial=20), transient=2, duration=100, confidence=0.999, out=tmp_path
+    )
+    lengths = [row for row in result.rows if (row.queue, row.measure) == ("all", "length_mean")]
+    for row, middle in zip(lengths, (25, 75), strict=True):
+        assert abs(row.value - (20 + 2 * middle)) < row.half_width < 20
+    saved = pollsim.load_result(tmp_path)
+    assert pollsim.simulate(saved.scenario, **saved.settings).rows == result.rows == saved.rows
+    assert not result.warnings
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({}, "needs --duration"),
+        ({"duration": 9, "warmup": 5}, "--warmup is for the steady state"),
+        ({"duration": 9, "precision": 0.1}, "--precision is for the steady state"),
+        ({"duration": 2}, "from 1 to 2"),
+    ],
+)
+def test_a_transient_refuses_what_has_no_meaning(options, message):
+    with pytest.raises(pollsim.InputError, match=message):
+        pollsim.simulate("limited-1", transient=3, **options)
+
+
+@pytest.mark.parametrize(
+    ("measure", "expected"),
+    [
+        ("wait_over_2.5", 0.6 * np.exp(-0.4 * 2.5)),
+        ("sojourn_over_4", np.exp(-0.4 * 4)),
+        ("wait_p99.9", np.log(0.6 / 0.001) / 0.4),
+        ("sojourn_p10", -np.log(0.9) / 0.4),
+    ],
+)
+def test_the_tails_of_the_mm1_queue(measure, expected):
+    result = pollsim.compare(mm1(0.6), "exact", measure=measure, confidence=0.999)
+    simulated = result.row(measure, source="simulation")
+    assert abs(simulated.value - expected) < simulated.half_width < 0.1 * expected
+    assert result.value(measure, source="exact") == pytest.approx(expected, rel=1e-3)
+    assert result.plot().axes[0].get_ylabel().startswith(("chance of a", "99.9% q", "10% q"))
+
+
+def test_optimize_meets_a_deadline():
+    """P(sojourn > 5) = exp(-5 (1 / mean - 0.5)) is 0.024 for a mean of 0.8, and 0.082 for 1."""
+    result = pollsim.optimize(
+        mm1(0.5),
+        {"service.mean": [0.6, 0.8, 1.0, 1.2]},
+        minimize="wait_mean",
+        require=["all.sojourn_over_5<=0.03", "all.utilization>=0.35"],
+    )
+    assert list(result.details["choice"].values()) == [0.8]
+
+
+def test_the_replications_give_the_interval(tmp_path):
+    result = pollsim.simulate("limited-1", slots=20_000, replications=5)
+    result.save(tmp_path / "result.json")
+    each = pollsim.load_result(tmp_path / "result.json").replications
+    values, row = (
+        each.query("queue == '2' and measure == 'length_mean'")["value"],
+        result.row("length_mean", 2),
+    )
+    assert (values.mean(), 2.7764451 * values.sem()) == pytest.approx((row.value, row.half_width))
+
+
+def test_a_page_leads_with_the_answer_and_shows_equal_queues_once(tmp_path):
+    pollsim.simulate("limited-1", slots=20_000, out=tmp_path)
+    page = (tmp_path / "index.html").read_text("utf-8")
+    assert page.index("Mean wait over all queues") < page.index("Seed 1")
+    assert "queue 1 (of 5 alike)" in page and "queue 2" not in page
+    assert "queue 2" in (tmp_path / "tables/table-1.csv").read_text("utf-8")

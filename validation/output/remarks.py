@@ -1,0 +1,59 @@
+"""The lines under a result's tables, which say how the numbers were obtained."""
+
+from collections.abc import Iterator
+
+from pollsim.analytic.details import MethodDetails
+from pollsim.scenarios.measures import ALL
+from pollsim.validation.output import numbers
+from pollsim.validation.output.views import Naming, is_transient
+from pollsim.validation.result_data import ResultData, details_of
+
+
+def remarks_of(result: ResultData, named: Naming = str) -> Iterator[str]:
+    settings, details = result.settings, details_of(result)
+    yield from details.summary or ()
+    if "seed" in settings:
+        yield (
+            f"Seed {settings['seed']}; {settings['replications']} replications{_lengths(result)}; "
+            f"± is a {settings['confidence'] * 100:g}% Student-t interval"
+            f"{', narrowed by control variates' if settings.get('variance_reduction') else ''}."
+        )
+    if any(row.relative_error is not None for row in result.rows):
+        yield "In brackets: analysis / simulation - 1."
+    for row in result.rows:
+        if row.note and row.half_width and row.queue == ALL and not row.point:
+            yield f"{named(row.measure)}: {row.note}."
+    for method, about in details.methods.items():
+        yield from _about_method(method, about, named)
+
+
+def _lengths(result: ResultData) -> str:
+    slots, duration, warmup = map(result.settings.get, ("slots", "duration", "warmup"))
+    if warmup is None or not (slots or duration):
+        return ""
+    label = result.scenario.clock.label
+
+    def time(value: float | str) -> str:
+        return value if isinstance(value, str) else f"{value:,.12g} {label}"
+
+    length = f"{slots:,} slots" if slots else time(duration or 0)
+    if is_transient(result):
+        return f" of {length}, without a warm-up"
+    return f" of {length} after a warm-up of {time(warmup).removesuffix(' slots')}"
+
+
+def _about_method(source: str, details: MethodDetails, named: Naming) -> Iterator[str]:
+    facts = ["exact"] if details.get("exact") else []
+    facts += [
+        f"{key.replace('_', ' ')} {numbers.plain(v, 2) if isinstance(v, float) else v}"
+        for key, v in details.items()
+        if isinstance(v, int | float | str) and key != "exact"
+    ]
+    for error in filter(None, [details.get("measured_error"), details.get("measured_loss_error")]):
+        facts.append(
+            f"measured error of {named(error['measure'])} on {error['scenarios']} random systems of this "
+            f"kind: median {error['median']:.1%}, 95th percentile {error['p95']:.1%}, "
+            f"worst {error['worst']:.1%}"
+        )
+    if facts:
+        yield f"{source}: {'; '.join(facts)}."

@@ -1,0 +1,33 @@
+"""The measures in words."""
+
+from pollsim.scenarios.measures import tail_of
+
+_WORDS = {
+    "wait_mean": "mean wait",
+    "wait_cv": "CV of the wait",
+    "sojourn_mean": "mean sojourn",
+    "journey_mean": "mean journey",
+    "loss": "loss probability",
+    "throughput": "throughput",
+    "length_mean": "mean queue length",
+    "utilization": "utilization",
+    "cycle_mean": "mean cycle",
+    "cycle_cv": "CV of the cycle",
+    "visit_mean": "mean visit",
+    "intervisit_mean": "mean intervisit time",
+    "length_at_poll": "mean number found at a poll",
+}
+
+
+def in_words(measure: str) -> str:
+    if not (tail := tail_of(measure)):
+        return _WORDS.get(measure, measure)
+    if tail.level is None:
+        return f"chance of a {tail.time} over {tail.exceeding:.12g}"
+    if tail.level == 0.5:
+        return f"median {tail.time}"
+    return f"{100 * tail.level:.12g}% quantile of the {tail.time}"
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]

@@ -1,0 +1,1 @@
+"""One replication, customer by customer."""

@@ -1,0 +1,41 @@
+"""What happened in one replication. Times are in the scenario's unit, and None if not reached."""
+
+from typing import NamedTuple
+
+
+class Stay(NamedTuple):
+    """One customer at one queue. `flow` is its index among the scenario's flows."""
+
+    flow: int
+    arrival: float
+    start: float | None
+    departure: float | None
+    lost: bool
+
+
+class Call(NamedTuple):
+    """One visit of a server to a queue, both counted from 0."""
+
+    server: int
+    queue: int
+    start: float
+    end: float | None
+    found: int
+    served: int | None
+
+
+class Activity(NamedTuple):
+    """A "service" at a queue, or a "switchover" towards it."""
+
+    server: int
+    doing: str
+    queue: int
+    start: float
+    end: float
+
+
+class History(NamedTuple):
+    duration: float
+    stays: list[Stay]
+    calls: list[Call]
+    activities: list[Activity]

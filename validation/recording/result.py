@@ -1,0 +1,153 @@
+"""What `record` returns."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.notices import Notice, as_notices, warnings_to_json
+from pollsim.validation.output import files, terminal
+from pollsim.validation.output.views import View, understood
+from pollsim.validation.recording.history import History
+from pollsim.validation.result_data import FORMAT_VERSION, strict_json, version
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from pollsim.validation.output.canvas import Figure
+
+_TIMES = ("arrival", "start", "departure")
+_VISIT_COLUMNS = ("server", "queue", "start", "end", "found", "served")
+_SHOWN_ROWS = 30
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Record:
+    """The customers and the visits of one replication.
+
+    Attributes
+    ----------
+    scenario : Scenario
+    settings : dict
+        With `scenario`, enough to record it again.
+    warnings : tuple of Notice
+    frame : pandas.DataFrame
+        A row for each arrival at a queue: `queue`, `arrival`, `start`, `departure` and `lost`, and
+        `class` if there are classes. A time that was not reached is NaN.
+    visits : pandas.DataFrame
+        A row for each poll: `server`, `queue`, `start`, `end`, the number `found`, and the number of
+        services, `served`.
+    """
+
+    scenario: Scenario
+    settings: dict[str, Any]
+    warnings: tuple[Notice, ...]
+    _history: History
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "warnings", as_notices(self.warnings))
+
+    @property
+    def frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        kinds = dict.fromkeys(_TIMES, float) | {"lost": bool}
+        return pd.DataFrame(self._customers(), columns=self._columns()).astype(kinds)
+
+    @property
+    def visits(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        kinds = {"start": "float64", "end": "float64", "served": "Int64"}
+        return pd.DataFrame(self._visits(), columns=list(_VISIT_COLUMNS)).astype(kinds)
+
+    def plot(self, start: float = 0, end: float | None = None) -> "Figure":
+        """The timeline from `start` to `end`; by default, as long a stretch as can be read."""
+        from pollsim.validation.recording.timeline import timeline
+
+        return timeline(self.scenario, self._history, start, end)
+
+    def to_csv(self) -> str:
+        """The customers as CSV."""
+        return files.csv_text(self._customers(), self._columns())
+
+    def to_json(self) -> str:
+        """The customers as `results`, and the `visits`."""
+        return strict_json(
+            {
+                "format_version": FORMAT_VERSION,
+                "pollsim_version": version(),
+                "command": "record",
+                "scenario": self.scenario.to_dict(),
+                "settings": self.settings,
+                **warnings_to_json(self.warnings),
+                "results": self._customers(),
+                "visits": self._visits(),
+            }
+        )
+
+    def __str__(self) -> str:
+        title = [terminal.wrapped(self.scenario.title)] if self.scenario.title else []
+        about = terminal.wrapped(f"{understood(self.scenario)}\n{self._summary()}")
+        return "\n\n".join([*title, *terminal.table_blocks(self._view()), about])
+
+    def __repr__(self) -> str:
+        return terminal.with_warnings(str(self), self.warnings)
+
+    def _columns(self) -> list[str]:
+        has_classes = len(self.scenario.columns) > len(self.scenario.queues)
+        return ["queue", *_TIMES, "lost", *(["class"] if has_classes else [])]
+
+    def _customers(self, most: int | None = None) -> list[dict[str, Any]]:
+        columns, names, flows = self._columns(), self.scenario.names, self.scenario.flows
+        return [
+            dict(
+                zip(columns, (names[flows[s.flow].queue], *s[1:], flows[s.flow].name), strict=False)
+            )
+            for s in self._history.stays[:most]
+        ]
+
+    def _visits(self) -> list[dict[str, Any]]:
+        names = self.scenario.names
+        return [
+            dict(zip(_VISIT_COLUMNS, (call.server + 1, names[call.queue], *call[2:]), strict=True))
+            for call in self._history.calls
+        ]
+
+    def _view(self) -> View:
+        def cell(value: object) -> str:
+            if value is None or isinstance(value, bool):
+                return "yes" if value else ""
+            return f"{value:.7g}" if isinstance(value, float) else str(value)
+
+        cells = [list(map(cell, row.values())) for row in self._customers(_SHOWN_ROWS)]
+        title = "Customers" if len(self._history.stays) <= _SHOWN_ROWS else "The first customers"
+        return View(title, self._columns(), cells, footer=understood(self.scenario))
+
+    def _summary(self) -> str:
+        history, settings = self._history, self.settings
+        more = " --format csv lists them all." if len(history.stays) > _SHOWN_ROWS else ""
+        return (
+            f"Seed {settings['seed']}, replication {settings['replication']}, from 0 to "
+            f"{history.duration:,.12g}: {len(history.calls):,} visits and {len(history.stays):,} "
+            f"customers.{more}"
+        )
+
+
+def write_record(record: Record, folder: files.Folder) -> Record:
+    """Write its page and its tables. Files moved aside become warnings."""
+    from pollsim.validation.output.document import Block, Bullets, Page, Picture, Table
+
+    def page() -> dict[str, str | bytes]:
+        caption = "Each lane is a queue. The server serves one, then switches over to the next."
+        blocks: list[Block] = [Bullets("Warnings", record.warnings)] if record.warnings else []
+        blocks += [Picture("timeline", caption, record.plot()), Table("first", record._view())]
+        footer = f"pollsim {version()}. customers.csv and visits.csv hold every row."
+        title = f"{record.scenario.title or 'Polling system'}: record"
+        return Page(title, [*blocks, record._summary()], footer=footer).files()
+
+    tables = {
+        "record.json": record.to_json(),
+        "customers.csv": record.to_csv(),
+        "visits.csv": files.csv_text(record._visits(), _VISIT_COLUMNS),
+    }
+    return replace(record, warnings=(*record.warnings, *folder.write_report(tables, page)))

@@ -1,0 +1,63 @@
+"""Run one replication on the SimPy engine, with a log."""
+
+from typing import Any
+
+from pollsim.scenarios import limits
+from pollsim.scenarios.errors import InputError, TooLargeError
+from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.rounding import rounding_warnings
+from pollsim.sim.plan import Plan
+from pollsim.sim.reference.engine import SimpyReplication
+from pollsim.sim.reference.log import FullLog
+from pollsim.validation.estimation import diagnostics
+from pollsim.validation.estimation.run_clock import clock_of
+from pollsim.validation.parallel.progress import Progress
+from pollsim.validation.recording.history import Activity, Call, History, Stay
+from pollsim.validation.recording.result import Record
+from pollsim.validation.rows import times_of
+from pollsim.validation.settings import Settings, whole_option
+
+
+def run_record(
+    scenario: Scenario, duration: float | str, replication: int, seed: int, progress: Progress
+) -> Record:
+    settings, plan, log = Settings(duration=duration, seed=seed), Plan(scenario), FullLog()
+    number = whole_option("replication", replication, 1, limits.REPLICATIONS)
+    clock = clock_of(scenario, plan)
+    _, steps = clock.given(settings)
+    if steps is None:
+        raise InputError("a record needs a duration")
+    _refuse_too_many(plan.scenario, steps)
+    progress.begin("Recording", steps)
+    SimpyReplication(plan, settings.seed, number - 1, log=log).skip(steps, progress.advance)
+    used = {"duration": clock.time(steps), "replication": number, "seed": settings.seed}
+    notes = (*rounding_warnings(scenario), *diagnostics.replays(plan.scenario, 0, steps))
+    return Record(
+        scenario, used, (*scenario.remarks, *notes), _history(plan, log, clock.time(steps))
+    )
+
+
+def _refuse_too_many(scenario: Scenario, steps: int) -> None:
+    """At once, where the rates show it. Otherwise the log does, when it is full."""
+    steady = [s for s in scenario.sources if s.type not in ("closed", "trace")]
+    expected = steps * sum(getattr(source, "rate", 0) for source in steady)
+    if expected > 1.1 * limits.RECORDED_ROWS:
+        raise TooLargeError(
+            f"a record holds at most {limits.RECORDED_ROWS:,} customers, and about {expected:.2g} "
+            "would come; give a shorter duration"
+        )
+
+
+def _history(plan: Plan, log: FullLog, duration: float) -> History:
+    def time(steps: int | None) -> Any:
+        return None if steps is None else times_of(steps, plan.steps.length)
+
+    def queue(doing: str, place: int) -> int:
+        return plan.scenario.flows[place].queue if doing == "service" else place
+
+    return History(
+        duration,
+        [Stay(f, time(a), time(s), time(d), lost) for f, a, s, d, lost in log.customers],
+        [Call(k, q, time(s), time(e), found, served) for k, q, s, e, found, served in log.visits],
+        [Activity(k, do, queue(do, at), time(s), time(e)) for k, do, at, s, e in log.activities],
+    )

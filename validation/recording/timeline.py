@@ -1,0 +1,159 @@
+"""A record as a picture: a lane for each queue, and the server's way through them."""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pollsim.scenarios.arrays import Floats
+from pollsim.scenarios.errors import InputError
+from pollsim.scenarios.model import Scenario
+from pollsim.validation.output import figures
+from pollsim.validation.output.canvas import Axes, Figure, Line2D, own_style
+from pollsim.validation.recording.history import History, Stay
+
+_LANES, _READABLE_SERVICES, _READABLE_POLLS = 12, 60, 60
+_FILLED = 0.68
+"""The share of its lane that the longest queue takes."""
+_WAITING, _SERVED, _VISIT, _MOVING = "#A9D6F0", figures.COLOURS[0], "#FBEBC8", figures.COLOURS[1]
+_BLOCK = {"linestyle": "none", "marker": "s", "markersize": 10}
+_KEY: dict[str, dict[str, Any]] = {
+    "customers waiting": _BLOCK | {"color": _WAITING},
+    "a service": _BLOCK | {"color": _SERVED},
+    "a visit": _BLOCK | {"color": _VISIT},
+    "a poll, and the number found": {"color": "black", "marker": "v", "linestyle": "none"},
+    "a switchover": {"color": _MOVING},
+    "an arrival": {"color": "0.2", "marker": "|", "linestyle": "none"},
+    "a lost customer": {"color": "red", "marker": "x", "linestyle": "none"},
+}
+
+
+@own_style()
+def timeline(scenario: Scenario, history: History, start: float, end: float | None) -> Figure:
+    end = _readable_end(history, start) if end is None else end
+    if not 0 <= start < end <= history.duration:
+        raise InputError(f"a timeline needs 0 <= start < end <= {history.duration:g}")
+    lanes: list[list[Stay]] = [[] for _ in scenario.queues[:_LANES]]
+    for stay in history.stays:
+        there = (
+            stay.arrival >= start if stay.lost else stay.departure is None or stay.departure > start
+        )
+        if there and stay.arrival < end and (queue := scenario.flows[stay.flow].queue) < _LANES:
+            lanes[queue].append(stay)
+    lengths = [_lengths(stays, start, end) for stays in lanes]
+    longest = int(max(scenario.servers, *(counts.max() for _, counts in lengths)))
+    figure, (axes,) = figures.panels()
+    figure.set_size_inches(9, 1.7 + len(lanes) * (1.15 if len(lanes) < 7 else 0.7))
+    for queue, (stays, (times, counts)) in enumerate(zip(lanes, lengths, strict=True)):
+        top = counts * _FILLED / longest - queue
+        axes.fill_between(times, -queue, top, step="post", color=_WAITING, lw=0, zorder=2)
+        axes.axhline(-queue, color="0.6", lw=0.6)
+        for lost, label in ((False, "an arrival"), (True, "a lost customer")):
+            came = [stay.arrival for stay in stays if stay.lost == lost]
+            axes.plot(came, np.full(len(came), -queue - 0.06), **_KEY[label], markersize=5)
+    _draw_visits(axes, history, start, end)
+    _draw_activities(axes, history, start, end, _FILLED / longest)
+    _label(figure, axes, scenario, (start, end), longest)
+    has_losses = any(stay.lost for stays in lanes for stay in stays)
+    handles = [
+        Line2D([], [], label=k, **v) for k, v in _KEY.items() if has_losses or "lost" not in k
+    ]
+    figure.legend(handles=handles, loc="outside lower center", ncols=3 + has_losses, frameon=False)
+    return figure
+
+
+def _readable_end(history: History, start: float) -> float:
+    """Empty polls before the first customers do not cut the picture short."""
+    services = [a.start for a in history.activities if a.doing == "service" and a.start >= start]
+    polls = [call.start for call in history.calls if call.start > start]
+    by_services = services[_READABLE_SERVICES:][:1]
+    by_polls = [
+        max([time, *services[10:11]]) for time in polls[_READABLE_POLLS:][:1] if services[10:]
+    ]
+    return (
+        min(time for time in (history.duration, *by_services, *by_polls) if time > start)
+        if start < history.duration
+        else start
+    )
+
+
+def _lengths(stays: Sequence[Stay], start: float, end: float) -> tuple[Floats, Floats]:
+    """The times at which the number present changes, and that number from each on."""
+    came = np.sort([stay.arrival for stay in stays if not stay.lost])
+    left = np.sort([stay.departure for stay in stays if stay.departure is not None])
+    times = np.unique(np.clip([start, end, *came, *left], start, end))
+    counts = np.searchsorted(came, times, "right") - np.searchsorted(left, times, "right")
+    return times, counts.astype(float)
+
+
+def _draw_visits(axes: Axes, history: History, start: float, end: float) -> None:
+    calls = [c for c in history.calls if c.queue < _LANES and c.start < end]
+    calls = [c for c in calls if c.end is None or c.end >= start]
+    for queue in {call.queue for call in calls}:
+        spans = [
+            (c.start, (end if c.end is None else c.end) - c.start)
+            for c in calls
+            if c.queue == queue
+        ]
+        axes.broken_barh(spans, (-queue, _FILLED + 0.04), color=_VISIT, lw=0, zorder=1)
+    polls = [call for call in calls if call.start >= start]
+    polls = polls if len(polls) <= _READABLE_POLLS else [call for call in polls if call.found]
+    heights = [_FILLED + 0.08 - call.queue for call in polls]
+    axes.plot([call.start for call in polls], heights, "v", color="black", markersize=4)
+    for call, height in zip(polls[: 2 * _READABLE_POLLS], heights, strict=False):
+        place = {"xytext": (4, -2), "textcoords": "offset points"}
+        axes.annotate(str(call.found), (call.start, height), fontsize=8, **place)  # type: ignore[arg-type]
+
+
+def _draw_activities(
+    axes: Axes, history: History, start: float, end: float, customer: float
+) -> None:
+    """A service is a block as high as one `customer`. A switchover leads from a lane to another."""
+    polls: dict[int, list[tuple[float, int]]] = {}
+    for call in history.calls:
+        polls.setdefault(call.server, []).append((call.start, call.queue))
+    blocks: dict[float, list[tuple[float, float]]] = {}
+    path: list[tuple[float, float]] = []
+    for one in (a for a in history.activities if a.end > start and a.start < end):
+        if one.doing == "service":
+            blocks.setdefault(one.server * customer - one.queue, []).append(
+                (one.start, one.end - one.start)
+            )
+        elif before := bisect_left(polls.get(one.server, []), (one.start, np.inf)):
+            path += [
+                (one.start, -polls[one.server][before - 1][1]),
+                (one.end, -one.queue),
+                (np.nan, np.nan),
+            ]
+    for base, spans in blocks.items():
+        axes.broken_barh(
+            spans, (base, customer), facecolor=_SERVED, edgecolor="white", lw=0.6, zorder=3
+        )
+    axes.plot(*np.reshape(path, (-1, 2)).T, color=_MOVING, lw=0.9, zorder=4)
+
+
+def _label(
+    figure: Figure, axes: Axes, scenario: Scenario, span: tuple[float, float], longest: int
+) -> None:
+    names = scenario.names[:_LANES]
+    places = -np.arange(len(names))
+    axes.set(
+        xlim=span,
+        ylim=(0.8 - len(names), 0.95),
+        xlabel=f"time ({figures.literal(scenario.clock.label)})",
+    )
+    axes.set_yticks(places + _FILLED / 2, [figures.literal(f"queue {name}", 16) for name in names])
+    axes.tick_params(axis="y", length=0)
+    axes.grid(False)
+    scale = axes.secondary_yaxis("right")
+    scale.set_yticks(
+        [*places, *(places + _FILLED)], ["0"] * len(names) + [str(longest)] * len(names), fontsize=8
+    )
+    scale.set_ylabel("customers present")
+    cut = (
+        f"(the first {_LANES} of {len(scenario.queues)} queues)"
+        if len(scenario.queues) > _LANES
+        else ""
+    )
+    figure.suptitle(f"{figures.literal(scenario.title, 80)} {cut}".strip())
