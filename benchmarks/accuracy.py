@@ -2,7 +2,7 @@
 
     python benchmarks/accuracy.py SEED [SCENARIOS [FAMILY...]]
 
-With 100 scenarios of every family, the result is saved as the errors that `solve` shows, and the docs'
+With 60 scenarios of every family, the result is saved as the errors that `solve` shows, and the docs'
 tables are written from it. What was computed is kept in build/.
 """
 
@@ -16,6 +16,7 @@ import numpy as np
 from accuracy_tables import ROOT, SAVED, measured_code, refined_table, write_docs
 
 import pollsim
+from pollsim.analytic.methods import METHODS
 from pollsim.validation.comparison.random_systems import FAMILIES
 from pollsim.validation.parallel.progress import Progress
 from pollsim.validation.parallel.workers import open_workers
@@ -23,7 +24,9 @@ from pollsim.validation.parallel.workers import open_workers
 PRECISION = 0.008
 RESOLVED = 0.1
 """A simulated loss counts if its half-width is at most this share of it."""
-FULL = 100
+FULL = 60
+BUDGET = 10
+"""Seconds for one simulation. A scenario whose reference stays twice too wide is left out."""
 
 
 def kept(key, compute):
@@ -41,9 +44,13 @@ def kept(key, compute):
 def simulated(family, scenario):
     """Each queue's value, and its loss if that is resolved."""
     alike = scenario.is_rotational
+    precision = PRECISION * (1.5 if alike else 1)
     result = pollsim.simulate(
-        scenario, precision=PRECISION * (1.5 if alike else 1), measure=family.measure, jobs=1
+        scenario, precision=precision, measure=family.measure, time_budget=BUDGET, jobs=1
     )
+    rows = [result.row(family.measure, queue) for queue in scenario.names]
+    if any(row.half_width > 2 * precision * row.value for row in rows):
+        return {}
     found = {}
     for queue in ["all"] if alike else scenario.names:
         loss = result.row("loss", queue)
@@ -56,8 +63,13 @@ def simulated(family, scenario):
 
 
 def solved(scenario, method):
+    """A paper's method is left out where a default `solve` would leave it out as too slow."""
     began = time.process_time()
     try:
+        if method != "refined":
+            METHODS[method].check(scenario.in_slots)
+            if METHODS[method].too_slow(scenario.in_slots):
+                return None
         rows = pollsim.solve(scenario, method).rows
     except pollsim.NoAnswerError as error:
         if method == "refined":
@@ -70,7 +82,7 @@ def trial(family, scenario, code):
     """For each method: the error of each measure at the queue where it is largest, and the seconds."""
     data, found = scenario.to_dict(), {}
     truth = kept([data, PRECISION], partial(simulated, family, scenario))
-    for method in filter(None, [family.paper, "refined"]):
+    for method in filter(None, [family.paper, "refined"] if truth else []):
         if answer := kept([data, method, code], partial(solved, scenario, method)):
             found[method] = {"seconds": answer[1]}
             for queue, measure, value in answer[0]:

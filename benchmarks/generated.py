@@ -12,4 +12,5 @@ def content(page, name):
 
 
 def fill(page, name, text):
-    page.write_text(_block(name).sub(lambda _: f"{text}\n", page.read_text("utf-8")), "utf-8")
+    filled = _block(name).sub(lambda _: f"{text}\n", page.read_text("utf-8"), count=1)
+    page.write_text(filled, "utf-8")

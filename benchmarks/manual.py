@@ -14,7 +14,7 @@ from pollsim.validation.output.words import capitalised
 
 DOCS = Path(__file__).parent.parent / "docs"
 GATED = {
-    "title": "Gated service: a visit serves those found at the poll, and later arrivals wait for the next",
+    "title": "Gated service: a visit serves those found at the poll; later arrivals must wait",
     "time": "continuous",
     "unit": "min",
     "defaults": {"service": 2, "switchover": 2, "discipline": "gated"},

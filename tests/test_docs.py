@@ -110,7 +110,8 @@ def test_the_notebook_prints_what_it_shows(tmp_path):
     notebook = nbformat.read(ROOT / "docs/tour.ipynb", as_version=4)
     shown = printed(notebook)
     nbclient.NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
-    assert shown and printed(notebook) == shown
+    assert shown
+    assert printed(notebook) == shown
 
 
 def test_the_citation_is_of_this_version():

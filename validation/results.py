@@ -224,8 +224,9 @@ def _result_of(data: dict[str, Any]) -> Result:
             queue["discipline"] = _absent_function(queue["discipline"].removeprefix(PYTHON_PREFIX))
     if function := data["scenario"].get("routing", {}).get("function"):
         data["scenario"]["routing"] = _absent_function(function.removeprefix(PYTHON_PREFIX))
-    if "seed" in data["settings"]:  # it was run before there were control variates
-        data["settings"].setdefault("variance_reduction", False)
+    settings = data["settings"]
+    if "seed" in settings and not (settings.get("slots") or settings.get("duration")):
+        settings.setdefault("variance_reduction", False)  # release 0.1.0 had no control variates
     distributions = {
         (distribution["source"], distribution["queue"], distribution["name"]): Pmf(
             _values(distribution["values"]), np.array(distribution["probabilities"], float)

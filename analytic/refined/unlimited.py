@@ -44,6 +44,7 @@ def conditions(scenario: Scenario) -> None:
         if queue.rule.is_unbounded:
             require(not (queue.classes and queue.rule.gate is Gate.BINOMIAL), _ALONE)
             continue
+        require(queue.rule.gate not in (Gate.GLOBAL, Gate.BINOMIAL), "no limit behind such a gate")
         require(not queue.classes and not scenario.traffic.is_routed, _ALONE)
         require(not (queue.rule.deadline and scenario.is_continuous), "time limits in slots")
         require(not (queue.rule.deadline and getattr(queue.arrivals, "batch", None)), _SINGLY)

@@ -68,7 +68,7 @@ def test_the_closed_moments_are_exact_for_equal_queues_with_limit_1():
     scenario = gated_limited.case(1).in_slots
     # Takagi's formula for symmetric limited-1 service, less half a slot.
     wait = (0.075 * 100 + 2.5 * (8 + 0.75)) / (2 * (1 - 0.75 - 0.075 * 2.5)) - 0.5
-    assert unlimited.delays(scenario) == pytest.approx(wait)
+    assert unlimited.delays(scenario).mean() == pytest.approx(wait)
 
 
 @pytest.mark.parametrize("phases", [2, 5])
@@ -145,7 +145,7 @@ WITH_WALKS = system(
         (tran_gia.case(125, 1.5, 1.5), "wait_mean", 0.1),
         (tran_gia.case(62, 1, 1, switchover=1, room=30), "wait_mean", 0.2),
         (SIDE_BY_SIDE, "wait_mean", 0.1),
-        (UNEQUAL_MACHINES, "wait_mean", 0.08),
+        (UNEQUAL_MACHINES, "wait_mean", 0.25),  # the weak case that refined.md names
         (UNEQUAL_SWITCH, "sojourn_mean", 0.08),
         (CUT_SERVICES, "sojourn_mean", 0.08),
         (jou.case(4, 0.9, 20), "sojourn_mean", 0.04),

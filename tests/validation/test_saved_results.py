@@ -39,6 +39,8 @@ def test_a_result_with_a_discipline_in_python_loads_but_says_it_cannot_run(tmp_p
 def test_format_1_opens_whole(name):
     stored = json.loads((FORMAT_1 / name).read_text("utf-8"))
     result = pollsim.load_result(FORMAT_1 / name.removesuffix("/result.json"))
+    if not stored["settings"]["slots"]:
+        stored["settings"]["variance_reduction"] = False
     assert json.loads(result.to_json(distributions=True)) == stored | {
         "pollsim_version": pollsim.__version__
     }
@@ -50,7 +52,8 @@ def test_a_sweep_folder_of_format_1_can_be_swept_again(tmp_path):
     shutil.copytree(FORMAT_1 / "sweep", tmp_path, dirs_exist_ok=True)
     old, points = pollsim.load_result(tmp_path), set((tmp_path / "points").iterdir())
     again = pollsim.sweep(old.scenario, out=tmp_path, jobs=1, **old.settings)
-    assert again.frame.value.tolist() == pytest.approx(old.frame.value.tolist(), nan_ok=True)
+    shared = again.frame.query("measure != 'length_at_poll'")
+    assert shared.value.tolist() == pytest.approx(old.frame.value.tolist(), nan_ok=True)
     assert points <= set((tmp_path / "points").iterdir())
 
 
@@ -63,7 +66,7 @@ def test_a_slotted_run_gives_the_numbers_of_the_first_release(case):
     """A trace is now replayed in whole periods by default, so it gets the lengths that were saved."""
     traced = any(each["arrivals"]["type"] == "trace" for each in case["scenario"]["queue"])
     lengths = {"slots": case["slots"], "warmup": case["warmup"]} if traced else {}
-    result = pollsim.simulate(case["scenario"], replications=3, **lengths)
+    result = pollsim.simulate(case["scenario"], replications=3, variance_reduction=False, **lengths)
     assert (result.settings["slots"], result.settings["warmup"]) == (case["slots"], case["warmup"])
     for measure, value in case["values"].items():
         assert result.row(measure).value == (value and pytest.approx(value, rel=1e-10))

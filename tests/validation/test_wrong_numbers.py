@@ -39,7 +39,7 @@ def test_a_run_that_missed_rare_long_values_says_so(key, value, time):
 )
 def test_one_that_has_seen_its_share_does_not(service, seed):
     data = continuous(queue(renewal("lognormal", mean=3, cv=2), service, switchover=1))
-    assert about(pollsim.simulate(data, seed=seed), "rare-values") == []
+    assert about(pollsim.simulate(data, seed=seed, variance_reduction=False), "rare-values") == []
 
 
 @pytest.mark.parametrize("slots", [None, 1000, 1234, 7001])
@@ -149,7 +149,7 @@ def geometric(mean):
     ],
 )
 def test_a_method_that_would_take_long_runs_only_by_name(data):
-    assert about(pollsim.solve(data), "left-out") == [(None, "gated-limited"), (None, "refined")]
+    assert about(pollsim.solve(data), "left-out") == [(None, "gated-limited")]
 
 
 def test_a_distribution_too_long_to_tabulate_is_refused_with_its_queue():

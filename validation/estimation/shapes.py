@@ -4,7 +4,6 @@ Arrays have a column for each queue and class and, last, one for all queues toge
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
 
 import numpy as np
 
@@ -43,7 +42,8 @@ class Shapes:
     ) -> None:
         self._scenario, self._tallies, self._steps, self._given = scenario, tallies, steps, pooled
         self._queues, self._columns = len(scenario.queues), len(scenario.columns)
-        self._half_width, self._below = half_width, lru_cache(1)(self._cumulative)
+        self._half_width = half_width
+        self._last_below: dict[int, Floats] = {}
 
     def _each(self, kind: int) -> list[Histograms]:
         return [one.histograms[kind] for one in self._tallies]
@@ -61,9 +61,13 @@ class Shapes:
         every = values[..., : self._queues].sum(axis=-1, keepdims=True)
         return np.concatenate([values, every], axis=-1, dtype=float)
 
-    def _cumulative(self, kind: int) -> Floats:
-        table = self._with_all(self._pooled(kind))
-        return np.cumsum(table, axis=0, out=table)
+    def _below(self, kind: int) -> Floats:
+        """Cumulative counts. With many queues they are large, so only the last kind's are kept."""
+        if kind not in self._last_below:
+            self._last_below.clear()
+            table = self._with_all(self._pooled(kind))
+            self._last_below[kind] = np.cumsum(table, axis=0, out=table)
+        return self._last_below[kind]
 
     def _counts(self, kind: int) -> Floats:
         """By [replication, column]."""
@@ -182,7 +186,7 @@ class Shapes:
 
     def distributions(self) -> dict[PmfKey, Pmf]:
         """The observed distributions. A bin that holds several values stands at its middle."""
-        self._below.cache_clear()
+        self._last_below.clear()
         found = {}
         for name, kind in (KINDS | _VACATIONS).items():
             counts, of_times = self._pooled(kind), name not in COUNT_DISTRIBUTIONS

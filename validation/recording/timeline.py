@@ -1,6 +1,6 @@
 """A record as a picture: a lane for each queue, and the server's way through them."""
 
-from bisect import bisect_left
+from bisect import bisect_right
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,11 +11,12 @@ from pollsim.scenarios.errors import InputError
 from pollsim.scenarios.model import Scenario
 from pollsim.validation.output import figures
 from pollsim.validation.output.canvas import Axes, Figure, Line2D, own_style
-from pollsim.validation.recording.history import History, Stay
+from pollsim.validation.recording.history import Activity, Call, History, Stay
 
-_LANES, _READABLE_SERVICES, _READABLE_POLLS = 12, 60, 60
+_LANES, _FEW_SERVICES, _READABLE_SERVICES, _READABLE_POLLS = 12, 10, 60, 60
 _FILLED = 0.68
 """The share of its lane that the longest queue takes."""
+_THINNEST = 0.06
 _WAITING, _SERVED, _VISIT, _MOVING = "#A9D6F0", figures.COLOURS[0], "#FBEBC8", figures.COLOURS[1]
 _BLOCK = {"linestyle": "none", "marker": "s", "markersize": 10}
 _KEY: dict[str, dict[str, Any]] = {
@@ -53,7 +54,11 @@ def timeline(scenario: Scenario, history: History, start: float, end: float | No
             came = [stay.arrival for stay in stays if stay.lost == lost]
             axes.plot(came, np.full(len(came), -queue - 0.06), **_KEY[label], markersize=5)
     _draw_visits(axes, history, start, end)
-    _draw_activities(axes, history, start, end, _FILLED / longest)
+    seen = [one for one in history.activities if one.end > start and one.start < end]
+    _draw_services(
+        axes, [a for a in seen if a.doing == "service"], max(_FILLED / longest, _THINNEST)
+    )
+    _draw_switchovers(axes, [a for a in seen if a.doing != "service"], history.calls)
     _label(figure, axes, scenario, (start, end), longest)
     has_losses = any(stay.lost for stays in lanes for stay in stays)
     handles = [
@@ -64,18 +69,15 @@ def timeline(scenario: Scenario, history: History, start: float, end: float | No
 
 
 def _readable_end(history: History, start: float) -> float:
-    """Empty polls before the first customers do not cut the picture short."""
-    services = [a.start for a in history.activities if a.doing == "service" and a.start >= start]
+    """After so many services or polls; but empty polls alone do not end it before a few services."""
+    services = [a.start for a in history.activities if a.doing == "service" and a.start > start]
     polls = [call.start for call in history.calls if call.start > start]
-    by_services = services[_READABLE_SERVICES:][:1]
-    by_polls = [
-        max([time, *services[10:11]]) for time in polls[_READABLE_POLLS:][:1] if services[10:]
-    ]
-    return (
-        min(time for time in (history.duration, *by_services, *by_polls) if time > start)
-        if start < history.duration
-        else start
-    )
+
+    def after(times: list[float], count: int) -> float:
+        return times[count] if count < len(times) else history.duration
+
+    by_polls = max(after(polls, _READABLE_POLLS), after(services, _FEW_SERVICES))
+    return min(after(services, _READABLE_SERVICES), by_polls)
 
 
 def _lengths(stays: Sequence[Stay], start: float, end: float) -> tuple[Floats, Floats]:
@@ -106,30 +108,29 @@ def _draw_visits(axes: Axes, history: History, start: float, end: float) -> None
         axes.annotate(str(call.found), (call.start, height), fontsize=8, **place)  # type: ignore[arg-type]
 
 
-def _draw_activities(
-    axes: Axes, history: History, start: float, end: float, customer: float
-) -> None:
-    """A service is a block as high as one `customer`. A switchover leads from a lane to another."""
-    polls: dict[int, list[tuple[float, int]]] = {}
-    for call in history.calls:
-        polls.setdefault(call.server, []).append((call.start, call.queue))
-    blocks: dict[float, list[tuple[float, float]]] = {}
+def _draw_services(axes: Axes, services: Sequence[Activity], height: float) -> None:
+    """Each is a block as high as a customer. Those at one queue and one time lie upon each other."""
+    rows: dict[tuple[int, int], list[Activity]] = {}
+    for one in services:
+        level = 0
+        while (row := rows.setdefault((one.queue, level), [])) and row[-1].end > one.start:
+            level += 1
+        row.append(one)
+    for (queue, level), row in rows.items():
+        spans, band = [(a.start, a.end - a.start) for a in row], (level * height - queue, height)
+        axes.broken_barh(spans, band, facecolor=_SERVED, edgecolor="white", lw=0.6, zorder=3)
+
+
+def _draw_switchovers(axes: Axes, switchovers: Sequence[Activity], calls: Sequence[Call]) -> None:
+    """Each leads from the lane of its server's last poll to the next."""
+    polls: dict[int, list[Call]] = {}
+    for call in calls:
+        polls.setdefault(call.server, []).append(call)
     path: list[tuple[float, float]] = []
-    for one in (a for a in history.activities if a.end > start and a.start < end):
-        if one.doing == "service":
-            blocks.setdefault(one.server * customer - one.queue, []).append(
-                (one.start, one.end - one.start)
-            )
-        elif before := bisect_left(polls.get(one.server, []), (one.start, np.inf)):
-            path += [
-                (one.start, -polls[one.server][before - 1][1]),
-                (one.end, -one.queue),
-                (np.nan, np.nan),
-            ]
-    for base, spans in blocks.items():
-        axes.broken_barh(
-            spans, (base, customer), facecolor=_SERVED, edgecolor="white", lw=0.6, zorder=3
-        )
+    for one in switchovers:
+        own = polls[one.server]
+        origin = own[bisect_right(own, one.start, key=lambda call: call.start) - 1].queue
+        path += [(one.start, -origin), (one.end, -one.queue), (np.nan, np.nan)]
     axes.plot(*np.reshape(path, (-1, 2)).T, color=_MOVING, lw=0.9, zorder=4)
 
 

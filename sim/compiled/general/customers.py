@@ -145,7 +145,7 @@ def _release(state: State, c: int, now: int) -> None:
     state.customers[c]["next"], run["free"] = run["free"], c
     run["present"] -= 1
     source = state.sources[f]
-    if source["kind"] == CLOSED:
+    if state.flows[f]["thinks"]:
         back = now + draw(tables, tables.samplers[source["sampler"]], state.streams[f, ARRIVALS])
         source["time"] = heaps.push(state.thinkers, state.flows[f], back)
         _reschedule(state, f)

@@ -129,6 +129,7 @@ FLOW = np.dtype(
         ("losses", "i8"),
         ("departures", "i8"),
         ("busy", "i8"),
+        ("thinks", "i8"),  # whether its source is closed
     ],
     align=True,
 )
@@ -304,6 +305,7 @@ def _flows(plan: Plan) -> Records:
     flows["queue"], flows["column"] = [f.queue for f in specs], [f.column for f in specs]
     flows["service"], flows["batch"], flows["onward"] = plan.service, plan.batch, plan.onward
     flows["traced"] = [flow.customers.has_traced_service for flow in specs]
+    flows["thinks"] = [flow.customers.arrivals.type == "closed" for flow in specs]
     flows["row"] = plan.tables.samplers["first"][plan.service]
     return flows
 

@@ -176,7 +176,7 @@ def test_precision_is_reached_for_every_queue_and_can_be_replayed():
     result = pollsim.simulate("limited-1", precision=0.004)
     waits = result.frame.query("measure == 'wait_mean'")
     assert (waits.half_width <= 0.004 * waits.value).all()
-    again = pollsim.simulate("limited-1", **{k: result.settings[k] for k in ("slots", "warmup")})
+    again = pollsim.simulate("limited-1", **result.settings | {"precision": None})
     assert again.rows == result.rows
 
 

@@ -22,7 +22,9 @@ def claim(chapter, words):
     return found
 
 
-def test_tran_gia():
+def test_tran_gia(monkeypatch):
+    """`refined` would take most of the time, and no claim rests on it."""
+    monkeypatch.setattr(tran_gia, "REFINED", {"refined": tran_gia._ANALYSES["analysis"]})
     chapter = tran_gia.chapter(STUDY)
     for words in ("mean cycle lies between", "curves cross", "is geometric", "shorter switchovers"):
         assert claim(chapter, words).holds, words

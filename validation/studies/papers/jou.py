@@ -59,9 +59,10 @@ def chapter(study: Study) -> Chapter:
         (size, load, *s) for size in paper.CAPACITIES for s in sources for load in paper.LOADS
     ]
     # The points that the text quotes get the longest runs, and go first.
-    quoted = [key for key in keys if key[1] == 0.9 and key[2:] in ((20, 0), (200, 0))]
+    quoted = [(size, 0.9, 200, 0.0) for size in paper.WORST_DELAY_ERRORS] + [(8, 0.9, 20, 0.0)]
     # So do those of the smooth source at which a small shortfall of the analysis can be seen.
-    slots = dict.fromkeys(quoted, 1e7) | {(4, load, 1, 0.0): 5e6 for load in (0.5, 0.6, 0.7)}
+    slots: dict[Key, float] = dict.fromkeys(quoted, 1e7)
+    slots |= {(4, load, 1, 0.0): 5e6 for load in (0.5, 0.6, 0.7)}
     # And so does the burstiest source, at the lightest load where a long run resolves its loss.
     slots |= {(8, 0.4, 200, 0.0): 3e7}
     slots |= {key: 2.5e5 / key[1] for key in keys if key not in slots}
