@@ -182,7 +182,7 @@ def test_a_system_with_rows_for_only_some_queues_draws_a_warning(study):
     assert "only 1 of its 3 queues" in pollsim.reproduce(path, jobs=1).warnings[0]
 
 
-HEAVY = continuous(queue(poisson(0.93), exponential(1)))
+HEAVY = continuous(queue(poisson(0.93), exponential(1), "limited", limit=1))  # beyond `exact`
 P99 = {"column": "W", "measure": "wait_p99"}
 
 
