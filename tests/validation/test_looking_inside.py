@@ -184,3 +184,15 @@ def test_a_page_leads_with_the_answer_and_shows_equal_queues_once(tmp_path):
     assert "queue 1 (of 5 alike)" in page
     assert "queue 2" not in page
     assert "queue 2" in (tmp_path / "tables/table-1.csv").read_text("utf-8")
+
+
+@pytest.mark.parametrize("engine", ["fast", "simpy"])
+def test_a_backlog_at_a_queue_without_a_source_leaves_for_good(engine):
+    feeder = {"arrivals": {"type": "trace", "times": [90], "period": 100}, "next": {"2": 1}}
+    scenario = {
+        "defaults": {"service": 2, "switchover": 1, "discipline": "gated"},
+        "queue": [feeder, {"initial": 3}],
+    }
+    result = pollsim.simulate(scenario, transient=1, slots=50, engine=engine)
+    assert result.value("throughput", 2) == pytest.approx(3 / 50)
+    assert result.value("wait_mean", 2) == pytest.approx((1 + 3 + 5) / 3)
