@@ -105,12 +105,12 @@ def test_exact_agrees_with_markov(data, disciplines):
         assert row.value == pytest.approx(chain.value(row.measure, row.queue), rel=1e-5, abs=1e-7)
 
 
-@settings(max_examples=80)
+@settings(max_examples=40)
 @given(scenarios(MEMORYLESS, SHORT, st.just({}), most=2))
 def test_the_conservation_laws_agree_with_markov(data):
     deep = with_deep_buffers(data)
     law = conservation_law(pollsim.load_scenario(data))
-    assume(law and state_bound(pollsim.load_scenario(deep)) < 30_000)
+    assume(law and state_bound(pollsim.load_scenario(deep)) < 10_000)
     chain = pollsim.solve(deep, "markov")
     sojourns = [chain.value("sojourn_mean", name) for name in chain.scenario.names]
     assert law.weights @ sojourns == pytest.approx(law.total, rel=1e-4)

@@ -170,7 +170,7 @@ def test_the_measured_error_is_shown_and_a_stray_scenario_draws_a_warning():
     assert str(inside).count("measured error of loss") == 2
     (warning,) = pollsim.solve(tran_gia.case(100, 1, 1, room=30), "tran-gia").warnings[-1:]
     assert "buffer 30 (measured: 1 to 8)" in warning
-    other_kind = system(queue(poisson(0.1), 2, "limited", limit=2, count=5), routing="random")
+    other_kind = system(queue(poisson(0.02), 2, "limited", limit=2, count=5), routing="random")
     other_kind["queue"][0]["switchover"] = 1
     assert "not been measured" in pollsim.solve(other_kind, "refined").warnings[0]
 

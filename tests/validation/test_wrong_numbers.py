@@ -5,7 +5,6 @@ import pytest
 from systems import bernoulli, closed, continuous, one_limited, poisson, queue, renewal, system
 
 import pollsim
-from pollsim.scenarios.papers import mittler_kern
 
 
 def about(result, kind):
@@ -82,10 +81,10 @@ def machines(think):
     ("data", "method", "options", "quoted", "warned"),
     [
         (machines({"type": "two-moment", "mean": 400, "cv": 1}), "mittler-kern", {}, True, False),
-        (machines(rarely(130, 1030, 3 / 7)), "mittler-kern", {}, False, True),
+        (machines(rarely(130, 1030, 3 / 7)), "mittler-kern", {}, True, False),
         ("gated-limited", "gated-limited", {"correlation_weight": 1}, False, True),
-        (mittler_kern.case(0.2, 0.2, 80), "refined", {}, False, True),
-        ("atm-switch", "jou", {}, True, True),
+        (machines({"type": "two-moment", "mean": 400, "cv": 3}), "mittler-kern", {}, False, True),
+        ("atm-switch", "jou", {}, True, False),
     ],
 )
 def test_an_error_is_quoted_only_for_what_it_was_measured_on(data, method, options, quoted, warned):

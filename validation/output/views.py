@@ -65,9 +65,15 @@ def shown_queues(result: ResultData, once: bool) -> dict[str, str]:
     names, count = list(scenario.columns), len(scenario.queues)
     if count == 1:
         names = names[1:]
-    elif once and scenario.is_rotational and len(names) == count:
+    elif once and scenario.is_rotational and len(names) == count and _are_numbered(names):
         return {names[0]: f"{names[0]} (of {count} alike)"}
     return {name: name for name in names}
+
+
+def _are_numbered(names: list[str]) -> bool:
+    """As against queues that the user named one by one, and will look for."""
+    stem = names[0].removesuffix("1")
+    return names == [f"{stem}{number}" for number in range(1, len(names) + 1)]
 
 
 def footer_of(result: ResultData) -> str:

@@ -59,15 +59,6 @@ def test_stress_and_reproduce_give_the_same_on_a_cluster(cluster):
     assert there.to_json() == here.to_json()
     there = pollsim.reproduce("study", scheduler=address)
     assert there.to_json() == pollsim.reproduce("study", jobs=1).to_json()
-    there = pollsim.reproduce("mittler-kern", scheduler=address)
-    # Everything printed comes out, except the analytic values that the paper's cut explains.
-    counts = there.frame.groupby(["column", "verdict"]).size().to_dict()
-    assert counts == {
-        ("analysis", "differs"): 7,
-        ("analysis", "reproduced"): 21,
-        ("simulation", "reproduced"): 29,
-    }
-    assert there.frame.query("verdict == 'differs'").reason.str.contains("cutting").all()
 
 
 def test_the_command_line_takes_an_address(cluster):

@@ -1,12 +1,19 @@
-"""The chapters of the papers that print figures alone, on fewer points and shorter runs."""
+"""Chapters of the reproduction, mostly on fewer points and shorter runs.
+
+The paper's method stands in for `refined`, which would take most of the time, and has its own tests.
+"""
+
+from collections import Counter
+from dataclasses import replace
 
 import pytest
 
+from pollsim.analytic.methods import METHODS
 from pollsim.scenarios.papers import jou as jou_cases
 from pollsim.validation.parallel.progress import SILENT
 from pollsim.validation.parallel.workers import Workers
 from pollsim.validation.studies.chapter import Study
-from pollsim.validation.studies.papers import jou, tran_gia
+from pollsim.validation.studies.papers import jou, mittler_kern, tran_gia
 
 
 class ShortStudy(Study):
@@ -23,7 +30,6 @@ def claim(chapter, words):
 
 
 def test_tran_gia(monkeypatch):
-    """`refined` would take most of the time, and no claim rests on it."""
     monkeypatch.setattr(tran_gia, "REFINED", {"refined": tran_gia._ANALYSES["analysis"]})
     chapter = tran_gia.chapter(STUDY)
     for words in ("mean cycle lies between", "curves cross", "is geometric", "shorter switchovers"):
@@ -31,7 +37,21 @@ def test_tran_gia(monkeypatch):
     assert sum(hasattr(block, "figure") for block in chapter.blocks) == 5
 
 
+def test_mittler_kern(monkeypatch):
+    """Everything printed comes out, except the analytic values that the paper's cut explains."""
+    stand_in = replace(METHODS["mittler-kern"], name="refined")
+    monkeypatch.setattr(mittler_kern, "METHODS", {**METHODS, "refined": stand_in})
+    cells = mittler_kern.chapter(Study(STUDY.workers, seed=1, thorough=False)).cells
+    assert Counter((cell.column, cell.verdict) for cell in cells) == {
+        ("analysis", "differs"): 7,
+        ("analysis", "reproduced"): 21,
+        ("simulation", "reproduced"): 29,
+    }
+    assert all("cutting" in cell.reason for cell in cells if cell.verdict == "differs")
+
+
 def test_jou(monkeypatch):
+    monkeypatch.setattr(jou, "REFINED", {"refined": jou._ANALYSES["analysis"]})
     monkeypatch.setattr(jou_cases, "LOADS", (0.7, 0.9))
     monkeypatch.setattr(jou_cases, "CORRELATIONS", (0.0, 0.4))
     chapter = jou.chapter(STUDY)
