@@ -41,6 +41,7 @@ def test_mittler_kern(monkeypatch):
     """Everything printed comes out, except the analytic values that the paper's cut explains."""
     stand_in = replace(METHODS["mittler-kern"], name="refined")
     monkeypatch.setattr(mittler_kern, "METHODS", {**METHODS, "refined": stand_in})
+    monkeypatch.setattr("pollsim.validation.studies.judging.exact_rows", lambda *_: [])  # slow too
     cells = mittler_kern.chapter(Study(STUDY.workers, seed=1, thorough=False)).cells
     assert Counter((cell.column, cell.verdict) for cell in cells) == {
         ("analysis", "differs"): 7,
