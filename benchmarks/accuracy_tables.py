@@ -7,10 +7,10 @@ from pathlib import Path
 from generated import fill
 
 from pollsim.validation.comparison.random_systems import FAMILIES
+from pollsim.validation.output.words import in_words
 
 ROOT = Path(__file__).parent.parent
 SAVED = ROOT / "validation/comparison/accuracy.json"
-WORDS = {"wait_mean": "mean wait", "sojourn_mean": "mean sojourn"}
 FINDINGS = {
     "tran-gia": "Two equations are wrong as printed",
     "gated-limited": (
@@ -55,7 +55,7 @@ def refined_table(saved):
     for family in FAMILIES:
         for method, own in saved["families"].get(family.name, {}).items():
             lines.append(
-                f"| {family.title} | {WORDS[family.measure]} | `{method}` | "
+                f"| {family.title} | {in_words(family.measure)} | `{method}` | "
                 f"{_cells(own[family.measure])} "
                 f"{_cells(own.get('loss'))} {own['seconds'][0]:.2f} / {own['seconds'][1]:.1f} |"
             )
@@ -77,7 +77,13 @@ def findings_table(saved):
             for m in (family.paper, "refined")
         ]
         link = f"[`{family.paper}`](docs/methods/{family.paper}.md)" if family.paper else ""
-        cells = [link, FINDINGS.get(family.paper, ""), family.title, WORDS[family.measure], *errors]
+        cells = [
+            link,
+            FINDINGS.get(family.paper, ""),
+            family.title,
+            in_words(family.measure),
+            *errors,
+        ]
         lines.append(f"| {' | '.join(cells)} |")
     return "\n".join(lines)
 

@@ -13,7 +13,7 @@ from pollsim.validation.output import files, terminal
 from pollsim.validation.output.canvas import Figure
 from pollsim.validation.output.document import Picture, Table, fragment
 from pollsim.validation.output.views import View
-from pollsim.validation.result_data import FORMAT_VERSION, version
+from pollsim.validation.result_data import json_heading
 from pollsim.validation.settings import named_option
 from pollsim.validation.studies.chapter import Chapter, Claim, shown_counts
 
@@ -54,9 +54,7 @@ class Reproduction:
 
     def to_json(self) -> str:
         data = {
-            "format_version": FORMAT_VERSION,
-            "pollsim_version": version(),
-            "command": "reproduce",
+            **json_heading("reproduce"),
             "settings": self.settings,
             **warnings_to_json(self.warnings),
             "results": [cell | {"published": float(cell["published"])} for cell in self._cells()],

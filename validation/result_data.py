@@ -23,6 +23,11 @@ def version() -> str:
     return metadata.version("pollsim")
 
 
+def json_heading(command: str) -> dict[str, Any]:
+    """The keys with which every command's JSON begins."""
+    return {"format_version": FORMAT_VERSION, "pollsim_version": version(), "command": command}
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class ResultData:
     """`Result` adds the ways to look at it."""
@@ -57,9 +62,7 @@ class ResultData:
     def to_json(self, distributions: bool = False) -> str:
         """The result as strict JSON, with its distributions only if they are asked for."""
         data = {
-            "format_version": FORMAT_VERSION,
-            "pollsim_version": version(),
-            "command": self.command,
+            **json_heading(self.command),
             "scenario": self.scenario.to_dict(),
             "settings": self.settings,
             **warnings_to_json(self.warnings),

@@ -7,7 +7,14 @@ from pollsim.validation.fitting import views
 from pollsim.validation.fitting.candidates import Evidence, Fitted
 from pollsim.validation.output import figures
 from pollsim.validation.output.canvas import Axes, Figure, own_style
-from pollsim.validation.output.document import Block, Bullets, Code, Page, Picture, Table
+from pollsim.validation.output.document import (
+    Block,
+    Code,
+    Page,
+    Picture,
+    Table,
+    warning_blocks,
+)
 
 
 def page_of(fitted: Fitted) -> Page:
@@ -24,7 +31,7 @@ def page_of(fitted: Fitted) -> Page:
         Code(views.snippet_of(fitted)),
     ]
     warnings = [warning for warning in fitted.warnings if warning != fitted.verdict]
-    blocks += [Bullets("Warnings", warnings)] if warnings else []
+    blocks += warning_blocks(warnings)
     if fitted.ranked:
         blocks.append(Picture("fit", caption, figure_of(fitted)))
         blocks.append(Table("candidates", views.view_of(fitted)))

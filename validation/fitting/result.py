@@ -8,7 +8,7 @@ from pollsim.scenarios.notices import Kind, Notice, as_notices, warnings_to_json
 from pollsim.validation.fitting import views
 from pollsim.validation.fitting.candidates import Fitted
 from pollsim.validation.output import files, terminal
-from pollsim.validation.result_data import FORMAT_VERSION, version
+from pollsim.validation.result_data import json_heading
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -70,9 +70,7 @@ class Fit:
 
     def to_json(self) -> str:
         data = {
-            "format_version": FORMAT_VERSION,
-            "pollsim_version": version(),
-            "command": "fit",
+            **json_heading("fit"),
             "settings": self.settings,
             **warnings_to_json(self.warnings),
             "best": self.best,

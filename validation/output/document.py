@@ -91,6 +91,10 @@ class Code:
 Block = str | Table | Picture | Bullets | Code
 
 
+def warning_blocks(warnings: Sequence[str]) -> list[Block]:
+    return [Bullets("Warnings", warnings)] if warnings else []
+
+
 @dataclass(frozen=True)
 class Section:
     anchor: str

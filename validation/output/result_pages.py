@@ -8,7 +8,15 @@ from pollsim.scenarios.files.writing import scenario_file
 from pollsim.scenarios.measures import ALL, unit_of
 from pollsim.scenarios.model import Scenario
 from pollsim.validation.output import numbers, result_figures
-from pollsim.validation.output.document import Block, Bullets, Page, Picture, Table, fragment
+from pollsim.validation.output.document import (
+    Block,
+    Bullets,
+    Page,
+    Picture,
+    Table,
+    fragment,
+    warning_blocks,
+)
 from pollsim.validation.output.files import Folder, csv_text
 from pollsim.validation.output.remarks import remarks_of
 from pollsim.validation.output.views import default_measure, views_of
@@ -20,7 +28,9 @@ _LONG_TABLE = 40
 
 
 def fragment_of(result: ResultData) -> str:
-    return fragment([*_warnings(result), *_tables(result), *remarks_of(result, in_words)])
+    return fragment(
+        [*warning_blocks(result.warnings), *_tables(result), *remarks_of(result, in_words)]
+    )
 
 
 def write_result(result: R, folder: Folder, scenarios: Mapping[str, Scenario]) -> R:
@@ -51,7 +61,7 @@ def _page(result: ResultData) -> Page:
     ]
     answer = [*(details_of(result).summary or ()), *_headline(result)]
     how = [line for line in remarks_of(result, in_words) if line not in answer]
-    blocks: list[Block] = [*answer, *_warnings(result), *pictures, *_tables(result)]
+    blocks: list[Block] = [*answer, *warning_blocks(result.warnings), *pictures, *_tables(result)]
     blocks += [Bullets("How it was computed", how)] if how else []
     title = f"{result.scenario.title or 'Polling system'}: {result.command}"
     footer = f"pollsim {version()}. result.json holds the scenario, the settings and every number."
@@ -65,10 +75,6 @@ def _headline(result: ResultData) -> list[str]:
     found = "; ".join(f"{numbers.cell(row)} by {row.source}" for row in rows)
     about = f"{capitalised(in_words(measure))} over all queues{f', in {unit}' if unit else ''}"
     return [f"{about}: {found}."] if rows else []
-
-
-def _warnings(result: ResultData) -> list[Block]:
-    return [Bullets("Warnings", result.warnings)] if result.warnings else []
 
 
 def _tables(result: ResultData) -> list[Block]:

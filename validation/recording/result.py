@@ -8,7 +8,7 @@ from pollsim.scenarios.notices import Notice, as_notices, warnings_to_json
 from pollsim.validation.output import files, terminal
 from pollsim.validation.output.views import View, understood
 from pollsim.validation.recording.history import History
-from pollsim.validation.result_data import FORMAT_VERSION, strict_json, version
+from pollsim.validation.result_data import json_heading, strict_json, version
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -74,9 +74,7 @@ class Record:
         """The customers as `results`, and the `visits`."""
         return strict_json(
             {
-                "format_version": FORMAT_VERSION,
-                "pollsim_version": version(),
-                "command": "record",
+                **json_heading("record"),
                 "scenario": self.scenario.to_dict(),
                 "settings": self.settings,
                 **warnings_to_json(self.warnings),
@@ -135,11 +133,11 @@ class Record:
 
 def write_record(record: Record, folder: files.Folder) -> Record:
     """Write its page and its tables. Files moved aside become warnings."""
-    from pollsim.validation.output.document import Block, Bullets, Page, Picture, Table
+    from pollsim.validation.output.document import Page, Picture, Table, warning_blocks
 
     def page() -> dict[str, str | bytes]:
         caption = "Each lane is a queue. The server serves one, then switches over to the next."
-        blocks: list[Block] = [Bullets("Warnings", record.warnings)] if record.warnings else []
+        blocks = warning_blocks(record.warnings)
         blocks += [Picture("timeline", caption, record.plot()), Table("first", record._view())]
         footer = f"pollsim {version()}. customers.csv and visits.csv hold every row."
         title = f"{record.scenario.title or 'Polling system'}: record"
