@@ -79,7 +79,7 @@ def by_numpy(**keys):
         ("Bin,Frequency,Cumulative %\n3,2,50.00%\n5,1,75.00%\n13,1,100.00%\nMore,0,100.00%\n", 6),
         ("slots,count,percent\n3,2,50\n5,1,25\n13,1,25\nTotal,4,100\n", 6),
         (SHARES.replace(",", "   "), 6),
-        (gzip.compress(SHARES.encode("utf-16")), 6),
+        (gzip.compress(SHARES.encode("utf-16"), mtime=0), 6),
         (DOUBLED, 60),
         ("wait\n250 ms\n1.75 s\n", 1),
         ("latency (ms)\n250\n1750\n", 1),
@@ -165,7 +165,7 @@ def test_two_readings_are_refused_with_the_key_that_settles_it(saved, content, w
             {},
             "line 3003: has more",
         ),
-        (gzip.compress(b"1\n2\n" * 99)[:-9], {}, "damaged gzip"),
+        (gzip.compress(b"1\n2\n" * 99, mtime=0)[:-9], {}, "damaged gzip"),
         (b"PK\x03\x04junk", {}, "not a readable .xlsx"),
     ],
 )
