@@ -131,6 +131,11 @@ def _gaps(source: object) -> tuple[float, float, Floats]:
 
 
 @inlined
+def are_on(controls: Controls) -> bool:
+    return bool(controls.pooled[0]["on"] > 0)
+
+
+@inlined
 def before_gap(controls: Controls, f: Index, source: Record, present: int, now: int) -> None:
     """Book the gap that a source is about to take. `present` includes those who have just come.
 

@@ -5,7 +5,7 @@ import numpy as np
 from pollsim.sim import tally
 from pollsim.sim.compiled import heaps
 from pollsim.sim.compiled.books import record
-from pollsim.sim.compiled.controls import after_departure, after_time, before_gap
+from pollsim.sim.compiled.controls import are_on, after_departure, after_time, before_gap
 from pollsim.sim.compiled.state import OUT_OF_FUEL, State
 from pollsim.sim.draws import ARRIVALS, CLOSED, SERVICE, Tables, draw, step_source
 from pollsim.sim.jit import Index, Record, inlined, separate
@@ -48,8 +48,7 @@ def admit(state: State, q: Index, through: int) -> bool:
                 state.rings[_ring_index(queue, queue["length"])] = source["time"]
                 queue["length"] += 1
                 queue["found"] += source["time"] <= queue["polled"]
-            queue["arrivals"] += 1
-        if state.controls.pooled[0]["on"]:
+        if are_on(state.controls):
             before_gap(state.controls, q, source, queue["length"], through)
         if source["kind"] == CLOSED:
             came, source["time"] = source["time"], heaps.pop(state.thinkers, queue)
@@ -70,8 +69,11 @@ def admit_all(state: State, through: int) -> bool:
 
 @inlined
 def may_hold_customer(state: State, q: int, through: int) -> bool:
-    """Whether the queue is occupied, or its source has acted by a slot. Sure once it is admitted."""
-    return bool((state.queues[q]["length"] > 0) | (state.sources[q]["time"] <= through))
+    """Whether the queue is occupied, or its source has acted by a slot. Sure once it is admitted.
+
+    One sign bit answers both, so the processor has one branch to guess and not two.
+    """
+    return bool((state.queues[q]["length"] - 1) & (through - state.sources[q]["time"]) >= 0)
 
 
 @inlined
@@ -111,7 +113,7 @@ def serve(state: State, q: int, now: int, deadline: int) -> int:
         queue["work"] = work
         queue["space"] += queue["freed"]
         record(state.books, tally.WAIT, q, now - arrival, 1)
-        if state.controls.pooled[0]["on"]:
+        if are_on(state.controls):
             state.controls.own[q]["wait"] += now - arrival
             state.controls.own[q]["services"] += after_time(
                 state.controls, queue["service"], work, now
@@ -141,7 +143,7 @@ def depart(state: State, q: int, now: int) -> None:
     queue = state.queues[q]
     sojourn = now - state.rings[_ring_index(queue, 0)]
     record(state.books, tally.SOJOURN, q, sojourn, 1)
-    if state.controls.pooled[0]["on"]:
+    if are_on(state.controls):
         after_departure(state.controls, q, sojourn, now)
     record_length(state, q, now)
     queue["head"] += 1

@@ -61,7 +61,7 @@ class FastReplication(CompiledReplication):
         if server["stage"] == SERVING:
             busy[entries["queue"][server["entry"]]] -= server["now"] - self.now
         return {
-            "arrivals": np.array(queues["arrivals"]),
+            "arrivals": queues["head"] + queues["length"] + queues["losses"],
             "losses": np.array(queues["losses"]),
             "departures": np.array(queues["head"]),
             "polls": polls,

@@ -4,7 +4,7 @@ import numpy as np
 
 from pollsim.sim import tally
 from pollsim.sim.compiled.books import record
-from pollsim.sim.compiled.controls import after_time
+from pollsim.sim.compiled.controls import are_on, after_time
 from pollsim.sim.compiled.customers import admit_all, burn, may_hold_customer
 from pollsim.sim.compiled.state import State
 from pollsim.sim.draws import ARRIVALS, NEVER, ROUTING, SWITCHOVER, draw, step_source
@@ -36,7 +36,7 @@ def pass_empty_queues(state: State, now: int, at: int, until: int) -> tuple[int,
             entry = state.entries[at]
             q = entry["queue"]
         else:
-            if state.sources[q]["brings"] or state.queues[q]["length"] > 0:
+            if state.sources[q]["brings"] + state.queues[q]["length"] > 0:
                 break
             server["fuel"] -= 1
             step_source(state.tables, state.sources[q], state.streams[q, ARRIVALS])  # a silence
@@ -158,6 +158,6 @@ def leave(state: State, entry: Record, now: int, served: bool) -> tuple[int, int
     server["arrives"] = now + draw(
         tables, tables.samplers[leg["sampler"]], state.streams[q, SWITCHOVER]
     )
-    if state.controls.pooled[0]["on"]:
+    if are_on(state.controls):
         after_time(state.controls, leg["sampler"], server["arrives"] - now, now)
     return server["arrives"], leg["to"]

@@ -30,7 +30,7 @@ from pollsim.sim.compiled.state import (
     State,
 )
 from pollsim.sim.draws import DISCIPLINE, uniform
-from pollsim.sim.jit import Record, inlined, kernel
+from pollsim.sim.jit import Index, Record, inlined, kernel
 
 
 @kernel
@@ -42,9 +42,9 @@ def advance(state: State, until: int) -> bool:
 def run_until(state: State, until: int) -> bool:
     """Deal with every boundary before `until`. False means a halt on the way."""
     server = state.server[0]
-    now, at, stage, lag = server["now"], server["entry"], server["stage"], server["lag"]
+    now, at, stage = server["now"], server["entry"], server["stage"]
     server["halt"] = -1
-    while now < until and server["halt"] < 0:
+    while now < until:
         if stage == POLLING:
             if server["quick"]:
                 now, at = pass_empty_queues(state, now, at, until)
@@ -52,22 +52,26 @@ def run_until(state: State, until: int) -> bool:
                 now = before_poll(state, now, at, until)
             if now >= until or server["halt"] >= 0:
                 break
-            entry, seen = state.entries[at], now - lag
-            if not (is_lazy(state, entry["queue"]) or admit(state, entry["queue"], seen)):
-                break
-            if not burn(server, 1):
+            entry = state.entries[at]
+            q, seen = entry["queue"], now - server["lag"]
+            if not (is_lazy(state, q) or admit(state, q, seen)) or not burn(server, 1):
                 break
             note_poll(state, entry, now)
-            if not may_hold_customer(state, entry["queue"], seen) or not _open_visit(
-                state, entry, now
-            ):
+            if not may_hold_customer(state, q, seen) or not _open_visit(state, entry, q, now):
                 now, at = leave(state, entry, now, False)
                 continue
-            now, stage = serve(state, entry["queue"], now, server["deadline"]), SERVING
-        entry = state.entries[at]
-        now, stage = _serve_on(state, entry["queue"], now, stage, until)
-        if stage == POLLING:
-            now, at = leave(state, entry, now, True)
+        else:
+            entry = state.entries[at]
+            q = entry["queue"]
+            if stage == SERVING and not _end_service(state, q, now):
+                break
+            stage = _decide(state, q, now)
+            if stage == DECIDING:
+                break
+            if stage == POLLING:
+                now, at = leave(state, entry, now, True)
+                continue
+        now, stage = serve(state, q, now, server["deadline"]), SERVING
     server["now"], server["entry"], server["stage"] = now, at, stage
     if server["halt"] >= 0 or not admit_all(state, until - 1):
         return False
@@ -77,15 +81,15 @@ def run_until(state: State, until: int) -> bool:
 
 
 @inlined
-def _open_visit(state: State, entry: Record, now: int) -> bool:
+def _open_visit(state: State, entry: Record, q: Index, now: int) -> bool:
     """Every discipline is a quota of services, a length to stop at, and a deadline.
 
     Returns whether there is a first service, which is then taken off the quota.
     """
-    server, queue = state.server[0], state.queues[entry["queue"]]
+    server, queue = state.server[0], state.queues[q]
     quota, floor = entry["count_limit"], 0
     queue["found"] += queue["length"]
-    queue["polled"] = now - server["lag"] if is_lazy(state, entry["queue"]) else -1
+    queue["polled"] = now - server["lag"] if is_lazy(state, q) else -1
     if queue["gate"] == UNGATED:
         pass
     elif queue["gate"] == GATED:
@@ -98,7 +102,7 @@ def _open_visit(state: State, entry: Record, now: int) -> bool:
         chosen = 0
         server["fuel"] -= queue["length"]
         for _ in range(queue["length"]):
-            chosen += uniform(state.streams[entry["queue"], DISCIPLINE]) <= queue["probability"]
+            chosen += uniform(state.streams[q, DISCIPLINE]) <= queue["probability"]
         quota = min(quota, chosen)
     server["quota"], server["floor"], server["deadline"] = (
         quota - 1,
@@ -109,31 +113,30 @@ def _open_visit(state: State, entry: Record, now: int) -> bool:
 
 
 @inlined
-def _serve_on(state: State, q: int, now: int, stage: int, until: int) -> tuple[int, int]:
-    """End the service in progress and start further ones. The stage POLLING ends the visit."""
+def _end_service(state: State, q: Index, now: int) -> bool:
+    """False means a halt. One that took no time may be of a customer who came at this boundary."""
+    queue = state.queues[q]
+    if not admit(state, q, now - (1 if queue["work"] else state.server[0]["lag"])):
+        return False
+    if queue["work_left"] == 0:
+        depart(state, q, now)
+    return True
+
+
+@inlined
+def _decide(state: State, q: Index, now: int) -> int:
+    """SERVING if the visit goes on, POLLING if it ends, and DECIDING after a halt."""
     server, queue = state.server[0], state.queues[q]
-    while now < until:
-        seen = now - server["lag"]
-        if stage == SERVING:
-            # A service that took no time may be that of a customer who came at this boundary.
-            if not admit(state, q, now - 1 if queue["work"] else seen):
-                break
-            if queue["work_left"] == 0:
-                depart(state, q, now)
-        if server["quota"] <= 0 or now >= server["deadline"]:
-            return now, POLLING
-        if is_lazy(state, q):
-            goes_on = may_hold_customer(state, q, seen)
-        elif admit(state, q, seen):
-            goes_on = queue["length"] > server["floor"]
-        else:
-            return now, DECIDING
-        if goes_on and queue["tosses"]:
-            goes_on = uniform(state.streams[q, DISCIPLINE]) <= queue["probability"]
-        if not goes_on:
-            return now, POLLING
-        server["quota"] -= 1
-        now, stage = serve(state, q, now, server["deadline"]), SERVING
-        if not burn(server, 1):
-            break
-    return now, stage
+    if server["quota"] <= 0 or now >= server["deadline"]:
+        return POLLING
+    seen = now - server["lag"]
+    if not burn(server, 1) or not (is_lazy(state, q) or admit(state, q, seen)):
+        return DECIDING
+    if not may_hold_customer(state, q, seen):
+        return POLLING
+    if server["floor"] and queue["length"] <= server["floor"]:
+        return POLLING
+    if queue["tosses"] and uniform(state.streams[q, DISCIPLINE]) > queue["probability"]:
+        return POLLING
+    server["quota"] -= 1
+    return SERVING

@@ -102,7 +102,6 @@ QUEUE = np.dtype(
             "i8",
         ),  # arrivals up to this slot were found by the poll, though not yet admitted
         ("found", "i8"),
-        ("arrivals", "i8"),
         ("losses", "i8"),
         ("busy", "i8"),
     ],

@@ -5,7 +5,7 @@ import numpy as np
 from pollsim.sim import tally
 from pollsim.sim.compiled import heaps
 from pollsim.sim.compiled.books import record
-from pollsim.sim.compiled.controls import after_departure, after_join, before_gap
+from pollsim.sim.compiled.controls import are_on, after_departure, after_join, before_gap
 from pollsim.sim.compiled.general.state import NOBODY, STAYING, State
 from pollsim.sim.draws import ARRIVALS, BATCH, CLOSED, ONWARD, SERVICE, draw, step_source
 from pollsim.sim.jit import Index, Record, inlined
@@ -32,7 +32,7 @@ def arrive(state: State, f: Index, now: int) -> bool:
             source["time"] = heaps.pop(state.thinkers, flow)
         if not _offer(state, c, f, now):
             _release(state, c, now)
-    if state.controls.pooled[0]["on"]:
+    if are_on(state.controls):
         present = (
             state.queues[flow["queue"]]["present"]
             if flow["column"] == flow["queue"]
@@ -120,7 +120,7 @@ def depart(state: State, c: int, now: int) -> None:
     f = customer["flow"]
     flow = state.flows[f]
     record(state.books, tally.SOJOURN, flow["column"], now - customer["arrived"], 1)
-    if state.controls.pooled[0]["on"]:
+    if are_on(state.controls):
         after_departure(state.controls, f, now - customer["arrived"], now)
     flow["departures"] += 1
     change_present(state, flow, now, -1)
@@ -132,7 +132,7 @@ def depart(state: State, c: int, now: int) -> None:
         else:
             state.flows[onward]["routed"] += 1
             if _offer(state, c, np.uint32(onward), now):
-                if state.controls.pooled[0]["on"]:
+                if are_on(state.controls):
                     after_join(state.controls, np.uint32(onward))
                 return
     _release(state, c, now)

@@ -5,7 +5,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from pollsim.sim import tally
 from pollsim.sim.compiled.books import record
-from pollsim.sim.compiled.controls import after_time
+from pollsim.sim.compiled.controls import are_on, after_time
 from pollsim.sim.compiled.general.asking import ask
 from pollsim.sim.compiled.general.state import IDLE, POLLING, State
 from pollsim.sim.draws import NEVER, ROUTING, SWITCHOVER, draw
@@ -95,7 +95,7 @@ def _move_on(state: State, server: Record, now: int) -> int:
     sampler = state.switchovers[origin["queue"], state.entries[to]["queue"]]
     stream = state.streams[state.queues[origin["queue"]]["flow"], SWITCHOVER]
     time = draw(tables, tables.samplers[sampler], stream)
-    if state.controls.pooled[0]["on"]:
+    if are_on(state.controls):
         after_time(state.controls, sampler, time, now)
     return time
 

@@ -2,7 +2,7 @@
 
 from pollsim.sim import tally
 from pollsim.sim.compiled.books import record
-from pollsim.sim.compiled.controls import after_time
+from pollsim.sim.compiled.controls import are_on, after_time
 from pollsim.sim.compiled.general.asking import ask
 from pollsim.sim.compiled.general.choice import at_random, candidate
 from pollsim.sim.compiled.general.customers import announce, depart
@@ -104,7 +104,7 @@ def _take(state: State, server: Record, c: int, now: int, time_left: int) -> int
         customer["next"] = NOBODY
         column = state.flows[customer["flow"]]["column"]
         record(state.books, tally.WAIT, column, now - customer["arrived"], 1)
-        if state.controls.pooled[0]["on"]:
+        if are_on(state.controls):
             own, sampler = (
                 state.controls.own[customer["flow"]],
                 state.flows[customer["flow"]]["service"],
