@@ -29,12 +29,7 @@ from pollsim.analytic.numerics.iteration import iterate
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.disciplines import GATED_LIMITED
 from pollsim.scenarios.errors import TooLargeError, UnstableError
-from pollsim.scenarios.features import (
-    RENEWAL_SOURCES,
-    SWITCHOVERS,
-    Coverage,
-    Feature,
-)
+from pollsim.scenarios.features import RENEWAL_SOURCES, SWITCHOVERS, Coverage, Feature
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.stability import limit_utilization
 

@@ -11,9 +11,7 @@ import numpy as np
 from pollsim.analytic.details import MethodDetails
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.errors import ConvergenceError, InputError, NoAnswerError, NotApplicableError
-from pollsim.scenarios.features import (
-    Coverage,
-)
+from pollsim.scenarios.features import Coverage
 from pollsim.scenarios.measures import ALL
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.notices import Notice

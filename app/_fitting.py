@@ -3,10 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from pollsim._arguments import (
-    Out,
-    folder_of,
-)
+from pollsim._arguments import Out, folder_of
 from pollsim.validation.parallel.progress import Progress
 
 if TYPE_CHECKING:

@@ -11,15 +11,12 @@ from pollsim._arguments import (
     written,
 )
 from pollsim.scenarios.files.reading import ScenarioLike, load_scenario
+from pollsim.validation.options import job_count, measure_option
 from pollsim.validation.parallel.progress import Progress
 from pollsim.validation.results import Result
-from pollsim.validation.settings import (
-    job_count,
-    measure_option,
-)
 
 if TYPE_CHECKING:
-    from pollsim.validation.comparison.solving import MethodsLike
+    from pollsim.validation.comparison.choosing import MethodsLike
 
 
 @knows_its_options
@@ -178,7 +175,8 @@ def solve(
     choices, more = options_among(locals()), [] if measure is None else [measure_option(measure)]
     with Progress(progress) as bar:
         system = load_scenario(scenario, allow_python=allow_python)
-        from pollsim.validation.comparison.solving import chosen, run_solve
+        from pollsim.validation.comparison.choosing import chosen
+        from pollsim.validation.comparison.solving import run_solve
 
         methods, folder = chosen(method), folder_of(out)
         return written(run_solve(system, methods, choices, bar, more), folder, bar)
@@ -246,8 +244,8 @@ def compare(
     settings, choices = settings_among(locals()), options_among(locals())
     with Progress(progress) as bar:
         system = load_scenario(scenario, allow_python=allow_python)
+        from pollsim.validation.comparison.choosing import chosen
         from pollsim.validation.comparison.compare import run_comparison
-        from pollsim.validation.comparison.solving import chosen
 
         methods, folder = chosen(method), folder_of(out)
         result, _ = run_comparison(system, methods, choices, settings, job_count(jobs), bar)

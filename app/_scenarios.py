@@ -10,7 +10,7 @@ from pollsim.scenarios.papers import EXAMPLE_STUDY
 from pollsim.scenarios.queues import Queue
 from pollsim.scenarios.routing import Routing
 from pollsim.scenarios.variation import read_point, varied
-from pollsim.validation.settings import named_option
+from pollsim.validation.options import named_option
 
 
 def build_scenario(

@@ -15,16 +15,14 @@ from pollsim.scenarios.files.reading import ScenarioLike, load_scenario
 from pollsim.scenarios.limits import SWEEP_POINTS, TABLE_LENGTH
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.variation import VaryLike, read_vary
+from pollsim.validation.options import whole_option
 from pollsim.validation.parallel.progress import Progress
 from pollsim.validation.parallel.workers import open_workers
 from pollsim.validation.results import Result
-from pollsim.validation.settings import (
-    Settings,
-    whole_option,
-)
+from pollsim.validation.settings import Settings
 
 if TYPE_CHECKING:
-    from pollsim.validation.comparison.solving import MethodsLike
+    from pollsim.validation.comparison.choosing import MethodsLike
     from pollsim.validation.search.points import Job
 
 
@@ -280,7 +278,7 @@ def _values(scenario: Scenario, vary: VaryLike, settings: Settings) -> dict[str,
 
 
 def _job(scenario: ScenarioLike, method: "MethodsLike", arguments: Mapping[str, Any]) -> "Job":
-    from pollsim.validation.comparison.solving import chosen
+    from pollsim.validation.comparison.choosing import chosen
     from pollsim.validation.search.points import Job
 
     settings, choices = settings_among(arguments), options_among(arguments)

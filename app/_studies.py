@@ -7,9 +7,7 @@ from typing import TYPE_CHECKING, Any
 from pollsim._arguments import Out, folder_of
 from pollsim.validation.parallel.progress import Progress
 from pollsim.validation.parallel.workers import open_workers
-from pollsim.validation.settings import (
-    Settings,
-)
+from pollsim.validation.settings import Settings
 
 if TYPE_CHECKING:
     from pollsim.validation.reproduction import Reproduction
@@ -60,8 +58,8 @@ def reproduce(
     >>> sorted(set(cells["verdict"]))
     ['impossible', 'reproduced']
     """
-    from pollsim.validation.studies.chapter import Study
     from pollsim.validation.studies.report import chosen_papers, run_reproduction
+    from pollsim.validation.studies.runs import Study
 
     settings = Settings(seed=seed, time_budget=time_budget)
     with Progress(progress) as bar:

@@ -164,10 +164,8 @@ def trial(seed, number, **options):
             found["faults"] = [traceback.format_exc()]
     times = [*stamps.times, time.monotonic()]
     found["silence"] = max(later - earlier for earlier, later in pairwise(times))
-    found["seconds"], found["megabytes"] = (
-        times[-1] - times[0],
-        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
-    )
+    found["seconds"] = times[-1] - times[0]
+    found["megabytes"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     return found
 
 

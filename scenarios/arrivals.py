@@ -20,7 +20,13 @@ from pollsim.scenarios.matrices import (
     generator_excess,
     stochastic_scale,
 )
-from pollsim.scenarios.mmbp import MmbpParameters, MmbpStatistics, mmbp_parameters, mmbp_statistics
+from pollsim.scenarios.mmbp import (
+    MmbpParameters,
+    MmbpStatistics,
+    mmbp_matrices,
+    mmbp_parameters,
+    mmbp_statistics,
+)
 from pollsim.scenarios.parts import Origin, Part, one_of, origin_of, require_slots
 
 
@@ -210,9 +216,7 @@ class Mmbp(Modulated):
 
     def matrices(self) -> tuple[Floats, Floats]:
         p, q, alpha, beta = self.parameters()
-        moves = np.array([[p, 1 - p], [1 - q, q]])
-        chance = self.share * np.array([alpha, beta])
-        return moves * (1 - chance), moves * chance
+        return mmbp_matrices(p, q, self.share * alpha, self.share * beta)
 
 
 class Dmap(Modulated):

@@ -32,3 +32,9 @@ def gth(matrix: Floats) -> Floats:
         if x[k] > 1e100:
             x[: k + 1] /= x[k]
     return np.asarray(x / x.sum())
+
+
+def surplus_ahead(moves: Floats, stationary: Floats, rates: Floats) -> Floats:
+    """From each state, the sum over all steps to come of the rate less its long-run mean."""
+    system = np.eye(len(moves)) - moves + stationary
+    return np.asarray(np.linalg.solve(system, rates - stationary @ rates), float)

@@ -26,9 +26,10 @@ MEASURES = (
     "length_at_poll",
 )
 TIME_MEASURES = (
-    *("wait_mean", "wait_p50", "wait_p95", "wait_p99", "sojourn_mean"),
-    *("journey_mean", "cycle_mean", "visit_mean", "intervisit_mean"),
+    *("wait_mean", "sojourn_mean", "journey_mean"),
+    *("cycle_mean", "visit_mean", "intervisit_mean"),
 )
+"""The quantiles are times too."""
 SERVER_MEASURES = ("cycle_mean", "cycle_cv", "visit_mean", "intervisit_mean", "length_at_poll")
 """A queue has them, and its classes do not."""
 RATE_MEASURES = ("throughput",)

@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
+from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.errors import InputError
 
 
@@ -20,6 +23,12 @@ class MmbpStatistics(NamedTuple):
     rate: float
     scv: float
     correlation: float
+
+
+def mmbp_matrices(p: float, q: float, alpha: float, beta: float) -> tuple[Floats, Floats]:
+    """A slot's phase changes without, and with, an arrival."""
+    moves, chances = np.array([[p, 1 - p], [1 - q, q]]), np.array([alpha, beta])
+    return moves * (1 - chances), moves * chances
 
 
 def mmbp_statistics(p: float, q: float, alpha: float, beta: float) -> MmbpStatistics:

@@ -365,6 +365,16 @@ class Scenario:
         return data | {"queue": [_plain(queue.to_dict()) for queue in self.queues]}
 
 
+def with_queue_keys(scenario: Scenario, keys: Callable[[Queue], dict[str, Any]]) -> Scenario:
+    """A copy in which each queue has these values. Nothing is checked again."""
+    queues = (queue.model_copy(update=keys(queue)) for queue in scenario.queues)
+    return replace(scenario, queues=tuple(queues))
+
+
+def without_buffers(scenario: Scenario) -> Scenario:
+    return with_queue_keys(scenario, lambda _: {"capacity": None, "waiting_room": None})
+
+
 def _plain(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _plain(entry) for key, entry in value.items()}

@@ -7,6 +7,7 @@ import numpy as np
 
 from pollsim.scenarios import arrivals
 from pollsim.scenarios.arrays import Floats
+from pollsim.scenarios.chains import surplus_ahead
 from pollsim.scenarios.distributions import Distribution
 from pollsim.scenarios.model import Scenario
 
@@ -28,7 +29,7 @@ def _of_instants(source: arrivals.Arrivals) -> float:
         return _variance(source.interarrival) * source.mean_rate**2
     if isinstance(source, arrivals.Modulated):
         (d0, d1), phase, rate = source.matrices(), source.stationary_phase(), source.mean_rate
-        ahead = np.linalg.solve(np.eye(len(d0)) - d0 - d1 + phase, d1.sum(axis=1) - rate)
+        ahead = surplus_ahead(d0 + d1, phase, d1.sum(axis=1))
         return max(0.0, float(1 - rate + 2 * phase @ d1 @ ahead / rate))
     if isinstance(source, arrivals.Markovian):
         (d0, d1), phase, rate = source.rate_matrices(), source.stationary_phase(), source.mean_rate

@@ -2,8 +2,9 @@
 
 import numbers
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -55,6 +56,11 @@ def read_vary(scenario: Scenario, vary: VaryLike) -> dict[str, list[Any]]:
         except ValueError as error:
             raise InputError(f"--vary {shown(path)}: {error}") from None
     return found
+
+
+def grid_points(vary: Mapping[str, Sequence[Any]]) -> Iterator[Point]:
+    """Every combination of the paths' values."""
+    return (tuple(zip(vary, values, strict=True)) for values in product(*vary.values()))
 
 
 def read_point(scenario: Scenario, values: Mapping[str, Any]) -> Point:

@@ -131,10 +131,8 @@ class Plan:
             case arrivals.Bernoulli():
                 sampler, time = table.distribution(Geometric.on_slots(mean=1 / source.rate)), -1
             case arrivals.Poisson():
-                kind, sampler = (
-                    draws.POISSON,
-                    table.add(kind=draws.GEOMETRIC, scale=1 / source.rate),
-                )
+                kind = draws.POISSON
+                sampler = table.add(kind=draws.GEOMETRIC, scale=1 / source.rate)
             case arrivals.Renewal():
                 sampler = table.distribution(source.interarrival)
                 if source.first is not None:

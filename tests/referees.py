@@ -1,9 +1,7 @@
 """Systems that an exact method can solve, and the comparison of its answer with a simulation."""
 
 from hypothesis import strategies as st
-from systems import (
-    assert_covers,
-)
+from systems import assert_covers
 
 FINITE = st.one_of(
     st.fixed_dictionaries({key: st.integers(1, 2)}) for key in ("capacity", "waiting_room")

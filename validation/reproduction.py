@@ -1,6 +1,5 @@
 """What `reproduce` returns."""
 
-import json
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,13 +8,14 @@ from typing import Any
 import pandas as pd
 
 from pollsim.scenarios.notices import Notice, warnings_to_json
+from pollsim.validation.options import named_option
 from pollsim.validation.output import files, terminal
 from pollsim.validation.output.canvas import Figure
 from pollsim.validation.output.document import Picture, Table, fragment
 from pollsim.validation.output.views import View
-from pollsim.validation.result_data import json_heading
-from pollsim.validation.settings import named_option
-from pollsim.validation.studies.chapter import Chapter, Claim, shown_counts
+from pollsim.validation.result_data import json_heading, strict_json
+from pollsim.validation.studies.cells import shown_counts
+from pollsim.validation.studies.chapter import Chapter, Claim
 
 _COLUMNS = ("table", "case", "measure", "column", "published", "value", "half_width")
 
@@ -60,7 +60,7 @@ class Reproduction:
             "results": [cell | {"published": float(cell["published"])} for cell in self._cells()],
             "claims": self._claims(),
         }
-        return json.dumps(data, allow_nan=False)
+        return strict_json(data)
 
     def __repr__(self) -> str:
         findings = [f"{name}: {chapter.finding}" for name, chapter in self._chapters.items()]

@@ -1,22 +1,16 @@
-"""What every command returns, and how a saved one is read."""
+"""What every command returns."""
 
 import os
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from pollsim.scenarios import limits
-from pollsim.scenarios.errors import InputError, NoAnswerError, shown, unknown
-from pollsim.scenarios.files.reading import load_scenario
-from pollsim.scenarios.files.text import read_document
+from pollsim.scenarios.errors import InputError, NoAnswerError, unknown
 from pollsim.scenarios.measures import ALL, unit_of
-from pollsim.scenarios.notices import warnings_from_json
 from pollsim.validation.output import files, terminal
-from pollsim.validation.result_data import FORMAT_VERSION, PYTHON_PREFIX, ResultData
-from pollsim.validation.rows import COLUMNS, UNIT, Check, Pmf, Row
+from pollsim.validation.result_data import ResultData
+from pollsim.validation.rows import COLUMNS, UNIT, Row
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -174,88 +168,3 @@ class Result(ResultData):
         from pollsim.validation.output.result_pages import fragment_of
 
         return fragment_of(self)
-
-
-def load_result(path: str | os.PathLike[str]) -> Result:
-    """Read a saved result.
-
-    Parameters
-    ----------
-    path : path
-        What `Result.save` or `--format json` wrote, or an `--out` folder.
-
-    Returns
-    -------
-    Result
-
-    Raises
-    ------
-    InputError
-        If the file is damaged, or of a later format.
-
-    Examples
-    --------
-    >>> pollsim.solve("limited-1", "tran-gia").save("result.json")
-    >>> pollsim.load_result("result.json").sources
-    ['tran-gia']
-    """
-    path = Path(path, "result.json") if os.path.isdir(path) else path
-    data = read_document(Path(path), [], limits.RESULT_BYTES)
-    if not isinstance(data, dict) or not isinstance(data.get("format_version"), int | float):
-        raise InputError(f"{path}: is not a saved result: it has no format_version number")
-    if data["format_version"] != FORMAT_VERSION:
-        raise InputError(
-            f"{path}: has format {shown(data['format_version'])}, and this pollsim reads format "
-            f"{FORMAT_VERSION}; upgrade pollsim"
-        )
-    if data.get("command") in ("fit", "record"):
-        raise InputError(f"{path}: holds a {data['command']}, not a result; read it as plain JSON")
-    try:
-        return _result_of(data)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
-        raise InputError(f"{path}: is damaged: {type(error).__name__}: {error}") from None
-
-
-def _result_of(data: dict[str, Any]) -> Result:
-    for queue in data["scenario"]["queue"]:
-        if str(queue["discipline"]).startswith(PYTHON_PREFIX):
-            queue["discipline"] = _absent_function(queue["discipline"].removeprefix(PYTHON_PREFIX))
-    if function := data["scenario"].get("routing", {}).get("function"):
-        data["scenario"]["routing"] = _absent_function(function.removeprefix(PYTHON_PREFIX))
-    settings = data["settings"]
-    if "seed" in settings and not (settings.get("slots") or settings.get("duration")):
-        settings.setdefault("variance_reduction", False)  # release 0.1.0 had no control variates
-    distributions = {
-        (distribution["source"], distribution["queue"], distribution["name"]): Pmf(
-            _values(distribution["values"]), np.array(distribution["probabilities"], float)
-        )
-        for distribution in data.get("distributions", ())
-    }
-    return Result(
-        data["command"],
-        load_scenario(dict(data["scenario"])),
-        dict(data["settings"]),
-        tuple(map(Row.from_dict, data["results"])),
-        warnings_from_json(data),
-        distributions,
-        dict(data["details"]),
-        tuple(Check(**check) for check in data["checks"]),
-        {
-            (e["queue"], e["measure"]): np.array(e["values"], float)
-            for e in data.get("replications", ())
-        },
-    )
-
-
-def _values(listed: list[Any]) -> Any:
-    return np.array(listed, np.int64 if all(isinstance(v, int) for v in listed) else float)
-
-
-def _absent_function(name: str) -> Any:
-    def absent(_: object) -> None:
-        raise InputError(f"the function '{name}' is Python code, which a saved result cannot hold")
-
-    absent.__name__ = name
-    return absent

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 from pollsim.scenarios.arrays import Floats, Ints
 from pollsim.scenarios.clock import tidy
+from pollsim.scenarios.measures import ALL
+from pollsim.scenarios.model import Scenario
 
 SIMULATION = "simulation"
 INFINITE = "infinite"
@@ -89,3 +91,8 @@ def times_of(steps: Any, step: float) -> Any:
 
 def finite(value: float | None) -> float | None:
     return float(value) if value is not None and math.isfinite(value) else None
+
+
+def columns_with_all(scenario: Scenario) -> dict[str, int]:
+    """The place in the statistics of each queue and class. That of all together is the last."""
+    return scenario.columns | {ALL: -1}

@@ -7,8 +7,8 @@ from typing import Any
 
 from pollsim.scenarios import limits
 from pollsim.scenarios.errors import InputError, shown
-from pollsim.scenarios.measures import measure_named, with_usual
-from pollsim.scenarios.spelling import spelt
+from pollsim.scenarios.measures import with_usual
+from pollsim.validation.options import measure_option, named_option, time_option, whole_option
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Settings:
             if (value := getattr(self, name)) is not None or not optional:
                 object.__setattr__(self, name, whole_option(name, value, least, most))
         for name in ("warmup", "duration"):
-            object.__setattr__(self, name, _time_option(name, getattr(self, name)))
+            object.__setattr__(self, name, time_option(name, getattr(self, name)))
         for name in ("rare_events", "allow_unstable"):
             object.__setattr__(self, name, bool(getattr(self, name)))
         if self.slots is not None and self.duration is not None:
@@ -74,49 +74,3 @@ class Settings:
 
 
 OPTIONS = [field.name for field in fields(Settings) if field.name != "further_measures"]
-
-
-def measure_option(value: object) -> str:
-    try:
-        return measure_named(value)
-    except ValueError as error:
-        raise InputError(str(error)) from None
-
-
-def _time_option(name: str, value: Any) -> float | str | None:
-    if isinstance(value, str):
-        try:
-            value = float(value)
-        except ValueError:
-            return str(value)
-    if value is None:
-        return None
-    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not (real and 0 <= value <= limits.MAGNITUDE**2):
-        raise InputError(f"{name} must be a time from 0 on; got {shown(value)}")
-    return int(value) if value == int(value) and value < 2**63 else float(value)
-
-
-def whole_option(name: str, value: Any, least: int, most: int) -> int:
-    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not (real and least <= value <= most and value == int(value)):
-        raise InputError(
-            f"{name} must be a whole number from {least} to {most:.6g}; got {shown(value)}"
-        )
-    return int(value)
-
-
-def named_option(what: str, value: object, allowed: Any) -> str:
-    try:
-        return spelt(what, value, allowed)
-    except ValueError as error:
-        raise InputError(str(error)) from None
-
-
-def job_count(jobs: int | None) -> int:
-    """The number of cores to use: unless told, all that the process and its container's quota allow."""
-    if jobs is not None:
-        return whole_option("jobs", jobs, 1, 4096)
-    from loky import cpu_count
-
-    return int(cpu_count())

@@ -31,12 +31,10 @@ class Hits:
     def __init__(
         self, kinds: Kinds, transforms: Callable[[Distribution], Transform], work: Work, dtype: type
     ) -> None:
-        self.kinds, self.scenario, self.transform, self._work = (
-            kinds,
-            kinds.scenario,
-            transforms,
-            work,
-        )
+        self.kinds = kinds
+        self.scenario = kinds.scenario
+        self.transform = transforms
+        self._work = work
         self.hits: Numbers = np.zeros((kinds.count - 1, 0), dtype)
         self.exponents: Numbers = np.zeros((len(self.scenario.flows), 0), dtype)
         self._sources = self.scenario.sources

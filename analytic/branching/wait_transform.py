@@ -61,10 +61,8 @@ class WaitTransform:
             gap = sum(
                 sign * each for (q, sign, _), each in zip(rows, found, strict=True) if q == index
             )
-            gap, own = (
-                gap / self._means.steady.cycle.mean[CLOCK],
-                state.exponent(index, served[index]),
-            )
+            gap = gap / self._means.steady.cycle.mean[CLOCK]
+            own = state.exponent(index, served[index])
             if scenario.is_continuous:
                 waits.append(gap / (s - own))
                 continue

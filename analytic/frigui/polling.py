@@ -5,15 +5,7 @@ from functools import reduce
 import numpy as np
 
 from pollsim.analytic.frigui.vacation_queue import SubCycle, VacationQueue
-from pollsim.analytic.method import (
-    Answer,
-    Gives,
-    Method,
-    Options,
-    Solution,
-    require,
-    require_each,
-)
+from pollsim.analytic.method import Answer, Gives, Method, Options, Solution, require, require_each
 from pollsim.analytic.numerics import pmf
 from pollsim.analytic.numerics.iteration import iterate
 from pollsim.analytic.numerics.phases import (
@@ -28,11 +20,7 @@ from pollsim.analytic.numerics.phases import (
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.disciplines import TIME_LIMITED
 from pollsim.scenarios.errors import NotApplicableError, TooLargeError, UnstableError
-from pollsim.scenarios.features import (
-    SWITCHOVERS,
-    Coverage,
-    Feature,
-)
+from pollsim.scenarios.features import SWITCHOVERS, Coverage, Feature
 from pollsim.scenarios.model import Scenario, TableEntry
 from pollsim.scenarios.notices import Kind, Notice
 

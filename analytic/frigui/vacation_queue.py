@@ -116,10 +116,8 @@ class VacationQueue:
         They average, over the number found, the chance that a busy period outlasts the slot.
         """
         longest = max(cycle.limit for cycle in self.cycles)
-        found, everyone = (
-            self._at_return(self.levels.first[:longest]),
-            self._at_return(self.levels.above),
-        )
+        found = self._at_return(self.levels.first[:longest])
+        everyone = self._at_return(self.levels.above)
         alive = self._busy_survival(found, longest)
         ends = 1 - np.divide(
             alive[1:], alive[:-1], out=np.zeros_like(alive[1:]), where=alive[:-1] > 0

@@ -23,11 +23,7 @@ from pollsim.scenarios.distributions import (
     Points,
 )
 from pollsim.scenarios.errors import NotApplicableError, TooLargeError
-from pollsim.scenarios.features import (
-    ONE_SERVER_MODEL,
-    TRACES,
-    Coverage,
-)
+from pollsim.scenarios.features import ONE_SERVER_MODEL, TRACES, Coverage
 from pollsim.scenarios.matrices import as_rows
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.ticks import common_measure, fixed_times

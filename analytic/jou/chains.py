@@ -1,5 +1,6 @@
 """The two Markov chains of the method. Both are observed just after a slot's arrivals."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +9,7 @@ from scipy import special
 from pollsim.analytic.numerics import pmf
 from pollsim.analytic.numerics.skip_free import solve_levels
 from pollsim.scenarios.arrays import Floats
-from pollsim.scenarios.chains import gth
-from pollsim.scenarios.mmbp import MmbpParameters
+from pollsim.scenarios.mmbp import MmbpParameters, mmbp_matrices, mmbp_statistics
 
 
 class Performance(NamedTuple):
@@ -20,14 +20,11 @@ class Performance(NamedTuple):
     loss: float
 
 
-def phase_moves(source: MmbpParameters) -> Floats:
-    return np.array([[source.p, 1 - source.p], [1 - source.q, source.q]])
-
-
 def _rate(source: MmbpParameters) -> float:
-    return float(gth(phase_moves(source)) @ [source.alpha, source.beta])
+    return mmbp_statistics(*source).rate
 
 
+@lru_cache(maxsize=4)  # every pass needs the same two
 def two_binomials(sources: int, first: float, second: float) -> Floats:
     """Row k: the successes when k sources try with chance `first` and the rest with `second`."""
 
@@ -74,13 +71,10 @@ def vacation_queue(
     countdown, served, passed = np.eye(size, k=-1), np.zeros((size, size)), np.zeros((size, size))
     served[0, : len(after_service)] = after_service
     passed[0, : len(after_none) - 1] = after_none[1:]
-    d1 = phase_moves(source) * [source.alpha, source.beta]
-    d0 = phase_moves(source) * [1 - source.alpha, 1 - source.beta]
-    down, same, up = (
-        np.kron(served, d0),
-        np.kron(served, d1) + np.kron(countdown, d0),
-        np.kron(countdown, d1),
-    )
+    d0, d1 = mmbp_matrices(*source)
+    down = np.kron(served, d0)
+    same = np.kron(served, d1) + np.kron(countdown, d0)
+    up = np.kron(countdown, d1)
     empty = np.array([np.kron(countdown + passed, d) for d in (d0, d1, 0 * d0)])
     middle, full = np.array([down, same, up]), np.array([down, same + up, 0 * up])
 

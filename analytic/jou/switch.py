@@ -5,23 +5,12 @@ import numpy as np
 from pollsim.analytic.details import MethodDetails
 from pollsim.analytic.jou.chains import Performance, aggregate, vacation_queue
 from pollsim.analytic.jou.occupancy import full_queues, vacations
-from pollsim.analytic.method import (
-    Answer,
-    Gives,
-    Method,
-    Options,
-    Solution,
-    require,
-)
+from pollsim.analytic.method import Answer, Gives, Method, Options, Solution, require
 from pollsim.analytic.numerics.iteration import iterate
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.arrivals import Mmbp
 from pollsim.scenarios.errors import TooLargeError
-from pollsim.scenarios.features import (
-    SWITCHOVERS,
-    Coverage,
-    Feature,
-)
+from pollsim.scenarios.features import SWITCHOVERS, Coverage, Feature
 from pollsim.scenarios.mmbp import MmbpParameters
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.notices import Kind, Notice
@@ -75,11 +64,9 @@ def source_of(scenario: Scenario) -> MmbpParameters:
 
 def solve(scenario: Scenario, options: Options) -> Solution:
     """The urn stage, then passes until delay and loss settle. The paper gives no stopping rule."""
-    source, count, capacity = (
-        source_of(scenario),
-        len(scenario.queues),
-        scenario.queues[0].capacity or 0,
-    )
+    source = source_of(scenario)
+    count = len(scenario.queues)
+    capacity = scenario.queues[0].capacity or 0
     history = []
 
     def stage(weights: Floats) -> tuple[Floats, Performance]:

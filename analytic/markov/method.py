@@ -10,14 +10,7 @@ from pollsim.analytic.markov.chain import AMPLE, QUICK, Budget
 from pollsim.analytic.markov.size import source_phases, state_bound, time_phases
 from pollsim.analytic.markov.system import solve_bounded
 from pollsim.analytic.markov.truncation import first_cuts, solve_truncated, truncated
-from pollsim.analytic.method import (
-    Gives,
-    Method,
-    Options,
-    Solution,
-    require,
-    require_each,
-)
+from pollsim.analytic.method import Gives, Method, Options, Solution, require, require_each
 from pollsim.scenarios import limits
 from pollsim.scenarios.arrivals import Renewal
 from pollsim.scenarios.errors import TooLargeError

@@ -1,6 +1,5 @@
 """One queue of the chain: its state, and what a boundary's arrivals do to it."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache
@@ -9,10 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from pollsim.analytic.numerics import pmf
 from pollsim.analytic.numerics.phases import Phases, phases_of, source_matrices
 from pollsim.scenarios import limits
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.arrivals import Closed, Modulated, NoArrivals, Poisson, Renewal, gap_of
+from pollsim.scenarios.distributions.counts import poisson_pmf
 from pollsim.scenarios.queues import Queue
 
 NOT_BEGUN = FRESH = -1
@@ -54,8 +55,8 @@ def customers_brought(queue: Queue, arrivals: float, room: int) -> list[tuple[fl
     if batch is None or not 0 < arrivals <= room:
         return [(1.0, arrivals * (batch.expectation if batch else 1))]
     sums, one = np.ones(1), batch.pmf()
-    beyond = np.append(np.cumsum(one[::-1])[::-1], 0)  # P(batch >= k)
-    excess = np.cumsum(beyond[::-1])[::-1]  # E[(batch - k + 1)+]
+    beyond = np.append(pmf.at_least(one), 0)  # P(batch >= k)
+    excess = pmf.at_least(beyond)  # E[(batch - k + 1)+]
     over = total = 0.0
     for left in range(int(arrivals) - 1, -1, -1):
         needed = np.minimum(room + 1 - np.arange(len(sums)), len(one))
@@ -99,8 +100,8 @@ class Source:
         source = self.queue.arrivals
         if isinstance(source, Poisson):
             rate = source.rate
-            for count in range(room + 1):
-                yield math.exp(count * math.log(rate) - rate - math.lgamma(count + 1)), 0, count
+            for count, chance in possible(poisson_pmf(np.arange(room + 1), rate)):
+                yield chance, 0, count
             if (more := float(special.pdtrc(room, rate))) > 0:
                 yield more, 0, rate * (float(special.pdtrc(room - 1, rate)) if room else 1) / more
         elif isinstance(source, Renewal):

@@ -19,14 +19,9 @@ from pollsim.analytic.markov.server import (
     replaced,
 )
 from pollsim.analytic.markov.stations import NOT_BEGUN, Source
-from pollsim.analytic.method import (
-    Answer,
-    Solution,
-)
+from pollsim.analytic.method import Answer, Solution
 from pollsim.analytic.numerics import pmf
-from pollsim.analytic.numerics.phases import (
-    phases_of,
-)
+from pollsim.analytic.numerics.phases import phases_of
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.errors import UnstableError
 from pollsim.scenarios.model import Scenario
@@ -58,7 +53,7 @@ def _stationary(scenario: Scenario, budget: Budget) -> tuple[list[State], Floats
     if scenario.is_continuous:
         chain = Uniformised(scenario)
         states, distribution, events = solve_chain(
-            [chain.event, deciding(chain.decides)], chain.start, flat
+            [chain.event, deciding(chain.decides)], chain.start, flat, budget
         )
         return (
             states,

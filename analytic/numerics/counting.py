@@ -1,12 +1,12 @@
 """The number of arrivals in an interval that starts at an arbitrary slot."""
 
 import numpy as np
-from scipy import special
 
 from pollsim.analytic.numerics import pmf
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.arrivals import Poisson, Renewal
 from pollsim.scenarios.distributions import Geometric
+from pollsim.scenarios.distributions.counts import poisson_pmf
 from pollsim.scenarios.errors import TooLargeError
 from pollsim.scenarios.queues import Queue
 
@@ -36,7 +36,7 @@ class Counts:
         _check_size(slots, int(mean[-1, 0]))
         if isinstance(source, Poisson):
             k = np.arange(int(mean[-1, 0] + 9 * np.sqrt(mean[-1, 0]) + 25))
-            return np.asarray(np.exp(special.xlogy(k, mean) - mean - special.gammaln(k + 1)))
+            return poisson_pmf(k, mean)
         distribution = (
             source.interarrival
             if isinstance(source, Renewal)

@@ -60,10 +60,8 @@ def refined_distribution(
 def _direct_correction(matrix: Any, distribution: Floats, imbalance: Floats) -> Floats:
     """The likeliest state keeps its value."""
     scaled = sparse.diags_array(1 / distribution) @ matrix.T @ sparse.diags_array(distribution)
-    free, correction = (
-        np.delete(np.arange(len(distribution)), np.argmax(distribution)),
-        np.zeros(len(distribution)),
-    )
+    free = np.delete(np.arange(len(distribution)), np.argmax(distribution))
+    correction = np.zeros(len(distribution))
     system = (sparse.eye_array(len(distribution)) - scaled).tocsr()[free].tocsc()[:, free]
     correction[free] = linalg.splu(system).solve(imbalance[free])
     return correction

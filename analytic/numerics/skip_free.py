@@ -43,10 +43,8 @@ def solve_levels(steps: Callable[[int], Floats], top: int) -> Floats:
         descent[level] = visits[level] @ blocks[0]
     blocks = steps(0)
     reach = len(blocks)
-    distribution, inflow = (
-        np.zeros((top + 1, blocks.shape[1])),
-        np.zeros((top + reach, blocks.shape[1])),
-    )
+    distribution = np.zeros((top + 1, blocks.shape[1]))
+    inflow = np.zeros((top + reach, blocks.shape[1]))
     distribution[0] = stationary(brought_down(blocks, 0))
     inflow[:reach] = distribution[0] @ blocks
     for level in range(1, top + 1):

@@ -4,7 +4,8 @@ Each function gives an array [delay or loss, queue]. A delay is a mean sojourn l
 and a loss that is not known is NaN.
 """
 
-from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -13,9 +14,11 @@ from pollsim.analytic.completion import completed
 from pollsim.analytic.conservation import conservation_law
 from pollsim.analytic.method import Method, Options
 from pollsim.analytic.refined import stand_ins, tagged, unlimited
+from pollsim.analytic.refined.feeds import are_alike, feeds_of
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.distributions import Geometric
-from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.model import Scenario, with_queue_keys, without_buffers
+from pollsim.scenarios.queues import Queue
 from pollsim.scenarios.stability import limit_utilization
 
 _FULLEST, _TINY = 0.95, 1e-30
@@ -26,7 +29,7 @@ def by_chains(scenario: Scenario, budget: float, only_own_phases: bool = False) 
     if only_own_phases:
         owns, feeds = stand_ins.own_and_other_feeds(scenario)
     else:
-        owns = feeds = stand_ins.feeds_of(scenario)
+        owns = feeds = feeds_of(scenario)
     found = tagged.estimate(scenario, feeds, owns, budget)
     services = np.array([queue.service.expectation for queue in scenario.queues])
     delays = found.sojourn - services
@@ -41,12 +44,11 @@ def _by_paper(paper: Method, scenario: Scenario) -> Floats:
     return np.asarray(np.maximum(found, _TINY))
 
 
-def _with_own_phases(paper: Method, scenario: Scenario, budget: float, simply: bool) -> Floats:
+def _with_own_phases(paper: Method, scenario: Scenario, simple: Scenario, budget: float) -> Floats:
     """The paper's method says what a stand-in misses of a think time, or of very regular gaps.
 
     It is no help with bursts, since it takes the arrivals of two cycles for independent.
     """
-    simple = stand_ins.with_few_phases(scenario, simply)
     found = by_chains(simple, budget, only_own_phases=True)
     helped = [
         q.is_closed or stand_ins.variability(q) < _BEYOND_FOUR_PHASES for q in scenario.queues
@@ -77,17 +79,14 @@ def _with_equal_sources(paper: Method, scenario: Scenario, budget: float) -> Flo
 def with_any_sources(paper: Method, scenario: Scenario, budget: float) -> Floats:
     """Each chain has the phases of its own source. What the others' do is taken from equal queues."""
     even = scenario
-    if not stand_ins.are_alike(scenario):
+    if not are_alike(scenario):
         even = stand_ins.shortened(stand_ins.evened(scenario))
-    others = _with_equal_sources(paper, even, budget) / _with_own_phases(paper, even, budget, True)
-    return np.asarray(_with_own_phases(paper, scenario, budget, False) * others)
-
-
-def _without_buffers(scenario: Scenario) -> Scenario:
-    queues = (
-        q.model_copy(update={"capacity": None, "waiting_room": None}) for q in scenario.queues
-    )
-    return replace(scenario, queues=tuple(queues))
+    of_even = even, stand_ins.with_few_phases(even, simply=True)
+    own = scenario, stand_ins.with_few_phases(scenario)
+    found = _with_equal_sources(paper, even, budget)
+    if own != of_even:
+        found *= _with_own_phases(paper, *own, budget) / _with_own_phases(paper, *of_even, budget)
+    return found
 
 
 def with_cut_services(scenario: Scenario, budget: float) -> Floats:
@@ -100,35 +99,27 @@ def with_cut_services(scenario: Scenario, budget: float) -> Floats:
     delays, losses = by_chains(simple, budget, only_own_phases=True)
     share = 1.0
     while True:
-        true = _thinned(_without_buffers(scenario), share)
+        true = _thinned(without_buffers(scenario), share)
         if max([true.load, *limit_utilization(true).values()]) <= _FULLEST:
             break
         share *= 0.95
     free = unlimited.delays(true)
     for index, own in enumerate(simple.queues):
-        seen = (
-            queue.model_copy(
-                update={
-                    "service": own.service
-                    if i == index
-                    else Geometric.on_slots(mean=queue.service.expectation)
-                }
-            )
-            if queue.rule.deadline
-            else queue
-            for i, queue in enumerate(true.queues)
-        )
         if index and scenario.is_rotational:
             delays[index] = delays[0]
             continue
-        known = unlimited.delays(replace(true, queues=tuple(seen)))[index]
+        known = unlimited.delays(with_queue_keys(true, partial(_as_its_chain_sees, own)))[index]
         delays[index] *= (free[index] / known) ** (min(delays[index] / known, 1) * share**2)
     return np.array([delays, losses])
 
 
+def _as_its_chain_sees(own: Queue, queue: Queue) -> dict[str, Any]:
+    if not queue.rule.deadline:
+        return {}
+    if queue.name == own.name:
+        return {"service": own.service}
+    return {"service": Geometric.on_slots(mean=queue.service.expectation)}
+
+
 def _thinned(scenario: Scenario, share: float) -> Scenario:
-    queues = (
-        queue.model_copy(update={"arrivals": queue.arrivals.counted_in(share, 1.0)})
-        for queue in scenario.queues
-    )
-    return replace(scenario, queues=tuple(queues))
+    return with_queue_keys(scenario, lambda q: {"arrivals": q.arrivals.counted_in(share, 1.0)})

@@ -14,19 +14,14 @@ from pollsim.analytic.method import (
     require_each,
 )
 from pollsim.analytic.refined import corrections, stand_ins, tagged, unlimited
+from pollsim.analytic.refined.feeds import are_alike, feeds_of
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.arrivals import Closed, gap_of
 from pollsim.scenarios.disciplines import GATED_LIMITED, LIMITED, TIME_LIMITED
 from pollsim.scenarios.distributions import Geometric
 from pollsim.scenarios.distributions.base import E_FOLDINGS
 from pollsim.scenarios.distributions.values import beyond
-from pollsim.scenarios.features import (
-    BUFFERS,
-    OPEN_SOURCES,
-    SWITCHOVERS,
-    Coverage,
-    Feature,
-)
+from pollsim.scenarios.features import BUFFERS, OPEN_SOURCES, SWITCHOVERS, Coverage, Feature
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.queues import Queue
 from pollsim.scenarios.visits import is_memoryless
@@ -52,7 +47,7 @@ def _is_covered(queue: Queue) -> bool:
 
 def _enters_as_it_is(scenario: Scenario) -> bool:
     """Unequal machines do only if they have one phase."""
-    if scenario.queues[0].is_closed and not stand_ins.are_alike(scenario):
+    if scenario.queues[0].is_closed and not are_alike(scenario):
         return all(isinstance(gap_of(queue.arrivals), Geometric) for queue in scenario.queues)
     return all(map(stand_ins.is_small, scenario.queues))
 
@@ -90,7 +85,7 @@ def conditions(scenario: Scenario) -> None:
             "geometric service under a time limit, or memoryless arrivals and no service of 0 slots",
         )
     if not _enters_as_it_is(scenario) and not _paper(scenario):
-        require(stand_ins.are_alike(scenario), "sources that have two phases or are all alike")
+        require(are_alike(scenario), "sources that have two phases or are all alike")
         require(
             stand_ins.variability(queues[0]) >= stand_ins.REGULAR,
             "one of the papers' settings, for so regular a source",
@@ -110,9 +105,9 @@ def too_slow(scenario: Scenario) -> str | None:
     if any(map(stand_ins.has_long_memory, scenario.queues)):
         simple = stand_ins.with_few_phases(scenario)
     elif not _enters_as_it_is(scenario):
-        alike = stand_ins.are_alike(scenario)
+        alike = are_alike(scenario)
         simple = next(stand_ins.simpler(scenario)) if alike else stand_ins.memoryless(scenario)
-    owns = feeds = stand_ins.feeds_of(simple)
+    owns = feeds = feeds_of(simple)
     work = tagged.work(simple, feeds, owns)
     return "it may take minutes" if work > _QUICK_WORK else None
 

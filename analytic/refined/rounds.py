@@ -164,14 +164,10 @@ class Round:
 
     def _waited(self, state: Floats, entry: int, cycle: Cycle | None) -> Floats:
         """Without switchovers, an empty system holds the server until a customer comes."""
-        own, rest = (
-            np.count_nonzero(self._layout.lengths == 0),
-            np.count_nonzero(self._layout.totals == 0),
-        )
-        own_slot, rest_slot = (
-            self._own(1.0)[:, :, :own],
-            self._rests[entry % len(self._rests)](1.0)[:, :rest],
-        )
+        own = np.count_nonzero(self._layout.lengths == 0)
+        rest = np.count_nonzero(self._layout.totals == 0)
+        own_slot = self._own(1.0)[:, :, :own]
+        rest_slot = self._rests[entry % len(self._rests)](1.0)[:, :rest]
         stays = np.einsum("tba,trs->tbsar", own_slot[:, :own], rest_slot[:, :, :rest])
         system = np.eye(int(own * rest)) - stays.reshape(len(state), own * rest, -1)
         idle, found = np.zeros_like(state), state[:, :own, :rest].reshape(len(state), -1, 1)

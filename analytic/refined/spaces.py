@@ -15,6 +15,7 @@ from scipy import optimize, special
 from pollsim.analytic.numerics.phases import Phases
 from pollsim.analytic.numerics.stationary import stationary
 from pollsim.scenarios.arrays import Floats, Ints
+from pollsim.scenarios.chains import surplus_ahead
 
 Mix = tuple[int, ...]
 
@@ -57,7 +58,7 @@ class Feed(NamedTuple):
         """Of the arrivals in a long time, for each slot."""
         start, counts = self.start, np.arange(len(self.kernel))
         rate, moves = start @ self.rates, self.kernel.sum(axis=0)
-        ahead = np.linalg.solve(np.eye(self.phases) - moves + start, self.rates - rate)
+        ahead = surplus_ahead(moves, start, self.rates)
         later = start @ np.tensordot(counts, self.kernel, 1) @ ahead
         return float(counts**2 @ self.kernel.sum(axis=2) @ start - rate**2 + 2 * later)
 

@@ -6,27 +6,15 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from scipy import special
 
-from pollsim.analytic.numerics.phases import (
-    Phases,
-    phase_count,
-    phases_of,
-    source_matrices,
-    source_phase_count,
-)
+from pollsim.analytic.numerics.phases import phase_count, source_phase_count
+from pollsim.analytic.refined.feeds import cut_service, feed_of, feeds_of
 from pollsim.analytic.refined.few_phases import closest, erlang, two_speeds
 from pollsim.analytic.refined.spaces import Feed, rest_states
 from pollsim.scenarios.arrivals import Closed, Poisson, Renewal, gap_of
-from pollsim.scenarios.distributions import (
-    Density,
-    Distribution,
-    Gamma,
-    Geometric,
-    Histogram,
-)
+from pollsim.scenarios.distributions import Density, Distribution, Gamma, Geometric, Histogram
 from pollsim.scenarios.distributions.values import beyond
-from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.model import Scenario, with_queue_keys
 from pollsim.scenarios.parts import Data
 from pollsim.scenarios.queues import Queue
 
@@ -39,10 +27,6 @@ _LONG, _RARE, _RARE_THINKING = 20_000, 1e-6, 1e-3
 def is_small(queue: Queue) -> bool:
     """Whether the source can enter the chain as it is."""
     return isinstance(queue.arrivals, Poisson) or source_phase_count(queue.arrivals) in (1, 2)
-
-
-def are_alike(scenario: Scenario) -> bool:
-    return len({queue.arrivals for queue in scenario.queues}) == 1
 
 
 def variability(queue: Queue) -> float:
@@ -94,14 +78,13 @@ def with_few_phases(scenario: Scenario, simply: bool = False) -> Scenario:
         for queue in scenario.queues
         for gap in [gap_of(queue.arrivals)]
     ]
-    queues = (
-        queue.model_copy(update={"service": closest(queue.service, queue.service.expectation)})
-        if has_long_memory(queue)
-        and (phase_count(queue.service) or math.inf) > _MOST_SERVICE_PHASES
-        else queue
-        for queue in _with_gaps(scenario, gaps).queues
-    )
-    return replace(scenario, queues=tuple(queues))
+    return with_queue_keys(_with_gaps(scenario, gaps), _with_few_service_phases)
+
+
+def _with_few_service_phases(queue: Queue) -> dict[str, Distribution]:
+    if has_long_memory(queue) and (phase_count(queue.service) or math.inf) > _MOST_SERVICE_PHASES:
+        return {"service": closest(queue.service, queue.service.expectation)}
+    return {}
 
 
 def shortened(scenario: Scenario) -> Scenario:
@@ -122,13 +105,10 @@ def shortened(scenario: Scenario) -> Scenario:
         for queue in scenario.queues
         for gap in [gap_of(queue.arrivals)]
     ]
-    queues = (
-        queue.model_copy(
-            update={"service": cut(queue.service), "switchover": cut(queue.switchover)}
-        )
-        for queue in _with_gaps(scenario, gaps).queues
+    return with_queue_keys(
+        _with_gaps(scenario, gaps),
+        lambda queue: {"service": cut(queue.service), "switchover": cut(queue.switchover)},
     )
-    return replace(scenario, queues=tuple(queues))
 
 
 def is_of_phases(time: Distribution) -> bool:
@@ -204,42 +184,7 @@ def _with_gaps(scenario: Scenario, gaps: list[Distribution | None]) -> Scenario:
     return replace(scenario, queues=tuple(queues))
 
 
-def feeds_of(scenario: Scenario) -> list[Feed]:
-    """Of sources that have few phases already."""
-    alike = are_alike(scenario)
-    feeds = [_feed(queue, alike) for queue in scenario.queues]
-    if not alike and any(feed.phases > 1 for feed in feeds):
-        feeds = [feed.with_two_phases() for feed in feeds]
-    return [
-        feed._replace(service=_cut(queue))
-        for feed, queue in zip(feeds, scenario.queues, strict=True)
-    ]
-
-
 def own_and_other_feeds(scenario: Scenario) -> tuple[list[Feed], list[Feed]]:
     """Each queue with its few phases, and as the others see it: memoryless."""
-    owns = [_feed(queue, True)._replace(service=_cut(queue)) for queue in scenario.queues]
-    return owns, [_feed(queue, False) for queue in memoryless(scenario).queues]
-
-
-def _cut(queue: Queue) -> Phases | None:
-    return phases_of(queue.service) if queue.rule.deadline else None
-
-
-def _feed(queue: Queue, restarts: bool) -> Feed:
-    source = queue.arrivals
-    if isinstance(source, Poisson):
-        k = np.arange(int(source.rate + 10 * np.sqrt(source.rate) + 12))
-        chances = np.exp(k * np.log(source.rate) - source.rate - special.gammaln(k + 1))
-        chances = chances[: np.flatnonzero(chances > 1e-13)[-1] + 1]
-        return Feed((chances / chances.sum())[:, None, None])
-    if not isinstance(source, Closed):
-        return Feed(np.array(source_matrices(source)))
-    # The chain lets a source run at the boundary of its departure, so it gets one slot more to run.
-    think, mean = phases_of(source.think), source.think.expectation
-    stays = (np.eye(len(think.matrix)) + mean * think.matrix) / (mean + 1)
-    fails = np.outer(1 - stays.sum(axis=1), np.eye(1, len(stays)))
-    # Unequal machines are memoryless here, and so Bernoulli sources at buffers of one place.
-    return Feed(
-        np.array([stays, np.where(fails > 1e-14, fails, 0)]), think.initial if restarts else None
-    )
+    owns = [feed_of(queue, True)._replace(service=cut_service(queue)) for queue in scenario.queues]
+    return owns, [feed_of(queue, False) for queue in memoryless(scenario).queues]

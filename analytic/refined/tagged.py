@@ -28,7 +28,6 @@ class Estimate(NamedTuple):
     """For each queue. `loss` is NaN where the chain was cut short of the buffer."""
 
     sojourn: Floats
-    throughput: Floats
     loss: Floats
 
 
@@ -158,4 +157,4 @@ def _measures(
     delay = np.maximum(stay - services * ~waiting_only, 0)
     if layout.is_consistent:
         delay *= max(1 - excess / max(throughput @ delay, 1e-300), 0)
-    return Estimate(delay + services, throughput, loss)
+    return Estimate(delay + services, loss)

@@ -4,6 +4,7 @@ import math
 from typing import Annotated, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field
 from scipy import special
 
@@ -13,6 +14,11 @@ from pollsim.scenarios.distributions.base import E_FOLDINGS, Distribution
 from pollsim.scenarios.distributions.points import Constant, Histogram, Points
 from pollsim.scenarios.distributions.shapes import Uniform
 from pollsim.scenarios.distributions.slotted import Geometric, NegativeBinomial
+
+
+def poisson_pmf(k: ArrayLike, mean: ArrayLike) -> Floats:
+    """As scipy.stats gives it, which takes a second to import."""
+    return np.asarray(np.exp(special.xlogy(k, mean) - mean - special.gammaln(np.add(k, 1))))
 
 
 class PoissonCount(Distribution):
@@ -34,7 +40,7 @@ class PoissonCount(Distribution):
         return self.mean + math.sqrt(2 * E_FOLDINGS * self.mean) + E_FOLDINGS
 
     def _masses(self, k: Floats) -> Floats:
-        return np.asarray(np.exp(k * math.log(self.mean) - self.mean - special.gammaln(k + 1)))
+        return poisson_pmf(k, self.mean)
 
 
 KINDS = (Constant, Geometric, PoissonCount, NegativeBinomial, Uniform, Histogram)

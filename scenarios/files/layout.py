@@ -108,6 +108,10 @@ def _blanks_part_cells(rows: list[str], above: str | None) -> bool:
 def _cells(line: str, delimiter: str) -> list[str]:
     if delimiter == BLANKS:
         line = BRACKETS.sub(r'"\1"', line.strip().replace("\t", " "))
+    return csv_cells(line, delimiter)
+
+
+def csv_cells(line: str, delimiter: str) -> list[str]:
     try:
         row = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error as error:

@@ -1,6 +1,5 @@
 """A table as it is pasted from a paper or a spreadsheet: headings, and rows of text."""
 
-import csv
 import re
 from collections.abc import Collection
 from pathlib import Path
@@ -8,7 +7,7 @@ from typing import NamedTuple
 
 from pollsim.scenarios.errors import shown, unknown
 from pollsim.scenarios.files.keys import Column
-from pollsim.scenarios.files.layout import BLANKS, COMMENT, headed
+from pollsim.scenarios.files.layout import BLANKS, COMMENT, csv_cells, headed
 from pollsim.scenarios.files.printed_numbers import tidied
 from pollsim.scenarios.files.streams import Stream
 
@@ -101,13 +100,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
         return [cell.replace("\0", " ") for cell in glued.split()]
     if delimiter == "|":
         line = line.strip().removeprefix("|").removesuffix("|")
-    try:
-        return [
-            cell.strip()
-            for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        ]
-    except csv.Error as error:
-        raise ValueError(str(error)) from None
+    return csv_cells(line, delimiter)
 
 
 def _row(line: str, number: int, delimiter: str, width: int, repeatable: set[int]) -> list[str]:

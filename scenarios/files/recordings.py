@@ -147,10 +147,8 @@ def _stamps(rows: Rows, day: int | None, index: int, origin: Origin) -> Recordin
 def _dated(found: times.Instants, keys: DataKeys, clock: Clock) -> Recording:
     if keys.timezone and not found.zoned:
         found = times.in_zone(found, keys.timezone)
-    size, epoch = (
-        samples.second_in(clock, keys) / times.SECOND,
-        "UTC" if found.zoned else "wall clock",
-    )
+    size = samples.second_in(clock, keys) / times.SECOND
+    epoch = "UTC" if found.zoned else "wall clock"
     return Recording(found.nanoseconds, size, epoch, "", {}, sure=found.sure)  # type: ignore[arg-type]
 
 

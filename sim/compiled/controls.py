@@ -12,6 +12,7 @@ import numpy as np
 
 from pollsim.scenarios.arrays import Floats, Ints
 from pollsim.scenarios.arrivals import Bernoulli, Modulated, Poisson, Renewal
+from pollsim.scenarios.chains import surplus_ahead
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.traffic import Flow
 from pollsim.sim.draws import MODULATED, PHASE_BITS
@@ -120,9 +121,9 @@ def started(plan: Plan, present: Ints, now: int) -> Controls:
 def _gaps(source: object) -> tuple[float, float, Floats]:
     """The rate, the variance of 1 - rate * gap, and what each phase will yet bring."""
     if isinstance(source, Modulated):
-        (d0, d1), rate = source.matrices(), source.mean_rate
-        system = np.eye(len(d0)) - d0 - d1 + source.stationary_phase()
-        return rate, -1, np.asarray(np.linalg.solve(system, d1.sum(axis=1) - rate), float)
+        d0, d1 = source.matrices()
+        ahead = surplus_ahead(d0 + d1, source.stationary_phase(), d1.sum(axis=1))
+        return source.mean_rate, -1, ahead
     if isinstance(source, Renewal):
         return source.mean_rate, source.interarrival.variance * source.mean_rate**2, np.zeros(1)
     if isinstance(source, Poisson | Bernoulli):
@@ -171,11 +172,9 @@ def before_gap(controls: Controls, f: Index, source: Record, present: int, now: 
 @inlined
 def after_time(controls: Controls, sampler: Index, drawn: int, now: int) -> float:
     """Book a service or a switchover that begins now. Returns its noise."""
-    pooled, mean, variance = (
-        controls.pooled[0],
-        controls.moments[sampler, 0],
-        controls.moments[sampler, 1],
-    )
+    pooled = controls.pooled[0]
+    mean = controls.moments[sampler, 0]
+    variance = controls.moments[sampler, 1]
     if variance == 0:
         return 0.0
     noise = drawn - mean

@@ -5,7 +5,7 @@ import numpy as np
 from pollsim.sim import tally
 from pollsim.sim.compiled import heaps
 from pollsim.sim.compiled.books import record
-from pollsim.sim.compiled.controls import are_on, after_departure, after_time, before_gap
+from pollsim.sim.compiled.controls import after_departure, after_time, are_on, before_gap
 from pollsim.sim.compiled.state import OUT_OF_FUEL, State
 from pollsim.sim.draws import ARRIVALS, CLOSED, SERVICE, Tables, draw, step_source
 from pollsim.sim.jit import Index, Record, inlined, separate

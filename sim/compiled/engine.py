@@ -4,10 +4,7 @@ import numpy as np
 
 from pollsim.scenarios import limits
 from pollsim.scenarios.arrays import Ints
-from pollsim.scenarios.features import (
-    ONE_SERVER_MODEL,
-    Coverage,
-)
+from pollsim.scenarios.features import ONE_SERVER_MODEL, Coverage
 from pollsim.sim import tally
 from pollsim.sim.compiled import wide_sums
 from pollsim.sim.compiled.books import Books, CompiledReplication

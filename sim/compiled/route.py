@@ -4,7 +4,7 @@ import numpy as np
 
 from pollsim.sim import tally
 from pollsim.sim.compiled.books import record
-from pollsim.sim.compiled.controls import are_on, after_time
+from pollsim.sim.compiled.controls import after_time, are_on
 from pollsim.sim.compiled.customers import admit_all, burn, may_hold_customer
 from pollsim.sim.compiled.state import State
 from pollsim.sim.draws import ARRIVALS, NEVER, ROUTING, SWITCHOVER, draw, step_source
@@ -17,10 +17,8 @@ def pass_empty_queues(state: State, now: int, at: int, until: int) -> tuple[int,
     server = state.server[0]
     lag, worth_skipping = server["lag"], server["worth_skipping"]
     gate = np.uint64(0 if server["gates_globally"] else len(state.entries))
-    to_go, earliest = (
-        len(state.entries),
-        NEVER,
-    )  # polls left of a quiet cycle, and the first arrival after
+    # The polls left of a quiet cycle, and the first arrival after it.
+    to_go, earliest = len(state.entries), NEVER
     while now < until:
         if at == gate and not _gate_is_idle(state, now):
             break

@@ -104,11 +104,9 @@ def _open_visit(state: State, entry: Record, q: Index, now: int) -> bool:
         for _ in range(queue["length"]):
             chosen += uniform(state.streams[q, DISCIPLINE]) <= queue["probability"]
         quota = min(quota, chosen)
-    server["quota"], server["floor"], server["deadline"] = (
-        quota - 1,
-        floor,
-        now + entry["time_limit"],
-    )
+    server["quota"] = quota - 1
+    server["floor"] = floor
+    server["deadline"] = now + entry["time_limit"]
     return bool(quota > 0)
 
 

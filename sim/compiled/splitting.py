@@ -103,10 +103,8 @@ def split_and_step(
                 if not run_until(state, until):
                     return -1
                 fuel = state.server[0]["fuel"]
-                new.weights[made], new.cells[made, 0] = (
-                    ladder.weights[key] / ladder.copies[key],
-                    key,
-                )
+                new.weights[made] = ladder.weights[key] / ladder.copies[key]
+                new.cells[made, 0] = key
                 for q in range(len(lost)):
                     lost[q] += new.weights[made] * state.queues[q]["losses"]
                 made += 1

@@ -26,7 +26,7 @@ GATES = {
 OUT_OF_FUEL = NEVER
 _FUEL = 2**22
 _FIRST_RING = 64
-_CYCLES_WORTH_SKIPPING = 4
+CYCLES_WORTH_SKIPPING = 4
 
 SERVER = np.dtype(
     [
@@ -97,10 +97,7 @@ QUEUE = np.dtype(
         ("thinking", "i8"),
         ("left", "i8"),  # when the server last did
         ("vacation", "i8"),  # its kind; -1 before the first
-        (
-            "polled",
-            "i8",
-        ),  # arrivals up to this slot were found by the poll, though not yet admitted
+        ("polled", "i8"),  # the poll found the arrivals up to this slot, admitted or not
         ("found", "i8"),
         ("losses", "i8"),
         ("busy", "i8"),
@@ -204,5 +201,5 @@ def _server(plan: Plan, entries: Records, queues: Records, vacations: bool) -> R
     server["quick"] = quick = fixed and not vacations and not (waits and gates) and not wakes
     server["plain"] = not gates and (quick or not waits)
     server["cycle"] = entries["switchover"].sum()
-    server["worth_skipping"] = -1 if waits else _CYCLES_WORTH_SKIPPING * server["cycle"]
+    server["worth_skipping"] = -1 if waits else CYCLES_WORTH_SKIPPING * server["cycle"]
     return server

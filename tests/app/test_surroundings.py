@@ -17,10 +17,10 @@ from systems import SMALL_ATM, poisson, queue, run_cli, system
 import pollsim
 from pollsim.sim import tally
 from pollsim.sim.plan import Plan
+from pollsim.validation.options import job_count
 from pollsim.validation.output import document
 from pollsim.validation.output.views import View
 from pollsim.validation.parallel import progress
-from pollsim.validation.settings import job_count
 
 ROOT = Path(__file__).parents[2]
 GATED = system(queue(poisson(0.1), 2, "gated", count=2, switchover=1))

@@ -170,10 +170,8 @@ def test_the_replications_give_the_interval(tmp_path):
     result = pollsim.simulate("limited-1", slots=20_000, replications=5)
     result.save(tmp_path / "result.json")
     each = pollsim.load_result(tmp_path / "result.json").replications
-    values, row = (
-        each.query("queue == '2' and measure == 'length_mean'")["value"],
-        result.row("length_mean", 2),
-    )
+    values = each.query("queue == '2' and measure == 'length_mean'")["value"]
+    row = result.row("length_mean", 2)
     assert (values.mean(), 2.7764451 * values.sem()) == pytest.approx((row.value, row.half_width))
 
 

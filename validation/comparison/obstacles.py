@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 from pollsim.analytic import exact
@@ -14,7 +15,7 @@ from pollsim.scenarios.customers import Customers
 from pollsim.scenarios.disciplines import IN_PYTHON
 from pollsim.scenarios.distributions import Histogram, TracedService
 from pollsim.scenarios.features import Feature, features_of
-from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.model import Scenario, with_queue_keys, without_buffers
 from pollsim.scenarios.parts import Origin
 from pollsim.scenarios.queues import Queue, mean_of
 
@@ -30,12 +31,7 @@ class _Cure(NamedTuple):
 
 
 def _queues(keys: Callable[[Queue], dict[str, Any]]) -> Change:
-    def change(scenario: Scenario) -> Scenario:
-        return replace(
-            scenario, queues=tuple(q.model_copy(update=keys(q)) for q in scenario.queues)
-        )
-
-    return change
+    return partial(with_queue_keys, keys=keys)
 
 
 def _as_poisson(scenario: Scenario) -> Scenario:
@@ -97,11 +93,7 @@ _CURES = (
         "a fixed limit on the number served",
         _queues(_counted),
     ),
-    _Cure(
-        [_F.CAPACITY, _F.WAITING_ROOM],
-        "unlimited buffers",
-        _queues(lambda _: {"capacity": None, "waiting_room": None}),
-    ),
+    _Cure([_F.CAPACITY, _F.WAITING_ROOM], "unlimited buffers", without_buffers),
     _Cure([_F.RANDOM_ROUTING], "a cyclic order", lambda s: replace(s, routing=None)),
     _Cure(
         [_F.TRACE, _F.CLOSED, _F.MAP, _F.MMBP, _F.DMAP, _F.RENEWAL], "Poisson arrivals", _as_poisson

@@ -1,15 +1,12 @@
-"""Run analytic methods, built in or the user's own, and turn their answers into rows."""
+"""Run analytic methods, built in or the user's own."""
 
-import numbers
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import asdict, replace
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import NamedTuple
 
 from pollsim.analytic.completion import completed, in_unit
 from pollsim.analytic.details import MethodDetails
-from pollsim.analytic.method import Answer, Method, Options, Solution
+from pollsim.analytic.method import Method, Options, Solution
 from pollsim.analytic.methods import METHODS
 from pollsim.scenarios.errors import (
     ConvergenceError,
@@ -19,31 +16,21 @@ from pollsim.scenarios.errors import (
     PollsimError,
     TooLargeError,
     UnstableError,
-    shown,
 )
-from pollsim.scenarios.features import (
-    Coverage,
-    Feature,
-)
-from pollsim.scenarios.files.python_files import function_in, names_a_file
-from pollsim.scenarios.measures import COUNT_DISTRIBUTIONS, MEASURES, is_a_mean, tail_of, with_usual
+from pollsim.scenarios.measures import is_a_mean
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.notices import Kind, Notice
 from pollsim.scenarios.rounding import rounding_warnings
 from pollsim.scenarios.stability import doubts_on_stability, require_stable
 from pollsim.validation.comparison.accuracy import Accuracy, accuracy_of
+from pollsim.validation.comparison.method_rows import distributions_of, rows_of
 from pollsim.validation.comparison.obstacles import obstacle
-from pollsim.validation.comparison.tails import tail_value
-from pollsim.validation.estimation.infinite import infinite_rows, infinite_warnings
+from pollsim.validation.estimation.infinite import infinite_warnings
 from pollsim.validation.parallel.blas import one_thread
 from pollsim.validation.parallel.progress import SILENT, Progress
 from pollsim.validation.result_details import Details
 from pollsim.validation.results import Result
-from pollsim.validation.rows import SIMULATION, Pmf, Row, finite, times_of
-from pollsim.validation.settings import measure_option, named_option
-
-Approximation = Callable[[Scenario], Mapping[str, Any]]
-MethodsLike = str | Approximation | Sequence[str | Approximation] | None
+from pollsim.validation.rows import Pmf, PmfKey, Row, finite
 
 _KINDS: dict[type, Kind] = {
     UnstableError: Kind.UNSTABLE,
@@ -58,19 +45,6 @@ class Solved(NamedTuple):
     result: Result
     own: dict[str, Solution]
     failures: dict[str, NoAnswerError]
-
-
-def chosen(methods: MethodsLike) -> list[Method]:
-    """The methods that the user named or passed; none means every one that applies."""
-    each = [methods] if isinstance(methods, str) or callable(methods) else list(methods or ())
-    each = [function_in(str(one)) if names_a_file(one) else one for one in dict.fromkeys(each)]
-    found = [
-        _users_method(one) if callable(one) else METHODS[named_option("method", one, METHODS)]
-        for one in each
-    ]
-    if len({method.name for method in found}) < len(found):
-        raise InputError("two of the methods have the same name")
-    return found
 
 
 @one_thread()
@@ -90,7 +64,8 @@ def run_methods(
     require_stable(scenario, rounding)
     rows: list[Row] = []
     steady = scenario.in_slots.from_empty()
-    own, failures, distributions, details, warnings = {}, {}, {}, {}, [*scenario.remarks, *rounding]
+    distributions: dict[PmfKey, Pmf] = {}
+    own, failures, details, warnings = {}, {}, {}, [*scenario.remarks, *rounding]
     for method in methods or METHODS.values():
         started, quick = False, only_quick or not methods
         progress.begin(f"Solving by {method.name}")
@@ -116,21 +91,8 @@ def run_methods(
                 warnings.append(failure_notice(failures[method.name], method.name))
             continue
         solution = completed(scenario, own[method.name])
-        infinite = infinite_rows(scenario, method.name)
-        for queue, answer in solution.by_name(scenario):
-            for measure in MEASURES:
-                if (queue, measure) in infinite and (solution.exact or measure in answer.measures):
-                    rows.append(infinite[queue, measure])
-                elif measure in answer.measures:
-                    rows.append(Row(queue, measure, method.name, float(answer.measures[measure])))
-            for measure in with_usual([*more, *answer.measures])[len(MEASURES) :]:
-                value, tail = answer.measures.get(measure), tail_of(measure)
-                if value is None and tail:
-                    value = tail_value(tail, answer, solution, scenario.is_continuous)
-                if value is not None:
-                    rows.append(Row(queue, measure, method.name, value))
-            for name in answer.distributions:
-                distributions[method.name, queue, name] = _pmf(scenario, answer, name, solution)
+        rows += rows_of(scenario, method.name, solution, more)
+        distributions |= distributions_of(scenario, method.name, solution)
         errors, cautions = Accuracy({}, [])
         if method.name in METHODS and not solution.exact:
             errors, cautions = accuracy_of(method.name, scenario, options, solution)
@@ -166,19 +128,6 @@ def _solved(method: Method, scenario: Scenario, options: Options) -> Solution:
         return method.solve(scenario, options)
     solution = method.solve(scenario.in_slots.from_empty(), options)
     return solution if scenario.slot in (None, 1) else in_unit(solution, scenario.clock.slot_length)
-
-
-def _pmf(scenario: Scenario, answer: Answer, name: str, solution: Solution) -> Pmf:
-    pmf = answer.distributions[name]
-    values, chances = np.flatnonzero(pmf), pmf[pmf != 0]
-    if name in COUNT_DISTRIBUTIONS:
-        return Pmf(values, chances)
-    if solution.is_smooth:  # each step stands at its middle
-        return Pmf(np.maximum(values - 0.5, 0) * solution.step, chances)
-    times = times_of(values, solution.step)
-    if scenario.is_continuous and f"{name}_mean" in answer.measures:  # less its grid's bias
-        times = np.maximum(times + answer.measures[f"{name}_mean"] - times @ chances, 0)
-    return Pmf(times, chances)
 
 
 def run_solve(
@@ -218,12 +167,15 @@ def why_no_wait(solved: Solved) -> list[Notice]:
     return [Notice(text, Kind.NOT_APPLICABLE)]
 
 
-def exact_rows(scenario: Scenario, measures: Collection[str]) -> list[Row]:
+def exact_rows(scenario: Scenario, measures: Collection[str], with_chain: bool = True) -> list[Row]:
     """From an exact method that is quick, unless it has to assume that the system is stable.
 
-    Distributions are worked out only if one of the `measures` needs them.
+    Distributions are worked out only if one of the `measures` needs them, and `markov` builds its
+    chain only if one is a mean.
     """
-    methods = [METHODS["exact"], METHODS["markov"]]
+    methods = [METHODS["exact"]]
+    if with_chain and any(map(is_a_mean, measures)):
+        methods.append(METHODS["markov"])
     options = Options(means_only=all(is_a_mean(measure) for measure in measures))
     result = run_methods(scenario, methods, options, only_quick=True, more=measures).result
     assumed = any(warning.kind == Kind.ASSUMED_STABLE for warning in result.warnings)
@@ -257,31 +209,3 @@ def _finite(solution: Solution) -> Solution:
             if finite(value) is None:
                 raise ConvergenceError(f"it gave {value} for {name}")
     return solution
-
-
-def _users_method(function: Approximation) -> Method:
-    """A function from a Scenario to {measure: one number for every queue, or one for each}."""
-    name = getattr(function, "__name__", "custom").strip("<>")
-    if name in (*METHODS, SIMULATION):
-        raise InputError(f"the name '{name}' is taken; give the function another")
-
-    def solve(scenario: Scenario, _: Options) -> Solution:
-        given, count = function(scenario), len(scenario.queues)
-        if not isinstance(given, Mapping) or not given:
-            raise InputError(
-                f"{name} must return a dict from measure to values; got {shown(given)}"
-            )
-        answers = [Answer() for _ in range(count)]
-        for key, values in given.items():
-            if hasattr(values, "__array__"):
-                values = np.asarray(values).tolist()
-            each = [values] * count if isinstance(values, numbers.Real) else values
-            each = list(each) if isinstance(each, Sequence) else []
-            if len(each) != count or not all(isinstance(value, numbers.Real) for value in each):
-                raise InputError(f"{name} must give one number for {key}, or a list of {count}")
-            for answer, value in zip(answers, each, strict=True):
-                answer.measures[measure_option(key)] = float(value)
-        return Solution(answers)
-
-    # The function gets the whole scenario, and its author decides what it understands.
-    return Method(name, Coverage("nothing", frozenset(Feature)), lambda _: None, solve)

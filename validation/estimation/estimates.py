@@ -26,7 +26,7 @@ from pollsim.scenarios.traffic import Flow
 from pollsim.sim.tally import Tally
 from pollsim.validation.estimation.infinite import infinite_rows
 from pollsim.validation.estimation.shapes import KINDS, Shapes
-from pollsim.validation.rows import INFINITE, SIMULATION, Row, finite
+from pollsim.validation.rows import INFINITE, SIMULATION, Row, columns_with_all, finite
 
 Measures = dict[str, Floats]
 """Each measure's value for every queue, for every class and, last, for all queues together."""
@@ -98,7 +98,7 @@ class Sample:
 
     def replicated(self, rows: Sequence[Row]) -> dict[tuple[str, str], Floats]:
         """Each replication's own value, by queue and measure; of a split or infinite measure, none."""
-        columns, found = self.scenario.columns | {ALL: -1}, {}
+        columns, found = columns_with_all(self.scenario), {}
         for measure in dict.fromkeys(row.measure for row in rows):
             tail = tail_of(measure)
             found[measure] = self.shapes.of_each(tail) if tail else self._reported[2][measure]
@@ -134,7 +134,7 @@ class Sample:
             if self._has(name)
         }
         infinite, rows = self._infinite, []
-        for queue, i in (self.scenario.columns | {ALL: -1}).items():
+        for queue, i in columns_with_all(self.scenario).items():
             for name, (values, widths) in columns.items():
                 if not self._belongs_to(name, i):
                     continue

@@ -8,11 +8,7 @@ import numpy as np
 from pollsim.scenarios import limits, scales
 from pollsim.scenarios.arrays import Floats, Ints
 from pollsim.scenarios.clock import Clock
-from pollsim.scenarios.features import (
-    ONE_SERVER_MODEL,
-    Coverage,
-    Feature,
-)
+from pollsim.scenarios.features import ONE_SERVER_MODEL, Coverage, Feature
 from pollsim.scenarios.measures import ALL
 from pollsim.scenarios.notices import Kind, Notice
 from pollsim.sim.compiled.engine import FastReplication

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pollsim.analytic.numerics import pmf
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.arrivals import Closed, OpenArrivals, Trace
 from pollsim.scenarios.distributions import Density, Distribution
@@ -37,7 +38,7 @@ def missed_long_times(plan: Plan, sample: Sample, seed: int, warmup: int) -> Ite
         if time.constant is not None or not count:
             continue
         values, chances = _outline(time)
-        rare = np.cumsum(chances[::-1])[::-1] * count < FEW
+        rare = pmf.at_least(chances) * count < FEW
         missed = count * chances[rare] @ delay(values[rare])
         if not missed > width:
             continue

@@ -67,12 +67,10 @@ class Replications:
         jobs: int,
         progress: Progress,
     ) -> None:
-        self._runner, self._numbers, self._warmup, self._pauses = (
-            runner,
-            range(count),
-            warmup,
-            pauses,
-        )
+        self._runner = runner
+        self._numbers = range(count)
+        self._warmup = warmup
+        self._pauses = pauses
         self._jobs, self._progress, self._pooling = jobs, progress, threading.Lock()
         columns = len(runner.plan.scenario.columns)
         dropped = set(range(tally.KINDS)) - {*kinds, tally.WAIT, tally.LENGTH}

@@ -90,7 +90,7 @@ class RunClock:
 
 
 def clock_of(scenario: Scenario, plan: Plan) -> RunClock:
-    _refuse_standstill(plan.scenario)
+    _refuse_endless_polling(plan.scenario)
     return RunClock(scenario.clock, plan.steps.length, common_period(plan.scenario))
 
 
@@ -118,7 +118,7 @@ def common_period(scenario: Scenario) -> int | None:
     return together if soon else max(periods)
 
 
-def _refuse_standstill(scenario: Scenario) -> None:
+def _refuse_endless_polling(scenario: Scenario) -> None:
     """In continuous time, the server may poll so often that no customer comes in a whole run."""
     polls = scales.poll_rate(scenario) / sum(scales.arrival_rates(scenario))
     if scenario.is_continuous and polls > limits.EVENTS_PER_STEP:

@@ -126,10 +126,8 @@ class Shapes:
             *(self._share_width(self._through(kind, b), counts) for b in (found, found - 1))
         )
         least, greatest = self._bins(len(below) + 1)
-        low, high = (
-            least[_bin_at(below, total, level - width)],
-            greatest[_bin_at(below, total, level + width)],
-        )
+        low = least[_bin_at(below, total, level - width)]
+        high = greatest[_bin_at(below, total, level + width)]
         value = np.where(total > 0, (least[found] + greatest[found]) // 2, np.nan)
         # With too few values beyond the quantile, the data put no upper bound on it.
         bounded = (total * (1 - level) >= 3) & np.isfinite(width)
@@ -155,10 +153,8 @@ class Shapes:
         """The bins of one replication's quantiles. Its cells are taken column by column."""
         index, columns = np.divmod(each.cells, np.uint32(self._columns))
         wanted = np.ceil(level * counts - 1e-10).clip(1)
-        order, of_queues = (
-            np.argsort(columns.astype(np.uint16), kind="stable"),
-            columns < self._queues,
-        )
+        order = np.argsort(columns.astype(np.uint16), kind="stable")
+        of_queues = columns < self._queues
         own = np.searchsorted(
             np.cumsum(each.amounts[order]), np.cumsum(counts[:-1]) - counts[:-1] + wanted[:-1]
         )

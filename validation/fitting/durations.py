@@ -105,10 +105,8 @@ def _fitted(
         distribution, survival = _model(table, clock)
     except InputError:  # its last digits held it within its range
         return None
-    misfit, likelihood = (
-        data.misfit(survival, distribution.expectation, distribution.variance),
-        data.log_likelihood(survival),
-    )
+    misfit = data.misfit(survival, distribution.expectation, distribution.variance)
+    likelihood = data.log_likelihood(survival)
     scores = {
         "log_likelihood": likelihood,
         "bic": len(best) * math.log(data.count) - 2 * likelihood,

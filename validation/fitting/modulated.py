@@ -12,6 +12,7 @@ from scipy import optimize, special
 
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.chains import gth
+from pollsim.scenarios.mmbp import mmbp_matrices
 from pollsim.validation.fitting.candidates import Table, rounded
 from pollsim.validation.fitting.counts import Counts, counts_of, mismatch
 from pollsim.validation.fitting.waits import NEGLIGIBLE_WAIT, exponential_wait, markovian_wait
@@ -75,9 +76,7 @@ def fit_mmbp(times: Floats, trace: Counts, slot: float) -> Table:
         return [1 - switching * (1 - busy), 1 - switching * busy, alpha, beta]
 
     def misses(logits: Floats) -> Floats:
-        p, q, alpha, beta = source(logits)
-        moves, chances = np.array([[p, 1 - p], [1 - q, q]]), np.array([alpha, beta])
-        counts = counts_of(moves * (1 - chances), moves * chances, trace.windows, slot)
+        counts = counts_of(*mmbp_matrices(*source(logits)), trace.windows, slot)
         return mismatch(counts, trace, span)
 
     slots = np.geomspace(2 / per_slot, max(trace.windows[-1] / slot / 4, 4 / per_slot), 3)

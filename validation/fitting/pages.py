@@ -7,14 +7,7 @@ from pollsim.validation.fitting import views
 from pollsim.validation.fitting.candidates import Evidence, Fitted
 from pollsim.validation.output import figures
 from pollsim.validation.output.canvas import Axes, Figure, own_style
-from pollsim.validation.output.document import (
-    Block,
-    Code,
-    Page,
-    Picture,
-    Table,
-    warning_blocks,
-)
+from pollsim.validation.output.document import Block, Code, Page, Picture, Table, warning_blocks
 
 
 def page_of(fitted: Fitted) -> Page:

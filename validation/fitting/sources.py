@@ -103,10 +103,8 @@ def _gap_distribution(gaps: Floats, clock: Clock) -> Table:
         classes = np.unique(
             (depth * _GAP_VALUES).astype(np.int64) + (values > 0), return_inverse=True
         )[1]
-        sums, shares = (
-            np.bincount(classes, values * shares),
-            np.bincount(classes, shares).astype(float),
-        )
+        sums = np.bincount(classes, values * shares)
+        shares = np.bincount(classes, shares).astype(float)
         values = sums / shares
     return rounded({"type": "histogram", "values": values.tolist(), "weights": shares.tolist()})
 

@@ -20,7 +20,7 @@ from pollsim.validation.output.document import (
 from pollsim.validation.output.files import Folder, csv_text
 from pollsim.validation.output.remarks import remarks_of
 from pollsim.validation.output.views import default_measure, views_of
-from pollsim.validation.output.words import capitalised, in_words
+from pollsim.validation.output.words import capitalised, in_words, page_title
 from pollsim.validation.result_data import ResultData, details_of, version
 
 R = TypeVar("R", bound=ResultData)
@@ -63,7 +63,7 @@ def _page(result: ResultData) -> Page:
     how = [line for line in remarks_of(result, in_words) if line not in answer]
     blocks: list[Block] = [*answer, *warning_blocks(result.warnings), *pictures, *_tables(result)]
     blocks += [Bullets("How it was computed", how)] if how else []
-    title = f"{result.scenario.title or 'Polling system'}: {result.command}"
+    title = page_title(result.scenario, result.command)
     footer = f"pollsim {version()}. result.json holds the scenario, the settings and every number."
     return Page(title, blocks, footer=footer)
 

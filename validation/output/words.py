@@ -1,6 +1,7 @@
-"""The measures in words."""
+"""Measures and titles in words."""
 
 from pollsim.scenarios.measures import tail_of
+from pollsim.scenarios.model import Scenario
 
 _WORDS = {
     "wait_mean": "mean wait",
@@ -31,3 +32,7 @@ def in_words(measure: str) -> str:
 
 def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
+
+
+def page_title(scenario: Scenario, command: str) -> str:
+    return f"{scenario.title or 'Polling system'}: {command}"

@@ -7,6 +7,7 @@ from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.notices import Notice, as_notices, warnings_to_json
 from pollsim.validation.output import files, terminal
 from pollsim.validation.output.views import View, understood
+from pollsim.validation.output.words import page_title
 from pollsim.validation.recording.history import History
 from pollsim.validation.result_data import json_heading, strict_json, version
 
@@ -140,7 +141,7 @@ def write_record(record: Record, folder: files.Folder) -> Record:
         blocks = warning_blocks(record.warnings)
         blocks += [Picture("timeline", caption, record.plot()), Table("first", record._view())]
         footer = f"pollsim {version()}. customers.csv and visits.csv hold every row."
-        title = f"{record.scenario.title or 'Polling system'}: record"
+        title = page_title(record.scenario, "record")
         return Page(title, [*blocks, record._summary()], footer=footer).files()
 
     tables = {

@@ -3,6 +3,7 @@
 from typing import Any
 
 from pollsim.scenarios import limits
+from pollsim.scenarios.arrivals import OpenArrivals
 from pollsim.scenarios.errors import InputError, TooLargeError
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.rounding import rounding_warnings
@@ -11,11 +12,12 @@ from pollsim.sim.reference.engine import SimpyReplication
 from pollsim.sim.reference.log import FullLog
 from pollsim.validation.estimation import diagnostics
 from pollsim.validation.estimation.run_clock import clock_of
+from pollsim.validation.options import whole_option
 from pollsim.validation.parallel.progress import Progress
 from pollsim.validation.recording.history import Activity, Call, History, Stay
 from pollsim.validation.recording.result import Record
 from pollsim.validation.rows import times_of
-from pollsim.validation.settings import Settings, whole_option
+from pollsim.validation.settings import Settings
 
 
 def run_record(
@@ -39,8 +41,8 @@ def run_record(
 
 def _refuse_too_many(scenario: Scenario, steps: int) -> None:
     """At once, where the rates show it. Otherwise the log does, when it is full."""
-    steady = [s for s in scenario.sources if s.type not in ("closed", "trace")]
-    expected = steps * sum(getattr(source, "rate", 0) for source in steady)
+    steady = (s for s in scenario.sources if isinstance(s, OpenArrivals) and s.type != "trace")
+    expected = steps * sum(source.customer_rate for source in steady)
     if expected > 1.1 * limits.RECORDED_ROWS:
         raise TooLargeError(
             f"a record holds at most {limits.RECORDED_ROWS:,} customers, and about {expected:.2g} "

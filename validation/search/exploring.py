@@ -9,7 +9,7 @@ from typing import Any, Generic, Protocol, TypeVar
 import numpy as np
 
 from pollsim.scenarios import limits
-from pollsim.scenarios.variation import Point
+from pollsim.scenarios.variation import Point, grid_points
 from pollsim.validation.settings import Settings
 
 C = TypeVar("C", bound=Hashable)
@@ -36,9 +36,7 @@ class Grid:
     def everything(self, most: int) -> list[Point] | None:
         if math.prod(map(len, self._vary.values())) > most:
             return None
-        return [
-            tuple(zip(self._vary, v, strict=True)) for v in itertools.product(*self._vary.values())
-        ]
+        return list(grid_points(self._vary))
 
     def draw(self, generator: np.random.Generator) -> Point:
         """The arcsine distribution favours the ends of each range, where extremes tend to lie."""

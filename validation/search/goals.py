@@ -13,9 +13,9 @@ from pollsim.scenarios.errors import InputError, shown
 from pollsim.scenarios.measures import ALL, SERVER_MEASURES, is_a_chance
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.names import row_name
+from pollsim.validation.options import measure_option
 from pollsim.validation.output.numbers import with_interval
-from pollsim.validation.rows import SIMULATION, Row
-from pollsim.validation.settings import measure_option
+from pollsim.validation.rows import SIMULATION, Row, columns_with_all
 
 _CONSTRAINT = re.compile(
     r"\s*(?:(all)\.|queue\.(.+)\.)?([a-z][\w-]*(?:\.\d[\w-]*)?)\s*(<=|>=|<|>)\s*(\S+)\s*",
@@ -89,7 +89,7 @@ class Goal:
         found = {row.queue: row for row in rows if row.measure == self.measure}
         value = width = 0.0
         weights = self.weights(scenario).tolist()
-        for queue, column in (scenario.columns | {ALL: -1}).items():
+        for queue, column in columns_with_all(scenario).items():
             weight = weights[column]
             if weight and (
                 queue not in found or (found[queue].value is None and not is_a_chance(self.measure))

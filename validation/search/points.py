@@ -3,25 +3,19 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice, product
+from itertools import islice
 from typing import Any, NamedTuple
 
 from pollsim.analytic.method import Method, Options
 from pollsim.analytic.methods import METHODS
 from pollsim.scenarios import limits
-from pollsim.scenarios.errors import (
-    InputError,
-    NotApplicableError,
-    PollsimError,
-    TooLargeError,
-    UnstableError,
-)
+from pollsim.scenarios.errors import InputError, PollsimError, TooLargeError
 from pollsim.scenarios.measures import ALL
 from pollsim.scenarios.model import Scenario
-from pollsim.scenarios.notices import Notice
+from pollsim.scenarios.notices import Kind, Notice
 from pollsim.scenarios.rounding import rounding_warnings
 from pollsim.scenarios.ticks import steps_of
-from pollsim.scenarios.variation import Point, varied
+from pollsim.scenarios.variation import Point, grid_points, varied
 from pollsim.validation.comparison.compare import with_errors
 from pollsim.validation.comparison.solving import failure_notice, run_methods
 from pollsim.validation.estimation.run_clock import RunClock
@@ -29,10 +23,10 @@ from pollsim.validation.estimation.simulation import run_simulation
 from pollsim.validation.rows import SIMULATION, Row
 from pollsim.validation.settings import Settings
 
-_STATUS: dict[type, str] = {
-    UnstableError: "unstable",
-    NotApplicableError: "not applicable",
-    InputError: "invalid",
+_STATUS: dict[str, str] = {
+    Kind.UNSTABLE: "unstable",
+    Kind.NOT_APPLICABLE: "not applicable",
+    Kind.INVALID: "invalid",
 }
 
 
@@ -90,13 +84,12 @@ class Job:
         return Outcome(rows, before.warnings + list(solved.warnings))
 
     def _failure(self, source: str, error: Exception) -> Row:
-        status = _STATUS.get(type(error), "no answer")
+        notice = failure_notice(error, source)
+        status = _STATUS.get(notice.kind, "no answer")
         if source != SIMULATION and status == "unstable":  # a method's model, not the system
             status = "no answer"
-        note = str(failure_notice(error, source))
-        return Row(
-            ALL, self.settings.measure or "wait_mean", source, None, note=note, status=status
-        )
+        measure = self.settings.measure or "wait_mean"
+        return Row(ALL, measure, source, None, note=str(notice), status=status)
 
 
 def require_a_runnable_point(
@@ -114,7 +107,7 @@ def require_a_runnable_point(
             return error
         return None
 
-    points = (tuple(zip(vary, values, strict=True)) for values in product(*vary.values()))
+    points = grid_points(vary)
     if (error := refusal(())) and all(map(refusal, islice(points, limits.SWEEP_POINTS))):
         raise error
 

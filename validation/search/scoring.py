@@ -4,14 +4,14 @@ import math
 from dataclasses import replace
 
 from pollsim.scenarios.errors import PollsimError
-from pollsim.scenarios.measures import ALL, is_a_chance
+from pollsim.scenarios.measures import is_a_chance
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.notices import Kind
 from pollsim.validation.comparison.solving import exact_rows
 from pollsim.validation.estimation import rare_events
 from pollsim.validation.estimation.estimates import FEW
 from pollsim.validation.estimation.simulation import Simulation, run_simulation
-from pollsim.validation.rows import Row
+from pollsim.validation.rows import Row, columns_with_all
 from pollsim.validation.search.designs import Design
 from pollsim.validation.search.goals import Constraint, Goal, Score
 from pollsim.validation.settings import Settings
@@ -26,7 +26,7 @@ def best_known(exact: list[Row], simulation: Simulation) -> list[Row]:
     """
     rows = {(row.queue, row.measure): row for row in simulation.result.rows}
     totals = simulation.sample.totals
-    columns = simulation.result.scenario.columns | {ALL: -1}
+    columns = columns_with_all(simulation.result.scenario)
     for (name, measure), row in rows.items():
         if is_a_chance(measure) and row.status != "ok":
             count = max(totals["arrivals" if measure == "loss" else "departures"][columns[name]], 1)

@@ -19,7 +19,7 @@ from pollsim.validation.results import Result
 from pollsim.validation.rows import INFINITE, SIMULATION, Row
 from pollsim.validation.settings import Settings
 from pollsim.validation.studies.cases import APPROXIMATION, Case, Entry
-from pollsim.validation.studies.chapter import Cell
+from pollsim.validation.studies.cells import Cell
 from pollsim.validation.studies.printed_laws import broken_laws
 
 _SMALL = 1 / 3
@@ -40,7 +40,10 @@ class Judged(NamedTuple):
 
 @dataclass(frozen=True)
 class Judge:
-    """`first` is the simulation to begin with. With `also`, it and those methods run in any case."""
+    """`first` is the simulation to begin with.
+
+    With `also`, it and those methods run in any case, and no Markov chain is built to spare it.
+    """
 
     tolerance: float
     first: Settings
@@ -142,7 +145,7 @@ class _Values:
 
     def solve(self, also: Sequence[Method]) -> None:
         if any(entry.method is None for entry in self._entries):
-            rows = exact_rows(self.scenario, self.measures)
+            rows = exact_rows(self.scenario, self.measures, with_chain=not also)
             self._exact = {(row.queue, row.measure): row for row in rows}
         named = {entry.source: entry for entry in reversed(self._entries) if entry.method}
         methods = {m.name: m for m in (*also, *(e.method for e in named.values() if e.method))}

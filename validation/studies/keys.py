@@ -10,7 +10,7 @@ from pollsim.scenarios.files.keys import AnyColumn
 from pollsim.scenarios.measures import measure_named
 from pollsim.scenarios.parts import Part
 from pollsim.validation.rows import SIMULATION
-from pollsim.validation.studies.chapter import TOLERANCE
+from pollsim.validation.studies.cells import TOLERANCE
 
 
 class PrintedKeys(Part):

@@ -6,7 +6,6 @@ noise break no law.
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
 
@@ -17,12 +16,12 @@ from pollsim.scenarios.arrivals import Closed, Poisson
 from pollsim.scenarios.errors import UnstableError
 from pollsim.scenarios.features import ONE_SERVER_MODEL, Coverage
 from pollsim.scenarios.measures import ALL
-from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.model import Scenario, without_buffers
 from pollsim.scenarios.queues import Queue
 from pollsim.scenarios.stability import limit_utilization, require_stable
 from pollsim.validation.comparison.identities import FLOW_BALANCE
 from pollsim.validation.studies.cases import Entry
-from pollsim.validation.studies.chapter import allowance
+from pollsim.validation.studies.cells import allowance
 
 COVERAGE = Coverage("one server, and customers who stay in one queue", ONE_SERVER_MODEL)
 _DELAYS = ("wait_mean", "wait_p50", "wait_p95", "wait_p99", "sojourn_mean", "length_mean")
@@ -227,9 +226,8 @@ class _Printed:
 
 
 def lossless_law(scenario: Scenario) -> Conservation | None:
-    """The conservation law of the same system without its capacities."""
-    queues = tuple(queue.model_copy(update={"capacity": None}) for queue in scenario.queues)
-    return conservation_law(replace(scenario, queues=queues))
+    """The conservation law of the same system with unlimited buffers."""
+    return conservation_law(without_buffers(scenario))
 
 
 def _common(ranges: Sequence[_Range]) -> _Range:

@@ -15,8 +15,10 @@ from pollsim.validation.output.views import View, footer_of
 from pollsim.validation.rows import SIMULATION, Row
 from pollsim.validation.settings import Settings
 from pollsim.validation.studies.cases import Entry
-from pollsim.validation.studies.chapter import COUNTS, Cell, Chapter, Study, shown_counts, table_of
+from pollsim.validation.studies.cells import COUNTS, Cell, shown_counts
+from pollsim.validation.studies.chapter import Chapter, table_of
 from pollsim.validation.studies.judging import Judge
+from pollsim.validation.studies.runs import Study
 from pollsim.validation.studies.study_file import StudyFile
 from pollsim.validation.studies.verdicts import Verdicts, add_hints, cells_of, judged
 

@@ -29,7 +29,7 @@ from pollsim.scenarios.paths import is_of_each_queue
 from pollsim.scenarios.rounding import rounding_warnings
 from pollsim.scenarios.spelling import bare, spelt
 from pollsim.scenarios.variation import read_point, varied
-from pollsim.validation.comparison.solving import chosen
+from pollsim.validation.comparison.choosing import chosen
 from pollsim.validation.rows import SIMULATION
 from pollsim.validation.studies.cases import APPROXIMATION, Case, Entry
 from pollsim.validation.studies.keys import PrintedKeys, StudyKeys, TableKeys

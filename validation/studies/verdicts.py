@@ -7,7 +7,7 @@ from functools import partial
 from pollsim.scenarios.mistakes import at
 from pollsim.validation.parallel.workers import Workers
 from pollsim.validation.studies.cases import Case, Entry
-from pollsim.validation.studies.chapter import Cell
+from pollsim.validation.studies.cells import Cell
 from pollsim.validation.studies.judging import Judge, Judged
 from pollsim.validation.studies.misreadings import explained, misreadings
 from pollsim.validation.studies.study_file import StudyFile

@@ -5,7 +5,7 @@ import numpy as np
 from pollsim.sim import tally
 from pollsim.sim.compiled import heaps
 from pollsim.sim.compiled.books import record
-from pollsim.sim.compiled.controls import are_on, after_departure, after_join, before_gap
+from pollsim.sim.compiled.controls import after_departure, after_join, are_on, before_gap
 from pollsim.sim.compiled.general.state import NOBODY, STAYING, State
 from pollsim.sim.draws import ARRIVALS, BATCH, CLOSED, ONWARD, SERVICE, draw, step_source
 from pollsim.sim.jit import Index, Record, inlined

@@ -105,10 +105,8 @@ class GeneralReplication(CompiledReplication):
         """The times of a queue with classes are those of its classes together."""
         classes = [flow for flow in self.scenario.flows if flow.column != flow.queue]
         for kind in (tally.WAIT, tally.SOJOURN, tally.JOURNEY) if classes else ():
-            counts, sums = (
-                books.counts[kind, : books.use["bins"][0, kind]],
-                wide_sums.read(books.coarse[kind]),
-            )
+            counts = books.counts[kind, : books.use["bins"][0, kind]]
+            sums = wide_sums.read(books.coarse[kind])
             for flow in classes:
                 counts[:, flow.queue] += counts[:, flow.column]
                 wide_sums.enter(books.coarse[kind, flow.queue], *sums[:, flow.column])

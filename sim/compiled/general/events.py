@@ -10,14 +10,7 @@ from pollsim.sim.compiled.general.route import (
     rouse_first_idle,
     skips_empty_cycles,
 )
-from pollsim.sim.compiled.general.state import (
-    DECIDING,
-    LEAVING,
-    POLLING,
-    SERVING,
-    STAYING,
-    State,
-)
+from pollsim.sim.compiled.general.state import DECIDING, LEAVING, POLLING, SERVING, STAYING, State
 from pollsim.sim.compiled.general.visit import close_visit, end_service, goes_on, open_visit
 from pollsim.sim.jit import Index, inlined, kernel
 

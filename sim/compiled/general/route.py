@@ -5,13 +5,12 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from pollsim.sim import tally
 from pollsim.sim.compiled.books import record
-from pollsim.sim.compiled.controls import are_on, after_time
+from pollsim.sim.compiled.controls import after_time, are_on
 from pollsim.sim.compiled.general.asking import ask
 from pollsim.sim.compiled.general.state import IDLE, POLLING, State
+from pollsim.sim.compiled.state import CYCLES_WORTH_SKIPPING
 from pollsim.sim.draws import NEVER, ROUTING, SWITCHOVER, draw
 from pollsim.sim.jit import Index, Record, inlined
-
-_CYCLES_WORTH_SKIPPING = 4
 
 
 @inlined
@@ -38,7 +37,7 @@ def poll(state: State, number: int, now: int) -> None:
 def skips_empty_cycles(state: State, server: Record, now: int, until: int) -> bool:
     """In an empty system, jump over all whole cycles but one before the next arrival, or `until`."""
     cycle, quiet = state.run[0]["empty_cycle"], min(state.tournament[1]["time"], until) - now
-    if quiet < _CYCLES_WORTH_SKIPPING * cycle:
+    if quiet < CYCLES_WORTH_SKIPPING * cycle:
         return False
     count = (quiet - 1) // cycle - 1
     for entry in state.entries:

@@ -285,10 +285,8 @@ def _queues(scenario: Scenario) -> Records:
     queues["entry"][list(scenario.order)] = np.arange(len(scenario.order))
     for index, (queue, spec) in enumerate(zip(queues, scenario.queues, strict=True)):
         rule = spec.rule
-        queue["capacity"], queue["waiting_room"] = (
-            spec.capacity or NEVER,
-            spec.waiting_room or NEVER,
-        )
+        queue["capacity"] = spec.capacity or NEVER
+        queue["waiting_room"] = spec.waiting_room or NEVER
         queue["places"] = scenario.places_for_servers(index)
         queue["draws_idle"] = rule.stays and scenario.idle != "stop"
         queue["gate"], queue["order"] = GATES.get(rule.gate, UNGATED), _ORDERS[spec.service_order]

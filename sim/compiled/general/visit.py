@@ -2,7 +2,7 @@
 
 from pollsim.sim import tally
 from pollsim.sim.compiled.books import record
-from pollsim.sim.compiled.controls import are_on, after_time
+from pollsim.sim.compiled.controls import after_time, are_on
 from pollsim.sim.compiled.general.asking import ask
 from pollsim.sim.compiled.general.choice import at_random, candidate
 from pollsim.sim.compiled.general.customers import announce, depart
@@ -34,12 +34,10 @@ def open_visit(state: State, server: Record, now: int) -> None:
         for _ in range(queue["length"]):
             allowed += uniform(state.streams[queue["flow"], DISCIPLINE]) <= queue["probability"]
     server["since"], server["deadline"] = now, now + limit
-    server["quota"], server["gate"], server["allowed"], server["floor"] = (
-        quota,
-        gate,
-        allowed,
-        floor,
-    )
+    server["quota"] = quota
+    server["gate"] = gate
+    server["allowed"] = allowed
+    server["floor"] = floor
     _change_visitors(state, server["queue"], 1)
 
 
@@ -105,10 +103,8 @@ def _take(state: State, server: Record, c: int, now: int, time_left: int) -> int
         column = state.flows[customer["flow"]]["column"]
         record(state.books, tally.WAIT, column, now - customer["arrived"], 1)
         if are_on(state.controls):
-            own, sampler = (
-                state.controls.own[customer["flow"]],
-                state.flows[customer["flow"]]["service"],
-            )
+            own = state.controls.own[customer["flow"]]
+            sampler = state.flows[customer["flow"]]["service"]
             own["wait"] += now - customer["arrived"]
             if first == NOBODY and own["is_blind"]:
                 own["services"] += after_time(state.controls, sampler, customer["work"], now)

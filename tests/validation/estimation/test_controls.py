@@ -106,10 +106,8 @@ def test_heavy_tails_turn_them_off():
 
 
 def test_many_queues_pool_their_histograms_without_changing_a_number(monkeypatch):
-    data, settings = (
-        system(one_limited(poisson(0.01), GEOMETRIC, count=40, switchover=1)),
-        {"slots": 3000, "warmup": 0},
-    )
+    data = system(one_limited(poisson(0.01), GEOMETRIC, count=40, switchover=1))
+    settings = {"slots": 3000, "warmup": 0}
     pooled = pollsim.simulate(data, measure="sojourn_p90", **settings)
     monkeypatch.setattr("pollsim.validation.estimation.replications._FEW_COLUMNS", 100)
     whole = pollsim.simulate(data, measure="sojourn_p90", **settings)

@@ -7,7 +7,7 @@ from systems import SMALL_ATM, bernoulli, queue, run_cli, system
 
 import pollsim
 from pollsim.validation.output.numbers import with_interval
-from pollsim.validation.studies.chapter import Cell
+from pollsim.validation.studies.cells import Cell
 
 QUICK = {"slots": 3000, "warmup": 200, "replications": 3}
 

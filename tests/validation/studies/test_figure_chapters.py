@@ -12,8 +12,8 @@ from pollsim.analytic.methods import METHODS
 from pollsim.scenarios.papers import jou as jou_cases
 from pollsim.validation.parallel.progress import SILENT
 from pollsim.validation.parallel.workers import Workers
-from pollsim.validation.studies.chapter import Study
 from pollsim.validation.studies.papers import jou, mittler_kern, tran_gia
+from pollsim.validation.studies.runs import Study
 
 
 class ShortStudy(Study):

@@ -10,10 +10,10 @@ from pollsim.validation.output.files import Folder
 from pollsim.validation.parallel.progress import SILENT
 from pollsim.validation.parallel.workers import Workers
 from pollsim.validation.settings import Settings
-from pollsim.validation.studies.chapter import Study, error_of
 from pollsim.validation.studies.papers import jou
 from pollsim.validation.studies.papers.curves import curves, measure
 from pollsim.validation.studies.report import run_reproduction
+from pollsim.validation.studies.runs import Study, error_of
 
 
 class ShortStudy(Study):

@@ -16,18 +16,12 @@ from pollsim.validation.output import figures
 from pollsim.validation.output.document import Block, Bullets, Picture
 from pollsim.validation.results import Result
 from pollsim.validation.studies import study_chapter
-from pollsim.validation.studies.chapter import (
-    BY_CHANCE,
-    Chapter,
-    Claim,
-    Study,
-    about_refined,
-    error_of,
-    span,
-)
+from pollsim.validation.studies.cells import BY_CHANCE
+from pollsim.validation.studies.chapter import Chapter, Claim
 from pollsim.validation.studies.judging import Judge
 from pollsim.validation.studies.papers.frigui_reduction import chapter_five
 from pollsim.validation.studies.printed_laws import lossless_law
+from pollsim.validation.studies.runs import Study, about_refined, error_of, span
 from pollsim.validation.studies.study_file import read_study
 from pollsim.validation.studies.verdicts import judged
 

@@ -9,7 +9,8 @@ from pollsim.analytic.numerics.phases import Phases
 from pollsim.scenarios.papers.frigui import reductions
 from pollsim.validation.output import figures
 from pollsim.validation.output.document import Block, Picture
-from pollsim.validation.studies.chapter import Cell, table_of
+from pollsim.validation.studies.cells import Cell
+from pollsim.validation.studies.chapter import table_of
 
 _SHOWN_SLOTS = 20
 

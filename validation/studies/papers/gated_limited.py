@@ -9,16 +9,9 @@ from pollsim.scenarios.papers.gated_limited import INPUTS, LIKELIEST_WEIGHT, SLO
 from pollsim.validation.output.document import Block, Bullets
 from pollsim.validation.results import Result
 from pollsim.validation.rows import SIMULATION, Row
-from pollsim.validation.studies.chapter import (
-    REFINED,
-    Chapter,
-    Claim,
-    Study,
-    about_refined,
-    error_of,
-    span,
-)
+from pollsim.validation.studies.chapter import Chapter, Claim
 from pollsim.validation.studies.papers.curves import Panel, curves, measure, tails
+from pollsim.validation.studies.runs import REFINED, Study, about_refined, error_of, span
 
 Grid = dict[tuple[str, int], Result]
 """By input and limit."""

@@ -17,18 +17,10 @@ from pollsim.validation.output.document import Block, Bullets
 from pollsim.validation.results import Result
 from pollsim.validation.rows import SIMULATION, Row
 from pollsim.validation.settings import Settings
-from pollsim.validation.studies.chapter import (
-    REFINED,
-    Cell,
-    Chapter,
-    Claim,
-    Study,
-    about_refined,
-    error_of,
-    evaluate,
-    table_of,
-)
+from pollsim.validation.studies.cells import Cell
+from pollsim.validation.studies.chapter import Chapter, Claim, table_of
 from pollsim.validation.studies.papers.curves import Series, curves, is_resolved, measure
+from pollsim.validation.studies.runs import REFINED, Study, about_refined, error_of, evaluate
 
 Key = tuple[int, float, float, float]
 """Capacity, load, scv, correlation."""

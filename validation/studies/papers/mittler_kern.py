@@ -12,16 +12,10 @@ from pollsim.validation.comparison.solving import run_solve
 from pollsim.validation.output import figures
 from pollsim.validation.output.document import Bullets, Picture
 from pollsim.validation.results import Result
-from pollsim.validation.studies.chapter import (
-    Cell,
-    Chapter,
-    Claim,
-    Study,
-    about_refined,
-    error_of,
-    span,
-)
+from pollsim.validation.studies.cells import Cell
+from pollsim.validation.studies.chapter import Chapter, Claim
 from pollsim.validation.studies.judging import Judge
+from pollsim.validation.studies.runs import Study, about_refined, error_of, span
 from pollsim.validation.studies.study_chapter import all_cells, tables
 from pollsim.validation.studies.study_file import read_study
 from pollsim.validation.studies.verdicts import Verdicts, judged

@@ -9,16 +9,9 @@ from pollsim.analytic.numerics import pmf
 from pollsim.scenarios.papers.tran_gia import CVS, MEAN_GAPS, QUEUES, SERVICE, SWITCHOVER, case
 from pollsim.validation.output.document import Bullets
 from pollsim.validation.results import Result
-from pollsim.validation.studies.chapter import (
-    REFINED,
-    Chapter,
-    Claim,
-    Study,
-    about_refined,
-    error_of,
-    span,
-)
+from pollsim.validation.studies.chapter import Chapter, Claim
 from pollsim.validation.studies.papers.curves import Series, curves, is_resolved, measure, tails
+from pollsim.validation.studies.runs import REFINED, Study, about_refined, error_of, span
 
 Grid = dict[tuple[int, float, float], Result]
 """By mean interarrival time, cA and cB."""

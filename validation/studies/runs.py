@@ -1,0 +1,108 @@
+"""Simulate and solve the papers' cases, and say how far the two lie apart."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, TypeVar
+
+from pollsim.analytic.method import Options
+from pollsim.analytic.methods import METHODS
+from pollsim.scenarios.arrays import Floats
+from pollsim.scenarios.model import Scenario
+from pollsim.validation.comparison.compare import with_errors
+from pollsim.validation.comparison.solving import run_solve
+from pollsim.validation.estimation.estimates import Measures
+from pollsim.validation.estimation.simulation import run_simulation
+from pollsim.validation.parallel.workers import Workers
+from pollsim.validation.results import Result
+from pollsim.validation.rows import Row
+from pollsim.validation.settings import Settings
+
+K = TypeVar("K")
+_THOROUGH = 10
+Analysis = tuple[str, Options]
+REFINED = {"refined": ("refined", Options())}
+
+
+@dataclass(frozen=True)
+class Study:
+    """How the papers' cases are run."""
+
+    workers: Workers
+    seed: int
+    thorough: bool
+    time_budget: float = 120.0
+    """The seconds for which one system's simulation may be lengthened."""
+
+    def settings(self, slots: float, confidence: float = 0.95) -> Settings:
+        longer = _THOROUGH if self.thorough else 1
+        return Settings(
+            slots=round(slots * longer),
+            confidence=confidence,
+            seed=self.seed,
+            time_budget=self.time_budget,
+        )
+
+    def evaluate(
+        self,
+        label: str,
+        cases: Mapping[K, tuple[Scenario, Settings | None]],
+        analyses: Mapping[str, Analysis],
+    ) -> dict[K, Result]:
+        """Simulate each case that has settings, and solve it in each way, under that way's name."""
+        tasks = {key: partial(evaluate, *case, analyses) for key, case in cases.items()}
+        return self.workers.run(label, tasks)
+
+
+def evaluate(
+    scenario: Scenario,
+    settings: Settings | None,
+    analyses: Mapping[str, Analysis],
+    vacations: bool = False,
+) -> Result:
+    """One case. Beside the measures, `details` gets the simulated tails and second moments."""
+    result = Result("solve", scenario, {}, ())
+    details: dict[str, Any] = {}
+    if settings:
+        result, sample = run_simulation(scenario, settings, vacations=vacations)
+        details = {
+            f"{name}_tail": sample.tail(name)
+            for name in (("wait", "cycle") if scenario.total_switchover > 0 else ("wait",))
+        }
+        for name in ("wait", "cycle"):
+            value, width = sample.estimate(partial(_second_moment, name))
+            details[f"{name}_square"] = Row(
+                "all", f"{name}_square", "simulation", value[-1], width[-1]
+            )
+    rows, distributions = list(result.rows), dict(result.distributions)
+    for name, (method, options) in analyses.items():
+        solved = run_solve(scenario, [METHODS[method]], options)
+        rows += with_errors([row._replace(source=name) for row in solved.rows], result.rows)
+        distributions |= {
+            (name, *key[1:]): distribution for key, distribution in solved.distributions.items()
+        }
+        details[name] = solved.details[method]
+    pooled = {key: distribution for key, distribution in distributions.items() if key[1] == "all"}
+    return replace(result, rows=tuple(rows), distributions=pooled, details=details)
+
+
+def _second_moment(name: str, measures: Measures) -> Floats:
+    return measures[f"{name}_mean"] ** 2 * (1 + measures[f"{name}_cv"] ** 2)
+
+
+def error_of(result: Result, measure: str, source: str, queue: str = "all") -> float:
+    return result.value(measure, queue, source) / result.value(measure, queue, "simulation") - 1
+
+
+def span(errors: Sequence[float]) -> str:
+    return f"{min(errors):+.1%} to {max(errors):+.1%}"
+
+
+def about_refined(results: Iterable[Result], measure: str, by_queue: bool = False) -> str:
+    """A sentence on how this project's own approximation fares on the same cases."""
+    errors = [
+        error_of(result, measure, "refined", queue)
+        for result in results
+        for queue in (result.scenario.names if by_queue else ["all"])
+    ]
+    return f" Our method refined errs by {span(errors)}."
