@@ -50,7 +50,7 @@ def gallery():
         record = pollsim.record(name, round(3000 * gap))
         arrivals = record.frame["arrival"]
         figure = record.plot(arrivals[len(arrivals) // 2])
-        (DOCS / f"figures/{name}-timeline.png").write_bytes(rendered(figure, "png"))
+        (DOCS / f"figures/{name}-timeline.png").write_bytes(rendered(figure, "png")["png"])
         sections.append(
             f"## {name}\n\n{title}.\n\n![A timeline of {name}](figures/{name}-timeline.png)"
         )
@@ -62,4 +62,4 @@ if __name__ == "__main__":
         fill(DOCS / "methods/coverage.md", block, text)
     fill(DOCS / "gallery.md", "gallery", gallery())
     timeline = pollsim.record(GATED, 200).plot(100, 180)
-    (DOCS / "figures/timeline.png").write_bytes(rendered(timeline, "png"))
+    (DOCS / "figures/timeline.png").write_bytes(rendered(timeline, "png")["png"])

@@ -11,13 +11,12 @@ from pollsim.scenarios.arrays import Floats
 def fundamental_matrix(local: Floats, leaving: Floats) -> Floats:
     """(I - local)^-1 without a subtraction; `leaving` is what each row lacks of a sum of 1."""
     size = len(local)
-    a = np.hstack([local, leaving[:, None], np.eye(size)])
-    for k in range(size):
-        a[k, k] = 0
-        a[k] /= a[k, : size + 1].sum()
-        column = a[:, k].copy()
+    a = np.concatenate([local, leaving[:, None], np.eye(size)], axis=1)
+    for k, row in enumerate(a):
+        row[k] = 0
+        row /= np.add.reduce(row[: size + 1])
+        a += a[:, k, None] * row
         a[:, k] = 0
-        a += column[:, None] * a[k]
     return a[:, size + 1 :]
 
 

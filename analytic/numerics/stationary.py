@@ -26,6 +26,8 @@ def closed_class(matrix: Any, start: int = 0) -> Ints:
 
 def stationary(matrix: Floats, start: int = 0) -> Floats:
     """The long-run distribution of a dense chain, by GTH elimination on its closed class."""
+    if matrix.min() > 0:
+        return gth(matrix)
     states, distribution = closed_class(matrix, start), np.zeros(len(matrix))
     distribution[states] = gth(matrix[np.ix_(states, states)])
     return distribution

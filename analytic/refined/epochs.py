@@ -1,5 +1,7 @@
 """Arrivals over a random time, for a tagged chain whose state is a matrix [own state, rest state]."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from pollsim.analytic.numerics.gauss import gauss_rule
@@ -10,6 +12,7 @@ _NODES = 4
 Nodes = list[tuple[float, float]]
 
 
+@lru_cache(maxsize=32)
 def nodes_of(distribution: Distribution) -> tuple[float, Nodes]:
     """The mass at 0, and a few (slots, chance) with the first seven moments of the rest (Gauss)."""
     values, masses = distribution.atoms()

@@ -1,6 +1,7 @@
 """Distributions of few phases that stand in for a time on slots."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from scipy import linalg, optimize
@@ -77,12 +78,14 @@ class _Fit:
         )
 
 
+@lru_cache(maxsize=16)
 def two_speeds(time: Distribution, memory: float) -> PhaseType:
     """A mixture of two geometric distributions, for a bursty time."""
     found = _Fit(time, memory).two_speeds(1)
     return found[1] if found else erlang(time.expectation, 1)
 
 
+@lru_cache(maxsize=16)
 def closest(time: Distribution, memory: float) -> PhaseType:
     """Of up to eight phases. More are taken only if they fit clearly better."""
     fit = _Fit(time, memory)

@@ -1,6 +1,7 @@
 """One cycle of the server, applied to the tagged chains."""
 
 from dataclasses import dataclass
+from operator import itemgetter
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from pollsim.scenarios.model import Scenario
 
 TOO_MUCH_WORK = "the queues grow too long for the tagged chains' limit on work; simulate instead"
 _NEGLIGIBLE = 1e-9
-_ONE_SLOT = [(1.0, 1.0)]
+_NO_SLOT, _ONE_SLOT = [(0.0, 1.0)], [(1.0, 1.0)]
 
 
 @dataclass
@@ -93,7 +94,7 @@ class Round:
         for entry in range(len(self.order)):
             if self._scenario.total_switchover == 0:
                 state = self._waited(state, entry, cycle)
-            leaving = np.zeros_like(state)
+            leaving = np.zeros(state.shape)
             for _ in range(self.steps[entry]):
                 if cycle:
                     cycle.deciding[:, point] = state
@@ -109,7 +110,7 @@ class Round:
     ) -> tuple[Floats, Floats]:
         """The part of the state that has had the services decided on here, and the part with none."""
         queue = self.order[entry]
-        served, counted = np.zeros_like(state), np.zeros_like(state)
+        served, counted = np.zeros(state.shape), np.zeros(state.shape)
         for k in reversed(range(self.quotas[entry])):
             found = state * self.finds[:, point, k, None]
             if queue < self._layout.tagged:
@@ -120,8 +121,10 @@ class Round:
 
     def _passed(self, state: Floats, entry: int, nodes: Nodes, cycle: Cycle | None) -> Floats:
         """After the arrivals of a random number of boundaries."""
-        after, rest = np.zeros_like(state), self._rests[entry % len(self._rests)]
-        for slots, chance in nodes:
+        if nodes == _NO_SLOT:
+            return state
+        after, rest = np.zeros(state.shape), self._rests[entry % len(self._rests)]
+        for slots, chance in filter(itemgetter(1), nodes):
             moved = self._own(slots) @ state @ rest(slots) if slots else state
             after += chance * moved
             if cycle and slots:
@@ -170,7 +173,7 @@ class Round:
         rest_slot = self._rests[entry % len(self._rests)](1.0)[:, :rest]
         stays = np.einsum("tba,trs->tbsar", own_slot[:, :own], rest_slot[:, :, :rest])
         system = np.eye(int(own * rest)) - stays.reshape(len(state), own * rest, -1)
-        idle, found = np.zeros_like(state), state[:, :own, :rest].reshape(len(state), -1, 1)
+        idle, found = np.zeros(state.shape), state[:, :own, :rest].reshape(len(state), -1, 1)
         idle[:, :own, :rest] = np.linalg.solve(system, found).reshape(-1, own, rest)
         state = state + own_slot @ idle[:, :own, :rest] @ rest_slot
         state[:, :own, :rest] = 0

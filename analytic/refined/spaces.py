@@ -162,7 +162,7 @@ class _OpenRest:
         self.start[: len(mixes)] = stationary(self._moves.sum(axis=0))
 
     def departed(self, state: Floats) -> Floats:
-        mixes, after = self._moves.shape[1], np.zeros_like(state)
+        mixes, after = self._moves.shape[1], np.zeros(state.shape)
         after[..., :-mixes] = state[..., mixes:]
         return after
 

@@ -7,8 +7,9 @@ that it gives back each queue's own distribution: the split of greatest entropy.
 Weights are indexed [queue, point, length, mark]; sums over the rest [tagged, point, total, marks].
 """
 
+from functools import lru_cache
+
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from pollsim.analytic.refined.spaces import Layout
 from pollsim.scenarios.arrays import Floats, Ints
@@ -78,10 +79,18 @@ class Split:
 
 def _folded(sums: Floats, weights: Floats) -> Floats:
     """Add one more queue, keeping the shape of `sums`."""
-    lengths, marks = weights.shape[-2:]
-    padded = np.pad(sums, ((0, 0), (0, 0), (lengths - 1, 0), (marks - 1, 0)))
-    windows = sliding_window_view(padded, (lengths, marks), axis=(2, 3))
-    return np.asarray(np.einsum("tpmklf,plf->tpmk", windows, weights[:, ::-1, ::-1]))
+    (points, lengths, marks), (totals, counts) = weights.shape, sums.shape[-2:]
+    padded = np.zeros((marks, points, totals + max(lengths, totals)))
+    padded[..., :lengths] = weights.transpose(2, 0, 1)  # a lag below 0 finds the zeros at the end
+    folded = np.zeros_like(sums)
+    for mark, toeplitz in enumerate(padded[:counts].take(_lags(totals), axis=2)):
+        folded[..., mark:] += (toeplitz @ sums)[..., : counts - mark]
+    return folded
+
+
+@lru_cache(maxsize=4)
+def _lags(size: int) -> Ints:
+    return np.subtract.outer(np.arange(size), np.arange(size))
 
 
 def _over_the_rest(

@@ -65,16 +65,15 @@ class Picture:
     figure: Figure
 
     @cached_property
-    def png(self) -> bytes:
-        return figures.rendered(self.figure, "png")
+    def _rendered(self) -> dict[str, bytes]:
+        return figures.rendered(self.figure, "png", "pdf")
 
     @property
     def address(self) -> str:
-        return "data:image/png;base64," + base64.b64encode(self.png).decode()
+        return "data:image/png;base64," + base64.b64encode(self._rendered["png"]).decode()
 
     def files(self) -> dict[str, str | bytes]:
-        pdf = figures.rendered(self.figure, "pdf")
-        return {f"figures/{self.name}.png": self.png, f"figures/{self.name}.pdf": pdf}
+        return {f"figures/{self.name}.{kind}": data for kind, data in self._rendered.items()}
 
 
 @dataclass(frozen=True)

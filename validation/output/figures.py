@@ -36,7 +36,7 @@ def label_of(measure: str, clock: Clock) -> str:
 
 class _NotebookFigure(Figure):
     def _repr_png_(self) -> bytes:
-        return rendered(self, "png")
+        return rendered(self, "png")["png"]
 
 
 def panels(count: int = 1, columns: int = 3) -> tuple[Figure, list[Axes]]:
@@ -83,8 +83,16 @@ def legend(figure: Figure, series: Sequence[str], lines: dict[str, dict[str, Any
 
 
 @own_style()
-def rendered(figure: Figure, kind: str) -> bytes:
-    out = io.BytesIO()
-    metadata = {"CreationDate": None} if kind == "pdf" else {}
-    figure.savefig(out, format=kind, dpi=110, metadata=metadata)
-    return out.getvalue()
+def rendered(figure: Figure, *kinds: str) -> dict[str, bytes]:
+    """The layout, which takes as long as the drawing, is found once for all the kinds of file."""
+    files, layout = {}, figure.get_layout_engine()
+    try:
+        for kind in kinds:
+            out = io.BytesIO()
+            metadata = {"CreationDate": None} if kind == "pdf" else {}
+            figure.savefig(out, format=kind, dpi=110, metadata=metadata)
+            files[kind] = out.getvalue()
+            figure.set_layout_engine(None)
+    finally:
+        figure.set_layout_engine(layout)
+    return files

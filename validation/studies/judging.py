@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from pollsim.analytic.method import Method, Options
 from pollsim.scenarios.errors import InputError, NoAnswerError, NotApplicableError
+from pollsim.scenarios.measures import is_a_mean
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.notices import Kind, Notice
 from pollsim.validation.comparison.compare import with_errors
@@ -42,7 +43,8 @@ class Judged(NamedTuple):
 class Judge:
     """`first` is the simulation to begin with.
 
-    With `also`, it and those methods run in any case, and no Markov chain is built to spare it.
+    With `also`, it runs in any case, and no Markov chain is built to spare it. Those methods then
+    solve each system of which a mean is printed.
     """
 
     tolerance: float
@@ -148,6 +150,7 @@ class _Values:
             rows = exact_rows(self.scenario, self.measures, with_chain=not also)
             self._exact = {(row.queue, row.measure): row for row in rows}
         named = {entry.source: entry for entry in reversed(self._entries) if entry.method}
+        also = also if any(map(is_a_mean, self.measures)) else ()
         methods = {m.name: m for m in (*also, *(e.method for e in named.values() if e.method))}
         for name, method in methods.items():
             try:

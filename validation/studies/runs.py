@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from pollsim.analytic.method import Options
 from pollsim.analytic.methods import METHODS
 from pollsim.scenarios.arrays import Floats
+from pollsim.scenarios.measures import ALL
 from pollsim.scenarios.model import Scenario
 from pollsim.validation.comparison.compare import with_errors
 from pollsim.validation.comparison.solving import run_solve
@@ -15,7 +16,7 @@ from pollsim.validation.estimation.estimates import Measures
 from pollsim.validation.estimation.simulation import run_simulation
 from pollsim.validation.parallel.workers import Workers
 from pollsim.validation.results import Result
-from pollsim.validation.rows import Row
+from pollsim.validation.rows import SIMULATION, Row
 from pollsim.validation.settings import Settings
 
 K = TypeVar("K")
@@ -46,37 +47,38 @@ class Study:
     def evaluate(
         self,
         label: str,
-        cases: Mapping[K, tuple[Scenario, Settings | None]],
+        cases: Mapping[K, tuple[Scenario, Settings]],
         analyses: Mapping[str, Analysis],
     ) -> dict[K, Result]:
-        """Simulate each case that has settings, and solve it in each way, under that way's name."""
-        tasks = {key: partial(evaluate, *case, analyses) for key, case in cases.items()}
+        """Simulate each case, and solve it in each way, under that way's name."""
+        tasks = {
+            key: partial(_simulated_and_solved, *case, analyses) for key, case in cases.items()
+        }
         return self.workers.run(label, tasks)
 
 
-def evaluate(
-    scenario: Scenario,
-    settings: Settings | None,
-    analyses: Mapping[str, Analysis],
-    vacations: bool = False,
+def _simulated_and_solved(
+    scenario: Scenario, settings: Settings, analyses: Mapping[str, Analysis]
 ) -> Result:
-    """One case. Beside the measures, `details` gets the simulated tails and second moments."""
-    result = Result("solve", scenario, {}, ())
+    """Beside the measures, `details` gets the simulated tails and second moments."""
+    result, sample = run_simulation(scenario, settings)
     details: dict[str, Any] = {}
-    if settings:
-        result, sample = run_simulation(scenario, settings, vacations=vacations)
-        details = {
-            f"{name}_tail": sample.tail(name)
-            for name in (("wait", "cycle") if scenario.total_switchover > 0 else ("wait",))
-        }
-        for name in ("wait", "cycle"):
-            value, width = sample.estimate(partial(_second_moment, name))
-            details[f"{name}_square"] = Row(
-                "all", f"{name}_square", "simulation", value[-1], width[-1]
-            )
-    rows, distributions = list(result.rows), dict(result.distributions)
+    for name in ("wait", "cycle"):
+        value, width = sample.estimate(partial(_second_moment, name))
+        details[f"{name}_square"] = Row(ALL, f"{name}_square", SIMULATION, value[-1], width[-1])
+        details[f"{name}_tail"] = sample.tail(name)
+    return with_analyses(replace(result, details=details), analyses)
+
+
+def with_analyses(result: Result, analyses: Mapping[str, Analysis]) -> Result:
+    """Each one's rows and details stand under its name. Only distributions over all queues stay."""
+    rows, distributions, details = (
+        list(result.rows),
+        dict(result.distributions),
+        dict(result.details),
+    )
     for name, (method, options) in analyses.items():
-        solved = run_solve(scenario, [METHODS[method]], options)
+        solved = run_solve(result.scenario, [METHODS[method]], options)
         rows += with_errors([row._replace(source=name) for row in solved.rows], result.rows)
         distributions |= {
             (name, *key[1:]): distribution for key, distribution in solved.distributions.items()

@@ -57,9 +57,8 @@ def _average(lines: Lines, key: str) -> float:
 
 def chapter(study: Study) -> Chapter:
     file, printed = read_study(FOLDER / "frigui.toml"), tables()
-    verdicts = judged(
-        file, Judge(file.tolerance, study.settings(3e5), [METHODS["refined"]]), study.workers
-    )
+    settings = replace(study.settings(1e5), variance_reduction=True)
+    verdicts = judged(file, Judge(file.tolerance, settings, [METHODS["refined"]]), study.workers)
     results = {number: found.result for number, ((_, found),) in verdicts.items()}
     for ((_, found),) in verdicts.values():
         for index, cell in enumerate(found.cells):

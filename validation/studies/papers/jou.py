@@ -6,13 +6,15 @@ from functools import partial
 
 import numpy as np
 
-from pollsim.analytic.jou.chains import vacation_queue
+from pollsim.analytic.jou.chains import Performance, vacation_queue
 from pollsim.analytic.jou.switch import source_of
 from pollsim.analytic.method import Options
+from pollsim.analytic.numerics import pmf
 from pollsim.scenarios.measures import ALL
 from pollsim.scenarios.papers import jou as paper
+from pollsim.sim import tally
 from pollsim.validation.comparison.compare import with_errors
-from pollsim.validation.estimation.simulation import run_simulation
+from pollsim.validation.estimation.simulation import Simulation, run_simulation
 from pollsim.validation.output.document import Block, Bullets
 from pollsim.validation.results import Result
 from pollsim.validation.rows import SIMULATION, Row
@@ -20,7 +22,7 @@ from pollsim.validation.settings import Settings
 from pollsim.validation.studies.cells import Cell
 from pollsim.validation.studies.chapter import Chapter, Claim, table_of
 from pollsim.validation.studies.papers.curves import Series, curves, is_resolved, measure
-from pollsim.validation.studies.runs import REFINED, Study, about_refined, error_of, evaluate
+from pollsim.validation.studies.runs import REFINED, Study, about_refined, error_of, with_analyses
 
 Key = tuple[int, float, float, float]
 """Capacity, load, scv, correlation."""
@@ -30,6 +32,25 @@ _DELAY, _SINGLE, _URN = "sojourn_mean", "single queue", "urn stage"
 _ANALYSES = {"analysis": ("jou", Options()), _URN: ("jou", Options(passes=0))}
 _ALWAYS_SPLIT = (4, 0.1, 1, 0.0)
 """The smoothest and lightest case, where a product form is furthest from the truth."""
+_SPLIT_REPLICATIONS = 5
+_BURSTIEST = (8, 0.4, 200, 0.0)
+"""The lightest load at which a long run resolves the loss of the burstiest source."""
+_QUOTED: dict[Key, float] = {
+    (8, 0.9, 200, 0.0): 3e6,
+    (8, 0.9, 20, 0.0): 2e6,
+    (4, 0.9, 200, 0.0): 1.5e6,
+}
+"""The slots of the points whose delay the text quotes. Control variates narrow it there."""
+_LONG_RUNS: dict[Key, float] = {
+    _BURSTIEST: 3e7,
+    **_QUOTED,
+    # The smooth source, where a small shortfall of the analysis can be seen.
+    (4, 0.6, 1, 0.0): 5e6,
+    (4, 0.5, 1, 0.0): 2e6,
+}
+"""In slots. Any other point runs until each replication has had _CELLS."""
+_CELLS = 2.5e5
+_TRIAL, _DELAY_PRECISION = 10, 0.005
 _SETUP = [
     "Our copy has lost the figures. They are redrawn from the stated parameters: 8 queues, "
     "capacities 4 and 8, each source thinned to an eighth. C² and the correlation describe a source "
@@ -39,6 +60,7 @@ _SETUP = [
     "A point contradicts a claim clearly if it does so by twice the simulation's half-width. Ratios "
     "of losses are taken only where the simulated one is known to 30%.",
     "The cell in transmission holds a place, and an empty poll takes no time.",
+    "A point at which a tenth of its run loses no cell stops there, if its delay is known to 0.5%.",
     "A loss is unresolved if the simulation saw fewer than 20, or its interval reaches 0. Such a "
     "point sits on the lower edge as a hollow triangle. --thorough resolves these by splitting; "
     "L = 4, C² = 1 at load 0.1 is always split.",
@@ -50,16 +72,9 @@ def chapter(study: Study) -> Chapter:
     keys: list[Key] = [
         (size, load, *s) for size in paper.CAPACITIES for s in sources for load in paper.LOADS
     ]
-    # The points that the text quotes get the longest runs, and go first.
-    quoted = [(size, 0.9, 200, 0.0) for size in paper.WORST_DELAY_ERRORS] + [(8, 0.9, 20, 0.0)]
-    # So do those of the smooth source at which a small shortfall of the analysis can be seen.
-    slots: dict[Key, float] = dict.fromkeys(quoted, 1e7)
-    slots |= {(4, load, 1, 0.0): 5e6 for load in (0.5, 0.6, 0.7)}
-    # And so does the burstiest source, at the lightest load where a long run resolves its loss.
-    slots |= {(8, 0.4, 200, 0.0): 3e7}
-    slots |= {key: 2.5e5 / key[1] for key in keys if key not in slots}
+    slots = _LONG_RUNS | {key: _CELLS / key[1] for key in keys if key not in _LONG_RUNS}
     tasks = {
-        key: partial(_point, key, study.settings(length), study.thorough or key == _ALWAYS_SPLIT)
+        key: partial(_point, key, study.settings(length), study.thorough)
         for key, length in slots.items()
     }
     grid: Grid = study.workers.run("Jou", tasks)
@@ -90,36 +105,60 @@ def chapter(study: Study) -> Chapter:
     return Chapter("Jou, Nilsson and Lai: ATM switch", finding, blocks, cells, claims)
 
 
-def _point(key: Key, settings: Settings, split: bool) -> Result:
+def _point(key: Key, settings: Settings, thorough: bool) -> Result:
     """One case; for Figures 11 and 12, also the single queue fed with the measured vacations."""
     scenario, single = paper.case(*key), key[0] == 8 and key[2] > 1 and key[3] == 0
-    result = evaluate(scenario, settings, _ANALYSES | REFINED, vacations=single)
-    if split and not is_resolved(result.row("loss", source=SIMULATION)):
-        rare = replace(settings, slots=1, warmup=result.settings["warmup"], rare_events=True)
-        loss = run_simulation(scenario, rare).result.row("loss")
-        kept = [
-            row
-            for row in result.rows
-            if (row.queue, row.measure, row.source) != (ALL, "loss", SIMULATION)
-        ]
-        rows = [
-            with_errors([row], [loss])[0]
-            if (row.queue, row.measure) == (loss.queue, loss.measure)
-            else row
-            for row in kept
-        ]
-        result = replace(result, rows=(*rows, loss))
-    if not single:
-        return result
-    laws = (
-        result.distributions[SIMULATION, "all", f"vacation_after_{k}"] for k in ("none", "service")
-    )
-    alone = vacation_queue(
-        source_of(scenario), key[0], *(np.bincount(*law).astype(float) for law in laws)
-    )
-    rows = [Row("all", _DELAY, _SINGLE, alone.delay), Row("all", "loss", _SINGLE, alone.loss)]
-    simulated = [row for row in result.rows if row.source == SIMULATION]
-    return replace(result, rows=(*result.rows, *with_errors(rows, simulated)))
+    trial = replace(settings, slots=round(_CELLS / key[1] / _TRIAL))
+    run = first = run_simulation(scenario, trial, vacations=single)
+    if key in _LONG_RUNS or thorough or not _is_enough(first.result):
+        warmup = first.result.settings["warmup"]
+        settings = replace(settings, warmup=warmup, variance_reduction=key in _QUOTED)
+        # Recording the vacations would triple the time of the longest run.
+        run = run_simulation(scenario, settings, vacations=single and key != _BURSTIEST)
+    result = run.result
+    if (thorough or key == _ALWAYS_SPLIT) and not is_resolved(result.row("loss")):
+        count = settings.replications if thorough else _SPLIT_REPLICATIONS
+        result = _with_split_loss(result, Settings(replications=count, seed=settings.seed))
+    if single:
+        result = _with_single_queue(result, first if key == _BURSTIEST else run)
+    return with_analyses(result, _ANALYSES | REFINED)
+
+
+def _is_enough(result: Result) -> bool:
+    delay = result.row(_DELAY)
+    is_precise = (delay.half_width or 0) <= _DELAY_PRECISION * (delay.value or 0)
+    return is_precise and result.row("loss").value is None
+
+
+def _with_split_loss(result: Result, settings: Settings) -> Result:
+    rare = replace(settings, slots=1, warmup=result.settings["warmup"], rare_events=True)
+    loss = run_simulation(result.scenario, rare).result.row("loss")
+    return replace(result, rows=tuple(loss if row[:2] == loss[:2] else row for row in result.rows))
+
+
+def _with_single_queue(result: Result, run: Simulation) -> Result:
+    """`details` gets its error in the delay, with an interval.
+
+    That is against the delay without control variates, whose noise the vacations share.
+    """
+    source, capacity = source_of(result.scenario), result.scenario.queues[0].capacity or 0
+    tallies = run.sample.tallies
+
+    def alone(left_out: int | None = None) -> Performance:
+        kept = [one for number, one in enumerate(tallies) if number != left_out]
+        counts = (
+            pmf.mixture([1] * len(kept), [one.histograms[kind].counts.sum(axis=1) for one in kept])
+            for kind in (tally.VACATION_AFTER_NONE, tally.VACATION_AFTER_SERVICE)
+        )
+        return vacation_queue(source, capacity, *(each / each.sum() for each in counts))
+
+    _, delay, loss = alone()
+    rows = [Row(ALL, _DELAY, _SINGLE, delay), Row(ALL, "loss", _SINGLE, loss)]
+    truth, _ = run.sample.estimate(lambda measures: measures[_DELAY][..., -1])
+    truths = run.sample.left_out[_DELAY][:, -1]
+    ratios = np.array([alone(number).delay / each for number, each in enumerate(truths)])
+    details = {_SINGLE: (float(delay / truth - 1), float(run.sample.half_width(ratios)))}
+    return replace(result, rows=(*result.rows, *with_errors(rows, result.rows)), details=details)
 
 
 def _figures(grid: Grid) -> Iterator[Block]:
@@ -155,31 +194,25 @@ def _figures(grid: Grid) -> Iterator[Block]:
 
 
 def _cells(grid: Grid) -> Iterator[Cell]:
-    def cell(case: str, printed: str, result: Result, source: str, cause: str = "") -> Cell:
-        error, truth = error_of(result, _DELAY, source), result.row(_DELAY, source=SIMULATION)
-        width = 100 * (1 + error) * (truth.half_width or 0) / (truth.value or 1)
-        return Cell(
-            "text",
-            case,
-            "sojourn_error_percent",
-            "analysis",
-            printed,
-            100 * abs(error),
-            width,
-            cause=cause,
-        )
-
     for size, printed in paper.WORST_DELAY_ERRORS.items():
         result = grid[size, 0.9, 200, 0]
-        first = result.details["analysis"]["passes"][1][_DELAY] / result.value(
-            _DELAY, source=SIMULATION
-        )
-        cause = f"ours is the converged iteration; its first pass errs by {abs(first - 1):.1%}"
-        yield cell(f"L={size} C2=200 load=0.9", printed, result, "analysis", cause)
+        error, truth = error_of(result, _DELAY, "analysis"), result.row(_DELAY, source=SIMULATION)
+        width = (1 + error) * (truth.half_width or 0) / (truth.value or 1)
+        first = result.details["analysis"]["passes"][1][_DELAY] / (truth.value or 1) - 1
+        cause = f"ours is the converged iteration; its first pass errs by {abs(first):.1%}"
+        yield _cell(f"L={size} C2=200 load=0.9", printed, error, width, cause)
     for scv, printed in paper.SINGLE_QUEUE_ERRORS.items():
-        results = [grid[8, load, scv, 0] for load in paper.LOADS]
-        worst = max(results, key=lambda result: abs(error_of(result, _DELAY, _SINGLE)))
-        yield cell(f"single queue, L=8 C2={scv}, worst load", printed, worst, _SINGLE)
+        errors = [grid[8, load, scv, 0].details[_SINGLE] for load in paper.LOADS]
+        error, width = max(errors, key=lambda each: abs(each[0]))
+        yield _cell(f"single queue, L=8 C2={scv}, worst load", printed, error, width)
+
+
+def _cell(case: str, printed: str, error: float, width: float, cause: str = "") -> Cell:
+    measure, value = "sojourn_error_percent", 100 * abs(error)
+    cell = Cell("text", case, measure, "analysis", printed, value, 100 * width, cause=cause)
+    if abs(cell.gap - cell.allowed) > 100 * width:
+        return cell
+    return replace(cell, doubt="our interval is too wide to decide")
 
 
 def _loss_ratios(grid: Grid, source: str, precision: float = 0.3) -> dict[Key, float]:
@@ -271,9 +304,8 @@ def _claims(grid: Grid) -> Iterator[Claim]:
 
 
 def _urn_over_exact() -> dict[str, float]:
-    both = evaluate(
-        paper.small_switch(), None, {_URN: _ANALYSES[_URN], "exact": ("markov", Options())}
-    )
+    unsimulated = Result("solve", paper.small_switch(), {}, ())
+    both = with_analyses(unsimulated, {_URN: _ANALYSES[_URN], "exact": ("markov", Options())})
     return {
         name: both.value(name, source=_URN) / both.value(name, source="exact")
         for name in ("loss", _DELAY)
