@@ -128,7 +128,7 @@ def _decide(state: State, q: Index, now: int) -> int:
     if server["quota"] <= 0 or now >= server["deadline"]:
         return POLLING
     seen = now - server["lag"]
-    if not burn(server, 1) or not (is_lazy(state, q) or admit(state, q, seen)):
+    if not (is_lazy(state, q) or admit(state, q, seen)) or not burn(server, 1):
         return DECIDING
     if not may_hold_customer(state, q, seen):
         return POLLING
