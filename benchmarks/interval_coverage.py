@@ -90,7 +90,7 @@ def main(runs, to_precision):
     print("| System | Covered | Half-width |\n|---|---|---|")
     with open_workers(None, None, Progress()) as workers:
         for number, (label, scenario) in enumerate(SYSTEMS.items()):
-            grows = pollsim.load_scenario(scenario).queues[0].can_grow
+            grows = pollsim.load_scenario(scenario).traffic.growing[0]
             solved = pollsim.solve(scenario, "exact" if grows else "markov", means_only=grows)
             exact, seeds = solved.value("wait_mean", 1), range(number * runs, (number + 1) * runs)
             asked = _FINER * covers(scenario, exact, [10**6], None)[0][1] if to_precision else None

@@ -145,7 +145,7 @@ class Scenario:
         """Slots until the server can see an arrival: 1 under server-first, if time has slots."""
         return int(self.ties == "server-first" and not self.is_continuous)
 
-    @property
+    @cached_property
     def load(self) -> float:
         """Work offered per unit of time by the open sources, to all servers together."""
         return sum(self.traffic.loads(self.traffic.rates))

@@ -333,11 +333,6 @@ class Queue(Customers):
         return not isinstance(self.arrivals, Closed) or self.arrivals.population > self.buffer
 
     @property
-    def can_grow(self) -> bool:
-        """Whether no buffer bounds it, nor its own source. `Traffic.growing` counts all who come."""
-        return self.buffer is None and not isinstance(self.arrivals, Closed)
-
-    @property
     def is_preempted(self) -> bool:
         """Whether a service may be cut and resumed, as far as the built-in rules tell."""
         timed = self.rule.deadline and self.preemptive and not self.must_fit

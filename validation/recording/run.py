@@ -45,8 +45,8 @@ def _refuse_too_many(scenario: Scenario, steps: int) -> None:
     expected = steps * sum(source.customer_rate for source in steady)
     if expected > 1.1 * limits.RECORDED_ROWS:
         raise TooLargeError(
-            f"a record holds at most {limits.RECORDED_ROWS:,} customers, and about {expected:.2g} "
-            "would come; give a shorter duration"
+            f"a record holds at most {limits.RECORDED_ROWS:,} customers, and about "
+            f"{expected:,.0f} would come; give a shorter duration"
         )
 
 
