@@ -1,4 +1,4 @@
-"""Distributions as SciPy knows them, and a trace with its waits by Lindley's recursion."""
+"""Distributions as SciPy knows them, a trace with its waits by Lindley's recursion, and M/M/1/K."""
 
 import numpy as np
 from scipy import special, stats
@@ -41,3 +41,11 @@ def lindley(times, services):
 def quiet_busy_quiet(count):
     generator = np.random.default_rng(5)
     return np.cumsum([generator.exponential(mean, count) for mean in (100, 11, 100)])
+
+
+def mm1k(load, places):
+    """The M/M/1/K queue with a mean service of 1."""
+    chances = load ** np.arange(places + 1.0)
+    chances /= chances.sum()
+    sojourn = np.arange(places + 1) @ chances / (load * (1 - chances[-1]))
+    return {"sojourn_mean": sojourn, "wait_mean": sojourn - 1, "loss": chances[-1]}

@@ -1,9 +1,11 @@
 """Small systems that several tests share, and a way to compare with a simulation."""
 
-import subprocess
-import sys
 
-GEOMETRIC = {"type": "geometric", "mean": 1.25}
+def geometric(mean):
+    return {"type": "geometric", "mean": mean}
+
+
+GEOMETRIC = geometric(1.25)
 
 
 def bernoulli(rate):
@@ -58,14 +60,17 @@ def assert_covers(row, expected, slack=0.0):
     assert abs(row.value - expected) <= 3 * row.half_width + slack + 1e-9, (row, expected)
 
 
-def run_cli(*arguments, **keys):
-    command = [sys.executable, "-m", "pollsim", *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=300, **keys)
-
-
 def exponential(mean):
     return {"type": "exponential", "mean": mean}
 
 
 def continuous(*queues, **more):
     return system(*queues, time="continuous", **more)
+
+
+GATED = system(queue(poisson(0.05), 2, "gated", count=2, switchover=1))
+
+
+def about(result, kind):
+    """The queue and the subject of each warning of this kind."""
+    return [(warning.queue, warning.subject) for warning in result.warnings if warning.kind == kind]

@@ -8,7 +8,7 @@ import nbclient
 import nbformat
 import pytest
 import typer
-from typer.testing import CliRunner
+from commands import run_cli
 
 import pollsim
 from pollsim._cli import app
@@ -50,8 +50,8 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
                 exec(code, names)
         elif language == "console":
             command, *shown = text.splitlines()
-            done = CliRunner().invoke(app, shlex.split(command)[2:], catch_exceptions=False)
-            assert done.exit_code == 0, done.output
+            done = run_cli(*shlex.split(command)[2:])
+            assert done.returncode == 0, done.stderr
             assert not set(shown) - {"...", *done.stdout.splitlines()}, done.stdout
         elif language == "sh":
             for line in re.findall(r"^pollsim .*", text.replace("\\\n", ""), re.MULTILINE):

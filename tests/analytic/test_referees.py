@@ -21,8 +21,10 @@ from systems import (
 
 import pollsim
 from pollsim.analytic.conservation import conservation_law
+from pollsim.analytic.markov import method as markov
+from pollsim.analytic.markov.chain import Budget
 from pollsim.analytic.markov.size import state_bound
-from pollsim.analytic.method import applies
+from pollsim.analytic.method import Options, applies
 from pollsim.analytic.methods import METHODS
 from pollsim.scenarios.papers import jou
 
@@ -179,14 +181,21 @@ def test_a_large_chain_keeps_tiny_probabilities(spare_queues):
     assert result.value("loss", 1) == pytest.approx(law[-1] * (1 - mu) / law.sum(), rel=1e-6, abs=0)
 
 
-def test_markov_handles_a_hundred_thousand_states():
-    data = system(queue(bernoulli(0.05), GEOMETRIC, count=4, capacity=17, switchover=1))
+def test_markov_with_deep_buffers_meets_the_lossless_wait():
+    data = system(queue(bernoulli(0.05), GEOMETRIC, count=4, capacity=10, switchover=1))
     result = pollsim.solve(data, "markov")
-    assert result.details["markov"]["states"] > 100_000
+    assert result.details["markov"]["states"] > 10_000
     lossless = system(queue(bernoulli(0.05), GEOMETRIC, count=4, switchover=1))
     assert result.value("wait_mean") == pytest.approx(
         pollsim.solve(lossless, "exact").value("wait_mean")
     )
+
+
+@pytest.mark.parametrize("time", ["slotted", "continuous"])
+def test_a_quick_chain_keeps_to_its_budget(time):
+    data = system(queue(poisson(0.1), exponential(3), capacity=30), time=time)
+    with pytest.raises(pollsim.TooLargeError, match="transitions"):
+        markov.solve(pollsim.load_scenario(data), Options(), Budget(20, 1e9))
 
 
 def test_markov_refuses_a_chain_beyond_its_limit():

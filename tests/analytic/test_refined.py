@@ -11,6 +11,7 @@ from systems import (
     closed,
     continuous,
     exponential,
+    geometric,
     one_limited,
     poisson,
     queue,
@@ -24,10 +25,6 @@ from pollsim.analytic.method import Options
 from pollsim.analytic.refined import coupled, unlimited
 from pollsim.scenarios.papers import frigui, gated_limited, jou, mittler_kern, tran_gia
 from pollsim.validation.comparison.random_systems import FAMILIES
-
-
-def geometric(mean):
-    return {"type": "geometric", "mean": mean}
 
 
 def timed(rate, mean, limit, **more):

@@ -12,7 +12,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from systems import SMALL_ATM, poisson, queue, run_cli, system
+from commands import run_process
+from systems import GATED, SMALL_ATM, poisson, queue, system
 
 import pollsim
 from pollsim.sim import tally
@@ -23,14 +24,14 @@ from pollsim.validation.output.views import View
 from pollsim.validation.parallel import progress
 
 ROOT = Path(__file__).parents[2]
-GATED = system(queue(poisson(0.1), 2, "gated", count=2, switchover=1))
+
 QUICK = {"slots": 500, "warmup": 50, "replications": 2}
 
 
 def test_figures_ignore_a_notebooks_backend_and_a_call_for_latex(tmp_path):
     (tmp_path / "matplotlibrc").write_text("text.usetex: True\nsavefig.bbox: tight\n")
     env = os.environ | {"MPLBACKEND": "no_such_backend"}
-    done = run_cli(
+    done = run_process(
         "solve", "limited-1", "--method", "tran-gia", "--out", "o", cwd=tmp_path, env=env
     )
     assert (done.returncode, "page failed" in done.stderr) == (0, False), done.stderr
@@ -83,7 +84,7 @@ def test_a_full_disk_or_a_closed_pipe_on_standard_output_is_one_message():
 
 
 def test_without_numbas_compiler_it_says_what_to_do():
-    done = run_cli("simulate", "limited-1", env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
+    done = run_process("simulate", "limited-1", env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
     assert (done.returncode, done.stderr.count("\n")) == (2, 1), done.stderr
     assert "unset NUMBA_DISABLE_JIT" in done.stderr
 
@@ -140,7 +141,7 @@ def test_a_parallel_command_ends_without_pgrep():
         "--jobs",
         2,
     ]
-    assert run_cli(*arguments, "--slots", 1000, env=os.environ | {"PATH": ""}).returncode == 0
+    assert run_process(*arguments, "--slots", 1000, env=os.environ | {"PATH": ""}).returncode == 0
 
 
 def test_the_count_of_cores_heeds_a_quota(monkeypatch):

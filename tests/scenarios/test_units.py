@@ -4,11 +4,12 @@ import json
 import math
 
 import pytest
+from commands import run_cli
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from strategies import continuous as continuous_scenarios
 from strategies import in_another_unit, in_slots_with_densities, scenarios
-from systems import bernoulli, continuous, exponential, poisson, queue, renewal, run_cli, system
+from systems import bernoulli, continuous, exponential, poisson, queue, renewal, system
 
 import pollsim
 from pollsim import InputError, load_scenario

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
+from known import mm1k
 from referees import EXHAUSTIVE_OR_GATED, FINITE, assert_simulation_agrees, branching
 from strategies import densities, markovian, scenarios, table
 from systems import (
@@ -54,18 +55,12 @@ def test_two_queues_with_exponential_times(data, waits, error):
     assert not result.warnings
 
 
-def mm1k(load, places):
-    """The loss, and the mean number present."""
-    law = load ** np.arange(places + 1.0)
-    return law[-1] / law.sum(), np.arange(places + 1) @ law / law.sum()
-
-
 def test_the_finite_mm1_queue():
     result = pollsim.compare(
         continuous(queue(poisson(5), exponential(0.175), capacity=15)), "markov"
     )
-    loss, length = mm1k(0.875, 15)
-    for measure, value in {"loss": loss, "wait_mean": length / (5 * (1 - loss)) - 0.175}.items():
+    known = mm1k(0.875, 15)
+    for measure, value in {"loss": known["loss"], "wait_mean": 0.175 * known["wait_mean"]}.items():
         assert result.value(measure, source="markov") == pytest.approx(value, rel=1e-12)
         assert_covers(result.row(measure, source="simulation"), value)
     assert "visit_mean" not in set(result.frame.measure)  # an idle server's polls have no number

@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from systems import continuous, exponential, poisson, queue, run_cli, system
+from commands import run_cli
+from systems import continuous, exponential, poisson, queue, system
 
 import pollsim
 

@@ -6,20 +6,16 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from commands import run_cli
 from scipy import linalg
-from typer.testing import CliRunner
+from systems import continuous, exponential, poisson, queue, system
 
 import pollsim
-from pollsim._cli import app
 from pollsim.scenarios import limits
 
 
 def mm1(rate, **keys):
-    queue = {"arrivals": {"type": "poisson", "rate": rate}, "discipline": "exhaustive"}
-    return {
-        "time": "continuous",
-        "queue": [queue | {"service": {"type": "exponential", "mean": 1}} | keys],
-    }
+    return continuous(queue(poisson(rate), exponential(1), **keys))
 
 
 def test_a_record_obeys_lindleys_recursion():
@@ -39,12 +35,12 @@ def test_a_record_has_the_means_of_its_replication(name, duration):
     record = pollsim.record(name, duration, replication=2, seed=5)
     each = pollsim.simulate(name, duration=duration, warmup=0, replications=3, seed=5).replications
     second = each[each["replication"] == 2].set_index(["measure", "queue"])["value"]
-    for queue, own in record.frame.groupby("queue"):
-        assert (own["start"] - own["arrival"]).mean() == pytest.approx(second["wait_mean", queue])
+    for name, own in record.frame.groupby("queue"):
+        assert (own["start"] - own["arrival"]).mean() == pytest.approx(second["wait_mean", name])
         assert (own["departure"] - own["arrival"]).mean() == pytest.approx(
-            second["sojourn_mean", queue]
+            second["sojourn_mean", name]
         )
-        assert own["lost"].mean() == pytest.approx(second["loss", queue])
+        assert own["lost"].mean() == pytest.approx(second["loss", name])
     if record.scenario.total_switchover:
         assert record.visits["found"].mean() == pytest.approx(second["length_at_poll", "all"])
 
@@ -52,18 +48,10 @@ def test_a_record_has_the_means_of_its_replication(name, duration):
 def test_a_record_of_a_trace_worked_out_on_paper(tmp_path):
     """The gate closes on two at 0. The one of time 1 waits for the next poll, and that of 2 is lost."""
     arrivals = {"type": "trace", "times": [0, 0, 1, 2], "period": 100}
-    queue = {
-        "arrivals": arrivals,
-        "service": 3,
-        "switchover": 1,
-        "discipline": "gated",
-        "capacity": 3,
-    }
-    (tmp_path / "one.json").write_text(json.dumps({"queue": [queue]}))
-    command = ["record", str(tmp_path / "one.json"), "--duration", "9", "--format", "json"]
-    done = CliRunner().invoke(
-        app, [*command, "--out", str(tmp_path / "out")], catch_exceptions=False
-    )
+    one = system(queue(arrivals, 3, "gated", switchover=1, capacity=3))
+    (tmp_path / "one.json").write_text(json.dumps(one))
+    flags = "--duration", 9, "--format", "json", "--out", "out"
+    done = run_cli("record", "one.json", *flags, cwd=tmp_path)
     data = json.loads(done.stdout)
     assert [tuple(row.values()) for row in data["results"]] == [
         ("1", 0, 0, 3, False),
@@ -91,6 +79,9 @@ def test_a_record_without_customers_keeps_its_columns():
 def test_a_record_has_a_limit(monkeypatch):
     with pytest.raises(pollsim.TooLargeError, match="1,000,000 customers"):
         pollsim.record(mm1(0.5), 1e7)
+    for source in (poisson(0.001) | {"batch": 500}, {"type": "mmbp", "rate": 0.5, "scv": 9}):
+        with pytest.raises(pollsim.TooLargeError, match="about 5,000,000"):
+            pollsim.record(system(queue(source)), 1e7)
     monkeypatch.setattr(limits, "RECORDED_ROWS", 50)
     with pytest.raises(pollsim.TooLargeError, match="at most 50"):
         pollsim.record("machine-interference", 100_000)

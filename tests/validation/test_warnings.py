@@ -4,17 +4,13 @@ import json
 import pickle
 
 import pytest
-from systems import SMALL_ATM, poisson, queue, system
+from systems import SMALL_ATM, about, poisson, queue, system
 
 import pollsim
 from pollsim.analytic.method import Options
 from pollsim.analytic.methods import METHODS
 
 SHORT = {"slots": 3000, "warmup": 10, "replications": 4, "allow_unstable": True}
-
-
-def about(result, kind):
-    return [(warning.queue, warning.subject) for warning in result.warnings if warning.kind == kind]
 
 
 def growing(result):

@@ -2,13 +2,20 @@
 
 import numpy as np
 import pytest
-from systems import bernoulli, closed, continuous, one_limited, poisson, queue, renewal, system
+from systems import (
+    about,
+    bernoulli,
+    closed,
+    continuous,
+    geometric,
+    one_limited,
+    poisson,
+    queue,
+    renewal,
+    system,
+)
 
 import pollsim
-
-
-def about(result, kind):
-    return [(warning.queue, warning.subject) for warning in result.warnings if warning.kind == kind]
 
 
 def rarely(usual, long, chance):
@@ -128,10 +135,6 @@ def test_a_discipline_in_python_is_not_called_deterministic():
     result = pollsim.simulate(data, slots=2000, warmup=100, replications=3)
     assert result.row("wait_mean").half_width > 0
     assert about(result, "starting-phase") == []
-
-
-def geometric(mean):
-    return {"type": "geometric", "mean": mean}
 
 
 @pytest.mark.parametrize(

@@ -238,16 +238,16 @@ ODD_VALUES = [
 ]
 
 
-@settings(max_examples=1200)
+@settings(max_examples=200)
 @given(
     scenarios(most=2) | continuous(most=2) | in_slots_with_densities(most=2),
-    st.integers(0, 10**6),
-    st.sampled_from(ODD_VALUES),
+    st.lists(st.tuples(st.integers(0, 10**6), st.sampled_from(ODD_VALUES)), min_size=6, max_size=6),
 )
-def test_any_value_in_any_place(folder, data, place, value):
-    data = json.loads(json.dumps(data))
-    paths = list(leaves(data))[1:]
-    *outer, key = paths[place % len(paths)]
-    reduce(getitem, outer, data)[key] = value
-    (folder / "v.json").write_text(json.dumps(data))
-    gives_a_value_or_a_clear_error(load_scenario, folder / "v.json")
+def test_any_value_in_any_place(folder, sound, changes):
+    paths = list(leaves(sound))[1:]
+    for place, value in changes:
+        data = json.loads(json.dumps(sound))
+        *outer, key = paths[place % len(paths)]
+        reduce(getitem, outer, data)[key] = value
+        (folder / "v.json").write_text(json.dumps(data))
+        gives_a_value_or_a_clear_error(load_scenario, folder / "v.json")

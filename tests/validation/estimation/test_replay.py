@@ -48,7 +48,8 @@ def test_a_part_of_a_trace_says_what_it_left_out_and_a_rise_is_no_growth():
 
 def test_a_queue_that_a_trace_starves_still_keeps_growing():
     rush = queue(trace(np.arange(100) * 2, period=220), 2, capacity=50)
-    result = pollsim.simulate(system(rush, queue(poisson(0.3), 1, "limited", limit=1)))
+    data = system(rush, queue(poisson(0.3), 1, "limited", limit=1))
+    result = pollsim.simulate(data, slots=22_000, warmup=2200)
     assert any("queue 2 keeps growing" in warning for warning in result.warnings)
 
 

@@ -6,9 +6,10 @@ import tomllib
 import numpy as np
 import pandas as pd
 import pytest
+from commands import run_cli
 from known import CASES, lindley, quiet_busy_quiet
 from scipy import stats
-from systems import continuous, exponential, queue, run_cli
+from systems import continuous, exponential, queue
 
 import pollsim
 

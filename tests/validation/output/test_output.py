@@ -3,7 +3,8 @@ import io
 import json
 
 import pytest
-from systems import SMALL_ATM, bernoulli, queue, run_cli, system
+from commands import run_cli
+from systems import SMALL_ATM, bernoulli, queue, system
 
 import pollsim
 from pollsim.validation.output.numbers import with_interval

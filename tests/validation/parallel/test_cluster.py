@@ -8,12 +8,11 @@ import sys
 import time
 
 import pytest
+from commands import run_cli
 from distributed import Client
-from systems import poisson, queue, run_cli, system
+from systems import GATED
 
 import pollsim
-
-GATED = system(queue(poisson(0.05), 2, "gated", count=2, switchover=1))
 
 
 @pytest.fixture(scope="module")

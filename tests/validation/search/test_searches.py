@@ -1,11 +1,9 @@
 from itertools import product
 
 import pytest
-from systems import GEOMETRIC, bernoulli, poisson, queue, system
+from systems import GATED, GEOMETRIC, bernoulli, poisson, queue, system
 
 import pollsim
-
-GATED = system(queue(poisson(0.05), 2, "gated", count=2, switchover=1))
 
 
 def test_stress_finds_a_planted_failure_and_writes_it_out(tmp_path):
@@ -71,7 +69,10 @@ def test_optimize_finds_the_best_table(budget):
         for t in product((1, 2, 3), repeat=n)
         if len(set(t)) == 3 and t[0] == 1
     }
-    least = min(pollsim.solve(data | {"order": t}, "exact").value("wait_mean") for t in tables)
+    least = min(
+        pollsim.solve(data | {"order": t}, "exact", means_only=True).value("wait_mean")
+        for t in tables
+    )
     result = pollsim.optimize(data, minimize="wait_mean", search_order=True, budget=budget, jobs=1)
     assert pollsim.solve(result.details["best"], "exact").value("wait_mean") == pytest.approx(least)
 

@@ -7,14 +7,14 @@ import sys
 import time
 
 import pytest
-from systems import bernoulli, closed, one_limited, poisson, queue, renewal, run_cli, system
+from commands import run_cli
+from systems import GATED, bernoulli, closed, one_limited, poisson, queue, renewal, system
 
 import pollsim
 from pollsim.scenarios.variation import read_vary, varied
 from pollsim.validation.search.points import Job
 
 QUICK = {"slots": 4000, "warmup": 200, "replications": 3, "jobs": 1}
-GATED = system(queue(poisson(0.05), 2, "gated", count=2, switchover=1))
 
 
 def variant(data, *texts):
@@ -154,7 +154,7 @@ def test_a_sweep_goes_on_after_an_interruption(tmp_path, how):
         json.dumps(system(one_limited(poisson(0.05), 2, count=2, switchover=1)))
     )
     # The first two points have a few thousand customers. The last would take days.
-    arguments = ["sweep", "s.json", "--method", "exact", "--jobs", "2", "--slots", "1e13"]
+    arguments = ["sweep", "s.json", "--method", "exact", "--slots", "1e13"]
     arguments += ["--warmup", "0", "--replications", "2", "--format", "json"]
     process = subprocess.Popen(
         [
@@ -162,6 +162,7 @@ def test_a_sweep_goes_on_after_an_interruption(tmp_path, how):
             "-m",
             "pollsim",
             *arguments,
+            "--jobs=2",
             "--vary",
             "load=1e-9,2e-9,0.3",
             "--out",
@@ -178,7 +179,7 @@ def test_a_sweep_goes_on_after_an_interruption(tmp_path, how):
     assert b"Traceback" not in errors
     saved = {path: path.stat().st_ino for path in tmp_path.glob("out/points/*.json")}
     assert len(saved) == 2
-    arguments += ["--vary", "load=1e-9,2e-9"]
+    arguments += ["--vary", "load=1e-9,2e-9", "--jobs=1"]
     resumed = run_cli(*arguments, "--out", "out", cwd=tmp_path).stdout
     assert resumed == run_cli(*arguments, cwd=tmp_path).stdout != ""
     assert saved == {path: path.stat().st_ino for path in saved}

@@ -6,17 +6,9 @@ import json
 import pandas as pd
 import pytest
 import tomli_w
-from systems import (
-    bernoulli,
-    closed,
-    continuous,
-    exponential,
-    one_limited,
-    poisson,
-    queue,
-    run_cli,
-    system,
-)
+from commands import run_cli
+from known import mm1k
+from systems import bernoulli, closed, continuous, exponential, one_limited, poisson, queue, system
 
 import pollsim
 
@@ -56,19 +48,15 @@ def test_the_printed_digits_and_interval_widen_what_is_allowed(study):
     assert list(cells.verdict) == ["reproduced", "impossible", "reproduced"]
 
 
-def mm1k(rho, places):
-    chances = [rho**n for n in range(places + 1)]
-    length = sum(n * p for n, p in enumerate(chances)) / sum(chances)
-    loss = chances[-1] / sum(chances)
-    return {"T": length / rho / (1 - loss), "W": length / rho / (1 - loss) - 1, "P": loss}
-
-
 MM1K = continuous(queue(poisson(0.5), exponential(1), capacity=2))
 
 
 @pytest.mark.parametrize(
     ("column", "more_places", "words"),
-    [("T", 0, "holds mean sojourns"), ("W", 1, "does not count the place in service")],
+    [
+        ("sojourn_mean", 0, "holds mean sojourns"),
+        ("wait_mean", 1, "does not count the place in service"),
+    ],
 )
 def test_a_misreading_that_explains_a_column_is_its_reason(study, column, more_places, words):
     rows = [
@@ -82,7 +70,7 @@ def test_a_misreading_that_explains_a_column_is_its_reason(study, column, more_p
 
 
 def test_one_that_explains_only_a_part_is_not(study):
-    rows = ["K,W", f"2,{mm1k(0.5, 2)['T']:.3f}", "3,0.9"]
+    rows = ["K,W", f"2,{mm1k(0.5, 2)['sojourn_mean']:.3f}", "3,0.9"]
     assert set(judged(study("\n".join(rows), MM1K, vary={"capacity": "K"})).reason) == {""}
 
 
@@ -182,15 +170,15 @@ def test_a_system_with_rows_for_only_some_queues_draws_a_warning(study):
     assert "only 1 of its 3 queues" in pollsim.reproduce(path, jobs=1).warnings[0]
 
 
-HEAVY = continuous(queue(poisson(0.93), exponential(1), "limited", limit=1))  # beyond `exact`
+HEAVY = continuous(queue(poisson(0.85), exponential(1), "limited", limit=1))  # beyond `exact`
 P99 = {"column": "W", "measure": "wait_p99"}
 
 
 def test_a_run_goes_on_until_it_can_decide_and_else_is_unresolved(study):
-    path = study("W\n64.75", HEAVY, [P99])  # log(0.93 / 0.01) / 0.07
+    path = study("W\n29.62", HEAVY, [P99])  # log(0.85 / 0.01) / 0.15
     short, long = (judged(path, time_budget=budget).iloc[0] for budget in (1e-9, 1e6))
     assert (short.verdict, long.verdict) == ("unresolved", "reproduced")
-    assert long.half_width < 0.011 * 64.75 < short.half_width
+    assert long.half_width < 0.011 * 29.62 < short.half_width
 
 
 def test_an_approximation_gets_its_error_and_a_method_its_own_verdict(study):

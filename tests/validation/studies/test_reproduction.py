@@ -1,16 +1,23 @@
-"""The papers' chapters, on shortened runs. `test_cluster.py` runs Mittler and Kern's in full."""
+"""Chapters of the reproduction, mostly on fewer points and shorter runs.
+
+The paper's method stands in for `refined`, which would take most of the time, and has its own tests.
+"""
 
 import csv
 import json
 import re
+from collections import Counter
+from dataclasses import replace
 
 import pytest
 
+from pollsim.analytic.methods import METHODS
+from pollsim.scenarios.papers import jou as jou_cases
 from pollsim.validation.output.files import Folder
 from pollsim.validation.parallel.progress import SILENT
 from pollsim.validation.parallel.workers import Workers
 from pollsim.validation.settings import Settings
-from pollsim.validation.studies.papers import jou
+from pollsim.validation.studies.papers import frigui, gated_limited, jou, mittler_kern, tran_gia
 from pollsim.validation.studies.papers.curves import curves, measure
 from pollsim.validation.studies.report import run_reproduction
 from pollsim.validation.studies.runs import Study, error_of
@@ -18,11 +25,65 @@ from pollsim.validation.studies.runs import Study, error_of
 
 class ShortStudy(Study):
     def settings(self, slots, confidence=0.95):
-        return super().settings(slots / 20, confidence)
+        return super().settings(min(slots / 5, 1e5), confidence)
+
+
+STUDY = ShortStudy(Workers(None, 1, SILENT), seed=1, thorough=False)
+
+
+def claim(chapter, words):
+    (found,) = [each for each in chapter.claims if words in each.statement]
+    return found
+
+
+@pytest.fixture(autouse=True)
+def stand_ins(monkeypatch):
+    for chapter in (tran_gia, gated_limited, jou):
+        monkeypatch.setattr(chapter, "REFINED", {"refined": next(iter(chapter._ANALYSES.values()))})
+    for chapter, name in ((mittler_kern, "mittler-kern"), (frigui, "frigui")):
+        stand_in = replace(METHODS[name], name="refined")
+        monkeypatch.setattr(chapter, "METHODS", {**METHODS, "refined": stand_in})
+
+
+def test_tran_gia():
+    chapter = tran_gia.chapter(STUDY)
+    for words in ("mean cycle lies between", "curves cross", "is geometric", "shorter switchovers"):
+        assert claim(chapter, words).holds, words
+    assert sum(hasattr(block, "figure") for block in chapter.blocks) == 5
+
+
+def test_mittler_kern():
+    """Everything printed comes out, except the analytic values that the paper's cut explains."""
+    cells = mittler_kern.chapter(Study(STUDY.workers, seed=1, thorough=False)).cells
+    assert Counter((cell.column, cell.verdict) for cell in cells) == {
+        ("analysis", "differs"): 7,
+        ("analysis", "reproduced"): 21,
+        ("simulation", "reproduced"): 29,
+    }
+    assert all("cutting" in cell.reason for cell in cells if cell.verdict == "differs")
+
+
+def test_jou(monkeypatch):
+    monkeypatch.setattr(jou_cases, "LOADS", (0.7, 0.9))
+    monkeypatch.setattr(jou_cases, "CORRELATIONS", (0.0, 0.4))
+    chapter = jou.chapter(STUDY)
+    single_queue = [cell.value for cell in chapter.cells[2:]]
+    assert single_queue == pytest.approx([30, 39], abs=6)  # as the paper's text has them
+    assert (
+        chapter.cells[1].verdict == "unresolved"
+    )  # 7.5 is printed; so short a run gives ± 1 or so
+    assert claim(chapter, "Correlation raises").holds
+    assert "may lie higher" in claim(chapter, "up to twice").evidence
+    assert sum(hasattr(block, "figure") for block in chapter.blocks) == 8
+
+
+def test_off_its_grid_the_urn_stage_errs_the_other_way():
+    ratios = jou._urn_over_exact()
+    assert ratios["loss"] < 1 < ratios["sojourn_mean"]
 
 
 def test_the_report_holds_every_verdict_table_and_figure(tmp_path):
-    study = ShortStudy(Workers(None, 1, SILENT), seed=1, thorough=False, time_budget=1e-9)
+    study = replace(STUDY, time_budget=1e-9)
     result = run_reproduction(["frigui", "gated-limited"], study, Folder(tmp_path))
     cells = list(csv.DictReader((tmp_path / "cells.csv").read_text("utf-8").splitlines()))
     assert len(cells) == len(json.loads(result.to_json())["results"]) == 2 * 117 + 30
@@ -44,13 +105,13 @@ def test_the_report_holds_every_verdict_table_and_figure(tmp_path):
 
 
 def test_the_single_queue_with_measured_vacations_errs_as_the_paper_says():
-    result = jou._point((8, 0.9, 20, 0.0), Settings(slots=200_000), split=False)
+    result = jou._point((8, 0.9, 20, 0.0), Settings(slots=200_000), thorough=False)
     assert error_of(result, "sojourn_mean", "single queue") == pytest.approx(-0.30, abs=0.03)
 
 
 def test_an_unseen_loss_is_unresolved_until_it_is_split():
-    key, settings = (4, 0.1, 1, 0.0), Settings(slots=20_000, replications=10)
-    unseen, split = (jou._point(key, settings, split) for split in (False, True))
+    settings = Settings(slots=20_000, replications=10)
+    unseen, split = (jou._point((size, 0.1, 1, 0.0), settings, False) for size in (8, 4))
     picture, table = curves(
         "n", "c", "x", {"": {0: unseen, 1: split}}, [measure("loss")], ["analysis"]
     )
