@@ -1,12 +1,11 @@
 """Small dense Markov chains, as they occur inside a scenario."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pollsim.scenarios.arrays import Floats
+from pollsim.scenarios.arrays import Bools, Floats
 
 
-def reachable(matrix: Floats) -> NDArray[np.bool_]:
+def reachable(matrix: Floats) -> Bools:
     """Entry (i, j) says whether state j can be reached from i in zero or more steps."""
     reach = (matrix > 0) | np.eye(len(matrix), dtype=bool)
     for _ in range(len(matrix).bit_length()):

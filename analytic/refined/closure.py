@@ -7,6 +7,7 @@ The moments and the distributions are solved for in turn.
 """
 
 import math
+import warnings
 from functools import cache
 from typing import Any
 
@@ -154,7 +155,8 @@ class Closure:
 
         def excess(logs: Floats) -> Floats:
             unknowns = np.exp(np.clip(logs, start - 25, start + 25))
-            return np.asarray(np.arcsinh(self._solved(unknowns)[1] / unknowns - 1))
+            with warnings.catch_warnings(action="ignore"):  # a trial point may be unstable
+                return np.asarray(np.arcsinh(self._solved(unknowns)[1] / unknowns - 1))
 
         def update(logs: Floats, step: float = _LONGEST_STEP) -> Floats:
             return np.asarray(logs + step * np.tanh(excess(logs)))

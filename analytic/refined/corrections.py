@@ -10,19 +10,22 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import polynomial
 
+from pollsim.analytic import mittler_kern
 from pollsim.analytic.completion import completed
 from pollsim.analytic.conservation import conservation_law
-from pollsim.analytic.method import Method, Options
+from pollsim.analytic.method import Options
+from pollsim.analytic.numerics.phases import phases_of
 from pollsim.analytic.refined import stand_ins, tagged, unlimited
 from pollsim.analytic.refined.feeds import are_alike, feeds_of
+from pollsim.analytic.refined.one_queue import vacation_queues
 from pollsim.scenarios.arrays import Floats
+from pollsim.scenarios.arrivals import gap_of
 from pollsim.scenarios.distributions import Geometric
 from pollsim.scenarios.model import Scenario, with_queue_keys, without_buffers
 from pollsim.scenarios.queues import Queue
 from pollsim.scenarios.stability import limit_utilization
 
 _FULLEST, _TINY = 0.95, 1e-30
-_BEYOND_FOUR_PHASES = 0.25
 
 
 def by_chains(scenario: Scenario, budget: float, only_own_phases: bool = False) -> Floats:
@@ -38,55 +41,76 @@ def by_chains(scenario: Scenario, budget: float, only_own_phases: bool = False) 
     return np.asarray(np.maximum([delays, found.loss], _TINY))
 
 
-def _by_paper(paper: Method, scenario: Scenario) -> Floats:
-    answers = completed(scenario, paper.solve(scenario, Options())).queues
-    found = [[answer.measures[name] for answer in answers] for name in ("wait_mean", "loss")]
-    return np.asarray(np.maximum(found, _TINY))
+def with_any_gaps(scenario: Scenario, budget: float) -> Floats:
+    """For limit 1 and waiting rooms. Each chain has a stand-in for its own source.
 
-
-def _with_own_phases(paper: Method, scenario: Scenario, simple: Scenario, budget: float) -> Floats:
-    """The paper's method says what a stand-in misses of a think time, or of very regular gaps.
-
-    It is no help with bursts, since it takes the arrivals of two cycles for independent.
+    The queue alone says by what ratio the true gaps differ from the stand-in. That ratio is applied to
+    as much of the chain's answer as the queue alone explains; the rest comes from the other queues.
     """
+    simple = stand_ins.with_few_phases(scenario)
     found = by_chains(simple, budget, only_own_phases=True)
-    helped = [
-        q.is_closed or stand_ins.variability(q) < _BEYOND_FOUR_PHASES for q in scenario.queues
-    ]
-    if any(helped):
-        found[:, helped] *= (_by_paper(paper, scenario) / _by_paper(paper, simple))[:, helped]
+    for index, alone in enumerate(vacation_queues(scenario, np.nan_to_num(found[1]))):
+        gap, stand_in = (gap_of(each.queues[index].arrivals) for each in (scenario, simple))
+        if index and scenario.is_rotational:
+            found[:, index] = found[:, 0]
+        elif gap and stand_in:
+            true = alone.delay_and_loss(gap)
+            known = np.maximum(alone.delay_and_loss(phases_of(stand_in)), _TINY)
+            explained = np.minimum(found[:, index], known)
+            found[:, index] = found[:, index] - explained + explained * true / known
+    if are_alike(scenario) and stand_ins.variability(scenario.queues[0]) < stand_ins.REGULAR:
+        found[0] *= _effect_of_regular_neighbours(scenario, budget)
     return found
 
 
-def _with_equal_sources(paper: Method, scenario: Scenario, budget: float) -> Floats:
-    """The paper knows the true distributions but not the correlation, and the chains the reverse.
+def _effect_of_regular_neighbours(scenario: Scenario, budget: float) -> Floats:
+    """What the other sources' phases do to the delays, from as many phases as the chain can hold.
 
-    Their ratio on stand-ins of ever more phases is extrapolated to the true variability.
+    Its logarithm is extrapolated linearly in the variability, from 0 for memoryless sources.
     """
-    simpler, closed = list(stand_ins.simpler(scenario)), scenario.queues[0].is_closed
-    if not closed and not stand_ins.is_regular(scenario):
-        return by_chains(simpler[0], budget)
-    *known, wanted = (
-        stand_ins.variability(each.queues[0]) ** (0.5 if closed else 1)
-        for each in [*simpler, scenario]
+    *_, simple = stand_ins.simpler(scenario)
+    known, wanted = (1 - stand_ins.variability(each.queues[0]) for each in (simple, scenario))
+    if known < 1 - stand_ins.REGULAR:
+        return np.ones(len(scenario.queues))
+    ratio = by_chains(simple, budget)[0] / by_chains(simple, budget, only_own_phases=True)[0]
+    return np.asarray(ratio ** (wanted / known))
+
+
+def _by_mittler_kern(scenario: Scenario) -> Floats:
+    answers = completed(scenario, mittler_kern.METHOD.solve(scenario, Options())).queues
+    return np.asarray(np.maximum([answer.measures["wait_mean"] for answer in answers], _TINY))
+
+
+def _ratio(simple: Scenario, budget: float, only_own_phases: bool = False) -> Floats:
+    """Of the chains' waits to Mittler and Kern's."""
+    return np.asarray(by_chains(simple, budget, only_own_phases)[0] / _by_mittler_kern(simple))
+
+
+def _ratio_for_equal_machines(scenario: Scenario, budget: float) -> Floats:
+    """Found on stand-ins of ever more phases, and extrapolated to the true variability."""
+    simpler = list(stand_ins.simpler(scenario))
+    *known, wanted = (stand_ins.variability(each.queues[0]) ** 0.5 for each in [*simpler, scenario])
+    ratios = np.log([_ratio(each, budget) for each in simpler])
+    return np.asarray(
+        np.exp(polynomial.polyval(wanted, polynomial.polyfit(known, ratios, len(known) - 1)))
     )
-    basis = polynomial.polyfit(known, np.eye(len(known)), len(known) - 1)
-    ratios = [np.log(by_chains(each, budget) / _by_paper(paper, each)) for each in simpler]
-    ratio = np.tensordot(polynomial.polyval(wanted, basis), ratios, 1)
-    return np.asarray(_by_paper(paper, scenario) * np.exp(ratio))
 
 
-def with_any_sources(paper: Method, scenario: Scenario, budget: float) -> Floats:
-    """Each chain has the phases of its own source. What the others' do is taken from equal queues."""
+def with_any_think_times(scenario: Scenario, budget: float) -> Floats:
+    """Mittler and Kern's method knows the true distributions but not the correlation, and the chains
+    the reverse.
+
+    Each chain has the phases of its own machine. What the others' do is taken from equal machines.
+    """
     even = scenario
     if not are_alike(scenario):
         even = stand_ins.shortened(stand_ins.evened(scenario))
-    of_even = even, stand_ins.with_few_phases(even, simply=True)
-    own = scenario, stand_ins.with_few_phases(scenario)
-    found = _with_equal_sources(paper, even, budget)
+    own, of_even = stand_ins.with_few_phases(scenario), stand_ins.with_few_phases(even, simply=True)
+    delays = _by_mittler_kern(scenario) * _ratio_for_equal_machines(even, budget)
     if own != of_even:
-        found *= _with_own_phases(paper, *own, budget) / _with_own_phases(paper, *of_even, budget)
-    return found
+        delays *= _ratio(own, budget, only_own_phases=True)
+        delays /= _ratio(of_even, budget, only_own_phases=True)
+    return np.array([delays, np.zeros(len(delays))])
 
 
 def with_cut_services(scenario: Scenario, budget: float) -> Floats:

@@ -15,6 +15,7 @@ from pollsim.analytic.method import (
 )
 from pollsim.analytic.refined import corrections, stand_ins, tagged, unlimited
 from pollsim.analytic.refined.feeds import are_alike, feeds_of
+from pollsim.analytic.refined.spaces import Feed
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.arrivals import Closed, gap_of
 from pollsim.scenarios.disciplines import GATED_LIMITED, LIMITED, TIME_LIMITED
@@ -84,7 +85,8 @@ def conditions(scenario: Scenario) -> None:
             lambda q: is_memoryless(q) and beyond(q.service, np.zeros(1))[0] > 1 - 1e-12,
             "geometric service under a time limit, or memoryless arrivals and no service of 0 slots",
         )
-    if not _enters_as_it_is(scenario) and not _paper(scenario):
+    settings = tran_gia.METHOD, mittler_kern.METHOD
+    if not _enters_as_it_is(scenario) and not any(applies(each, scenario) for each in settings):
         require(are_alike(scenario), "sources that have two phases or are all alike")
         require(
             stand_ins.variability(queues[0]) >= stand_ins.REGULAR,
@@ -99,21 +101,22 @@ def too_slow(scenario: Scenario) -> str | None:
         slots := max(effort.longest_input(scenario), E_FOLDINGS * max(gaps, default=0))
     ) > _QUICK_SLOTS:
         return f"its distributions reach over {slots:,.0f} slots"
-    if (paper := _paper(scenario)) and (reason := paper.too_slow(scenario)):
+    if applies(paper := mittler_kern.METHOD, scenario) and (reason := paper.too_slow(scenario)):
         return reason
+    owns, feeds = _feeds_of_largest_chains(scenario)
+    return "it may take minutes" if tagged.work(scenario, feeds, owns) > _QUICK_WORK else None
+
+
+def _feeds_of_largest_chains(scenario: Scenario) -> tuple[list[Feed], list[Feed]]:
     simple = scenario
     if any(map(stand_ins.has_long_memory, scenario.queues)):
         simple = stand_ins.with_few_phases(scenario)
     elif not _enters_as_it_is(scenario):
+        if applies(tran_gia.METHOD, scenario):
+            return stand_ins.own_and_other_feeds(stand_ins.with_few_phases(scenario))
         alike = are_alike(scenario)
         simple = next(stand_ins.simpler(scenario)) if alike else stand_ins.memoryless(scenario)
-    owns = feeds = feeds_of(simple)
-    work = tagged.work(simple, feeds, owns)
-    return "it may take minutes" if work > _QUICK_WORK else None
-
-
-def _paper(scenario: Scenario) -> Method | None:
-    return next((m for m in (tran_gia.METHOD, mittler_kern.METHOD) if applies(m, scenario)), None)
+    return feeds_of(simple), feeds_of(simple)
 
 
 def _estimated(scenario: Scenario, budget: float) -> tuple[Floats, str]:
@@ -123,9 +126,12 @@ def _estimated(scenario: Scenario, budget: float) -> tuple[Floats, str]:
         return corrections.with_cut_services(scenario, budget), how
     if _enters_as_it_is(scenario):
         return corrections.by_chains(scenario, budget), METHOD.name
-    if paper := _paper(scenario):
-        found = corrections.with_any_sources(paper, scenario, budget)
-        return found, f"{paper.name}, corrected by {METHOD.name}"
+    if applies(tran_gia.METHOD, scenario):
+        how = f"{METHOD.name}, corrected for the shape of the gaps"
+        return corrections.with_any_gaps(scenario, budget), how
+    if applies(mittler_kern.METHOD, scenario):
+        how = f"{mittler_kern.METHOD.name}, corrected by {METHOD.name}"
+        return corrections.with_any_think_times(scenario, budget), how
     return corrections.by_chains(next(stand_ins.simpler(scenario)), budget), METHOD.name
 
 

@@ -10,9 +10,9 @@ from pollsim.analytic.numerics.transforms import transform_of
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.distributions import Distribution, PhaseType
 
-_MOST_IN_A_ROW = 4
+_MOST_PHASES = 8
 _SCALES = np.array([0.25, 1, 4])
-_WORTH_MORE_PHASES = 0.05
+_WORTH_MORE_PHASES = 0.005
 
 
 def erlang(mean: float, phases: int, skips: float = 0.0) -> PhaseType:
@@ -27,14 +27,24 @@ def _in_a_row(rate: float, phases: int) -> Floats:
     return (1 - rate) * np.eye(phases) + rate * np.eye(phases, k=1)
 
 
-def _regular(time: Distribution) -> PhaseType:
-    """With its mean and, as far as four phases allow, its variance."""
-    mean = time.expectation
-    scv = min((time.variance + mean) / mean**2, 1)
-    count = min(math.ceil(1 / scv - 1e-9), _MOST_IN_A_ROW, math.ceil(mean))
+def _regular(mean: float, variance: float) -> PhaseType:
+    """With the mean and, as far as eight phases in a row allow, the variance."""
+    scv = min((variance + mean) / mean**2, 1)
+    count = min(math.ceil(1 / scv - 1e-9), _MOST_PHASES, math.ceil(mean))
     root = math.sqrt(max(count * (1 + scv) - count**2 * scv, 0))
     skips = max((count * scv - root) / (1 + scv), count - mean, 0) if count > 1 else 0
     return erlang(mean, count, min(skips, 1))
+
+
+def with_moments(mean: float, variance: float) -> PhaseType:
+    """Phases in a row, or two side by side with balanced means. It lasts at least a slot."""
+    mean = max(mean, 1)
+    if (scv := (variance + mean) / mean**2) <= 1:
+        return _regular(mean, variance)
+    weights = (1 + np.array([1, -1]) * math.sqrt((scv - 1) / (scv + 1))) / 2
+    return PhaseType.on_slots(
+        initial=weights, matrix=np.diag(1 - np.minimum(2 * weights / mean, 1))
+    )
 
 
 class _Fit:
@@ -89,9 +99,9 @@ def two_speeds(time: Distribution, memory: float) -> PhaseType:
 def closest(time: Distribution, memory: float) -> PhaseType:
     """Of up to eight phases. More are taken only if they fit clearly better."""
     fit = _Fit(time, memory)
-    regular = _regular(time)
+    regular = _regular(time.expectation, time.variance)
     least, best = fit.two_speeds(1) or (fit.of(regular), regular)
-    for phases in range(2, _MOST_IN_A_ROW + 1):
+    for phases in range(2, _MOST_PHASES // 2 + 1):
         if (found := fit.two_speeds(phases)) and found[0] < least - _WORTH_MORE_PHASES:
             least, best = found
     return best

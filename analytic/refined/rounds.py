@@ -27,6 +27,12 @@ class Cycle:
     rewards: Floats
     departures: Floats
 
+    @property
+    def time(self) -> Floats:
+        """The share of the time in each state."""
+        spent = self.arriving.sum(axis=1)
+        return np.asarray(spent / spent.sum(axis=(1, 2), keepdims=True))
+
 
 class Round:
     """The server decides at a `point`: an entry, and a count of services or of slots under a time limit.

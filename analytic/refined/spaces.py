@@ -89,11 +89,13 @@ def _averaged(feeds: list[Feed]) -> list[Feed]:
 
 class _Own(NamedTuple):
     """On (length, phase): a slot's arrivals, a departure, and a slot of a service that may be cut; the
-    mean number that a slot loses, and that such a slot of service completes; the empty queue."""
+    mean number that a slot brings, that it loses, and that such a slot of service completes; the
+    empty queue."""
 
     slot: Floats
     departure: Floats
     working: Floats
+    rates: Floats
     lost: Floats
     ends: Floats
     empty: Floats
@@ -126,6 +128,7 @@ def _own_space(feed: Feed, places: int, size: int, width: int) -> _Own:
         slot.reshape(size * width, -1),
         np.kron(fewer, padded(np.kron(after, same_service))).astype(float),
         np.kron(np.eye(size), padded(np.kron(same_source, service.matrix))) + ending,
+        np.tile(padded(np.repeat(feed.rates, len(same_service))), size),
         lost.ravel(),
         ending.sum(axis=1),
         np.outer(np.eye(1, size), padded(np.kron(feed.start, service.initial))).ravel(),
@@ -237,6 +240,10 @@ class Layout:
         self.owns = [_own_space(owns[i], places[i], self.size, width) for i in range(self.tagged)]
         self.lengths = np.repeat(np.arange(self.size), width)
         self.is_consistent = owns is feeds
+        self.hides_phases = any(
+            own.restart is None and own.phases > feed.phases
+            for own, feed in zip(owns, feeds, strict=True)
+        )
         self.totals, self.marks = self.rests[0].totals, self.rests[0].marks
 
     def empty(self) -> Floats:

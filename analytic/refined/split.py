@@ -66,6 +66,13 @@ class Split:
         table = np.divide(valued, sums, out=np.full_like(sums, unknown), where=sums > 1e-290)
         return np.asarray(table.reshape(*table.shape[:2], -1)[:, :, self._cell])
 
+    def given_length(self, states: Floats, values: Floats) -> Floats:
+        """The mean of `values[tagged, own state]` in each queue's own chain, indexed as the weights."""
+        shape = (*states.shape[:2], self._layout.size, -1)
+        time = np.maximum(states.sum(axis=3), _FLOOR)
+        sums = (time * values[:, None]).reshape(shape).sum(axis=3, keepdims=True)
+        return self._of_all(sums / time.reshape(shape).sum(axis=3, keepdims=True))
+
     def _of_all(self, own: Floats) -> Floats:
         """Equal queues see the same round, each from its own place."""
         layout, count = self._layout, len(self._layout.feeds)

@@ -125,11 +125,9 @@ def is_geometric(time: Distribution) -> bool:
 
 
 def evened(scenario: Scenario) -> Scenario:
-    """Equal queues, with the means and variances of the arrivals and services of all together."""
+    """Equal machines, with the means and variances of the think and service times of all together."""
     queues, first = scenario.queues, scenario.queues[0]
-    rates = np.array(
-        [1 / gap.expectation if (gap := gap_of(q.arrivals)) else q.rate for q in queues]
-    )
+    rates = np.array([1 / think.expectation for q in queues if (think := gap_of(q.arrivals))])
     mean, second = np.average([queue.service.moments for queue in queues], 0, rates)
     gap = 1 / rates.mean()
     spread = np.average(list(map(variability, queues)), weights=rates) * (1 - 1 / gap)
@@ -137,8 +135,6 @@ def evened(scenario: Scenario) -> Scenario:
         "service": _gamma(mean, second / mean**2 - 1),
         "switchover": _gamma(scenario.total_switchover / len(queues), 0),
         "switchover_to": (),
-        "waiting_room": first.waiting_room
-        and round(np.mean([q.waiting_room or 1 for q in queues])),
     }
     equal = tuple(first.model_copy(update=update | {"name": queue.name}) for queue in queues)
     return _with_gaps(replace(scenario, queues=equal), [_gamma(gap, spread)] * len(queues))

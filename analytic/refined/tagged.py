@@ -4,6 +4,8 @@ The total carries the correlation between the queues that the papers' methods le
 server finds at another queue, and what is lost there, follows from how that total splits.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +14,8 @@ from pollsim.analytic.numerics.iteration import anderson_fixed_point, iterate
 from pollsim.analytic.refined.rounds import TOO_MUCH_WORK, Cycle, Round
 from pollsim.analytic.refined.spaces import Feed, Layout, rest_states
 from pollsim.analytic.refined.split import Split
-from pollsim.scenarios.arrays import Floats
-from pollsim.scenarios.errors import TooLargeError
+from pollsim.scenarios.arrays import Bools, Floats
+from pollsim.scenarios.errors import ConvergenceError, TooLargeError
 from pollsim.scenarios.model import Scenario
 
 _MOST_REST_STATES = 1200
@@ -21,7 +23,9 @@ MOST_WORK = 1e11
 """Multiplications in all: about half a minute."""
 _FEWEST_CYCLES = 40
 _FIRST_PLACES, _FIRST_REST_PLACES = 16, 32
-_AT_EDGE = 2e-5
+_AT_EDGE, _PILED_UP = 2e-5, 0.02
+_DISAGREEMENT = 0.08
+"""Sound chains agree within half of this. Beside long, full queues the split can settle wrongly."""
 
 
 class Estimate(NamedTuple):
@@ -65,16 +69,11 @@ def estimate(scenario: Scenario, feeds: list[Feed], owns: list[Feed], budget: fl
         )
         cut = np.less(layout.places, buffers)
         server = Round(scenario, layout, int(budget / each_cycle))
-        cycle = _settled(layout, server, full=~cut)
-        time = cycle.arriving.sum(axis=1) / cycle.arriving.sum(axis=(1, 2, 3))[:, None, None]
-        own_edge = max(
-            time[i, layout.lengths == places].sum() * cut[i] for i in range(layout.tagged)
-        )
-        rest_edge = time[:, :, layout.totals == rest].sum(axis=(1, 2)).max() * (
-            sum(buffers) - min(buffers) > rest
-        )
+        edges = partial(_at_edges, layout, cut, sum(buffers) - min(buffers) > rest)
+        cycle = _settled(layout, server, ~cut, edges)
+        own_edge, rest_edge = edges(cycle)
         if max(own_edge, rest_edge) < _AT_EDGE:
-            found = _measures(scenario, layout, server, cycle, time)
+            found = _measures(scenario, layout, server, cycle)
             return found._replace(loss=np.where(cut, np.nan, found.loss))
         if max(own_edge, rest_edge) > 0.8 * reached:
             break  # a tail that does not fall off will not fit
@@ -84,6 +83,13 @@ def estimate(scenario: Scenario, feeds: list[Feed], owns: list[Feed], budget: fl
     raise TooLargeError(TOO_MUCH_WORK)
 
 
+def _at_edges(layout: Layout, cut: Bools, rest_is_cut: bool, cycle: Cycle) -> tuple[float, float]:
+    """The largest share of time that a chain spends at the cut of its own queue, and of the rest."""
+    own = cycle.time[:, layout.lengths == layout.size - 1].sum(axis=(1, 2))
+    rest = cycle.time[:, :, layout.totals == layout.totals.max()].sum(axis=(1, 2))
+    return (own * cut[: layout.tagged]).max(), rest.max() * rest_is_cut
+
+
 def _further(cut: int, reached: float) -> int:
     """Where a geometric tail would be small enough, but no more than twice as far."""
     if reached < _AT_EDGE / 10:
@@ -91,8 +97,13 @@ def _further(cut: int, reached: float) -> int:
     return int(cut * min(2.0, 1.15 * np.log(_AT_EDGE / 10) / np.log(min(reached, 0.5))))
 
 
-def _settled(layout: Layout, server: Round, full: Floats) -> Cycle:
-    """Solve the chains, refit the splits to them, and repeat with ever more care."""
+def _settled(
+    layout: Layout, server: Round, full: Bools, edges: Callable[[Cycle], tuple[float, float]]
+) -> Cycle:
+    """Solve the chains, refit the splits to them, and repeat with ever more care.
+
+    It stops early if they pile up at a cut: that must move out, and no product form may fit them.
+    """
     at_decisions, at_arrivals, shape = Split(layout), Split(layout), layout.empty().shape
 
     def cycle_later(flat: Floats) -> Floats:
@@ -105,11 +116,13 @@ def _settled(layout: Layout, server: Round, full: Floats) -> Cycle:
         )[0]
         state, cycle = server.measured(np.maximum(flat, 0).reshape(shape))
         _learn_finds(server, at_decisions, cycle)
-        if full.any() and not layout.closed:
+        if not layout.closed and (full.any() or layout.hides_phases):
             _learn_blocking(layout, server, at_arrivals, cycle, full)
         return state, cycle, max(before[2] / 4, 1e-7)
 
     def change(old: tuple[Floats, Cycle, float], new: tuple[Floats, Cycle, float]) -> float:
+        if min(max(edges(each[1])) for each in (old, new)) > _PILED_UP:
+            return 0.0
         before, after = (each[1].rewards[:, 1] / each[1].rewards[:, 0] for each in (old, new))
         return float(np.abs(before / after - 1).max() + 100 * old[2])
 
@@ -121,25 +134,35 @@ def _learn_finds(server: Round, split: Split, cycle: Cycle) -> None:
     server.finds = split.longer_than(np.repeat(server.order, server.steps), max(server.quotas))
 
 
-def _learn_blocking(
-    layout: Layout, server: Round, split: Split, cycle: Cycle, full: Floats
-) -> None:
-    """For each entry where that is cheap, and otherwise once for the whole cycle."""
+def _learn_blocking(layout: Layout, server: Round, split: Split, cycle: Cycle, full: Bools) -> None:
+    """For each entry where that is cheap, and otherwise once for the whole cycle.
+
+    An open source that the others take for memoryless gets the rate that it has, in its own chain, at
+    each length of its queue. Where that is above its mean, the chance of blocking is negative.
+    """
     by_entry = server.takes_single_slots or len(layout.totals) <= 64
-    split.fit(cycle.arriving if by_entry else cycle.arriving.sum(axis=1, keepdims=True))
-    offered, refused = np.zeros((2, *split.weights.shape))
-    for index, (feed, places) in enumerate(zip(layout.feeds, layout.places, strict=True)):
-        offered[index], refused[index, :, places] = feed.rates, feed.rates * full[index]
+    arriving = cycle.arriving if by_entry else cycle.arriving.sum(axis=1, keepdims=True)
+    split.fit(arriving)
+    offered = np.zeros(split.weights.shape)
+    for index, feed in enumerate(layout.feeds):
+        offered[index] = feed.rates
+    accepted = offered.copy()
+    if layout.hides_phases:
+        accepted = split.given_length(arriving, np.array([own.rates for own in layout.owns]))
+    for index in np.flatnonzero(full).tolist():
+        accepted[index, :, layout.places[index]] = 0
     rate = np.maximum(split.given_rest(offered, 1.0), 1e-300)
-    server.block(np.minimum(split.given_rest(refused, 0.0) / rate, 1))
+    server.block(1 - split.given_rest(accepted, 1.0) / rate)
 
 
-def _measures(
-    scenario: Scenario, layout: Layout, server: Round, cycle: Cycle, time: Floats
-) -> Estimate:
+def _measures(scenario: Scenario, layout: Layout, server: Round, cycle: Cycle) -> Estimate:
     """Each chain also knows the total, and knows it better, so the queues are scaled to add up to it."""
     slots, present, lost = cycle.rewards.T
-    own, rest = time.sum(axis=2) @ layout.lengths, time.sum(axis=1) @ layout.totals
+    if (spread := np.ptp(slots) / slots.mean()) > _DISAGREEMENT:
+        raise ConvergenceError(
+            f"the tagged chains disagree on the mean cycle by {spread:.0%}; simulate instead"
+        )
+    own, rest = cycle.time.sum(axis=2) @ layout.lengths, cycle.time.sum(axis=1) @ layout.totals
     copies = len(layout.feeds) // layout.tagged
     excess = own.sum() * copies - (own + rest).mean()
     stay, throughput, loss = (

@@ -22,7 +22,9 @@ from systems import (
 import pollsim
 from pollsim.analytic.conservation import conservation_law
 from pollsim.analytic.method import Options
+from pollsim.analytic.numerics.phases import phases_of
 from pollsim.analytic.refined import coupled, unlimited
+from pollsim.analytic.refined.one_queue import vacation_queues
 from pollsim.scenarios.papers import frigui, gated_limited, jou, mittler_kern, tran_gia
 from pollsim.validation.comparison.random_systems import FAMILIES
 
@@ -59,6 +61,24 @@ def test_with_two_queues_the_tagged_chains_are_the_full_chain(queues, ties):
         answer.measures["sojourn_mean"] for answer in coupled.solve(scenario, Options()).queues
     ]
     assert found == pytest.approx([exact.value("sojourn_mean", n) for n in (1, 2)], rel=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("source", "taken"),
+    [
+        (renewal("histogram", values=[3, 20], weights=[3, 1]), lambda gap: gap),
+        (renewal("phase-type", initial=[0.7, 0.3], matrix=[[0.5, 0.2], [0, 0.9]]), phases_of),
+    ],
+)
+def test_the_queue_alone_is_exact_where_its_server_has_few_phases(source, taken):
+    data = system(
+        one_limited(source, geometric(4), waiting_room=3, switchover=geometric(2)),
+        ties="server-first",
+    )
+    scenario, exact = pollsim.load_scenario(data), pollsim.solve(data, "markov")
+    (alone,) = vacation_queues(scenario, np.zeros(1))
+    found = alone.delay_and_loss(taken(scenario.queues[0].arrivals.interarrival))
+    assert found == pytest.approx([exact.value("wait_mean"), exact.value("loss")])
 
 
 def test_the_closed_moments_are_exact_for_equal_queues_with_limit_1():
@@ -122,6 +142,27 @@ UNEQUAL_GATED = system(
     ),
     defaults={"switchover": 4},
 )
+REGULAR_BESIDE_BURSTY = system(
+    one_limited(renewal("weibull", mean=20, cv=1.4), 10, waiting_room=2),
+    one_limited(renewal("lognormal", mean=26, cv=0.35), 10, waiting_room=8),
+    defaults={"switchover": 3},
+)
+TWO_VALUED_GAPS = system(
+    one_limited(renewal("lognormal", mean=100, cv=0.5), 10, waiting_room=4),
+    one_limited(renewal("lognormal", mean=50, cv=1.4), 10, waiting_room=5),
+    one_limited(renewal("histogram", values=[45, 400], weights=[5, 1]), 10, waiting_room=3),
+    defaults={"switchover": 2},
+)
+OVERLOADED = system(
+    one_limited(
+        renewal("lognormal", mean=100, cv=0.7),
+        {"type": "gamma", "mean": 12, "cv": 1.4},
+        switchover={"type": "weibull", "mean": 10, "cv": 0.75},
+        waiting_room=8,
+        count=8,
+    ),
+    ties="server-first",
+)
 WITH_WALKS = system(
     timed(0.1, 2.5, 4), timed(0.15, 1.2, 3), timed(0.05, 3, 5), defaults={"switchover": 1}
 )
@@ -141,8 +182,11 @@ WITH_WALKS = system(
         (tran_gia.case(83, 0.5, 0), "wait_mean", 0.1),
         (tran_gia.case(125, 1.5, 1.5), "wait_mean", 0.1),
         (tran_gia.case(62, 1, 1, switchover=1, room=30), "wait_mean", 0.2),
+        (REGULAR_BESIDE_BURSTY, "wait_mean", 0.04),
+        (TWO_VALUED_GAPS, "wait_mean", 0.15),  # a weak case that refined.md names
+        (OVERLOADED, "wait_mean", 0.02),
         (SIDE_BY_SIDE, "wait_mean", 0.1),
-        (UNEQUAL_MACHINES, "wait_mean", 0.25),  # the weak case that refined.md names
+        (UNEQUAL_MACHINES, "wait_mean", 0.25),  # and the other
         (UNEQUAL_SWITCH, "sojourn_mean", 0.08),
         (CUT_SERVICES, "sojourn_mean", 0.08),
         (jou.case(4, 0.9, 20), "sojourn_mean", 0.04),
@@ -155,6 +199,18 @@ def test_refined_is_close_to_the_simulation(scenario, measure, tolerance):
     assert np.abs(errors).max() < tolerance
 
 
+def test_chains_that_disagree_give_no_answer():
+    """Unchecked, they say 1,389 for the full queues. Their 30 places take 30 cycles of 42 slots."""
+    bursty = renewal("phase-type", initial=[0.29, 0.71], matrix=[[0.924, 0], [0, 0.993]])
+    data = system(
+        one_limited(renewal("lognormal", mean=20, cv=0.5), 10, count=3),
+        one_limited(bursty, 10),
+        defaults={"switchover": 2, "waiting_room": 30},
+    )
+    with pytest.raises(pollsim.ConvergenceError, match="disagree on the mean cycle"):
+        pollsim.solve(data, "refined")
+
+
 def test_an_exact_result_is_preferred_and_needs_no_error_bar():
     result = pollsim.solve(SMALL_ATM, "refined")
     assert result.value("sojourn_mean") == pytest.approx(1.9861429)
@@ -163,8 +219,8 @@ def test_an_exact_result_is_preferred_and_needs_no_error_bar():
 
 def test_the_measured_error_is_shown_and_a_stray_scenario_draws_a_warning():
     inside = pollsim.solve("limited-1", ["tran-gia", "refined"])
-    assert str(inside).count("measured error of wait_mean") == 2
-    assert str(inside).count("measured error of loss") == 2
+    text = " ".join(str(inside).split())
+    assert text.count("measured error of wait_mean") == text.count("measured error of loss") == 2
     (warning,) = pollsim.solve(tran_gia.case(100, 1, 1, room=30), "tran-gia").warnings[-1:]
     assert "buffer 30 (measured: 1 to 8)" in warning
     other_kind = system(queue(poisson(0.02), 2, "limited", limit=2, count=5), routing="random")
