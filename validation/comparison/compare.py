@@ -71,7 +71,7 @@ def run_comparison(
 
 def with_errors(rows: Sequence[Row], simulated: Sequence[Row]) -> list[Row]:
     """The rows with analysis / simulation - 1, wherever the simulated value is not 0."""
-    truth = {(row.queue, row.measure): row.value for row in simulated}
+    truth = {(row.queue, row.measure): row.value for row in simulated if row.source == SIMULATION}
     return [
         row._replace(relative_error=row.value / value - 1)
         if row.value is not None and (value := truth.get((row.queue, row.measure)))

@@ -69,12 +69,19 @@ def test_jou(monkeypatch):
     chapter = jou.chapter(STUDY)
     single_queue = [cell.value for cell in chapter.cells[2:]]
     assert single_queue == pytest.approx([30, 39], abs=6)  # as the paper's text has them
-    assert (
-        chapter.cells[1].verdict == "unresolved"
-    )  # 7.5 is printed; so short a run gives ± 1 or so
+    assert chapter.cells[1].verdict == "unresolved"  # so short a run gives ± 1 or so
+    assert claim(chapter, "errs most").holds
     assert claim(chapter, "Correlation raises").holds
     assert "may lie higher" in claim(chapter, "up to twice").evidence
     assert sum(hasattr(block, "figure") for block in chapter.blocks) == 8
+
+
+def test_each_error_at_a_point_is_against_the_simulation():
+    frame = jou._point((8, 0.9, 20, 0.0), Settings(slots=2000), thorough=False).frame
+    delays = frame.query("queue == 'all' and measure == 'sojourn_mean'").set_index("source")
+    errors = (delays.value / delays.value["simulation"] - 1).drop("simulation")
+    assert "single queue" in errors
+    assert delays.relative_error.dropna().to_dict() == pytest.approx(errors.to_dict())
 
 
 def test_off_its_grid_the_urn_stage_errs_the_other_way():

@@ -193,14 +193,22 @@ def _figures(grid: Grid) -> Iterator[Block]:
         )
 
 
+def _delay_error(result: Result) -> tuple[float, float]:
+    """The analysis's relative error, and its half-width."""
+    error, truth = error_of(result, _DELAY, "analysis"), result.row(_DELAY, source=SIMULATION)
+    return error, (1 + error) * (truth.half_width or 0) / (truth.value or 1)
+
+
 def _cells(grid: Grid) -> Iterator[Cell]:
     for size, printed in paper.WORST_DELAY_ERRORS.items():
         result = grid[size, 0.9, 200, 0]
-        error, truth = error_of(result, _DELAY, "analysis"), result.row(_DELAY, source=SIMULATION)
-        width = (1 + error) * (truth.half_width or 0) / (truth.value or 1)
-        first = result.details["analysis"]["passes"][1][_DELAY] / (truth.value or 1) - 1
+        first = (
+            result.details["analysis"]["passes"][1][_DELAY]
+            / result.value(_DELAY, source=SIMULATION)
+            - 1
+        )
         cause = f"ours is the converged iteration; its first pass errs by {abs(first):.1%}"
-        yield _cell(f"L={size} C2=200 load=0.9", printed, error, width, cause)
+        yield _cell(f"L={size} C2=200 load=0.9", printed, *_delay_error(result), cause)
     for scv, printed in paper.SINGLE_QUEUE_ERRORS.items():
         errors = [grid[8, load, scv, 0].details[_SINGLE] for load in paper.LOADS]
         error, width = max(errors, key=lambda each: abs(each[0]))
@@ -241,19 +249,25 @@ def _where(key: Key) -> str:
     return f"L = {key[0]}, C² = {key[2]:g}, load {key[1]:g}"
 
 
+def _claim_on_the_worst_delay(grid: Grid) -> Claim:
+    """Only a point that clearly errs more counts against it."""
+    errors = {key: _delay_error(result) for key, result in grid.items() if not key[3]}
+    holds, evidence = True, []
+    for size in paper.CAPACITIES:
+        quoted = (size, 0.9, 200, 0.0)
+        others = {key: each for key, each in errors.items() if key[0] == size and key != quoted}
+        error, width = errors[quoted]
+        holds &= all(abs(e) - abs(error) <= 2 * np.hypot(w, width) for e, w in others.values())
+        rival = max(others, key=lambda key: abs(errors[key][0]))
+        evidence += [
+            f"{errors[key][0]:+.1%} ± {errors[key][1]:.1%} at {_where(key)}"
+            for key in (quoted, rival)
+        ]
+    return Claim("The delay errs most at C² = 200 and load 0.9.", holds, "; ".join(evidence) + ".")
+
+
 def _claims(grid: Grid) -> Iterator[Claim]:
-    delay = {
-        key: error_of(result, _DELAY, "analysis") for key, result in grid.items() if not key[3]
-    }
-    worst = [
-        max((k for k in delay if k[0] == size), key=lambda k: abs(delay[k]))
-        for size in paper.CAPACITIES
-    ]
-    yield Claim(
-        "The delay errs most at C² = 200 and load 0.9.",
-        all(key[1:3] == (0.9, 200) for key in worst),
-        "; ".join(f"{delay[key]:+.1%} at {_where(key)}" for key in worst) + ".",
-    )
+    yield _claim_on_the_worst_delay(grid)
     ratios, below = _loss_ratios(grid, "analysis"), _significantly(grid, "loss", "analysis", -1)
     lowest = min(ratios, key=ratios.__getitem__)
     yield Claim(
