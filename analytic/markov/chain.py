@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from pollsim.analytic.markov.server import Branches, Events, State
-from pollsim.analytic.numerics.large_chains import refined_distribution
+from pollsim.analytic.numerics.large_chains import refined_distribution, worth_eliminating
 from pollsim.analytic.numerics.stationary import closed_class
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.chains import gth
@@ -84,12 +84,12 @@ class Layer:
 
 
 def solve_chain(
-    rules: Sequence[Rule], start: State, flat: bool, budget: Budget = AMPLE
+    rules: Sequence[Rule], start: State, dimensions: int, budget: Budget = AMPLE
 ) -> tuple[list[State], Floats, Events]:
     """The states in a slot, their stationary distribution, and the events per slot.
 
     The steps stay separate matrices: their product has a term for every joint outcome of all the
-    sources. `flat` says that the chain has so few dimensions that sparse elimination suits it.
+    sources. The chain has one of its `dimensions` for each queue.
     """
     layers = [Layer(rule) for rule in rules]
     layers[0].number[start] = 0
@@ -101,7 +101,7 @@ def solve_chain(
     matrices = [layer.matrix() for layer in layers]
     for matrix, following in zip(matrices, layers[1:] + layers[:1], strict=True):
         matrix.resize(matrix.shape[0], len(following.number))
-    distribution = _stationary(matrices, flat, budget.multiplications)
+    distribution = _stationary(matrices, dimensions, budget.multiplications)
     events: Events = defaultdict(float)
     flowing = distribution
     for layer, matrix in zip(layers, matrices, strict=True):
@@ -111,7 +111,7 @@ def solve_chain(
     return list(layers[0].number), distribution, events
 
 
-def _stationary(matrices: list[Any], flat: bool, multiplications: float) -> Floats:
+def _stationary(matrices: list[Any], dimensions: int, multiplications: float) -> Floats:
     count = len(matrices)
     ring = [
         [m if j == (i + 1) % count else None for j in range(count)] for i, m in enumerate(matrices)
@@ -124,7 +124,7 @@ def _stationary(matrices: list[Any], flat: bool, multiplications: float) -> Floa
         distribution[states] = gth(reduce(matmul, steps).toarray())
     else:
         backward = [step.T.tocsr() for step in steps]
-        whole = reduce(matmul, steps) if flat else None
+        whole = worth_eliminating(steps, dimensions)
         each_slot = sum(step.nnz + _OVERHEAD for step in steps) + _ORTHOGONALISING * len(states)
 
         def slot_later(x: Floats) -> Floats:

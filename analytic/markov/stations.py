@@ -17,6 +17,7 @@ from pollsim.scenarios.distributions.counts import poisson_pmf
 from pollsim.scenarios.queues import Queue
 
 NOT_BEGUN = FRESH = -1
+_NEGLIGIBLE = 1e-18
 
 
 class Station(NamedTuple):
@@ -69,10 +70,14 @@ def customers_brought(queue: Queue, arrivals: float, room: int) -> list[tuple[fl
 
 
 class Source:
-    """The arrival step of one queue."""
+    """The arrival step of one queue.
 
-    def __init__(self, queue: Queue) -> None:
-        self.queue = queue
+    If its buffer `is_cut` from an unlimited one, negligible numbers of Poisson arrivals are left out.
+    At a real buffer they may make the loss.
+    """
+
+    def __init__(self, queue: Queue, is_cut: bool = False) -> None:
+        self.queue, self._least_chance = queue, _NEGLIGIBLE if is_cut else 0.0
         self.arrive = cache(self._arrive)
         self.start_thinking = cache(self._start_thinking)
         source = queue.arrivals
@@ -101,8 +106,9 @@ class Source:
         if isinstance(source, Poisson):
             rate = source.rate
             for count, chance in possible(poisson_pmf(np.arange(room + 1), rate)):
-                yield chance, 0, count
-            if (more := float(special.pdtrc(room, rate))) > 0:
+                if chance > self._least_chance:
+                    yield chance, 0, count
+            if (more := float(special.pdtrc(room, rate))) > self._least_chance:
                 yield more, 0, rate * (float(special.pdtrc(room - 1, rate)) if room else 1) / more
         elif isinstance(source, Renewal):
             zero = self.gap.at_zero

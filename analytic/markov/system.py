@@ -1,6 +1,7 @@
 """The chain of a system whose queues are all bounded, and the measures that it yields."""
 
 from collections import Counter, defaultdict
+from collections.abc import Container
 from functools import partial
 
 import numpy as np
@@ -43,34 +44,37 @@ def _turned(scenario: Scenario, rule: Rule, state: State, events: Events) -> Bra
         yield (*stations, after[-1]._replace(entry=0)), chance
 
 
-def _stationary(scenario: Scenario, budget: Budget) -> tuple[list[State], Floats, Events]:
+def _stationary(
+    scenario: Scenario, budget: Budget, cut: Container[int]
+) -> tuple[list[State], Floats, Events]:
     """The states, the share of time in each, and the events in a unit of time."""
 
     def deciding(rule: Rule) -> Rule:
         return partial(_turned, scenario, rule) if scenario.is_rotational else rule
 
-    flat = len(scenario.queues) <= 2
+    dimensions = len(scenario.queues)
     if scenario.is_continuous:
         chain = Uniformised(scenario)
         states, distribution, events = solve_chain(
-            [chain.event, deciding(chain.decides)], chain.start, flat, budget
+            [chain.event, deciding(chain.decides)], chain.start, dimensions, budget
         )
         return (
             states,
             distribution,
             defaultdict(float, {key: n * chain.rate for key, n in events.items()}),
         )
-    sources = [Source(queue) for queue in scenario.queues]
+    sources = [Source(queue, index in cut) for index, queue in enumerate(scenario.queues)]
     rules = Rules(scenario, sources, phases_of)
     decides = deciding(rules.decides)
     arrivals: list[Rule] = [partial(_arrivals, *each) for each in enumerate(sources)]
     steps = [decides, *arrivals] if scenario.lag else [*arrivals, decides]
     start = (*(source.empty for source in sources), Server(WAITING, 0))
-    return solve_chain([rules.slot_ends, *steps], start, flat, budget)
+    return solve_chain([rules.slot_ends, *steps], start, dimensions, budget)
 
 
-def solve_bounded(scenario: Scenario, budget: Budget) -> Solution:
-    (states, distribution, events), count = _stationary(scenario, budget), len(scenario.queues)
+def solve_bounded(scenario: Scenario, budget: Budget, cut: Container[int] = ()) -> Solution:
+    """`cut` holds the queues whose buffers stand for unlimited ones."""
+    (states, distribution, events), count = _stationary(scenario, budget, cut), len(scenario.queues)
     lengths = np.array([[station.length for station in state[:-1]] for state in states])
     begun = np.array([[station.head != NOT_BEGUN for station in state[:-1]] for state in states])
     where = np.array([scenario.order[state[-1].entry] for state in states])

@@ -53,7 +53,7 @@ def solve_truncated(scenario: Scenario, budget: Budget, most_states: int) -> Sol
     cuts = {index: max(cut // 2, 3) for index, cut in first_cuts(scenario).items()}
     before = None
     while (states := state_bound(cut_off := truncated(scenario, cuts))) <= most_states:
-        solution = solve_bounded(cut_off, budget)
+        solution = solve_bounded(cut_off, budget, cuts)
         lost = {index: solution.queues[index].measures["loss"] for index in cuts}
         sojourns = np.array([answer.measures["sojourn_mean"] for answer in solution.queues])
         change = math.inf if before is None else np.abs(sojourns - before) / (sojourns + 1e-300)

@@ -1,6 +1,8 @@
 """The stationary distribution of a large chain, with small probabilities as accurate as large ones."""
 
 from collections.abc import Callable
+from functools import reduce
+from operator import matmul
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from pollsim.scenarios.arrays import Floats
 
 _TINY = 1e-280
 _SMOOTHING_STEPS = 20
+_MOST_PATHS, _MOST_SUCCESSORS = 400, 64
 Step = Callable[[Floats], Floats]
 
 
@@ -55,6 +58,25 @@ def refined_distribution(
         tolerance,
         100,
     )[0]
+
+
+def worth_eliminating(steps: list[Any], dimensions: int) -> Any | None:
+    """The product of the sparse steps, if its elimination would stay sparse.
+
+    In one dimension it is banded. In two it fills in if a state leads to many others, as it does with
+    two Poisson sources on slots.
+    """
+    if dimensions > 2:
+        return None
+    if dimensions == 1:
+        return reduce(matmul, steps)
+    paths = np.ones(steps[0].shape[0])
+    for step in reversed(steps):
+        paths = (step > 0) @ paths
+    if paths.mean() > _MOST_PATHS:
+        return None
+    product = reduce(matmul, steps)
+    return product if product.nnz <= _MOST_SUCCESSORS * len(paths) else None
 
 
 def _direct_correction(matrix: Any, distribution: Floats, imbalance: Floats) -> Floats:

@@ -11,7 +11,7 @@ from pollsim.analytic.markov import method as markov
 from pollsim.analytic.method import Gives, Method, Options, Solution, applies
 from pollsim.analytic.refined import coupled, tagged, unlimited
 from pollsim.scenarios.errors import ConvergenceError, NotApplicableError, TooLargeError
-from pollsim.scenarios.features import Coverage
+from pollsim.scenarios.features import TRACES, Coverage
 from pollsim.scenarios.model import Scenario
 
 _GRIDS = "grids"
@@ -19,7 +19,8 @@ _SMALL_CHAIN = 20_000
 _QUICK_WORK = 6e9
 """Multiplications that the tagged chains may take in a few seconds."""
 COVERAGE = Coverage(
-    "one server, and a built-in discipline", exact.COVERAGE.features | markov.COVERAGE.features
+    "one server, a built-in discipline, and no trace",
+    (exact.COVERAGE.features | markov.COVERAGE.features) - TRACES,
 )
 """Each way that it may choose has a narrower one."""
 

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from referees import EXHAUSTIVE_OR_GATED, FINITE, assert_simulation_agrees, branching
+from scipy import sparse
 from strategies import laws, scenarios, table
 from systems import (
     GEOMETRIC,
@@ -13,6 +14,7 @@ from systems import (
     bernoulli,
     closed,
     exponential,
+    geometric,
     one_limited,
     poisson,
     queue,
@@ -26,6 +28,7 @@ from pollsim.analytic.markov.chain import Budget
 from pollsim.analytic.markov.size import state_bound
 from pollsim.analytic.method import Options, applies
 from pollsim.analytic.methods import METHODS
+from pollsim.analytic.numerics.large_chains import worth_eliminating
 from pollsim.scenarios.papers import jou
 
 SHORT = st.one_of(
@@ -196,6 +199,25 @@ def test_a_quick_chain_keeps_to_its_budget(time):
     data = system(queue(poisson(0.1), exponential(3), capacity=30), time=time)
     with pytest.raises(pollsim.TooLargeError, match="transitions"):
         markov.solve(pollsim.load_scenario(data), Options(), Budget(20, 1e9))
+
+
+def test_two_unlimited_poisson_queues_on_slots_keep_the_wait_of_one():
+    """Without switchovers the order of equal services does not matter."""
+    rate, mean = 0.05, 8
+    data = system(
+        queue(poisson(0.4 * rate), geometric(mean), "gated-limited", limit=3),
+        one_limited(poisson(0.6 * rate), geometric(mean)),
+    )
+    wait = rate * (2 * mean**2 - mean) / (2 * (1 - rate * mean))
+    assert pollsim.solve(data, "markov").value("wait_mean") == pytest.approx(wait, rel=1e-4)
+
+
+@pytest.mark.parametrize(("jump", "eliminated"), [(1, True), (10, False), (40, False)])
+def test_a_chain_that_jumps_far_in_two_directions_is_not_eliminated(jump, eliminated):
+    line = sparse.diags_array([1.0] * (jump + 2), offsets=range(-1, jump + 1), shape=(100, 100))
+    same = sparse.eye_array(100)
+    steps = [sparse.kron(*pair, format="csr") for pair in ((line, same), (same, line))]
+    assert (worth_eliminating(steps, 2) is not None) == eliminated
 
 
 def test_markov_refuses_a_chain_beyond_its_limit():
