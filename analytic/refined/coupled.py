@@ -116,7 +116,8 @@ def _feeds_of_largest_chains(scenario: Scenario) -> tuple[list[Feed], list[Feed]
             return stand_ins.own_and_other_feeds(stand_ins.with_few_phases(scenario))
         alike = are_alike(scenario)
         simple = next(stand_ins.simpler(scenario)) if alike else stand_ins.memoryless(scenario)
-    return feeds_of(simple), feeds_of(simple)
+    feeds = feeds_of(simple)
+    return feeds, feeds
 
 
 def _estimated(scenario: Scenario, budget: float) -> tuple[Floats, str]:

@@ -9,6 +9,7 @@ from scipy import linalg, optimize
 from pollsim.analytic.numerics.transforms import transform_of
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.distributions import Distribution, PhaseType
+from pollsim.scenarios.distributions.exponentials import balanced_weight
 
 _MOST_PHASES = 8
 _SCALES = np.array([0.25, 1, 4])
@@ -41,7 +42,8 @@ def with_moments(mean: float, variance: float) -> PhaseType:
     mean = max(mean, 1)
     if (scv := (variance + mean) / mean**2) <= 1:
         return _regular(mean, variance)
-    weights = (1 + np.array([1, -1]) * math.sqrt((scv - 1) / (scv + 1))) / 2
+    fast = balanced_weight(scv)
+    weights = np.array([fast, 1 - fast])
     return PhaseType.on_slots(
         initial=weights, matrix=np.diag(1 - np.minimum(2 * weights / mean, 1))
     )

@@ -27,8 +27,7 @@ class Cycle:
     rewards: Floats
     departures: Floats
 
-    @property
-    def time(self) -> Floats:
+    def time_shares(self) -> Floats:
         """The share of the time in each state."""
         spent = self.arriving.sum(axis=1)
         return np.asarray(spent / spent.sum(axis=(1, 2), keepdims=True))

@@ -60,10 +60,13 @@ class Split:
         possible = self._layout.totals > np.arange(most)[:, None]
         return np.asarray(table.reshape(*table.shape[:3], -1)[..., self._cell] * possible)
 
-    def given_rest(self, values: Floats, unknown: float) -> Floats:
-        """The mean sum of `values` over the other queues, by [tagged, point, rest state]."""
+    def given_rest(self, values: Floats) -> Floats:
+        """The mean sum of `values` over the other queues, by [tagged, point, rest state].
+
+        It is 1 in a state that never occurs.
+        """
         sums, valued = _over_the_rest(self.weights, self._layout.tagged, self._shape, values)
-        table = np.divide(valued, sums, out=np.full_like(sums, unknown), where=sums > 1e-290)
+        table = np.divide(valued, sums, out=np.ones_like(sums), where=sums > 1e-290)
         return np.asarray(table.reshape(*table.shape[:2], -1)[:, :, self._cell])
 
     def given_length(self, states: Floats, values: Floats) -> Floats:

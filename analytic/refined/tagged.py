@@ -85,8 +85,9 @@ def estimate(scenario: Scenario, feeds: list[Feed], owns: list[Feed], budget: fl
 
 def _at_edges(layout: Layout, cut: Bools, rest_is_cut: bool, cycle: Cycle) -> tuple[float, float]:
     """The largest share of time that a chain spends at the cut of its own queue, and of the rest."""
-    own = cycle.time[:, layout.lengths == layout.size - 1].sum(axis=(1, 2))
-    rest = cycle.time[:, :, layout.totals == layout.totals.max()].sum(axis=(1, 2))
+    time = cycle.time_shares()
+    own = time[:, layout.lengths == layout.size - 1].sum(axis=(1, 2))
+    rest = time[:, :, layout.totals == layout.totals.max()].sum(axis=(1, 2))
     return (own * cut[: layout.tagged]).max(), rest.max() * rest_is_cut
 
 
@@ -151,8 +152,8 @@ def _learn_blocking(layout: Layout, server: Round, split: Split, cycle: Cycle, f
         accepted = split.given_length(arriving, np.array([own.rates for own in layout.owns]))
     for index in np.flatnonzero(full).tolist():
         accepted[index, :, layout.places[index]] = 0
-    rate = np.maximum(split.given_rest(offered, 1.0), 1e-300)
-    server.block(1 - split.given_rest(accepted, 1.0) / rate)
+    rate = np.maximum(split.given_rest(offered), 1e-300)
+    server.block(1 - split.given_rest(accepted) / rate)
 
 
 def _measures(scenario: Scenario, layout: Layout, server: Round, cycle: Cycle) -> Estimate:
@@ -162,7 +163,8 @@ def _measures(scenario: Scenario, layout: Layout, server: Round, cycle: Cycle) -
         raise ConvergenceError(
             f"the tagged chains disagree on the mean cycle by {spread:.0%}; simulate instead"
         )
-    own, rest = cycle.time.sum(axis=2) @ layout.lengths, cycle.time.sum(axis=1) @ layout.totals
+    time = cycle.time_shares()
+    own, rest = time.sum(axis=2) @ layout.lengths, time.sum(axis=1) @ layout.totals
     copies = len(layout.feeds) // layout.tagged
     excess = own.sum() * copies - (own + rest).mean()
     stay, throughput, loss = (

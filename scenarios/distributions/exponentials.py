@@ -168,7 +168,7 @@ class TwoMoment(ByTwoMoments, ExponentialMixture):
     def branches(self) -> list[Branch]:
         if self.cv <= 1:
             return [Branch(1.0, self.mean * (1 - self.cv), self.mean * self.cv)]
-        q = (1 + math.sqrt((self.cv**2 - 1) / (self.cv**2 + 1))) / 2
+        q = balanced_weight(self.cv**2)
         return [Branch(weight, 0.0, self.mean / (2 * weight)) for weight in (q, 1 - q)]
 
 
@@ -279,3 +279,8 @@ class ContinuousPhaseType(Density):
             series = np.vander(rest[block], _TAYLOR_TERMS, increasing=True)
             found.append((states @ np.transpose(terms) * series).sum(axis=1))
         return np.concatenate(found)
+
+
+def balanced_weight(scv: float) -> float:
+    """Of the faster of two exponential branches that bring equal shares of the mean."""
+    return (1 + math.sqrt((scv - 1) / (scv + 1))) / 2

@@ -186,7 +186,7 @@ WITH_WALKS = system(
         (TWO_VALUED_GAPS, "wait_mean", 0.15),  # a weak case that refined.md names
         (OVERLOADED, "wait_mean", 0.02),
         (SIDE_BY_SIDE, "wait_mean", 0.1),
-        (UNEQUAL_MACHINES, "wait_mean", 0.25),  # and the other
+        (UNEQUAL_MACHINES, "wait_mean", 0.25),  # a weak case that refined.md names
         (UNEQUAL_SWITCH, "sojourn_mean", 0.08),
         (CUT_SERVICES, "sojourn_mean", 0.08),
         (jou.case(4, 0.9, 20), "sojourn_mean", 0.04),

@@ -202,11 +202,8 @@ def _delay_error(result: Result) -> tuple[float, float]:
 def _cells(grid: Grid) -> Iterator[Cell]:
     for size, printed in paper.WORST_DELAY_ERRORS.items():
         result = grid[size, 0.9, 200, 0]
-        first = (
-            result.details["analysis"]["passes"][1][_DELAY]
-            / result.value(_DELAY, source=SIMULATION)
-            - 1
-        )
+        truth = result.value(_DELAY, source=SIMULATION)
+        first = result.details["analysis"]["passes"][1][_DELAY] / truth - 1
         cause = f"ours is the converged iteration; its first pass errs by {abs(first):.1%}"
         yield _cell(f"L={size} C2=200 load=0.9", printed, *_delay_error(result), cause)
     for scv, printed in paper.SINGLE_QUEUE_ERRORS.items():
