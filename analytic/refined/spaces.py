@@ -15,9 +15,9 @@ from scipy import optimize, special
 from pollsim.analytic.numerics.phases import Phases
 from pollsim.analytic.numerics.stationary import stationary
 from pollsim.scenarios.arrays import Floats, Ints
-from pollsim.scenarios.chains import surplus_ahead
 
 Mix = tuple[int, ...]
+_SLOWEST = 1e-4
 
 
 class Feed(NamedTuple):
@@ -47,6 +47,11 @@ class Feed(NamedTuple):
     def start(self) -> Floats:
         return stationary(self.kernel.sum(axis=0)) if self.restart is None else self.restart
 
+    @property
+    def switching(self) -> float:
+        """The sum of the chances to leave each phase in a slot."""
+        return self.phases - float(np.trace(self.kernel.sum(axis=0)))
+
     def with_two_phases(self) -> "Feed":
         """Of an open source. The second is the busier."""
         if self.phases == 1:
@@ -54,20 +59,21 @@ class Feed(NamedTuple):
         order = np.argsort(self.rates)
         return self._replace(kernel=self.kernel[:, order][:, :, order])
 
-    def count_variance(self) -> float:
-        """Of the arrivals in a long time, for each slot."""
+    def count_variance(self, memory: float) -> float:
+        """Of the arrivals, for each slot. Covariances fade over about `memory` slots."""
         start, counts = self.start, np.arange(len(self.kernel))
         rate, moves = start @ self.rates, self.kernel.sum(axis=0)
-        ahead = surplus_ahead(moves, start, self.rates)
+        fading = memory / (memory + 1) * moves
+        ahead = np.linalg.solve(np.eye(self.phases) - fading, self.rates - rate)
         later = start @ np.tensordot(counts, self.kernel, 1) @ ahead
         return float(counts**2 @ self.kernel.sum(axis=2) @ start - rate**2 + 2 * later)
 
 
-def _averaged(feeds: list[Feed]) -> list[Feed]:
+def _averaged(feeds: list[Feed], places: int) -> list[Feed]:
     """Equal sources in place of unequal ones, with their flows between the phases.
 
     The quick ones would then decide how long a phase lasts. So the phases are made to last until the
-    counts vary as much as the true ones.
+    counts vary as much as the true ones, over the time in which they would fill the `places`.
     """
     if feeds[0].phases == 1 or all(np.array_equal(feed.kernel, feeds[0].kernel) for feed in feeds):
         return feeds
@@ -75,16 +81,19 @@ def _averaged(feeds: list[Feed]) -> list[Feed]:
     for feed in feeds:
         flows[: len(feed.kernel)] += feed.start[:, None] * feed.kernel
     kernel = flows / flows.sum(axis=(0, 2))[:, None]
-    wanted = np.mean([feed.count_variance() for feed in feeds])
+    memory = places / sum(feed.start @ feed.rates for feed in feeds)
+    wanted = np.mean([feed.count_variance(memory) for feed in feeds])
 
     def slowed(log_pace: float) -> Feed:
         standing = kernel.sum(axis=2)[:, :, None] * np.eye(2)
         return Feed(standing + math.exp(log_pace) * (kernel - standing))
 
     def miss(log_pace: float) -> float:
-        return math.log(slowed(log_pace).count_variance() / wanted) ** 2
+        return math.log(slowed(log_pace).count_variance(memory) / wanted) ** 2
 
-    return [slowed(optimize.minimize_scalar(miss, bounds=(-8, 0)).x)] * len(feeds)
+    slowest = max(min(feed.switching for feed in feeds) / Feed(kernel).switching, _SLOWEST)
+    best = optimize.minimize_scalar(miss, bounds=(min(math.log(slowest), 0), 0))
+    return [slowed(best.x)] * len(feeds)
 
 
 class _Own(NamedTuple):
@@ -233,7 +242,7 @@ class Layout:
         self.rests = [
             _ClosedRest(rest)
             if self.closed
-            else _OpenRest(_averaged(rest), room, max(self.rooms) + 1)
+            else _OpenRest(_averaged(rest, room), room, max(self.rooms) + 1)
             for rest, room in zip(others, self.rooms, strict=True)
         ]
         width = max(feed.own_phases for feed in owns)
