@@ -45,7 +45,8 @@ def on_grids(method: Method) -> Method:
         if not scenario.is_continuous:
             return method.solve(scenario, options)
         grids, solutions = Grids(scenario), []
-        for refinement, slot in zip(REFINEMENTS, grids.slots, strict=True):
+        # The finest comes first, since it is the one that may be too large.
+        for refinement, slot in zip(REFINEMENTS[::-1], grids.slots[::-1], strict=True):
             slotted = grids.slotted(refinement)
             try:
                 solution = method.solve(slotted, options)
@@ -54,7 +55,7 @@ def on_grids(method: Method) -> Method:
                     "its grid gets too long for this system's time scales"
                 ) from None
             solutions.append(in_unit(_with_own_measures(slotted, solution), slot))
-        return _extrapolated(scenario, solutions)
+        return _extrapolated(scenario, solutions[::-1])
 
     features = method.coverage.features | {Feature.CONTINUOUS_TIME}
     if Feature.DMAP in features:  # which is what a grid makes of them

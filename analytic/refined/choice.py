@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 from pollsim.analytic import exact, mittler_kern
 from pollsim.analytic.frigui import polling as frigui
@@ -18,6 +19,8 @@ _GRIDS = "grids"
 _SMALL_CHAIN = 20_000
 _QUICK_WORK = 6e9
 """Multiplications that the tagged chains may take in a few seconds."""
+_WORK_ON_TIME_LIMITS = 5e10
+"""Those that they may take before a coarser way steps in. Steps of one slot run faster."""
 COVERAGE = Coverage(
     "one server, a built-in discipline, and no trace",
     (exact.COVERAGE.features | markov.COVERAGE.features) - TRACES,
@@ -36,10 +39,11 @@ def _exact_ways(scenario: Scenario) -> list[Method]:
     return ways
 
 
-def _chains(budget: float) -> Method:
-    return replace(
-        coupled.METHOD, solver=lambda each, options: coupled.solve(each, options, budget)
-    )
+def _chains(scenario: Scenario, budget: float) -> list[Method]:
+    solvers = [partial(coupled.solve, budget=budget)]
+    if coupled.gains_by_pieces(scenario):
+        solvers.insert(0, partial(coupled.solve_in_pieces, budget=_WORK_ON_TIME_LIMITS))
+    return [replace(coupled.METHOD, solver=solver) for solver in solvers]
 
 
 def _approximations(scenario: Scenario, budget: float) -> list[Method]:
@@ -49,12 +53,12 @@ def _approximations(scenario: Scenario, budget: float) -> list[Method]:
     """
     if applies(unlimited.METHOD, scenario):
         cuts = any(q.rule.deadline for q in scenario.queues) and applies(coupled.METHOD, scenario)
-        return [_chains(min(budget, _QUICK_WORK)), unlimited.METHOD] if cuts else [unlimited.METHOD]
+        return [*(_chains(scenario, _WORK_ON_TIME_LIMITS / 3) if cuts else []), unlimited.METHOD]
     if scenario.is_continuous:
         ways = _ways(Grids(scenario).finest, budget / len(REFINEMENTS))
         return [on_grids(replace(way, name=_GRIDS)) for way in ways]
     coupled.METHOD.check(scenario)
-    return [_chains(budget)]
+    return _chains(scenario, budget)
 
 
 def _ways(scenario: Scenario, budget: float = tagged.MOST_WORK) -> list[Method]:

@@ -4,9 +4,6 @@ Each function gives an array [delay or loss, queue]. A delay is a mean sojourn l
 and a loss that is not known is NaN.
 """
 
-from functools import partial
-from typing import Any
-
 import numpy as np
 from numpy.polynomial import polynomial
 
@@ -15,17 +12,15 @@ from pollsim.analytic.completion import completed
 from pollsim.analytic.conservation import conservation_law
 from pollsim.analytic.method import Options
 from pollsim.analytic.numerics.phases import phases_of
-from pollsim.analytic.refined import stand_ins, tagged, unlimited
-from pollsim.analytic.refined.feeds import are_alike, feeds_of
+from pollsim.analytic.refined import stand_ins, tagged
+from pollsim.analytic.refined.feeds import are_alike, feeds_of, in_pieces
 from pollsim.analytic.refined.one_queue import vacation_queues
+from pollsim.analytic.refined.spaces import Feed
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.arrivals import gap_of
-from pollsim.scenarios.distributions import Geometric
-from pollsim.scenarios.model import Scenario, with_queue_keys, without_buffers
-from pollsim.scenarios.queues import Queue
-from pollsim.scenarios.stability import limit_utilization
+from pollsim.scenarios.model import Scenario
 
-_FULLEST, _TINY = 0.95, 1e-30
+_TINY = 1e-30
 
 
 def by_chains(scenario: Scenario, budget: float, only_own_phases: bool = False) -> Floats:
@@ -33,10 +28,21 @@ def by_chains(scenario: Scenario, budget: float, only_own_phases: bool = False) 
         owns, feeds = stand_ins.own_and_other_feeds(scenario)
     else:
         owns = feeds = feeds_of(scenario)
+    return _by_chains_of(scenario, feeds, owns, budget)
+
+
+def by_pieces(scenario: Scenario, budget: float) -> Floats:
+    """For services that a time limit cuts. Each chain counts the other queues' work."""
+    simple = stand_ins.with_few_phases(scenario)
+    feeds = in_pieces(feeds_of(simple))
+    return _by_chains_of(simple, feeds, feeds, budget)
+
+
+def _by_chains_of(scenario: Scenario, feeds: list[Feed], owns: list[Feed], budget: float) -> Floats:
     found = tagged.estimate(scenario, feeds, owns, budget)
     services = np.array([queue.service.expectation for queue in scenario.queues])
     delays = found.sojourn - services
-    if not only_own_phases and (law := conservation_law(scenario)):
+    if owns is feeds and (law := conservation_law(scenario)):
         delays *= (law.total - law.weights @ services) / (law.weights @ delays)
     return np.asarray(np.maximum([delays, found.loss], _TINY))
 
@@ -111,39 +117,3 @@ def with_any_think_times(scenario: Scenario, budget: float) -> Floats:
         delays *= _ratio(own, budget, only_own_phases=True)
         delays /= _ratio(of_even, budget, only_own_phases=True)
     return np.array([delays, np.zeros(len(delays))])
-
-
-def with_cut_services(scenario: Scenario, budget: float) -> Floats:
-    """Each chain takes the other queues' services for geometric.
-
-    The closed moments say what that leaves out, for the system without buffers at a load that is
-    stable there. The further the buffers keep a delay below that system's, the less it tells.
-    """
-    simple = stand_ins.with_few_phases(scenario)
-    delays, losses = by_chains(simple, budget, only_own_phases=True)
-    share = 1.0
-    while True:
-        true = _thinned(without_buffers(scenario), share)
-        if max([true.load, *limit_utilization(true).values()]) <= _FULLEST:
-            break
-        share *= 0.95
-    free = unlimited.delays(true)
-    for index, own in enumerate(simple.queues):
-        if index and scenario.is_rotational:
-            delays[index] = delays[0]
-            continue
-        known = unlimited.delays(with_queue_keys(true, partial(_as_its_chain_sees, own)))[index]
-        delays[index] *= (free[index] / known) ** (min(delays[index] / known, 1) * share**2)
-    return np.array([delays, losses])
-
-
-def _as_its_chain_sees(own: Queue, queue: Queue) -> dict[str, Any]:
-    if not queue.rule.deadline:
-        return {}
-    if queue.name == own.name:
-        return {"service": own.service}
-    return {"service": Geometric.on_slots(mean=queue.service.expectation)}
-
-
-def _thinned(scenario: Scenario, share: float) -> Scenario:
-    return with_queue_keys(scenario, lambda q: {"arrivals": q.arrivals.counted_in(share, 1.0)})

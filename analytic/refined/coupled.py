@@ -13,9 +13,10 @@ from pollsim.analytic.method import (
     require,
     require_each,
 )
-from pollsim.analytic.refined import corrections, stand_ins, tagged, unlimited
+from pollsim.analytic.refined import corrections, stand_ins, tagged
 from pollsim.analytic.refined.feeds import are_alike, feeds_of
 from pollsim.analytic.refined.spaces import Feed
+from pollsim.analytic.refined.stand_ins import has_long_memory
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.arrivals import Closed, gap_of
 from pollsim.scenarios.disciplines import GATED_LIMITED, LIMITED, TIME_LIMITED
@@ -79,7 +80,7 @@ def conditions(scenario: Scenario) -> None:
         ),
         f"a source of at most two phases, or gaps of {_SHORTEST_GAP} slots or more on average",
     )
-    if any(map(stand_ins.has_long_memory, queues)):
+    if any(map(has_long_memory, queues)):
         require_each(
             scenario,
             lambda q: is_memoryless(q) and beyond(q.service, np.zeros(1))[0] > 1 - 1e-12,
@@ -109,7 +110,7 @@ def too_slow(scenario: Scenario) -> str | None:
 
 def _feeds_of_largest_chains(scenario: Scenario) -> tuple[list[Feed], list[Feed]]:
     simple = scenario
-    if any(map(stand_ins.has_long_memory, scenario.queues)):
+    if any(map(has_long_memory, scenario.queues)):
         simple = stand_ins.with_few_phases(scenario)
     elif not _enters_as_it_is(scenario):
         if applies(tran_gia.METHOD, scenario):
@@ -122,9 +123,10 @@ def _feeds_of_largest_chains(scenario: Scenario) -> tuple[list[Feed], list[Feed]
 
 def _estimated(scenario: Scenario, budget: float) -> tuple[Floats, str]:
     """The delays and losses, and how they were found. A loss that is not known is NaN."""
-    if any(map(stand_ins.has_long_memory, scenario.queues)):
-        how = f"{METHOD.name}, corrected by {unlimited.METHOD.name}"
-        return corrections.with_cut_services(scenario, budget), how
+    if any(map(has_long_memory, scenario.queues)):
+        simple = stand_ins.with_few_phases(scenario)
+        how = f"{METHOD.name}, with the other queues' services taken for geometric"
+        return corrections.by_chains(simple, budget, only_own_phases=True), how
     if _enters_as_it_is(scenario):
         return corrections.by_chains(scenario, budget), METHOD.name
     if applies(tran_gia.METHOD, scenario):
@@ -137,8 +139,23 @@ def _estimated(scenario: Scenario, budget: float) -> tuple[Floats, str]:
 
 
 def solve(scenario: Scenario, _: Options, budget: float = tagged.MOST_WORK) -> Solution:
-    (delays, losses), how = _estimated(stand_ins.shortened(scenario), budget)
-    answers = []
+    return _solution(scenario, *_estimated(stand_ins.shortened(scenario), budget))
+
+
+def gains_by_pieces(scenario: Scenario) -> bool:
+    """Whether the number of customers in the other queues says too little about their work."""
+    cut = [queue for queue in scenario.queues if queue.rule.deadline]
+    differ = len(scenario.queues) > 2 and len({queue.service.expectation for queue in cut}) > 1
+    return any(map(has_long_memory, cut)) or (differ and all(map(is_memoryless, scenario.queues)))
+
+
+def solve_in_pieces(scenario: Scenario, _: Options, budget: float) -> Solution:
+    found = corrections.by_pieces(stand_ins.shortened(scenario), budget)
+    return _solution(scenario, found, METHOD.name)
+
+
+def _solution(scenario: Scenario, found: Floats, how: str) -> Solution:
+    (delays, losses), answers = found, []
     for queue, delay, loss in zip(scenario.queues, delays.tolist(), losses.tolist(), strict=True):
         sojourn = delay + queue.service.expectation
         answers.append(Answer({"sojourn_mean": sojourn}))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pollsim.analytic.numerics.phases import Phases, phases_of, source_matrices
+from pollsim.analytic.refined.pieces import pieces_of
 from pollsim.analytic.refined.spaces import Feed
 from pollsim.scenarios.arrivals import Closed, Poisson
 from pollsim.scenarios.distributions.counts import poisson_pmf
@@ -23,6 +24,13 @@ def feeds_of(scenario: Scenario) -> list[Feed]:
     return [
         feed._replace(service=cut_service(queue))
         for feed, queue in zip(feeds, scenario.queues, strict=True)
+    ]
+
+
+def in_pieces(feeds: list[Feed]) -> list[Feed]:
+    """With each service that may be cut divided into pieces."""
+    return [
+        feed._replace(pieces=pieces_of(feed.service)) if feed.service else feed for feed in feeds
     ]
 
 

@@ -14,6 +14,7 @@ from pollsim.scenarios.model import Scenario
 
 TOO_MUCH_WORK = "the queues grow too long for the tagged chains' limit on work; simulate instead"
 _NEGLIGIBLE = 1e-9
+_NOTHING = np.zeros(1)
 _NO_SLOT, _ONE_SLOT = [(0.0, 1.0)], [(1.0, 1.0)]
 
 
@@ -58,7 +59,8 @@ class Round:
             t <= 1 for _, nodes in self.services + self._switchovers for t, _ in nodes
         )
         slots = np.array([own.slot for own in layout.owns])
-        self._own = Powers(slots.transpose(0, 2, 1))
+        self._own_slot, every = slots.transpose(0, 2, 1), layout.unmoved_phases
+        self._own = Powers(np.ascontiguousarray(self._own_slot[:, ::every, ::every]))
         # With the rewards of a slot as three more columns, the matrix's powers hold their sums.
         gains = np.tile(np.eye(slots.shape[1] + 3), (layout.tagged, 1, 1))
         gains[:, :-3, :-3], gains[:, :-3, -3], gains[:, :-3, -2] = slots, 1, slots @ layout.lengths
@@ -115,28 +117,31 @@ class Round:
     ) -> tuple[Floats, Floats]:
         """The part of the state that has had the services decided on here, and the part with none."""
         queue = self.order[entry]
-        served, counted = np.zeros(state.shape), np.zeros(state.shape)
+        served = counted = _NOTHING
         for k in reversed(range(self.quotas[entry])):
             found = state * self.finds[:, point, k, None]
             if queue < self._layout.tagged:
                 found[queue] = state[queue] * (self._layout.lengths > k)[:, None]
             if k == 0 or np.abs(found).sum() > _NEGLIGIBLE:
-                served, counted = self._served(served + found - counted, entry, cycle), found
+                served, counted = self._served(found + (served - counted), entry, cycle), found
         return served, state - counted
 
     def _passed(self, state: Floats, entry: int, nodes: Nodes, cycle: Cycle | None) -> Floats:
         """After the arrivals of a random number of boundaries."""
         if nodes == _NO_SLOT:
             return state
-        after, rest = np.zeros(state.shape), self._rests[entry % len(self._rests)]
+        parts, rest = [], self._rests[entry % len(self._rests)]
         for slots, chance in filter(itemgetter(1), nodes):
-            moved = self._own(slots) @ state @ rest(slots) if slots else state
-            after += chance * moved
+            moved = state
+            if slots:
+                own = self._own(slots)
+                moved = (own @ state.reshape(*own.shape[:2], -1)).reshape(state.shape) @ rest(slots)
+            parts.append(moved if chance == 1 else chance * moved)
             if cycle and slots:
                 gains = self._gains(slots)[:, :-3, -3:]
                 cycle.rewards += chance * np.einsum("ta,tar->tr", state.sum(axis=2), gains)
                 cycle.arriving[:, entry] += chance * ((slots + 1) * state + (slots - 1) * moved) / 2
-        return after
+        return sum(parts[1:], parts[0])
 
     def _departed(self, state: Floats, queue: int, cycle: Cycle | None) -> Floats:
         after = self._layout.rests[0].departed(state)
@@ -147,19 +152,21 @@ class Round:
         return after
 
     def _served(self, state: Floats, entry: int, cycle: Cycle | None) -> Floats:
-        """After one service, or one slot of it under a time limit. Other chains take it for geometric."""
+        """After one service, or one slot of it under a time limit."""
         index, lag = self.order[entry], self._scenario.lag
         queue, (at_zero, nodes) = self._scenario.queues[index], self.services[index]
         if queue.waiting_room:  # only those who wait are counted
             return self._passed(
                 self._departed(state, index, cycle), entry, [(0, at_zero), *nodes], cycle
             )
-        ends = 1 / queue.service.expectation if queue.rule.deadline else 1.0
         during = self._passed(
             state, entry, [(slots - 1 + lag, chance) for slots, chance in nodes], cycle
         )
         if queue.rule.deadline:
-            after = self._departed(ends * during, index, None) + (1 - ends) * during
+            ends = self._layout.feeds[index].pieces.mean / queue.service.expectation
+            after = self._layout.rests[0].departed(during)
+            if ends < 1:
+                after = during + ends * (after - during)
             if index < self._layout.tagged:
                 own = self._layout.owns[index]
                 after[index] = own.working.T @ during[index]
@@ -174,7 +181,7 @@ class Round:
         """Without switchovers, an empty system holds the server until a customer comes."""
         own = np.count_nonzero(self._layout.lengths == 0)
         rest = np.count_nonzero(self._layout.totals == 0)
-        own_slot = self._own(1.0)[:, :, :own]
+        own_slot = self._own_slot[:, :, :own]
         rest_slot = self._rests[entry % len(self._rests)](1.0)[:, :rest]
         stays = np.einsum("tba,trs->tbsar", own_slot[:, :own], rest_slot[:, :, :rest])
         system = np.eye(int(own * rest)) - stays.reshape(len(state), own * rest, -1)

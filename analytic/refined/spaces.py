@@ -1,7 +1,7 @@
 """The two halves of a tagged chain's state, and what one slot of arrivals does to each.
 
 One half is the tagged queue's length and source phase. The other is the total in the other queues,
-and how many of their sources are in each phase.
+and how many of their sources are in each phase. The total counts customers, or their `pieces`.
 """
 
 import math
@@ -14,9 +14,11 @@ from scipy import optimize, special
 
 from pollsim.analytic.numerics.phases import Phases
 from pollsim.analytic.numerics.stationary import stationary
+from pollsim.analytic.refined.pieces import ONE_PIECE, Pieces, added
 from pollsim.scenarios.arrays import Floats, Ints
 
 Mix = tuple[int, ...]
+UNLIMITED = 10**9
 _SLOWEST = 1e-4
 
 
@@ -30,6 +32,7 @@ class Feed(NamedTuple):
     restart: Floats | None = None
     service: Phases | None = None
     """Of its customers, if a time limit may cut their service."""
+    pieces: Pieces = ONE_PIECE
 
     @property
     def phases(self) -> int:
@@ -48,6 +51,10 @@ class Feed(NamedTuple):
         return stationary(self.kernel.sum(axis=0)) if self.restart is None else self.restart
 
     @property
+    def rate(self) -> float:
+        return float(self.start @ self.rates)
+
+    @property
     def switching(self) -> float:
         """The sum of the chances to leave each phase in a slot."""
         return self.phases - float(np.trace(self.kernel.sum(axis=0)))
@@ -62,7 +69,7 @@ class Feed(NamedTuple):
     def count_variance(self, memory: float) -> float:
         """Of the arrivals, for each slot. Covariances fade over about `memory` slots."""
         start, counts = self.start, np.arange(len(self.kernel))
-        rate, moves = start @ self.rates, self.kernel.sum(axis=0)
+        rate, moves = self.rate, self.kernel.sum(axis=0)
         fading = memory / (memory + 1) * moves
         ahead = np.linalg.solve(np.eye(self.phases) - fading, self.rates - rate)
         later = start @ np.tensordot(counts, self.kernel, 1) @ ahead
@@ -81,7 +88,7 @@ def _averaged(feeds: list[Feed], places: int) -> list[Feed]:
     for feed in feeds:
         flows[: len(feed.kernel)] += feed.start[:, None] * feed.kernel
     kernel = flows / flows.sum(axis=(0, 2))[:, None]
-    memory = places / sum(feed.start @ feed.rates for feed in feeds)
+    memory = places / sum(feed.rate for feed in feeds)
     wanted = np.mean([feed.count_variance(memory) for feed in feeds])
 
     def slowed(log_pace: float) -> Feed:
@@ -162,7 +169,11 @@ class _OpenRest:
 
     def __init__(self, feeds: list[Feed], places: int, size: int) -> None:
         mixes = list(combinations_with_replacement(range(feeds[0].phases), len(feeds)))
-        self._places, number = places, {mix: i for i, mix in enumerate(mixes)}
+        number = {mix: i for i, mix in enumerate(mixes)}
+        joins = np.zeros((len(feeds), size, size))
+        joins[:, places + 1 :, places] = 1
+        joins[:, : places + 1, : places + 1] = [added(feed.pieces.whole, places) for feed in feeds]
+        self._joins = np.average(joins, 0, [feed.rate for feed in feeds])
         moves = np.zeros((sum(len(feed.kernel) for feed in feeds), len(mixes), len(mixes)))
         for mix, row in number.items():
             for (count, to), chance in _joint_slot(feeds, mix).items():
@@ -183,7 +194,7 @@ class _OpenRest:
         most, mixes, _ = self._moves.shape
         size, offered = len(self.totals) // mixes, np.arange(most)
         lost = blocking.reshape(size, mixes, 1)
-        kernel = np.zeros((size, mixes, size, mixes))
+        kernel, grown = np.zeros((size, mixes, size, mixes)), np.eye(size)
         for kept in range(most):
             thinning = (
                 special.comb(offered[kept:], kept)
@@ -191,7 +202,8 @@ class _OpenRest:
                 * lost ** (offered[kept:] - kept)
             )
             moved = np.einsum("mka,akj->mkj", thinning, self._moves[kept:])
-            kernel[np.arange(size), :, np.minimum(np.arange(size) + kept, self._places)] += moved
+            kernel += moved[:, :, None] * grown[:, None, :, None]
+            grown = grown @ self._joins
         return kernel.reshape(len(self.totals), -1)
 
 
@@ -237,7 +249,9 @@ class Layout:
         self.feeds, self.places, self.alike = feeds, places, alike
         self.tagged, self.size = 1 if alike else len(feeds), max(places) + 1
         self.closed = feeds[0].restart is not None
-        self.rooms = [min(rest_places, sum(places) - own) for own in places[: self.tagged]]
+        self.rooms = [min(rest_places, room_in_rest(feeds, places, own)) for own in places][
+            : self.tagged
+        ]
         others = [feeds[:i] + feeds[i + 1 :] for i in range(self.tagged)]
         self.rests = [
             _ClosedRest(rest)
@@ -248,6 +262,15 @@ class Layout:
         width = max(feed.own_phases for feed in owns)
         self.owns = [_own_space(owns[i], places[i], self.size, width) for i in range(self.tagged)]
         self.lengths = np.repeat(np.arange(self.size), width)
+        self.unmoved_phases = width if all(own.phases == 1 for own in owns) else 1
+        """So many own states in a row differ only in a phase that arrivals leave alone."""
+        self.in_pieces = None
+        """The chances by [tagged, own state, pieces], unless a customer is one piece."""
+        if counts_pieces(feeds):
+            held = [
+                f.pieces.in_a_queue(self.size, width, rest_places) for f in feeds[: self.tagged]
+            ]
+            self.in_pieces = np.reshape(held, (self.tagged, len(self.lengths), -1))
         self.is_consistent = owns is feeds
         self.hides_phases = any(
             own.restart is None and own.phases > feed.phases
@@ -258,6 +281,15 @@ class Layout:
     def empty(self) -> Floats:
         pairs = zip(self.owns, self.rests, strict=True)
         return np.array([np.outer(own.empty, rest.start) for own, rest in pairs])
+
+
+def counts_pieces(feeds: list[Feed]) -> bool:
+    return any(feed.pieces is not ONE_PIECE for feed in feeds)
+
+
+def room_in_rest(feeds: list[Feed], places: list[int], own: int) -> int:
+    """The largest total beside a queue of `own` places."""
+    return UNLIMITED if counts_pieces(feeds) else sum(places) - own
 
 
 def rest_states(feed: Feed, queues: int, rest_places: int) -> int:

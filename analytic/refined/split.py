@@ -5,6 +5,7 @@ the sum of their open sources' phases, called marks). The weights of that produc
 that it gives back each queue's own distribution: the split of greatest entropy.
 
 Weights are indexed [queue, point, length, mark]; sums over the rest [tagged, point, total, marks].
+Where the rest counts pieces of work, so do these lengths.
 """
 
 from functools import lru_cache
@@ -32,7 +33,8 @@ class Split:
         """Move the weights toward `states[tagged, point, own state, rest state]`."""
         layout = self._layout
         by_cell = states @ np.eye(self._shape[0] * self._shape[1])[self._cell]
-        joint = np.maximum(by_cell, 0).reshape(*states.shape[:2], layout.size, -1, *self._shape)
+        joint = self._by_length(np.maximum(by_cell, 0))
+        joint = joint.reshape(*joint.shape[:4], *self._shape)
         if layout.closed or not layout.is_consistent:  # the others do not see its phases
             joint = joint.sum(axis=3, keepdims=True)
         own = _normalised(joint.sum(axis=(4, 5))) if self._own is None else self._own
@@ -71,10 +73,17 @@ class Split:
 
     def given_length(self, states: Floats, values: Floats) -> Floats:
         """The mean of `values[tagged, own state]` in each queue's own chain, indexed as the weights."""
-        shape = (*states.shape[:2], self._layout.size, -1)
-        time = np.maximum(states.sum(axis=3), _FLOOR)
-        sums = (time * values[:, None]).reshape(shape).sum(axis=3, keepdims=True)
-        return self._of_all(sums / time.reshape(shape).sum(axis=3, keepdims=True))
+        time = np.maximum(states.sum(axis=3, keepdims=True), _FLOOR)
+        sums, total = (
+            self._by_length(each).sum(axis=3) for each in (time * values[:, None, :, None], time)
+        )
+        return self._of_all(sums / np.maximum(total, 1e-300))
+
+    def _by_length(self, states: Floats) -> Floats:
+        """From [tagged, point, own state, any] to [tagged, point, length, mark, any]."""
+        if (in_pieces := self._layout.in_pieces) is not None:
+            return np.asarray(in_pieces.transpose(0, 2, 1)[:, None] @ states)[:, :, :, None]
+        return states.reshape(*states.shape[:2], self._layout.size, -1, states.shape[3])
 
     def _of_all(self, own: Floats) -> Floats:
         """Equal queues see the same round, each from its own place."""
@@ -83,6 +92,8 @@ class Split:
             own = np.array(
                 [np.roll(own[0], i * own.shape[1] // count, axis=0) for i in range(count)]
             )
+        if layout.in_pieces is not None:
+            return own
         possible = np.arange(layout.size) <= np.array(layout.places)[:, None]
         return np.asarray(own * possible[:, None, :, None])
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from pollsim.analytic.numerics.iteration import anderson_fixed_point, iterate
 from pollsim.analytic.refined.rounds import TOO_MUCH_WORK, Cycle, Round
-from pollsim.analytic.refined.spaces import Feed, Layout, rest_states
+from pollsim.analytic.refined.spaces import UNLIMITED, Feed, Layout, rest_states, room_in_rest
 from pollsim.analytic.refined.split import Split
 from pollsim.scenarios.arrays import Bools, Floats
 from pollsim.scenarios.errors import ConvergenceError, TooLargeError
@@ -23,7 +23,7 @@ MOST_WORK = 1e11
 """Multiplications in all: about half a minute."""
 _FEWEST_CYCLES = 40
 _FIRST_PLACES, _FIRST_REST_PLACES = 16, 32
-_AT_EDGE, _PILED_UP = 2e-5, 0.02
+_AT_EDGE, _PILED_UP, _ROUGHLY = 2e-5, 0.02, 0.02
 _DISAGREEMENT = 0.08
 """Sound chains agree within half of this. Beside long, full queues the split can settle wrongly."""
 
@@ -44,19 +44,22 @@ def work(
 ) -> float:
     """About the multiplications in a cycle, at the first or at the given cut."""
     buffers = [min(size, places) for size in _buffers(scenario)]
-    states = rest_states(feeds[0], len(feeds), min(rest, sum(buffers) - min(buffers)))
+    states = rest_states(
+        feeds[0], len(feeds), min(rest, room_in_rest(feeds, buffers, min(buffers)))
+    )
     own = (max(buffers) + 1) * max(feed.own_phases for feed in owns)
+    moved = max(buffers) + 1 if all(feed.phases == 1 for feed in owns) else own
     points = sum(entry.limit or 1 for entry in scenario.entries)
     chains = 1 if scenario.is_rotational else len(feeds)
     return (
         np.inf
         if states > _MOST_REST_STATES
-        else chains * points * own * states * (own + states + 100.0)
+        else chains * points * own * states * (moved + states + 100.0)
     )
 
 
 def _buffers(scenario: Scenario) -> list[int]:
-    return [1 if queue.is_closed else queue.buffer or 10**9 for queue in scenario.queues]
+    return [1 if queue.is_closed else queue.buffer or UNLIMITED for queue in scenario.queues]
 
 
 def estimate(scenario: Scenario, feeds: list[Feed], owns: list[Feed], budget: float) -> Estimate:
@@ -69,7 +72,7 @@ def estimate(scenario: Scenario, feeds: list[Feed], owns: list[Feed], budget: fl
         )
         cut = np.less(layout.places, buffers)
         server = Round(scenario, layout, int(budget / each_cycle))
-        edges = partial(_at_edges, layout, cut, sum(buffers) - min(buffers) > rest)
+        edges = partial(_at_edges, layout, cut, room_in_rest(feeds, buffers, min(buffers)) > rest)
         cycle = _settled(layout, server, ~cut, edges)
         own_edge, rest_edge = edges(cycle)
         if max(own_edge, rest_edge) < _AT_EDGE:
@@ -122,10 +125,11 @@ def _settled(
         return state, cycle, max(before[2] / 4, 1e-7)
 
     def change(old: tuple[Floats, Cycle, float], new: tuple[Floats, Cycle, float]) -> float:
-        if min(max(edges(each[1])) for each in (old, new)) > _PILED_UP:
-            return 0.0
         before, after = (each[1].rewards[:, 1] / each[1].rewards[:, 0] for each in (old, new))
-        return float(np.abs(before / after - 1).max() + 100 * old[2])
+        moved = float(np.abs(before / after - 1).max() + 100 * old[2])
+        at_edge = min(max(edges(each[1])) for each in (old, new))
+        is_cut_short = at_edge > _PILED_UP or (at_edge > 2 * _AT_EDGE and moved < _ROUGHLY)
+        return 0.0 if is_cut_short else moved
 
     return iterate(step, (*server.measured(layout.empty()), 1e-4), change, 5e-4, 100)[0][1]
 
@@ -146,12 +150,17 @@ def _learn_blocking(layout: Layout, server: Round, split: Split, cycle: Cycle, f
     split.fit(arriving)
     offered = np.zeros(split.weights.shape)
     for index, feed in enumerate(layout.feeds):
-        offered[index] = feed.rates
-    accepted = offered.copy()
-    if layout.hides_phases:
-        accepted = split.given_length(arriving, np.array([own.rates for own in layout.owns]))
-    for index in np.flatnonzero(full).tolist():
-        accepted[index, :, layout.places[index]] = 0
+        offered[index] = feed.rates * feed.pieces.mean
+    limits = np.where(full, layout.places, UNLIMITED)[:, None]
+    if layout.hides_phases or layout.in_pieces is not None:
+        brought = [
+            own.rates * f.pieces.mean for own, f in zip(layout.owns, layout.feeds, strict=False)
+        ]
+        accepted = split.given_length(
+            arriving, brought * (layout.lengths < limits[: layout.tagged])
+        )
+    else:
+        accepted = offered * (np.arange(layout.size) < limits)[:, None, :, None]
     rate = np.maximum(split.given_rest(offered), 1e-300)
     server.block(1 - split.given_rest(accepted) / rate)
 
@@ -164,7 +173,10 @@ def _measures(scenario: Scenario, layout: Layout, server: Round, cycle: Cycle) -
             f"the tagged chains disagree on the mean cycle by {spread:.0%}; simulate instead"
         )
     time = cycle.time_shares()
-    own, rest = time.sum(axis=2) @ layout.lengths, time.sum(axis=1) @ layout.totals
+    amounts = layout.lengths.astype(float)
+    if layout.in_pieces is not None:
+        amounts = layout.in_pieces @ np.arange(layout.in_pieces.shape[2])
+    own, rest = (time.sum(axis=2) * amounts).sum(axis=1), time.sum(axis=1) @ layout.totals
     copies = len(layout.feeds) // layout.tagged
     excess = own.sum() * copies - (own + rest).mean()
     stay, throughput, loss = (
@@ -180,6 +192,7 @@ def _measures(scenario: Scenario, layout: Layout, server: Round, cycle: Cycle) -
     if not scenario.lag:  # those who leave at the decision were counted with the arrivals before it
         stay = stay - np.where(waiting_only, 1, [at_zero for at_zero, _ in server.services])
     delay = np.maximum(stay - services * ~waiting_only, 0)
-    if layout.is_consistent:
-        delay *= max(1 - excess / max(throughput @ delay, 1e-300), 0)
+    if layout.is_consistent and all(feed.pieces.is_exact for feed in layout.feeds):
+        delayed = throughput * [feed.pieces.mean for feed in layout.feeds] @ delay
+        delay *= max(1 - excess / max(delayed, 1e-300), 0)
     return Estimate(delay + services, loss)

@@ -1,0 +1,63 @@
+"""Work in pieces: how a tagged chain counts the customers of the other queues.
+
+A time limit cuts a service anywhere, so the number of customers says too little about how long a queue
+will hold the server. Such a service is divided into a few pieces, which are taken for geometric. That
+is exact if a piece is one slot, and if the service is geometric.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pollsim.analytic.numerics.phases import Phases
+from pollsim.scenarios.arrays import Floats
+
+_IN_A_MEAN_SERVICE = 3
+_TAIL = 1e-7
+
+
+class Pieces(NamedTuple):
+    """The chances of each number of pieces: in a whole service, and left in each of its phases."""
+
+    whole: Floats
+    left: Floats
+    is_exact: bool = True
+
+    @property
+    def mean(self) -> float:
+        return float(self.whole @ np.arange(len(self.whole)))
+
+    def in_a_queue(self, lengths: int, phases: int, most: int) -> Floats:
+        """The chances by [length, phase of the first customer's service, pieces]."""
+        held = np.zeros((lengths, phases, most + 1))
+        held[0, :, 0], held[1, : len(self.left)] = 1, _cut_at(self.left, most)
+        one_more = added(self.whole, most)
+        for length in range(2, lengths):
+            held[length] = held[length - 1] @ one_more
+        return held
+
+
+ONE_PIECE = Pieces(np.array([0.0, 1.0]), np.array([[0.0, 1.0]]))
+
+
+def pieces_of(service: Phases) -> Pieces:
+    """The last piece of a service may be shorter than the others."""
+    slots = max(service.mean / _IN_A_MEAN_SERVICE, 1)
+    more_than, passed = [np.ones(len(service.matrix))], 0
+    while more_than[-1].max() > _TAIL:
+        ends = round(len(more_than) * slots)
+        more_than.append(np.linalg.matrix_power(service.matrix, ends - passed) @ more_than[-1])
+        passed = ends
+    left = -np.diff(more_than[:-1], axis=0, prepend=1, append=0).T
+    return Pieces(service.initial @ left, left, slots < 1 + 1e-9 or len(left) == 1)
+
+
+def added(amount: Floats, most: int) -> Floats:
+    """The transition matrix that adds a random amount to a total of 0 to `most`."""
+    return _cut_at(np.array([np.pad(amount, (n, most - n)) for n in range(most + 1)]), most)
+
+
+def _cut_at(chances: Floats, most: int) -> Floats:
+    """In each row, the value `most` takes all that lies beyond it."""
+    padded = np.pad(chances, ((0, 0), (0, most)))
+    return np.column_stack([padded[:, :most], padded[:, most:].sum(axis=1)])
