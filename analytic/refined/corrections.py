@@ -13,9 +13,8 @@ from pollsim.analytic.conservation import conservation_law
 from pollsim.analytic.method import Options
 from pollsim.analytic.numerics.phases import phases_of
 from pollsim.analytic.refined import stand_ins, tagged
-from pollsim.analytic.refined.feeds import are_alike, feeds_of, in_pieces
+from pollsim.analytic.refined.feeds import Feed, are_alike, feeds_of, in_pieces
 from pollsim.analytic.refined.one_queue import vacation_queues
-from pollsim.analytic.refined.spaces import Feed
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.arrivals import gap_of
 from pollsim.scenarios.model import Scenario

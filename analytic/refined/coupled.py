@@ -14,15 +14,13 @@ from pollsim.analytic.method import (
     require_each,
 )
 from pollsim.analytic.refined import corrections, stand_ins, tagged
-from pollsim.analytic.refined.feeds import are_alike, feeds_of
-from pollsim.analytic.refined.spaces import Feed
+from pollsim.analytic.refined.feeds import Feed, are_alike, feeds_of
 from pollsim.analytic.refined.stand_ins import has_long_memory
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.arrivals import Closed, gap_of
 from pollsim.scenarios.disciplines import GATED_LIMITED, LIMITED, TIME_LIMITED
 from pollsim.scenarios.distributions import Geometric
 from pollsim.scenarios.distributions.base import E_FOLDINGS
-from pollsim.scenarios.distributions.values import beyond
 from pollsim.scenarios.features import BUFFERS, OPEN_SOURCES, SWITCHOVERS, Coverage, Feature
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.queues import Queue
@@ -31,6 +29,7 @@ from pollsim.scenarios.visits import is_memoryless
 _MOST_QUEUES = 40
 _QUICK_WORK, _QUICK_SLOTS = 1e8, 200_000
 _SHORTEST_GAP = 4
+_SELDOM = 0.15
 COVERAGE = Coverage(
     "limited, gated-limited or preemptive time-limited service in a fixed order, and no trace",
     SWITCHOVERS
@@ -82,9 +81,12 @@ def conditions(scenario: Scenario) -> None:
     )
     if any(map(has_long_memory, queues)):
         require_each(
+            scenario, is_memoryless, "geometric service under a time limit, or memoryless arrivals"
+        )
+        require_each(
             scenario,
-            lambda q: is_memoryless(q) and beyond(q.service, np.zeros(1))[0] > 1 - 1e-12,
-            "geometric service under a time limit, or memoryless arrivals and no service of 0 slots",
+            lambda q: not q.rule.deadline or stand_ins.chance_of_no_slot(q.service) <= _SELDOM,
+            "services under a time limit that seldom take 0 slots",
         )
     settings = tran_gia.METHOD, mittler_kern.METHOD
     if not _enters_as_it_is(scenario) and not any(applies(each, scenario) for each in settings):

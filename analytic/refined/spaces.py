@@ -10,97 +10,16 @@ from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from pollsim.analytic.numerics.phases import Phases
 from pollsim.analytic.numerics.stationary import stationary
-from pollsim.analytic.refined.pieces import ONE_PIECE, Pieces, added
+from pollsim.analytic.refined.feeds import Feed, averaged, counts_pieces
+from pollsim.analytic.refined.pieces import added
 from pollsim.scenarios.arrays import Floats, Ints
 
 Mix = tuple[int, ...]
 UNLIMITED = 10**9
-_SLOWEST = 1e-4
-
-
-class Feed(NamedTuple):
-    """A source. `kernel[a, i, j]` is the chance of a arrivals in a slot, and a move from phase i to j.
-
-    A closed source stops while its one customer is away, and then starts in a phase from `restart`.
-    """
-
-    kernel: Floats
-    restart: Floats | None = None
-    service: Phases | None = None
-    """Of its customers, if a time limit may cut their service."""
-    pieces: Pieces = ONE_PIECE
-
-    @property
-    def phases(self) -> int:
-        return int(self.kernel.shape[1])
-
-    @property
-    def own_phases(self) -> int:
-        return self.phases * (len(self.service.initial) if self.service else 1)
-
-    @property
-    def rates(self) -> Floats:
-        return np.asarray(np.arange(len(self.kernel)) @ self.kernel.sum(axis=2))
-
-    @property
-    def start(self) -> Floats:
-        return stationary(self.kernel.sum(axis=0)) if self.restart is None else self.restart
-
-    @property
-    def rate(self) -> float:
-        return float(self.start @ self.rates)
-
-    @property
-    def switching(self) -> float:
-        """The sum of the chances to leave each phase in a slot."""
-        return self.phases - float(np.trace(self.kernel.sum(axis=0)))
-
-    def with_two_phases(self) -> "Feed":
-        """Of an open source. The second is the busier."""
-        if self.phases == 1:
-            return self._replace(kernel=self.kernel * np.full((2, 2), 0.5))
-        order = np.argsort(self.rates)
-        return self._replace(kernel=self.kernel[:, order][:, :, order])
-
-    def count_variance(self, memory: float) -> float:
-        """Of the arrivals, for each slot. Covariances fade over about `memory` slots."""
-        start, counts = self.start, np.arange(len(self.kernel))
-        rate, moves = self.rate, self.kernel.sum(axis=0)
-        fading = memory / (memory + 1) * moves
-        ahead = np.linalg.solve(np.eye(self.phases) - fading, self.rates - rate)
-        later = start @ np.tensordot(counts, self.kernel, 1) @ ahead
-        return float(counts**2 @ self.kernel.sum(axis=2) @ start - rate**2 + 2 * later)
-
-
-def _averaged(feeds: list[Feed], places: int) -> list[Feed]:
-    """Equal sources in place of unequal ones, with their flows between the phases.
-
-    The quick ones would then decide how long a phase lasts. So the phases are made to last until the
-    counts vary as much as the true ones, over the time in which they would fill the `places`.
-    """
-    if feeds[0].phases == 1 or all(np.array_equal(feed.kernel, feeds[0].kernel) for feed in feeds):
-        return feeds
-    flows = np.zeros((max(len(feed.kernel) for feed in feeds), 2, 2))
-    for feed in feeds:
-        flows[: len(feed.kernel)] += feed.start[:, None] * feed.kernel
-    kernel = flows / flows.sum(axis=(0, 2))[:, None]
-    memory = places / sum(feed.rate for feed in feeds)
-    wanted = np.mean([feed.count_variance(memory) for feed in feeds])
-
-    def slowed(log_pace: float) -> Feed:
-        standing = kernel.sum(axis=2)[:, :, None] * np.eye(2)
-        return Feed(standing + math.exp(log_pace) * (kernel - standing))
-
-    def miss(log_pace: float) -> float:
-        return math.log(slowed(log_pace).count_variance(memory) / wanted) ** 2
-
-    slowest = max(min(feed.switching for feed in feeds) / Feed(kernel).switching, _SLOWEST)
-    best = optimize.minimize_scalar(miss, bounds=(min(math.log(slowest), 0), 0))
-    return [slowed(best.x)] * len(feeds)
 
 
 class _Own(NamedTuple):
@@ -249,14 +168,14 @@ class Layout:
         self.feeds, self.places, self.alike = feeds, places, alike
         self.tagged, self.size = 1 if alike else len(feeds), max(places) + 1
         self.closed = feeds[0].restart is not None
-        self.rooms = [min(rest_places, room_in_rest(feeds, places, own)) for own in places][
-            : self.tagged
+        self.rooms = [
+            min(rest_places, room_in_rest(feeds, places, own)) for own in places[: self.tagged]
         ]
         others = [feeds[:i] + feeds[i + 1 :] for i in range(self.tagged)]
         self.rests = [
             _ClosedRest(rest)
             if self.closed
-            else _OpenRest(_averaged(rest, room), room, max(self.rooms) + 1)
+            else _OpenRest(averaged(rest, room), room, max(self.rooms) + 1)
             for rest, room in zip(others, self.rooms, strict=True)
         ]
         width = max(feed.own_phases for feed in owns)
@@ -281,10 +200,6 @@ class Layout:
     def empty(self) -> Floats:
         pairs = zip(self.owns, self.rests, strict=True)
         return np.array([np.outer(own.empty, rest.start) for own, rest in pairs])
-
-
-def counts_pieces(feeds: list[Feed]) -> bool:
-    return any(feed.pieces is not ONE_PIECE for feed in feeds)
 
 
 def room_in_rest(feeds: list[Feed], places: list[int], own: int) -> int:

@@ -8,9 +8,9 @@ from functools import cache
 import numpy as np
 
 from pollsim.analytic.numerics.phases import phase_count, source_phase_count
-from pollsim.analytic.refined.feeds import cut_service, feed_of, feeds_of
+from pollsim.analytic.refined.feeds import Feed, cut_service, feed_of, feeds_of
 from pollsim.analytic.refined.few_phases import closest, erlang, two_speeds
-from pollsim.analytic.refined.spaces import Feed, rest_states
+from pollsim.analytic.refined.spaces import rest_states
 from pollsim.scenarios.arrivals import Closed, Poisson, Renewal, gap_of
 from pollsim.scenarios.distributions import Density, Distribution, Gamma, Geometric, Histogram
 from pollsim.scenarios.distributions.values import beyond
@@ -82,9 +82,15 @@ def with_few_phases(scenario: Scenario, simply: bool = False) -> Scenario:
 
 
 def _with_few_service_phases(queue: Queue) -> dict[str, Distribution]:
-    if has_long_memory(queue) and (phase_count(queue.service) or math.inf) > _MOST_SERVICE_PHASES:
-        return {"service": closest(queue.service, queue.service.expectation)}
-    return {}
+    service = queue.service
+    fits = (phase_count(service) or math.inf) <= _MOST_SERVICE_PHASES
+    if not has_long_memory(queue) or (fits and chance_of_no_slot(service) < 1e-12):
+        return {}
+    return {"service": closest(service, service.expectation)}
+
+
+def chance_of_no_slot(time: Distribution) -> float:
+    return 1 - float(beyond(time, np.zeros(1))[0])
 
 
 def shortened(scenario: Scenario) -> Scenario:

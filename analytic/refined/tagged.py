@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pollsim.analytic.numerics.iteration import anderson_fixed_point, iterate
+from pollsim.analytic.refined.feeds import Feed
 from pollsim.analytic.refined.rounds import TOO_MUCH_WORK, Cycle, Round
-from pollsim.analytic.refined.spaces import UNLIMITED, Feed, Layout, rest_states, room_in_rest
+from pollsim.analytic.refined.spaces import UNLIMITED, Layout, rest_states, room_in_rest
 from pollsim.analytic.refined.split import Split
 from pollsim.scenarios.arrays import Bools, Floats
 from pollsim.scenarios.errors import ConvergenceError, TooLargeError
@@ -106,7 +107,8 @@ def _settled(
 ) -> Cycle:
     """Solve the chains, refit the splits to them, and repeat with ever more care.
 
-    It stops early if they pile up at a cut: that must move out, and no product form may fit them.
+    It stops as soon as it is clear that a cut must move out. If the chains pile up there, no product
+    form may fit them.
     """
     at_decisions, at_arrivals, shape = Split(layout), Split(layout), layout.empty().shape
 

@@ -22,9 +22,10 @@ from systems import (
 import pollsim
 from pollsim.analytic.conservation import conservation_law
 from pollsim.analytic.method import Options
-from pollsim.analytic.numerics.phases import phases_of
+from pollsim.analytic.numerics.phases import by_age, phases_of
 from pollsim.analytic.refined import coupled, unlimited
 from pollsim.analytic.refined.one_queue import vacation_queues
+from pollsim.analytic.refined.pieces import pieces_of
 from pollsim.scenarios.papers import frigui, gated_limited, jou, mittler_kern, tran_gia
 from pollsim.validation.comparison.random_systems import FAMILIES
 
@@ -61,6 +62,31 @@ def test_with_two_queues_the_tagged_chains_are_the_full_chain(queues, ties):
         answer.measures["sojourn_mean"] for answer in coupled.solve(scenario, Options()).queues
     ]
     assert found == pytest.approx([exact.value("sojourn_mean", n) for n in (1, 2)], rel=2e-3)
+
+
+def test_a_service_is_divided_into_pieces_that_keep_its_work():
+    short = pieces_of(by_age(np.array([0, 0.75, 0, 0, 0.25])))
+    assert short.whole == pytest.approx([0, 0.75, 0, 0, 0.25])
+    two_with_the_first_begun = short.in_a_queue(3, 4, 6)[2, 1]  # 3 slots are left of the first
+    assert two_with_the_first_begun == pytest.approx([0, 0, 0, 0, 0.75, 0, 0.25])  # 7 is cut at 6
+    long = pieces_of(by_age(np.eye(13)[12]))
+    assert long.whole == pytest.approx([0, 0, 0, 1])
+    assert long.left.argmax(axis=1).tolist() == [3] * 4 + [2] * 4 + [1] * 4
+    assert (short.is_exact, long.is_exact) == (True, False)
+
+
+def test_two_queues_whose_services_are_cut_come_close_to_the_full_chain():
+    two_valued = {"type": "histogram", "values": [1, 6], "weights": [3, 1]}
+    data = system(
+        queue(bernoulli(0.15), two_valued, "time-limited", limit=4, capacity=5),
+        queue(bernoulli(0.14), 3, "time-limited", limit=2, capacity=4, switchover=1),
+    )
+    exact = pollsim.solve(data, "markov")
+    found = coupled.solve_in_pieces(pollsim.load_scenario(data), Options(), 1e11)
+    for number, answer in enumerate(found.queues, 1):
+        for measure, tolerance in (("sojourn_mean", 0.01), ("loss", 0.05)):
+            wanted = exact.value(measure, number)
+            assert answer.measures[measure] == pytest.approx(wanted, rel=tolerance)
 
 
 @pytest.mark.parametrize(
@@ -135,6 +161,13 @@ CUT_SERVICES = system(
         for r, b in [(0.1, 2), (0.04, 4), (0.1, 1)]
     )
 )
+EQUAL_CUT_SERVICES = system(queue(bernoulli(0.085), 3, "time-limited", limit=4, count=3))
+LONG_CUT_SERVICES = system(
+    queue(bernoulli(0.016), 9, "time-limited", limit=12, capacity=6, switchover=1, count=4)
+)
+SOME_OF_NO_SLOT = system(
+    queue(poisson(0.04), exponential(6), "time-limited", limit=8, capacity=5, switchover=1, count=3)
+)
 UNEQUAL_GATED = system(
     *(
         queue(poisson(r), b, "gated-limited", limit=n)
@@ -187,8 +220,11 @@ WITH_WALKS = system(
         (OVERLOADED, "wait_mean", 0.02),
         (SIDE_BY_SIDE, "wait_mean", 0.1),
         (UNEQUAL_MACHINES, "wait_mean", 0.25),  # a weak case that refined.md names
-        (UNEQUAL_SWITCH, "sojourn_mean", 0.08),
-        (CUT_SERVICES, "sojourn_mean", 0.08),
+        (UNEQUAL_SWITCH, "sojourn_mean", 0.04),
+        (CUT_SERVICES, "sojourn_mean", 0.04),
+        (EQUAL_CUT_SERVICES, "sojourn_mean", 0.02),
+        (LONG_CUT_SERVICES, "sojourn_mean", 0.06),
+        (SOME_OF_NO_SLOT, "sojourn_mean", 0.06),
         (jou.case(4, 0.9, 20), "sojourn_mean", 0.04),
     ],
 )
@@ -209,6 +245,22 @@ def test_chains_that_disagree_give_no_answer():
     )
     with pytest.raises(pollsim.ConvergenceError, match="disagree on the mean cycle"):
         pollsim.solve(data, "refined")
+
+
+@pytest.mark.parametrize(
+    ("think", "warns"),
+    [
+        (600, True),
+        (TWO_VALUED, True),
+        ({"type": "gamma", "mean": 600, "cv": 0.05}, True),
+        ({"type": "gamma", "mean": 600, "cv": 0.2}, False),
+    ],
+)
+def test_machines_that_fall_into_step_draw_a_warning(think, warns):
+    repair = {"type": "gamma", "mean": 50, "cv": 0.3}
+    data = system(one_limited(closed(think), repair, switchover=5, count=8))
+    result = pollsim.solve(data, "mittler-kern")
+    assert ("bias" in [warning.kind for warning in result.warnings]) == warns
 
 
 def test_an_exact_result_is_preferred_and_needs_no_error_bar():

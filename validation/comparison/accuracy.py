@@ -8,9 +8,14 @@ from typing import Any, NamedTuple
 from pollsim.analytic.details import MeasuredError, MethodDetails
 from pollsim.analytic.method import Options, Solution
 from pollsim.analytic.methods import METHODS
+from pollsim.scenarios.arrivals import Closed
+from pollsim.scenarios.distributions import Distribution, Histogram
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.notices import Kind, Notice
 from pollsim.validation.comparison.random_systems import FAMILIES
+
+_NARROW = 0.15
+"""A coefficient of variation. From 0.2 on, machines do not fall into step."""
 
 
 class Accuracy(NamedTuple):
@@ -26,7 +31,29 @@ def table() -> dict[str, Any]:
 
 def accuracy_of(method: str, scenario: Scenario, options: Options, solution: Solution) -> Accuracy:
     """For a built-in approximation: its error on systems of this kind, or else why that is unknown."""
-    scenario = scenario.in_slots
+    found = _measured(method, scenario.in_slots, options, solution)
+    return found._replace(warnings=[*found.warnings, *_machines_in_step(scenario)])
+
+
+def _machines_in_step(scenario: Scenario) -> list[Notice]:
+    """Machines that run for equal times come back spaced as they left, and so seldom meet."""
+    thinks = [source.think for source in scenario.sources if isinstance(source, Closed)]
+    if sum(map(_is_mostly_one_value, thinks)) < 2:
+        return []
+    text = (
+        "machines whose time to failure is mostly one value fall into step, which the method does "
+        "not see; it may overstate the wait by half or more, so simulate"
+    )
+    return [Notice(text, Kind.BIAS)]
+
+
+def _is_mostly_one_value(time: Distribution) -> bool:
+    if isinstance(time, Histogram) and 2 * max(time.weights) > sum(time.weights):
+        return True
+    return time.variance < (_NARROW * time.expectation) ** 2
+
+
+def _measured(method: str, scenario: Scenario, options: Options, solution: Solution) -> Accuracy:
     candidates = (family for family in FAMILIES if method in (family.paper, "refined"))
     changed = [name for name in options.given() if name in METHODS[method].options]
     if (family := next((each for each in candidates if each.fits(scenario)), None)) is None:
