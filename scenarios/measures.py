@@ -65,7 +65,8 @@ def measure_named(given: object) -> str:
             return spelt("measure", given, MEASURES)
         except ValueError as error:
             raise ValueError(
-                f"{error}. Others are named like wait_p99.9 or sojourn_over_20"
+                f"{error}. Others are named like wait_p99.9 or sojourn_over_20, with the time in "
+                "the scenario's unit"
             ) from None
     if match[2] == "p" and not (0 < float(match[3]) < 100):
         raise ValueError(
@@ -78,7 +79,7 @@ def with_usual(measures: Iterable[str | None]) -> list[str]:
     return list(dict.fromkeys([*MEASURES, *filter(None, measures)]))
 
 
-def _is_time(measure: str) -> bool:
+def is_a_time(measure: str) -> bool:
     return measure in TIME_MEASURES or bool((tail := tail_of(measure)) and tail.level)
 
 
@@ -97,13 +98,13 @@ def is_a_mean(measure: str) -> bool:
 
 def unit_factor(measure: str, step: float) -> float:
     """What turns a measure that was counted in steps of this length into the scenario's unit."""
-    if _is_time(measure):
+    if is_a_time(measure):
         return step
     return 1 / step if measure in RATE_MEASURES else 1.0
 
 
 def unit_of(measure: str, unit: str) -> str:
     """Empty for a share or a count."""
-    if _is_time(measure):
+    if is_a_time(measure):
         return unit
     return f"1/{unit}" if measure in RATE_MEASURES else ""

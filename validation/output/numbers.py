@@ -24,7 +24,7 @@ def with_interval(value: float, half_width: float | None) -> str:
     size = max(abs(value), half_width)
     power = 0 if 1e-3 <= size < 1e7 else math.floor(math.log10(size))
     centre, width = (
-        f"{round(number, -last) / 10**power:.{max(power - last, 0)}f}"
+        f"{round(number, -last) / 10**power:z.{max(power - last, 0)}f}"
         for number in (value, half_width)
     )
     return f"({centre} ± {width})e{power}" if power else f"{centre} ± {width}"

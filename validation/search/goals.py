@@ -9,8 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from pollsim.scenarios.arrays import Floats
+from pollsim.scenarios.clock import Clock
 from pollsim.scenarios.errors import InputError, shown
-from pollsim.scenarios.measures import ALL, SERVER_MEASURES, is_a_chance
+from pollsim.scenarios.measures import (
+    ALL,
+    RATE_MEASURES,
+    SERVER_MEASURES,
+    is_a_chance,
+    is_a_time,
+    unit_of,
+)
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.names import row_name
 from pollsim.validation.options import measure_option
@@ -18,7 +26,7 @@ from pollsim.validation.output.numbers import with_interval
 from pollsim.validation.rows import SIMULATION, Row, columns_with_all
 
 _CONSTRAINT = re.compile(
-    r"\s*(?:(all)\.|queue\.(.+)\.)?([a-z][\w-]*(?:\.\d[\w-]*)?)\s*(<=|>=|<|>)\s*(\S+)\s*",
+    r"\s*(?:(all)\.|queue\.(.+)\.)?([a-z][\w-]*(?:\.\d[\w-]*)?)\s*(<=|>=|<|>)\s*(\S.*?)\s*",
     re.IGNORECASE,
 )
 _NOT_KNOWN = 1e300
@@ -39,6 +47,19 @@ class Constraint(NamedTuple):
         return [row for row in own if (row.queue == self.queue if self.queue else row.queue != ALL)]
 
 
+def _read_bound(text: str, measure: str, clock: Clock) -> float:
+    """A number in the scenario's unit, or a time or a rate with its own."""
+    try:
+        bound = float(text)
+    except ValueError:
+        if not is_a_time(measure) and measure not in RATE_MEASURES:
+            raise ValueError(f"the bound on {measure} must be a plain number") from None
+        return clock.read_time(text) if is_a_time(measure) else clock.read_rate(text)
+    if not math.isfinite(bound):
+        raise ValueError("the bound must be a finite number")
+    return bound
+
+
 def _read_constraint(text: str, scenario: Scenario) -> Constraint:
     try:
         if not isinstance(text, str) or not (match := _CONSTRAINT.fullmatch(text)):
@@ -47,10 +68,8 @@ def _read_constraint(text: str, scenario: Scenario) -> Constraint:
             )
         pooled, name, measure, relation, bound = match.groups()
         queue = row_name(name, scenario.queues) if name else pooled and ALL
-        if not math.isfinite(float(bound)):
-            raise ValueError("the bound must be a finite number")
-        sign = 1 if "<" in relation else -1
-        return Constraint(text, queue, measure_option(measure), sign, float(bound))
+        measure, sign = measure_option(measure), 1 if "<" in relation else -1
+        return Constraint(text, queue, measure, sign, _read_bound(bound, measure, scenario.clock))
     except ValueError as error:
         raise InputError(f"--require {shown(text)}: {error}") from None
 
@@ -130,7 +149,8 @@ class Goal:
                 excess = constraint.sign * (row.value - constraint.bound)
                 verdict = "fails" if excess > margin(row) else "is not shown"
                 excess += margin(row) if strict else 0
-                shown_value = with_interval(row.value, row.half_width)
+                unit = unit_of(row.measure, scenario.clock.unit) if scenario.clock.unit else ""
+                shown_value = f"{with_interval(row.value, row.half_width)} {unit}".rstrip()
                 shown_value = shown_value if row.status == "ok" else row.note
                 note = f"{constraint.text} {verdict}: queue {row.queue} has {shown_value}"
                 if excess > 0:

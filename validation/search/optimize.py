@@ -132,10 +132,12 @@ def _reported(
         weighted = "weighted " if has_weights else ""
         change = "lowers" if gain[0] >= 0 else "raises"
         verdict = "" if abs(gain[0]) > gain[1] else ", which is no clear change"
-        lines.append(
+        line = (
             f"On the fresh seed {after.result.settings['seed']} it {change} the "
             f"{weighted}{goal.measure} by {numbers.with_interval(abs(gain[0]), gain[1])}{verdict}."
         )
+        is_the_start = after.result.scenario == before.result.scenario
+        lines.append("The starting design is the best." if is_the_start else line)
     return replace(
         result,
         rows=tuple(rows),

@@ -21,6 +21,7 @@ QUICK = {"slots": 3000, "warmup": 200, "replications": 3}
         (1234.5, 78.0, "1230 ± 80"),
         (1.1472e-12, 5.1e-14, "(1.15 ± 0.05)e-12"),
         (11.0, 1.0, "11 ± 1"),
+        (-1e-6, 5e-5, "(0 ± 5)e-5"),
     ],
 )
 def test_a_value_keeps_the_digits_that_its_interval_supports(value, half_width, text):

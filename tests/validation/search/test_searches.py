@@ -1,7 +1,8 @@
+from functools import partial
 from itertools import product
 
 import pytest
-from systems import GATED, GEOMETRIC, bernoulli, poisson, queue, system
+from systems import GATED, GEOMETRIC, bernoulli, continuous, exponential, poisson, queue, system
 
 import pollsim
 
@@ -90,6 +91,27 @@ def test_optimize_by_simulation_sizes_a_buffer():
     assert result.details["choice"] == {
         "capacity": min(k for k, loss in losses.items() if loss <= 0.02)
     }
+
+
+@pytest.mark.parametrize(
+    ("bound", "capacity"),
+    [("wait_mean<=30 s", 2), ("wait_mean<=0.5", 2), ("wait_mean <= 0.01 h", 3)],
+)
+def test_a_bound_may_have_a_unit(bound, capacity):
+    """M/M/1/K at load 1/2, with services of a minute: K = 2, 3, 4 wait 1/3, 4/7 and 11/15 min."""
+    data = continuous(queue(poisson(0.5), exponential(1), capacity=2), unit="min")
+    result = pollsim.optimize(data, "capacity=2,3,4", minimize="loss", require=bound, jobs=1)
+    assert result.details["choice"] == {"capacity": capacity}
+    assert ("The starting design is the best." in str(result)) == (capacity == 2)
+
+
+def test_a_bound_may_be_a_rate_but_a_chance_has_no_unit():
+    """The same queues serve 25.7, 28 and 29.0 an hour."""
+    data = continuous(queue(poisson(0.5), exponential(1), capacity=2), unit="min")
+    search = partial(pollsim.optimize, data, "capacity=2,3,4", minimize="wait_mean", jobs=1)
+    assert search(require="throughput>=27/h").details["choice"] == {"capacity": 3}
+    with pytest.raises(pollsim.InputError, match="bound on loss must be a plain number"):
+        search(require="loss<=1 s")
 
 
 def test_optimize_says_so_when_nothing_meets_the_constraints():
