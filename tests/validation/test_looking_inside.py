@@ -185,3 +185,11 @@ def test_a_backlog_at_a_queue_without_a_source_leaves_for_good(engine):
     result = pollsim.simulate(scenario, transient=1, slots=50, engine=engine)
     assert result.value("throughput", 2) == pytest.approx(3 / 50)
     assert result.value("wait_mean", 2) == pytest.approx((1 + 3 + 5) / 3)
+
+
+def test_windows_in_continuous_time_end_at_the_times_asked_for():
+    data = continuous(queue(poisson("70/h"), exponential(1)), unit="min")
+    result = pollsim.simulate(data, transient=12, duration="2 h", replications=2)
+    assert result.frame.time.unique().tolist() == list(range(10, 121, 10))
+    odd = pollsim.simulate(data, transient=3, duration=10, replications=2)
+    assert pollsim.simulate(data, **odd.settings).rows == odd.rows

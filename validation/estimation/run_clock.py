@@ -65,13 +65,17 @@ class RunClock:
         unit: int = 10 ** max(len(str(steps)) - 3, 0)
         return -(-steps // unit) * unit
 
+    def in_unit(self, name: str, value: float | str) -> float:
+        """A setting that may be a text such as "5 min"."""
+        try:
+            return self.clock.read_time(value) if isinstance(value, str) else value
+        except ValueError as error:
+            raise InputError(f"{name}: {error}") from None
+
     def _steps(self, name: str, value: float | str | None, least: int) -> int | None:
         if value is None:
             return None
-        try:
-            time = self.clock.read_time(value) if isinstance(value, str) else value
-        except ValueError as error:
-            raise InputError(f"{name}: {error}") from None
+        time = self.in_unit(name, value)
         if self.clock.needs_whole_slots and time != int(time):
             raise InputError(f"{name} must be a whole number of slots; got {shown(value)}")
         steps = min(time / self.step, 2.0 * self.longest)

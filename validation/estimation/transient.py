@@ -4,6 +4,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 from pollsim.scenarios import limits
+from pollsim.scenarios.clock import tidy
 from pollsim.scenarios.errors import InputError
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.rounding import rounding_warnings
@@ -43,17 +44,24 @@ def run_transient(
     measures = [name for name in settings.measures() if name not in _STEADY_MEASURES]
     live, rows = [runner.start(number) for number in range(settings.replications)], []
     progress.begin("Simulating", steps * len(live))
-    for begin, end in pairwise(steps * k // windows for k in range(windows + 1)):
+    asked = None
+    if scenario.is_continuous and settings.duration is not None:  # which whole ticks may just miss
+        asked = clock.in_unit("duration", settings.duration)
+    ends = [steps * k // windows for k in range(windows + 1)]
+    for number, (begin, end) in enumerate(pairwise(ends), 1):
         tallies = _next_window(live, end - begin, 1 if runner.on_simpy else jobs, progress)
         sample = Sample(scenario, tallies, settings.confidence, runner.plan.steps, steady=False)
-        point = (("time", clock.time(end)),)
+        point = (("time", clock.time(end) if asked is None else tidy(asked * number / windows)),)
         rows += [_honest(row, scenario)._replace(point=point) for row in sample.rows(measures)]
-    used = replace(settings, engine=runner.engine, variance_reduction=False)
+    used = clock.recorded(settings, 0, steps)
+    used = replace(
+        used, duration=asked or used.duration, engine=runner.engine, variance_reduction=False
+    )
     notes += diagnostics.replays(runner.plan.scenario, 0, steps)
     return Result(
         "simulate",
         scenario,
-        clock.recorded(used, 0, steps).to_dict() | {"transient": windows},
+        used.to_dict() | {"transient": windows},
         tuple(rows),
         (*scenario.remarks, *rounding_warnings(scenario), *notes),
         details=Details(summary=[_READING]).to_dict(),

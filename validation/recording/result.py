@@ -138,8 +138,11 @@ def write_record(record: Record, folder: files.Folder) -> Record:
 
     def page() -> dict[str, str | bytes]:
         caption = "Each lane is a queue. The server serves one, then switches over to the next."
+        figure = record.plot()
+        if figure.axes[0].get_xlim()[1] < record._history.duration:
+            caption += " Only the start of the record is drawn, to keep it readable."
         blocks = warning_blocks(record.warnings)
-        blocks += [Picture("timeline", caption, record.plot()), Table("first", record._view())]
+        blocks += [Picture("timeline", caption, figure), Table("first", record._view())]
         footer = f"pollsim {version()}. customers.csv and visits.csv hold every row."
         title = page_title(record.scenario, "record")
         return Page(title, [*blocks, record._summary()], footer=footer).files()
