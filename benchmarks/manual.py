@@ -20,6 +20,20 @@ GATED = {
     "defaults": {"service": 2, "switchover": 2, "discipline": "gated"},
     "queue": [{"count": 3, "arrivals": {"type": "poisson", "rate": 0.11}}],
 }
+CAPTIONS = {
+    "atm-switch": "Bursts of cells fill buffers of four places. A cell that finds no place is lost.",
+    "continuous": "A controller reads a camera and two sensors. At light load most polls find nobody.",
+    "ethernet": "Control frames have a window of their own in each cycle. All others share the rest.",
+    "gated-limited": "A visit serves those whom the poll found, but at most four of them.",
+    "junction": "Each lane has its green, whether or not cars wait. The queues build up at red.",
+    "limited-1": "A visit serves one customer, so each who waits ahead costs a whole cycle.",
+    "machine-interference": "An operator walks past eight machines, and repairs those that have stopped.",
+    "production": "A run empties the orders for one product, and then a setup follows. Parts that fail "
+    "the inspection join the queue for rework.",
+    "table-polling": "The server returns to the busy hub after each of the other queues.",
+    "time-limited": "A visit ends when its queue is empty or its time is up. Moving on takes no time.",
+    "two-servers": "Two tokens go round on their own, and pass a station that the other is serving.",
+}
 
 
 def _table(heading, lines):
@@ -45,14 +59,14 @@ def blocks():
 
 def gallery():
     sections = []
-    for name, title in pollsim.examples().items():
+    for name in pollsim.examples():
         gap = 1 / sum(arrival_rates(pollsim.load_scenario(name)))
         record = pollsim.record(name, round(3000 * gap))
         arrivals = record.frame["arrival"]
         figure = record.plot(arrivals[len(arrivals) // 2])
         (DOCS / f"figures/{name}-timeline.png").write_bytes(rendered(figure, "png")["png"])
         sections.append(
-            f"## {name}\n\n{title}.\n\n![A timeline of {name}](figures/{name}-timeline.png)"
+            f"## {name}\n\n{CAPTIONS[name]}\n\n![A timeline of {name}](figures/{name}-timeline.png)"
         )
     return "\n\n".join(sections)
 

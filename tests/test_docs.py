@@ -60,6 +60,14 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_a_file_that_the_reader_must_save_is_named_in_the_text(page):
+    """A rendered page does not show what follows a block's language."""
+    text = page.read_text("utf-8")
+    used = [name for name in re.findall(r" file=(\S+)", text) if text.count(name) > 1]
+    assert [name for name in used if f"`{name}`" not in text] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         path = page.parent / target if target else page
