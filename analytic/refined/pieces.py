@@ -11,9 +11,10 @@ import numpy as np
 
 from pollsim.analytic.numerics.phases import Phases
 from pollsim.scenarios.arrays import Floats
+from pollsim.scenarios.errors import TooLargeError
 
 _IN_A_MEAN_SERVICE = 3
-_TAIL = 1e-7
+_TAIL, _MOST = 1e-7, 2000
 
 
 class Pieces(NamedTuple):
@@ -30,10 +31,8 @@ class Pieces(NamedTuple):
     def in_a_queue(self, lengths: int, phases: int, most: int) -> Floats:
         """The chances by [length, phase of the first customer's service, pieces]."""
         held = np.zeros((lengths, phases, most + 1))
-        held[0, :, 0], held[1, : len(self.left)] = 1, _cut_at(self.left, most)
-        one_more = added(self.whole, most)
-        for length in range(2, lengths):
-            held[length] = held[length - 1] @ one_more
+        held[0, :, 0] = 1
+        held[1:, : len(self.left)] = _ever_more(_cut_at(self.left, most), self.whole, lengths - 1)
         return held
 
 
@@ -45,6 +44,8 @@ def pieces_of(service: Phases) -> Pieces:
     slots = max(service.mean / _IN_A_MEAN_SERVICE, 1)
     more_than, passed = [np.ones(len(service.matrix))], 0
     while more_than[-1].max() > _TAIL:
+        if len(more_than) > _MOST:
+            raise TooLargeError("a service has too long a tail to be divided into pieces")
         ends = round(len(more_than) * slots)
         more_than.append(np.linalg.matrix_power(service.matrix, ends - passed) @ more_than[-1])
         passed = ends
@@ -52,9 +53,20 @@ def pieces_of(service: Phases) -> Pieces:
     return Pieces(service.initial @ left, left, slots < 1 + 1e-9 or len(left) == 1)
 
 
-def added(amount: Floats, most: int) -> Floats:
-    """The transition matrix that adds a random amount to a total of 0 to `most`."""
-    return _cut_at(np.array([np.pad(amount, (n, most - n)) for n in range(most + 1)]), most)
+def brought_by(kinds: list[Pieces], rates: list[float], counts: int, most: int) -> Floats:
+    """The chances by [customers, pieces], for customers of these kinds who come at these rates."""
+    each = np.average([_cut_at(kind.whole[None], most)[0] for kind in kinds], 0, rates)
+    brought = np.array(_ever_more(np.eye(1, most + 1), each, counts))[:, 0]
+    return np.asarray(brought[:, : np.flatnonzero(brought.any(axis=0))[-1] + 1])
+
+
+def _ever_more(first: Floats, each: Floats, count: int) -> list[Floats]:
+    """Rows of chances, then with a random amount added, then with another, and so on."""
+    sums = [first]
+    while len(sums) < count:
+        added = np.array([np.convolve(row, each) for row in sums[-1]])
+        sums.append(_cut_at(added, first.shape[1] - 1))
+    return sums
 
 
 def _cut_at(chances: Floats, most: int) -> Floats:

@@ -76,6 +76,7 @@ class Round:
 
     def block(self, chances: Floats) -> None:
         """Set the chance that the other queues turn an arrival away, for each entry or for all."""
+        self._slots_while_empty: dict[int, Floats] = {}
         self._rests = [
             Powers(
                 np.array(
@@ -183,10 +184,12 @@ class Round:
         rest = np.count_nonzero(self._layout.totals == 0)
         own_slot = self._own_slot[:, :, :own]
         rest_slot = self._rests[entry % len(self._rests)](1.0)[:, :rest]
-        stays = np.einsum("tba,trs->tbsar", own_slot[:, :own], rest_slot[:, :, :rest])
-        system = np.eye(int(own * rest)) - stays.reshape(len(state), own * rest, -1)
+        if entry not in self._slots_while_empty:
+            stays = np.einsum("tba,trs->tbsar", own_slot[:, :own], rest_slot[:, :, :rest])
+            system = np.eye(int(own * rest)) - stays.reshape(len(state), own * rest, -1)
+            self._slots_while_empty[entry] = np.linalg.inv(system)
         idle, found = np.zeros(state.shape), state[:, :own, :rest].reshape(len(state), -1, 1)
-        idle[:, :own, :rest] = np.linalg.solve(system, found).reshape(-1, own, rest)
+        idle[:, :own, :rest] = (self._slots_while_empty[entry] @ found).reshape(-1, own, rest)
         state = state + own_slot @ idle[:, :own, :rest] @ rest_slot
         state[:, :own, :rest] = 0
         if cycle:

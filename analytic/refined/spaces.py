@@ -15,7 +15,7 @@ from scipy import special
 from pollsim.analytic.numerics.phases import Phases
 from pollsim.analytic.numerics.stationary import stationary
 from pollsim.analytic.refined.feeds import Feed, averaged, counts_pieces
-from pollsim.analytic.refined.pieces import added
+from pollsim.analytic.refined.pieces import brought_by
 from pollsim.scenarios.arrays import Floats, Ints
 
 Mix = tuple[int, ...]
@@ -88,16 +88,15 @@ class _OpenRest:
 
     def __init__(self, feeds: list[Feed], places: int, size: int) -> None:
         mixes = list(combinations_with_replacement(range(feeds[0].phases), len(feeds)))
-        number = {mix: i for i, mix in enumerate(mixes)}
-        joins = np.zeros((len(feeds), size, size))
-        joins[:, places + 1 :, places] = 1
-        joins[:, : places + 1, : places + 1] = [added(feed.pieces.whole, places) for feed in feeds]
-        self._joins = np.average(joins, 0, [feed.rate for feed in feeds])
+        self._places, number = places, {mix: i for i, mix in enumerate(mixes)}
         moves = np.zeros((sum(len(feed.kernel) for feed in feeds), len(mixes), len(mixes)))
         for mix, row in number.items():
             for (count, to), chance in _joint_slot(feeds, mix).items():
                 moves[count, row, number[to]] += chance
         self._moves = moves[: np.flatnonzero(moves.any(axis=(1, 2)))[-1] + 1]
+        self._brought = brought_by(
+            [feed.pieces for feed in feeds], [feed.rate for feed in feeds], len(self._moves), places
+        )
         self.totals: Ints = np.repeat(np.arange(size), len(mixes))
         self.marks: Ints = np.tile([sum(mix) for mix in mixes], size)
         self.start = np.zeros(len(self.totals))
@@ -113,16 +112,17 @@ class _OpenRest:
         most, mixes, _ = self._moves.shape
         size, offered = len(self.totals) // mixes, np.arange(most)
         lost = blocking.reshape(size, mixes, 1)
-        kernel, grown = np.zeros((size, mixes, size, mixes)), np.eye(size)
+        moved = np.zeros((most, size, mixes, mixes))
         for kept in range(most):
             thinning = (
                 special.comb(offered[kept:], kept)
                 * (1 - lost) ** kept
                 * lost ** (offered[kept:] - kept)
             )
-            moved = np.einsum("mka,akj->mkj", thinning, self._moves[kept:])
-            kernel += moved[:, :, None] * grown[:, None, :, None]
-            grown = grown @ self._joins
+            moved[kept] = np.einsum("mka,akj->mkj", thinning, self._moves[kept:])
+        kernel, totals = np.zeros((size, mixes, size, mixes)), np.arange(size)
+        for pieces, moves in enumerate(np.tensordot(self._brought.T, moved, 1)):
+            kernel[totals, :, np.minimum(totals + pieces, self._places)] += moves
         return kernel.reshape(len(self.totals), -1)
 
 

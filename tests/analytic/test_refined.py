@@ -22,10 +22,10 @@ from systems import (
 import pollsim
 from pollsim.analytic.conservation import conservation_law
 from pollsim.analytic.method import Options
-from pollsim.analytic.numerics.phases import by_age, phases_of
+from pollsim.analytic.numerics.phases import Phases, by_age, phases_of
 from pollsim.analytic.refined import coupled, unlimited
 from pollsim.analytic.refined.one_queue import vacation_queues
-from pollsim.analytic.refined.pieces import pieces_of
+from pollsim.analytic.refined.pieces import brought_by, pieces_of
 from pollsim.scenarios.papers import frigui, gated_limited, jou, mittler_kern, tran_gia
 from pollsim.validation.comparison.random_systems import FAMILIES
 
@@ -73,6 +73,10 @@ def test_a_service_is_divided_into_pieces_that_keep_its_work():
     assert long.whole == pytest.approx([0, 0, 0, 1])
     assert long.left.argmax(axis=1).tolist() == [3] * 4 + [2] * 4 + [1] * 4
     assert (short.is_exact, long.is_exact) == (True, False)
+    two_of_either = brought_by([short, long], [2, 1], counts=3, most=9)[2]
+    assert two_of_either[[2, 4, 8]] == pytest.approx([1 / 4, 1 / 3, 1 / 36])
+    with pytest.raises(pollsim.TooLargeError, match="too long a tail"):
+        pieces_of(Phases(np.array([1 - 1e-6, 1e-6]), np.diag([0, 1 - 1e-6])))
 
 
 def test_two_queues_whose_services_are_cut_come_close_to_the_full_chain():
