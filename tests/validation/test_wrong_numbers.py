@@ -61,6 +61,26 @@ def test_an_interval_covers_a_pattern_that_the_runs_ends_cut(slots):
     assert result.row("cycle_mean")[3:5] == (70, 0)
 
 
+@pytest.mark.parametrize("duration", [300, 9000, 10_000])
+def test_and_a_timetable_that_they_cut(duration):
+    """The greens are 40, 14 and 24 s, in a cycle of 90 s."""
+    result = pollsim.simulate("junction", duration=duration)
+    for name, green in {"main": 40, "turn": 14, "side": 24}.items():
+        for measure, value in {"visit_mean": green, "intervisit_mean": 90 - green}.items():
+            row = result.row(measure, name)
+            assert abs(row.value - value) <= row.half_width + 1e-9, row
+            assert row.half_width == 0 or duration % 90
+
+
+@pytest.mark.parametrize("count", [1, 3])
+def test_and_fixed_time_visits_in_a_random_order(count):
+    lane = queue(poisson(0.01), 3, "fixed-time", switchover=3, limit=20, preemptive=True)
+    data = system(lane | {"count": count}, routing={"type": "random"})
+    result = pollsim.simulate(data, slots=10_000, warmup=0)
+    row = result.row("visit_mean")
+    assert abs(row.value - 20) <= row.half_width < 0.2
+
+
 ERLANG = renewal("erlang", mean=10, phases=2)
 
 

@@ -3,6 +3,7 @@
 Replications that move in step all cut it at the same point, so their spread does not show that error.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -14,14 +15,30 @@ _CUTS = 24
 _GOLDEN = (5**0.5 - 1) / 2
 """Its multiples fall on all phases of a pattern, whatever the period."""
 _ROUND_OFF = 1e-7
+_WHOLE = 1e-12
+"""Within this share of its length, a run holds whole cycles."""
 _BY_CHANCE = 4
-"""So few customers may well be as many in every replication."""
+"""So few customers or polls may well be as many in every replication."""
 
 
 def moves_in_step(sample: Sample) -> bool:
-    """Whether a queue serves nearly the same number in every replication."""
+    """Whether a queue's services, or the fixed-time visits, keep one pace in every replication."""
     served = np.array([one.counts["departures"] for one in sample.tallies])
-    return bool(((served.std(axis=0) < 1) & (served.min(axis=0) > _BY_CHANCE)).any())
+    return _are_nearly_equal(served) or _cuts_a_timetable(sample)
+
+
+def _cuts_a_timetable(sample: Sample) -> bool:
+    scenario = sample.scenario
+    if not any(queue.rule.stays for queue in scenario.queues):
+        return False
+    if cycle := scenario.fixed_cycle:
+        return abs(math.remainder(sample.duration, cycle)) > _WHOLE * sample.duration
+    return _are_nearly_equal(np.array([sums_of(one)["polls"] for one in sample.tallies]))
+
+
+def _are_nearly_equal(counts: np.ndarray) -> bool:
+    """Whether some column is nearly the same in every replication."""
+    return bool(((counts.std(axis=0) < 1) & (counts.min(axis=0) > _BY_CHANCE)).any())
 
 
 def end_effects(
