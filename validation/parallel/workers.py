@@ -129,8 +129,16 @@ def open_workers(jobs: int | None, scheduler: Any, progress: Progress) -> Iterat
                 initargs=(os.getpid(),),
                 env=dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1"),
             )
+            stack.callback(_await_feeders, set(threading.enumerate()))
             stack.callback(pool.shutdown, kill_workers=True)  # for which loky needs psutil
             yield Workers(pool, count, progress)
+
+
+def _await_feeders(older: set[threading.Thread]) -> None:
+    """Wait for loky's thread that frees a pool's semaphores; an exit amid that reports a leak."""
+    for thread in set(threading.enumerate()) - older:
+        if thread.name == "QueueFeederThread":
+            thread.join(timeout=1)  # it may be stuck writing to a worker that was killed
 
 
 def _follow_parent(parent: int) -> None:
