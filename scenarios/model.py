@@ -239,14 +239,14 @@ class Scenario:
             if self.queues[entry.queue].rule.stays
         )
 
+    @property
+    def has_fixed_time_visits(self) -> bool:
+        return any(queue.rule.stays for queue in self.queues)
+
     @cached_property
     def has_equal_empty_cycles(self) -> bool:
         """Whether a server in an empty system keeps to a fixed order with constant switchovers."""
-        if (
-            self.idle == "stop"
-            or self.routing_rule
-            or any(queue.rule.stays for queue in self.queues)
-        ):
+        if self.idle == "stop" or self.routing_rule or self.has_fixed_time_visits:
             return False
         return all(len(e.legs) == 1 and e.legs[0].time.constant is not None for e in self.entries)
 

@@ -66,7 +66,7 @@ def poll_rate(scenario: Scenario) -> float:
     """Of the polls that cannot be skipped, because empty cycles are not all alike."""
     if scenario.empty_cycle == 0 or scenario.idle == "stop" or scenario.has_equal_empty_cycles:
         return 0.0
-    stays = any(queue.rule.stays for queue in scenario.queues)
+    stays = scenario.has_fixed_time_visits
     moving = scenario.servers if stays else max(scenario.servers - scenario.load, 0)
     return len(scenario.entries) * moving / scenario.empty_cycle
 

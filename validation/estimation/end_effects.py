@@ -3,37 +3,40 @@
 Replications that move in step all cut it at the same point, so their spread does not show that error.
 """
 
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from pollsim.scenarios.clock import nearest
+from pollsim.scenarios.model import Scenario
 from pollsim.sim.replication import Replication
+from pollsim.sim.tally import Tally
 from pollsim.validation.estimation.estimates import Measures, Sample, measures_of, sums_of
 
 _CUTS = 24
 _GOLDEN = (5**0.5 - 1) / 2
 """Its multiples fall on all phases of a pattern, whatever the period."""
 _ROUND_OFF = 1e-7
-_WHOLE = 1e-12
-"""Within this share of its length, a run holds whole cycles."""
 _BY_CHANCE = 4
 """So few customers or polls may well be as many in every replication."""
 
 
-def moves_in_step(sample: Sample) -> bool:
-    """Whether a queue's services, or the fixed-time visits, keep one pace in every replication."""
+def moves_in_step(sample: Sample, counted: Scenario) -> bool:
+    """Whether a queue's services, or the fixed-time visits, keep one pace in every replication.
+
+    `counted` is the scenario with its times in steps.
+    """
     served = np.array([one.counts["departures"] for one in sample.tallies])
-    return _are_nearly_equal(served) or _cuts_a_timetable(sample)
+    return _are_nearly_equal(served) or _cuts_a_timetable(sample.tallies, counted)
 
 
-def _cuts_a_timetable(sample: Sample) -> bool:
-    scenario = sample.scenario
-    if not any(queue.rule.stays for queue in scenario.queues):
+def _cuts_a_timetable(tallies: Sequence[Tally], counted: Scenario) -> bool:
+    if not counted.has_fixed_time_visits:
         return False
-    if cycle := scenario.fixed_cycle:
-        return abs(math.remainder(sample.duration, cycle)) > _WHOLE * sample.duration
-    return _are_nearly_equal(np.array([sums_of(one)["polls"] for one in sample.tallies]))
+    if counted.fixed_cycle:
+        return bool(tallies[0].slots % nearest(counted.fixed_cycle))
+    polls = np.array([one.counts["polls"][: len(counted.queues)] for one in tallies])
+    return _are_nearly_equal(np.column_stack([polls, polls.sum(axis=1)]))
 
 
 def _are_nearly_equal(counts: np.ndarray) -> bool:

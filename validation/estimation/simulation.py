@@ -86,7 +86,7 @@ def run_simulation(
         runs.extend(more)
         sample = Sample(scenario, runs.tallies, settings.confidence, plan.steps, runs.pooled)
         sample.correct(runs.corrections())
-        if moves_in_step(sample):
+        if moves_in_step(sample, counted):
             progress.begin("Measuring the effect of the run's ends")
             warmed_up = partial(runner.helper, warmup=warmup)
             sample.end_effects = end_effects(sample, warmed_up, clock.period, plan.steps.length)
