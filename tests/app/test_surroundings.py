@@ -66,8 +66,8 @@ def test_many_names_do_not_overlap_and_none_is_drawn_as_boxes():
 
 
 def test_latex_gets_no_character_that_pdflatex_lacks():
-    text = document.latex(View("t", ["Łódź", "λ", "東"], []))
-    assert r"Łódź & $\lambda$ & \ifdefined\Umathchar 東\else{[U+6771]}\fi{}" in text
+    text = document.latex(View("t", ["Łódź", "λ", "\N{MICRO SIGN}s", "東"], []))
+    assert r"Łódź & $\lambda$ & $\mu$s & \ifdefined\Umathchar 東\else{[U+6771]}\fi{}" in text
 
 
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
