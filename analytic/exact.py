@@ -16,6 +16,7 @@ from pollsim.analytic.numerics.transforms import Work
 from pollsim.scenarios.errors import TooLargeError
 from pollsim.scenarios.features import DESCRIBED_DISCIPLINES, OPEN_SOURCES, TRACES, Coverage
 from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.moments import cv_of
 from pollsim.scenarios.notices import Kind, Notice
 
 _MANY = 50
@@ -130,8 +131,8 @@ def _with_tails(means: Means, solution: Solution, work: Work) -> Solution:
     if seconds is not None:
         shares = means.scenario.traffic.rates / means.scenario.traffic.rates.sum()
         ratios = np.append(seconds / means.waits**2, shares @ seconds / (shares @ means.waits) ** 2)
-        for answer, ratio in zip([*solution.queues, solution.overall], ratios, strict=True):
-            answer.measures["wait_cv"] = math.sqrt(max(ratio - 1, 0))
+        for answer, cv in zip([*solution.queues, solution.overall], cv_of(ratios), strict=True):
+            answer.measures["wait_cv"] = float(cv)
     found = tails.tails_of(means, seconds, work)
     for answer, wait, sojourn in zip(solution.queues, found.wait, found.sojourn, strict=True):
         for name, tail in (("wait", wait), ("sojourn", sojourn)):

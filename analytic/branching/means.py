@@ -1,6 +1,5 @@
 """Mean waits, and the variance of the cycle."""
 
-import math
 from functools import cache
 
 import numpy as np
@@ -18,6 +17,7 @@ from pollsim.scenarios.features import (
     Feature,
 )
 from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.moments import cv_of
 
 COVERAGE = Coverage(
     "Bernoulli or Poisson arrivals, and exhaustive service or a gate alone",
@@ -78,4 +78,5 @@ class Means:
             [ratio for ratio, own in zip(ratios, scenario.order, strict=True) if own == queue]
             for queue in range(len(scenario.queues))
         ]
-        return [math.sqrt(max(sum(each) / len(each) - 1, 0)) for each in (*groups, ratios)]
+        averages = np.array([sum(each) / len(each) for each in (*groups, ratios)])
+        return list(cv_of(averages).tolist())

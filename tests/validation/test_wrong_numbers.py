@@ -81,6 +81,27 @@ def test_and_fixed_time_visits_in_a_random_order(count):
     assert abs(row.value - 20) <= row.half_width < 0.2
 
 
+@pytest.mark.parametrize(("switchover", "count"), [(0.37, 3), (0.7, 3), (2.9, 7)])
+def test_a_constant_cycle_has_no_variation(switchover, count):
+    """Services take no time, so each cycle is the sum of the switchovers."""
+    data = continuous(queue(poisson(0.03), 0, "gated", switchover=switchover, count=count))
+    for result in (pollsim.solve(data, "exact"), pollsim.simulate(data, duration=2000)):
+        assert {row.value for row in result.rows if row.measure == "cycle_cv"} == {0}
+
+
+def test_nor_has_a_timetable_over_many_replications():
+    result = pollsim.simulate("junction", duration=9000, replications=500)
+    assert result.row("cycle_cv")[3:5] == (0, 0)
+
+
+def test_but_a_slight_variation_is_kept():
+    """A uniform time has the standard deviation (high - low) / sqrt(12)."""
+    switchover = {"type": "uniform", "low": 9999.5, "high": 10_000.5}
+    data = continuous(queue(poisson(1e-4), 0, "gated", switchover=switchover))
+    for result in (pollsim.solve(data, "exact"), pollsim.simulate(data, duration=1e7)):
+        assert result.value("cycle_cv") == pytest.approx(1e-4 / np.sqrt(12), rel=0.02)
+
+
 ERLANG = renewal("erlang", mean=10, phases=2)
 
 

@@ -21,6 +21,7 @@ from pollsim.scenarios.measures import (
     unit_factor,
 )
 from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.moments import cv_of
 from pollsim.scenarios.ticks import Steps
 from pollsim.scenarios.traffic import Flow
 from pollsim.sim.tally import Tally
@@ -222,7 +223,7 @@ def measures_of(sums: dict[str, Floats], step: float) -> Measures:
         found = {f"{name}_mean": sums[f"{name}_sum"] / sums[name] for name in KINDS}
         for name in ("wait", "cycle"):
             ratio = sums[f"{name}_squares"] / sums[name] / found[f"{name}_mean"] ** 2
-            found[f"{name}_cv"] = np.sqrt(np.maximum(ratio - 1, 0))
+            found[f"{name}_cv"] = cv_of(ratio)
         found |= {
             "length_mean": sums["length_sum"] / sums["slots"],
             "arrival_rate": sums["arrivals"] / sums["slots"] / step,
