@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
 
 from pollsim.analytic.method import Answer, Solution
-from pollsim.analytic.numerics import pmf
+from pollsim.analytic.numerics import pmf, tail_functions
 from pollsim.scenarios.clock import tidy
 from pollsim.scenarios.measures import QUANTILES, SERVER_MEASURES, unit_factor
 from pollsim.scenarios.model import Scenario
@@ -19,8 +20,14 @@ def in_unit(solution: Solution, slot: float) -> Solution:
     def converted(measures: dict[str, float]) -> dict[str, float]:
         return {name: value * unit_factor(name, slot) for name, value in measures.items()}
 
+    rescaled = cache(lambda tail: tail.in_unit(slot))  # equal queues go on sharing theirs
+
+    def in_new_unit(answer: Answer) -> Answer:
+        tails = {name: rescaled(tail) for name, tail in answer.tails.items()}
+        return Answer(converted(answer.measures), answer.distributions, tails)
+
     queues, classes, (overall,) = (
-        [Answer(converted(answer.measures), answer.distributions) for answer in answers]
+        list(map(in_new_unit, answers))
         for answers in (solution.queues, solution.classes, [solution.overall])
     )
     details = solution.details.copy()
@@ -64,16 +71,17 @@ def _is_regular(scenario: Scenario) -> bool:
 
 
 def _over(derived: Answer, own: Answer) -> Answer:
-    return Answer(derived.measures | own.measures, derived.distributions | own.distributions)
+    return Answer(
+        derived.measures | own.measures,
+        derived.distributions | own.distributions,
+        derived.tails | own.tails,
+    )
 
 
 def with_moments(answer: Answer, solution: Solution) -> Answer:
-    """With the means, CVs and quantiles of its distributions.
-
-    A smooth one is too coarse for moments. Its quantiles are read between its steps, and not beyond.
-    """
+    """With the means, CVs and quantiles of its distributions."""
     found, step = {}, solution.step
-    for name in () if solution.is_smooth else ("wait", "cycle"):
+    for name in ("wait", "cycle"):
         if (distribution := answer.distributions.get(name)) is not None:
             found[f"{name}_mean"] = step * (mean := pmf.mean(distribution))
             if mean > 0:
@@ -81,13 +89,9 @@ def with_moments(answer: Answer, solution: Solution) -> Answer:
     if (distribution := answer.distributions.get("waiting_at_poll")) is not None:
         found["length_at_poll"] = pmf.mean(distribution)
     if (distribution := answer.distributions.get("wait")) is not None:
-        below = np.cumsum(distribution)
         for name, level in QUANTILES.items():
-            if not solution.is_smooth:
-                found[name] = tidy(step * pmf.quantile(distribution, level))
-            elif level < below[-2]:
-                found[name] = step * float(np.interp(level, below, np.arange(len(below))))
-    return Answer(found | answer.measures, answer.distributions)
+            found[name] = tidy(step * pmf.quantile(distribution, level))
+    return replace(answer, measures=found | answer.measures)
 
 
 def _with_consequences(scenario: Scenario, index: int, answer: Answer) -> Answer:
@@ -109,7 +113,7 @@ def _with_consequences(scenario: Scenario, index: int, answer: Answer) -> Answer
             known.setdefault("utilization", known["throughput"] * service / scenario.servers)
         if "sojourn_mean" in known:
             known.setdefault("length_mean", known["throughput"] * known["sojourn_mean"])
-    return Answer(known, answer.distributions)
+    return replace(answer, measures=known)
 
 
 def _with_visits(scenario: Scenario, index: int, answer: Answer, polls: float) -> Answer:
@@ -120,7 +124,7 @@ def _with_visits(scenario: Scenario, index: int, answer: Answer, polls: float) -
         between_polls = known["cycle_mean"] / (polls if scenario.routing is None else 1)
         known.setdefault("visit_mean", between_polls * known["utilization"])
         known.setdefault("intervisit_mean", between_polls - known["visit_mean"])
-    return Answer(known, answer.distributions)
+    return replace(answer, measures=known)
 
 
 def _pooled(queues: Sequence[Answer], polls: list[float] | None, solution: Solution) -> Answer:
@@ -157,4 +161,9 @@ def _pooled(queues: Sequence[Answer], polls: list[float] | None, solution: Solut
         for name, weight in (("wait", served), ("sojourn", served), ("cycle", polls))
         if weight and all(name in answer.distributions for answer in queues)
     }
-    return with_moments(Answer(measures, distributions), solution)
+    tails = {
+        name: tail_functions.mixture(served, [answer.tails[name] for answer in queues])
+        for name in ("wait", "sojourn")
+        if served and all(name in answer.tails for answer in queues)
+    }
+    return with_moments(Answer(measures, distributions, tails), solution)

@@ -25,11 +25,13 @@ class MethodDetails(TypedDict, total=False):
     passes: list[dict[str, float]]
     """The measures after each pass of `jou`."""
     inversion_error: float
-    """A bound on the absolute error of any chance in its distributions."""
+    """The largest estimated error of any chance in its distributions."""
+    tail_errors: dict[str, dict[str, float]]
+    """By queue and measure, the estimated absolute error of each quantile and tail chance."""
     truncation: list[int | None]
     """For each queue without a buffer limit, the length at which `markov` cut it."""
     truncation_error: float
-    """The most that the last growth of the cut changed a mean, relative to it."""
+    """The estimated relative error that the cuts leave in a mean."""
     grid_slot: float
     grid_error: float
     measured_error: MeasuredError

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from pollsim.analytic.branching.means import Means, is_branching
 from pollsim.analytic.conservation import conservation_law, has_finite_variances
 from pollsim.analytic.details import MethodDetails
 from pollsim.analytic.method import Answer, Gives, Imposed, Method, Options, Solution, require
-from pollsim.analytic.numerics.transforms import Work
+from pollsim.analytic.numerics.budget import SECOND, OverBudget, limited, work_left
 from pollsim.scenarios.errors import TooLargeError
 from pollsim.scenarios.features import DESCRIBED_DISCIPLINES, OPEN_SOURCES, TRACES, Coverage
 from pollsim.scenarios.model import Scenario
@@ -21,7 +20,8 @@ from pollsim.scenarios.notices import Kind, Notice
 
 _MANY = 50
 _QUICK_WORK, _MOST_ROUTED = 3e7, 60
-_QUICK_TAILS, _AMPLE_TAILS = 2e7, 2e8
+_WORK_ON_TAILS = 20 * SECOND
+"""On a smaller budget, the distributions get half of what is left."""
 _WARNED_ERROR = 5e-3
 _NEED = (
     "Bernoulli or Poisson arrivals, and either exhaustive service or a gate alone at each queue, or "
@@ -70,7 +70,7 @@ def conditions(scenario: Scenario) -> None:
         raise TooLargeError(f"under routing it takes up to {_MOST_ROUTED} queues or classes")
 
 
-def solve(scenario: Scenario, options: Options, tail_work: float = _AMPLE_TAILS) -> Solution:
+def solve(scenario: Scenario, options: Options) -> Solution:
     """The mean cycle always; mean waits where the queues branch or are alike."""
     count = len(scenario.queues)
     columns = [Answer() for _ in scenario.columns]
@@ -101,12 +101,14 @@ def solve(scenario: Scenario, options: Options, tail_work: float = _AMPLE_TAILS)
     ):
         answer.measures["cycle_cv"] = cv
     if tails.COVERAGE.includes(scenario) and means.waits.min() > 0:
+        work = min(work_left() / 2, _WORK_ON_TAILS)
         try:
-            return _with_tails(means, solution, Work(tail_work))
-        except TooLargeError as error:
-            cure = "; ask for it by name" if tail_work < _AMPLE_TAILS else ""
-            text = f"no distribution of the wait is given: {error}{cure}"
-            return replace(solution, warnings=(Notice(text, Kind.PARTIAL_ANSWER),))
+            with limited(work):
+                return _with_tails(means, solution)
+        except OverBudget:
+            text = "no distribution of the wait is given: its transforms take too long to evaluate"
+            cure = "; name it with --method to allow more work" if work < _WORK_ON_TAILS else ""
+            return replace(solution, warnings=(Notice(text + cure, Kind.PARTIAL_ANSWER),))
     return solution
 
 
@@ -125,29 +127,22 @@ def _by_conservation(scenario: Scenario, solution: Solution) -> Solution:
     return solution
 
 
-def _with_tails(means: Means, solution: Solution, work: Work) -> Solution:
+def _with_tails(means: Means, solution: Solution) -> Solution:
     """The variances stay in the solution even if the distributions then take too long."""
-    seconds = tails.second_moments(means, work)
+    seconds = tails.second_moments(means)
     if seconds is not None:
         shares = means.scenario.traffic.rates / means.scenario.traffic.rates.sum()
         ratios = np.append(seconds / means.waits**2, shares @ seconds / (shares @ means.waits) ** 2)
         for answer, cv in zip([*solution.queues, solution.overall], cv_of(ratios), strict=True):
             answer.measures["wait_cv"] = float(cv)
-    found = tails.tails_of(means, seconds, work)
+    found = tails.tails_of(means, seconds)
     for answer, wait, sojourn in zip(solution.queues, found.wait, found.sojourn, strict=True):
-        for name, tail in (("wait", wait), ("sojourn", sojourn)):
-            answer.distributions[name] = -np.diff(tail, prepend=1, append=0)
-    warnings = []
-    if found.error > _WARNED_ERROR:
-        text = f"the chances in its distributions may be off by {found.error:.1g}"
+        answer.tails.update(wait=wait, sojourn=sojourn)
+    error, warnings = max(tail.largest_error for tail in {*found.wait, *found.sojourn}), []
+    if error > _WARNED_ERROR:
+        text = f"the chances in its distributions may be off by {error:.1g}"
         warnings.append(Notice(text, Kind.RESOLUTION))
-    return replace(
-        solution,
-        step=found.step,
-        is_smooth=means.scenario.is_continuous or found.step > 1,
-        details=MethodDetails(inversion_error=found.error),
-        warnings=tuple(warnings),
-    )
+    return replace(solution, details=MethodDetails(inversion_error=error), warnings=tuple(warnings))
 
 
 METHOD = Method(
@@ -157,6 +152,5 @@ METHOD = Method(
     solve,
     too_slow,
     options=("means_only",),
-    quick_solver=partial(solve, tail_work=_QUICK_TAILS),
     gives=(Gives.MEANS, Gives.CYCLE, Gives.CYCLE_CV, Gives.WAITS, Gives.SOJOURNS, Gives.AT_POLL),
 )

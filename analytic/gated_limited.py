@@ -24,6 +24,7 @@ from pollsim.analytic.method import (
     require_switchovers,
 )
 from pollsim.analytic.numerics import pmf
+from pollsim.analytic.numerics.budget import CALL, MULTIPLICATION, spend
 from pollsim.analytic.numerics.counting import Counts
 from pollsim.analytic.numerics.iteration import iterate
 from pollsim.scenarios.arrays import Floats
@@ -86,6 +87,7 @@ def left_behind(group: Floats, limit: int, algebra: pmf.Algebra) -> Floats:
         raise UnstableError("a cycle brings as many jobs as the limit lets be served")
     size = 4 * len(group)
     while size * len(group) < _MOST_BAND_ENTRIES:
+        spend(size * len(group) * (10 + limit) + 50 * CALL, memory=32 * size * len(group))
         band = np.repeat(-group[:, None], size, axis=1)
         band[limit] += 1
         from_empty = np.pad(group[limit + 1 :], (0, size))[:size]
@@ -102,6 +104,7 @@ def served_given(station: Station, left: Floats, cycle: Floats) -> Floats:
     """Entry [m, j]: the chance that j jobs are served after a cycle of m slots (eqs. 14, 16)."""
     groups = station.arrivals.given(len(cycle))
     most = min(station.limit, len(left) + groups.shape[1])
+    spend(len(cycle) * most * (min(most, len(left)) + 5), memory=16 * len(cycle) * most)
     served = np.zeros((len(cycle), most + 1))
     for old, chance in enumerate(left[:most]):
         new = groups[:, : most - old]
@@ -126,6 +129,9 @@ def independent_work(
             longest, algebra.times(algebra.compound(jobs[-1], unit), station.count)
         )
     size = fft.next_fast_len(max(len(longest), *map(len, units)) + 1, real=True)
+    counts = sum(jobs.shape[1] for jobs in served)
+    each_length = 5 * len(stations) + MULTIPLICATION * counts
+    spend(size * (30 * counts + np.count_nonzero(cycle) * each_length), memory=8 * size * counts)
     powers = [
         fft.rfft(unit, size) ** np.arange(jobs.shape[1])[:, None]
         for jobs, unit in zip(served, units, strict=True)
@@ -170,6 +176,7 @@ def waiting_time(station: Station, left: Floats, cycle: Floats, algebra: pmf.Alg
         raise TooLargeError(
             "the waits reach too far to compute; choose a coarser slot with the key 'slot'"
         )
+    spend(2 * groups.size * len(left), memory=16 * len(groups) * rounds * limit)
     ahead = np.zeros((len(groups), rounds * limit))
     for new, chances in enumerate(groups.T):
         ahead[:, new : new + len(left)] += np.outer(chances, left)

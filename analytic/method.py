@@ -2,13 +2,14 @@
 
 import numbers
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from enum import Enum, auto
 from typing import Any
 
 import numpy as np
 
 from pollsim.analytic.details import MethodDetails
+from pollsim.analytic.numerics.tail_functions import TailFunction
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.errors import ConvergenceError, InputError, NoAnswerError, NotApplicableError
 from pollsim.scenarios.features import Coverage
@@ -55,6 +56,9 @@ class Answer:
 
     measures: dict[str, float] = field(default_factory=dict)
     distributions: dict[str, Floats] = field(default_factory=dict)
+    """The chances of 0, 1, 2, ... customers, or steps of time."""
+    tails: dict[str, TailFunction] = field(default_factory=dict)
+    """The distributions of times that are given as functions."""
 
 
 class Imposed(Enum):
@@ -81,9 +85,8 @@ class Gives(Enum):
 class Solution:
     """What a method says about a scenario.
 
-    The distributions of times are on multiples of `step`. If they are `is_smooth`, each chance stands for
-    the whole step that ends there. `grid_error` is the relative error that a grid or a truncation may
-    have left in the measures.
+    The distributions of times are on multiples of `step`. `grid_error` is the relative error that a grid
+    or a truncation may have left in the measures.
     """
 
     queues: Sequence[Answer]
@@ -95,7 +98,6 @@ class Solution:
     step: float = 1.0
     grid_error: float = 0.0
     classes: Sequence[Answer] = ()
-    is_smooth: bool = False
 
     def by_name(self, scenario: Scenario) -> Iterator[tuple[str, Answer]]:
         """Each queue, followed by its classes if they have answers, and then all queues together."""
@@ -110,7 +112,7 @@ class Method:
 
     `conditions` raises NotApplicableError, with the reason, if a scenario within its coverage still
     does not fit. `too_slow` may give a reason to run the method only when it is asked for by name.
-    Where the work shows only on the way, a `quick_solver` gives up after a few seconds' worth.
+    That only saves time: a method that was not named also runs on a budget, which its loops check.
     Where it is `needless`, because another gives the same, it too runs only by name.
     All get the scenario with its slot as the unit of time, or else in continuous time.
     """
@@ -121,12 +123,8 @@ class Method:
     solver: Callable[[Scenario, Options], Solution]
     too_slow: Callable[[Scenario], str | None] = lambda _: None
     options: tuple[str, ...] = ()
-    quick_solver: Callable[[Scenario, Options], Solution] | None = None
     gives: tuple[Gives, ...] = (Gives.MEANS,)
     needless: Callable[[Scenario], bool] = lambda _: False
-
-    def quickly(self) -> "Method":
-        return replace(self, solver=self.quick_solver or self.solver)
 
     def check(self, scenario: Scenario) -> None:
         self.coverage.require(scenario)

@@ -5,9 +5,13 @@ The names in `__all__` are the public interface. They are imported on first use,
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
 
+# `python -m pollsim` runs this file while the current folder is still first on the import path. So
+# it imports only what Python has already loaded, and `typing` is not among that.
+TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from pollsim._fitting import fit
     from pollsim._recording import record
     from pollsim._runs import compare, simulate, solve
@@ -177,7 +181,7 @@ _MODULES = {
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> "Any":
     if name == "__version__":
         return import_module("importlib.metadata").version("pollsim")
     if name not in __all__:

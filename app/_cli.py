@@ -10,6 +10,7 @@ from contextlib import suppress
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 import pollsim
 from pollsim._flags import (
@@ -44,6 +45,17 @@ app = typer.Typer(
 )
 
 
+class _Command(TyperCommand):
+    """A flag that takes one value keeps the last, as usual, but not in silence."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        _, _, used = self.make_parser(ctx).parse_args(args=list(args))
+        for flag in dict.fromkeys(used):
+            if used.count(flag) > 1 and not flag.multiple and not getattr(flag, "is_flag", False):
+                _tell(f"warning: {flag.opts[0]} takes one value, and only the last one is used")
+        return super().parse_args(ctx, args)
+
+
 def _print_version(asked: bool) -> None:
     if asked:
         _print(pollsim.__version__)
@@ -62,14 +74,14 @@ def _about(
     """
 
 
-@app.command()
+@app.command(cls=_Command)
 @with_flags(SIMULATION, TRANSIENT, OUT)
 def simulate(file: File, shape: Shape = Format.table, **flags: Any) -> None:
     """Estimate every measure by simulation, with confidence intervals."""
     _run(pollsim.simulate, file, shape, progress=True, **flags)
 
 
-@app.command()
+@app.command(cls=_Command)
 @with_flags(REPLICATION, SEED, PYTHON, OUT)
 def record(
     file: File,
@@ -81,21 +93,21 @@ def record(
     _run(pollsim.record, file, shape, duration=duration, progress=True, **flags)
 
 
-@app.command()
+@app.command(cls=_Command)
 @with_flags(METHODS, MEASURE, PYTHON, OUT)
 def solve(file: File, shape: Shape = Format.table, **flags: Any) -> None:
     """Apply analytic methods; by default every one that applies."""
     _run(pollsim.solve, file, shape, progress=True, **flags)
 
 
-@app.command()
+@app.command(cls=_Command)
 @with_flags(METHODS, SIMULATION, OUT)
 def compare(file: File, shape: Shape = Format.table, **flags: Any) -> None:
     """Simulate and solve, side by side, with relative errors."""
     _run(pollsim.compare, file, shape, progress=True, **flags)
 
 
-@app.command()
+@app.command(cls=_Command)
 @with_flags(METHODS, SIMULATION, OUT, SCHEDULER)
 def sweep(
     file: File, vary: Annotated[list[str], VARY], shape: Shape = Format.table, **flags: Any
@@ -104,7 +116,7 @@ def sweep(
     _run(pollsim.sweep, file, shape, vary=vary, progress=True, **flags)
 
 
-@app.command()
+@app.command(cls=_Command)
 @with_flags(BUDGET, METHOD_OPTIONS, SIMULATION, SCHEDULER)
 def stress(
     file: File,
@@ -118,7 +130,7 @@ def stress(
     _run(pollsim.stress, file, shape, vary=vary, method=method, out=out, progress=True, **flags)
 
 
-@app.command()
+@app.command(cls=_Command)
 @with_flags(DESIGN, BUDGET, SIMULATION, OUT, SCHEDULER)
 def optimize(
     file: File,
@@ -131,7 +143,7 @@ def optimize(
     _run(pollsim.optimize, file, shape, minimize=minimize, vary=vary, progress=True, **flags)
 
 
-@app.command()
+@app.command(cls=_Command)
 @with_flags(STUDY, SEED, JOBS, SCHEDULER)
 def reproduce(
     papers: Annotated[
@@ -157,7 +169,7 @@ def reproduce(
         raise typer.Exit(1)
 
 
-@app.command()
+@app.command(cls=_Command)
 @with_flags(FIT, OUT)
 def fit(
     file: Annotated[str, typer.Argument(help="Measured data: text, gzipped text or .xlsx.")],
@@ -181,7 +193,7 @@ def fit(
     _run(pollsim.fit, file, shape, progress=True, **flags)
 
 
-@app.command()
+@app.command(cls=_Command)
 def examples(name: Annotated[str | None, typer.Argument(help="Print this one.")] = None) -> None:
     """List the bundled scenarios, or print one."""
     if name is None:

@@ -29,7 +29,9 @@ def _flag(
 SEED = [_flag("seed", int, "Seed of every random stream (default 1).", "S")]
 JOBS = [_flag("jobs", int, "Cores to use (default: all). Never changes a result.", "J")]
 PYTHON = [_flag("allow_python", bool, "Run the Python files that the scenario or study names.")]
-MEASURE = [_flag("measure", str, "What to look at, such as wait_p99.9 or sojourn_over_20.", "NAME")]
+MEASURE = [
+    _flag("measure", list[str], "What to look at, such as wait_p99.9; may be repeated.", "NAME")
+]
 SIMULATION = [
     _flag("engine", str, "fast (default) or simpy; both give the same numbers.", "NAME"),
     _flag("duration", str, "Measured time of one replication (default: chosen).", "T"),

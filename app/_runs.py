@@ -1,5 +1,6 @@
 """Simulate and solve one scenario. Each function imports what it needs when it is called."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from pollsim._arguments import (
@@ -11,7 +12,7 @@ from pollsim._arguments import (
     written,
 )
 from pollsim.scenarios.files.reading import ScenarioLike, load_scenario
-from pollsim.validation.options import job_count, measure_option
+from pollsim.validation.options import job_count, measures_option
 from pollsim.validation.parallel.progress import Progress
 from pollsim.validation.results import Result
 
@@ -32,7 +33,7 @@ def simulate(
     warmup: float | str | None = None,
     replications: int = 20,
     precision: float | None = None,
-    measure: str | None = None,
+    measure: str | Sequence[str] | None = None,
     time_budget: float = 120.0,
     confidence: float = 0.95,
     seed: int = 1,
@@ -65,7 +66,7 @@ def simulate(
     replications : int
     precision : float, optional
         Run until `measure` has this relative half-width at every queue.
-    measure : str, optional
+    measure : str or list of str, optional
         What `precision` and the figures look at; by default "wait_mean". One such as "wait_p99.9" or
         "sojourn_over_20" is added to the rows.
     time_budget : float
@@ -81,7 +82,7 @@ def simulate(
         Whether control variates narrow the mean wait, sojourn and length. By default they do, unless
         `slots` or `duration` is given.
     allow_python : bool
-        Let the scenario run the Python files that it names.
+        Let the scenario, or the settings of a saved result, run the Python files that they name.
     transient : int, optional
         Cut the time from 0 to `duration` into so many windows, and estimate the measures in each.
 
@@ -127,7 +128,7 @@ def solve(
     correlation_weight: float | None = None,
     passes: int | None = None,
     means_only: bool = False,
-    measure: str | None = None,
+    measure: str | Sequence[str] | None = None,
     allow_python: bool = False,
 ) -> Result:
     """Apply analytic methods.
@@ -150,8 +151,8 @@ def solve(
         For jou: the most passes; 0 is the urn stage. By default it goes on until it settles.
     means_only : bool
         For exact: leave out the variances and distributions, which may take a second or two.
-    measure : str, optional
-        One to add to the rows, such as "wait_p99.9" or "sojourn_over_20".
+    measure : str or list of str, optional
+        Measures to add to the rows, such as "wait_p99.9" or "sojourn_over_20".
     allow_python : bool
         As in `simulate`.
 
@@ -172,13 +173,13 @@ def solve(
     >>> round(pollsim.solve(md1, "exact").value("wait_mean"), 6)
     0.5
     """
-    choices, more = options_among(locals()), [] if measure is None else [measure_option(measure)]
+    choices, more = options_among(locals()), measures_option(measure)
     with Progress(progress) as bar:
         system = load_scenario(scenario, allow_python=allow_python)
         from pollsim.validation.comparison.choosing import chosen
         from pollsim.validation.comparison.solving import run_solve
 
-        methods, folder = chosen(method), folder_of(out)
+        methods, folder = chosen(method, allow_python), folder_of(out)
         return written(run_solve(system, methods, choices, bar, more), folder, bar)
 
 
@@ -200,7 +201,7 @@ def compare(
     warmup: float | str | None = None,
     replications: int = 20,
     precision: float | None = None,
-    measure: str | None = None,
+    measure: str | Sequence[str] | None = None,
     time_budget: float = 120.0,
     confidence: float = 0.95,
     seed: int = 1,
@@ -247,6 +248,6 @@ def compare(
         from pollsim.validation.comparison.choosing import chosen
         from pollsim.validation.comparison.compare import run_comparison
 
-        methods, folder = chosen(method), folder_of(out)
+        methods, folder = chosen(method, allow_python), folder_of(out)
         result, _ = run_comparison(system, methods, choices, settings, job_count(jobs), bar)
         return written(result, folder, bar)

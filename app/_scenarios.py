@@ -1,7 +1,7 @@
 """Build a scenario from typed objects, change one, or look at the bundled ones."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, overload
+from typing import Any, cast, overload
 
 from pollsim.scenarios.clock import TimeKind
 from pollsim.scenarios.files.reading import ScenarioLike, example_files, load_scenario
@@ -13,10 +13,17 @@ from pollsim.scenarios.variation import read_point, varied
 from pollsim.validation.options import named_option
 
 
+class _NotGiven(str):
+    """A default that can be told from the same word when the caller passes it."""
+
+
+_SLOTTED = cast(TimeKind, _NotGiven("slotted"))
+
+
 def build_scenario(
     queues: Sequence[Queue | Mapping[str, Any]],
     *,
-    time: TimeKind = "slotted",
+    time: TimeKind = _SLOTTED,
     unit: str | None = None,
     slot: float | str | None = None,
     ties: Ties = "arrival-first",
@@ -68,9 +75,10 @@ def build_scenario(
     >>> round(pollsim.solve(mm1, "exact").value("wait_mean"), 6)
     0.25
     """
-    clock = {"time": time, "unit": unit, "slot": slot}
-    keys: dict[str, Any] = {"ties": ties, "order": order, "routing": routing, "title": title}
+    clock = {"time": None if time is _SLOTTED else time, "unit": unit, "slot": slot}
+    keys: dict[str, Any] = {"order": order, "routing": routing, "title": title}
     keys |= {"idle": idle, "skip_empty": skip_empty, "servers": servers}
+    keys["ties"] = None if ties == "arrival-first" else ties
     return load_scenario({"queue": queues, **clock, **keys})
 
 

@@ -46,7 +46,7 @@ def sweep(
     warmup: float | str | None = None,
     replications: int = 20,
     precision: float | None = None,
-    measure: str | None = None,
+    measure: str | Sequence[str] | None = None,
     time_budget: float = 120.0,
     confidence: float = 0.95,
     seed: int = 1,
@@ -123,7 +123,7 @@ def stress(
     warmup: float | str | None = None,
     replications: int = 20,
     precision: float | None = None,
-    measure: str | None = None,
+    measure: str | Sequence[str] | None = None,
     time_budget: float = 120.0,
     confidence: float = 0.95,
     seed: int = 1,
@@ -199,7 +199,7 @@ def optimize(
     warmup: float | str | None = None,
     replications: int = 20,
     precision: float | None = None,
-    measure: str | None = None,
+    measure: str | Sequence[str] | None = None,
     time_budget: float = 120.0,
     confidence: float = 0.95,
     seed: int = 1,
@@ -283,4 +283,4 @@ def _job(scenario: ScenarioLike, method: "MethodsLike", arguments: Mapping[str, 
 
     settings, choices = settings_among(arguments), options_among(arguments)
     system = load_scenario(scenario, allow_python=arguments["allow_python"])
-    return Job(system, chosen(method), choices, settings)
+    return Job(system, chosen(method, arguments["allow_python"]), choices, settings)

@@ -13,7 +13,7 @@ import time
 from functools import partial
 
 import numpy as np
-from accuracy_tables import ROOT, SAVED, measured_code, refined_table, write_docs
+from accuracy_tables import ROOT, SAVED, measured_code, refined_table, sample_answers, write_docs
 
 import pollsim
 from pollsim.analytic.methods import METHODS
@@ -109,16 +109,13 @@ def summary(answers, measures):
 
 
 def main(seed, count, names):
-    saved = {"seed": seed, "code": measured_code(), "families": {}}
+    saved, code = {"seed": seed, "samples": sample_answers(), "families": {}}, measured_code()
     with open_workers(None, None, Progress()) as workers:
         for number, family in enumerate(FAMILIES):
             if names and family.name not in names:
                 continue
             generator = np.random.default_rng([seed, number])
-            tasks = {
-                i: partial(trial, family, family.draw(generator), saved["code"])
-                for i in range(count)
-            }
+            tasks = {i: partial(trial, family, family.draw(generator), code) for i in range(count)}
             trials = list(workers.run(family.title, tasks).values())
             saved["families"][family.name] = {
                 method: summary(answers, [family.measure, "loss"])

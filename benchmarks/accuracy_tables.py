@@ -2,10 +2,13 @@
 
 import hashlib
 import json
+from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 from generated import fill
 
+import pollsim
 from pollsim.validation.comparison.random_systems import FAMILIES
 from pollsim.validation.output.words import in_words
 
@@ -27,7 +30,7 @@ FINDINGS = {
 
 
 def measured_code():
-    """A digest of the methods and of the families."""
+    """A digest of the methods and of the families, under which the benchmark keeps their answers."""
     comparison = SAVED.parent
     paths = [
         *sorted(ROOT.glob("analytic/**/*.py")),
@@ -35,6 +38,23 @@ def measured_code():
         comparison / "random_systems.py",
     ]
     return hashlib.sha256("".join(path.read_text("utf-8") for path in paths).encode()).hexdigest()
+
+
+def sample_answers():
+    """Each method's answer for one fixed member of each family.
+
+    They are saved with the errors. If they change, then so has a method or a family, and the errors
+    have to be measured again.
+    """
+    answers = {}
+    for number, family in enumerate(FAMILIES):
+        scenario = family.draw(np.random.default_rng([1, number]))
+        for method in filter(None, [family.paper, "refined"]):
+            with suppress(pollsim.NotApplicableError):
+                answers[f"{family.name}, {method}"] = pollsim.solve(scenario, method).value(
+                    family.measure, source=method
+                )
+    return answers
 
 
 def _cells(errors):

@@ -2,8 +2,11 @@
 
     python benchmarks/ordinary.py [SEED [SCENARIOS]]
 
-A fault is an exception that is not pollsim's; ten seconds without output; an exact answer that the
-simulation contradicts; or an approximation that errs by more than the worst error quoted beside it.
+A fault is an exception that is not pollsim's; ten seconds without output; or an exact answer that the
+simulation contradicts.
+
+An approximation quotes its worst error on n random systems. The manual says that about one new system
+in n + 1 exceeds that. So one such answer is no fault, and it is a fault if there are too many.
 """
 
 import contextlib
@@ -18,6 +21,7 @@ from functools import partial
 from itertools import pairwise
 
 import numpy as np
+from scipy import stats
 
 import pollsim
 from pollsim.scenarios.disciplines import DISCIPLINES, Gate
@@ -113,10 +117,13 @@ def scenario(seed, number):
 
 
 def wrong_numbers(result):
-    """With the number of exact and of approximate values that were held against the simulation."""
-    faults, held = [], Counter()
+    """The faults; the count of the values that were compared; and the approximations' outcomes.
+
+    Those are by method: the promised chance of exceeding its worst error, and the values that do.
+    """
+    faults, held, quotes = [], Counter(), {}
     if any(warning.kind in DOUBTS for warning in result.warnings):
-        return faults, held
+        return faults, held, quotes
     truth = {(r.queue, r.measure): r for r in result.rows if r.source == "simulation"}
     for row in result.rows:
         simulated = truth.get((row.queue, row.measure))
@@ -127,16 +134,28 @@ def wrong_numbers(result):
         details = result.details[row.source]
         quoted = details.get("measured_error", {})
         if details["exact"]:
-            kind, allowed = "exact", 1e-6
+            kind, misses = "exact", faults
+            error = details.get("tail_errors", {}).get(row.queue, {}).get(row.measure, 0)
+            allowed = 1e-6 + error / (row.value or 1)
         elif quoted.get("measure") == row.measure:
             kind, allowed = "approximate", quoted["worst"]
+            _, misses = quotes.setdefault(row.source, (1 / (quoted["scenarios"] + 1), []))
         else:
             continue
         held[kind] += 1
         noise = HALF_WIDTHS * simulated.half_width
         if abs(row.value - simulated.value) > noise + allowed * (simulated.value + noise) + 1e-9:
-            faults.append(f"{kind}: {row[:4]} against {simulated.value} ± {simulated.half_width}")
-    return faults, held
+            misses.append(f"{kind}: {row[:4]} against {simulated.value} ± {simulated.half_width}")
+    return faults, held, quotes
+
+
+def exceeds_too_often(quotes):
+    """Whether so many answers exceed their quoted worst errors that chance gives it once in 100."""
+    expected, seen = sum(chance for chance, _ in quotes), sum(bool(misses) for _, misses in quotes)
+    print(
+        f"{seen} of {len(quotes)} answers exceed their quoted worst error; {expected:.1f} are expected"
+    )
+    return stats.poisson.sf(seen - 1, expected) < 0.01
 
 
 class Stamps(io.StringIO):
@@ -152,11 +171,12 @@ class Stamps(io.StringIO):
 
 
 def trial(seed, number, **options):
-    data, found = scenario(seed, number), {"faults": [], "held": Counter(), "outcome": "answered"}
+    data = scenario(seed, number)
+    found = {"faults": [], "held": Counter(), "quotes": {}, "outcome": "answered"}
     with contextlib.redirect_stderr(Stamps()) as stamps:
         try:
             result = pollsim.compare(data, jobs=1, progress=True, **options)
-            found["faults"], found["held"] = wrong_numbers(result)
+            found["faults"], found["held"], found["quotes"] = wrong_numbers(result)
             str(result), result.to_json()
         except pollsim.PollsimError as error:
             found["outcome"] = type(error).__name__
@@ -181,6 +201,9 @@ def main(seed=1, count=500):
             faults += len(found["faults"])
             for fault in found["faults"][:2]:
                 print(f"{number}: {fault}", flush=True)
+            for _, misses in found["quotes"].values():
+                if misses:
+                    print(f"{number}: beyond the quoted worst: {misses[0]}", flush=True)
             if found["faults"]:
                 print(json.dumps(scenario(seed, number))[:1500], flush=True)
             elif found["seconds"] > SILENCE or found["megabytes"] > heaviest + 150:
@@ -194,6 +217,7 @@ def main(seed=1, count=500):
     for name in ("seconds", "silence", "megabytes"):
         values = [found[name] for found in trials]
         print(f"{name}: median {np.median(values):.1f}, most {max(values):.1f}")
+    faults += exceeds_too_often([quote for found in trials for quote in found["quotes"].values()])
     print(f"{faults} faults")
     return bool(faults)
 

@@ -5,7 +5,15 @@ from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationInfo, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PrivateAttr,
+    SerializeAsAny,
+    ValidationInfo,
+    model_serializer,
+    model_validator,
+)
 
 from pollsim.scenarios import fields, limits
 from pollsim.scenarios.arrays import Floats
@@ -450,6 +458,24 @@ class NoArrivals(Arrivals):
     type: Literal["none"] = "none"
 
 
+class ZeroRate(NoArrivals):
+    """A Poisson or Bernoulli source with the rate 0.
+
+    The engines and methods see no source. It is written as it was typed, so that a sweep can raise
+    its rate.
+    """
+
+    rate: Literal[0] = 0
+    _typed: dict[str, Any] = PrivateAttr(default_factory=dict)
+
+    def as_table(self, origin: Origin) -> dict[str, Any]:
+        return dict(self._typed)
+
+    @model_serializer
+    def _as_typed(self) -> dict[str, Any]:
+        return dict(self._typed)
+
+
 KINDS: tuple[type[Arrivals], ...] = (
     Poisson,
     Renewal,
@@ -465,7 +491,12 @@ KINDS: tuple[type[Arrivals], ...] = (
 
 
 def _read_source(data: object, info: ValidationInfo) -> Arrivals:
-    return one_of(KINDS, data, info)
+    source = one_of(KINDS, data, info)
+    if isinstance(source, Poisson | Bernoulli) and source.rate == 0 and not source.is_standalone:
+        silent = ZeroRate.model_validate({}, context=origin_of(info))
+        silent._typed = source.model_dump(exclude_none=True)
+        return silent
+    return source
 
 
 Source = Annotated[SerializeAsAny[Arrivals], BeforeValidator(_read_source)]

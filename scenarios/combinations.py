@@ -1,6 +1,7 @@
 """Keys that are sound one by one, but have no meaning together."""
 
 from collections import Counter
+from dataclasses import replace
 
 from pollsim.scenarios.arrivals import Closed, NoArrivals, is_instant
 from pollsim.scenarios.clock import FINER_SLOT
@@ -8,9 +9,35 @@ from pollsim.scenarios.disciplines import Gate
 from pollsim.scenarios.errors import InputError
 from pollsim.scenarios.mistakes import NEEDED, at
 from pollsim.scenarios.model import Scenario
-from pollsim.scenarios.queues import Queue
+from pollsim.scenarios.queues import Queue, without_waiting_room
 from pollsim.scenarios.traffic import Flow
 from pollsim.scenarios.visits import never_fits
+
+
+def with_empty_waiting_rooms(scenario: Scenario) -> Scenario:
+    """Read waiting_room = 0 as a loss system, in which whoever finds no free server is turned away."""
+    queue = next((queue for queue in scenario.queues if queue.waiting_room == 0), None)
+    if queue is None:
+        return scenario
+    obstacles = {
+        "there are other queues": len(scenario.queues) > 1,
+        "the server has a switchover time": any(time.expectation for time in scenario.switchovers),
+        "the tie rule server-first makes everybody wait a slot": scenario.lag,
+        "its discipline may keep a customer waiting": (
+            queue.rule.stays or queue.must_fit or scenario.has_python_code
+        ),
+        "it is served in batches": queue.batch_service > 1,
+    }
+    if obstacle := next((text for text, applies in obstacles.items() if applies), None):
+        raise InputError(
+            f"queue {queue.name}: key 'waiting_room': 0 means that service starts on arrival, which is "
+            f"not possible where {obstacle}. In its place, write capacity = 1 (one customer in all, "
+            "waiting or in service) or waiting_room = 1 (one waiting, and one in service)"
+        )
+    servers = scenario.places_for_servers(0)
+    if sum(each.initial for each in queue.populations) > servers:
+        raise InputError(f"queue {queue.name}: key 'initial': is more than the {servers} that fit")
+    return replace(scenario, queues=(without_waiting_room(queue, servers),))
 
 
 def check_combinations(scenario: Scenario) -> None:
@@ -31,7 +58,8 @@ def check_combinations(scenario: Scenario) -> None:
         )
     if not any(scenario.traffic.most_present):
         raise InputError(
-            f"nobody ever comes: a queue needs the key 'arrivals', {NEEDED['arrivals']}"
+            f"nobody ever comes: a queue needs the key 'arrivals' with a rate above 0, "
+            f"{NEEDED['arrivals']}"
         )
     for flow in scenario.flows:
         with at(f"queue {flow.name}"):
@@ -60,7 +88,7 @@ def _check_visits(queue: Queue, visits: int, scenario: Scenario) -> None:
 
 
 def _check_source(flow: Flow, is_fed: bool) -> None:
-    if isinstance(flow.customers.arrivals, NoArrivals) and not is_fed:
+    if type(flow.customers.arrivals) is NoArrivals and not is_fed:
         raise ValueError(
             f"key 'arrivals' is required, unless a queue's 'next' leads here: {NEEDED['arrivals']}"
         )

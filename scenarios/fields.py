@@ -142,7 +142,8 @@ def per_slot(most: float) -> AfterValidator:
     """Bounds on a source's rate, of which a slot may hold `most`."""
 
     def check(rate: float, info: ValidationInfo) -> float:
-        check_arrival_rate(rate, origin_of(info).clock.slot_length, most)
+        if rate != 0:
+            check_arrival_rate(rate, origin_of(info).clock.slot_length, most)
         return rate
 
     return AfterValidator(check)
@@ -150,7 +151,8 @@ def per_slot(most: float) -> AfterValidator:
 
 def check_arrival_rate(rate: float, slot: float, most: float = limits.RATE) -> None:
     if not rate > 0:
-        raise ValueError(f"must be above 0; got {rate:g}")
+        hint = ". For a queue to which nobody comes, write { type = 'poisson', rate = 0 }"
+        raise ValueError(f"must be above 0; got {rate:g}{hint if rate == 0 else ''}")
     if slot and tidy(rate * slot) < 1 / limits.DURATION:
         raise ValueError(
             f"must be at least {1 / limits.DURATION / slot:g}; got {rate:g}: {COARSER_SLOT}"

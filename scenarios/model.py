@@ -48,6 +48,15 @@ class TableEntry(NamedTuple):
     legs: tuple[Leg, ...]
 
 
+class Provenance(NamedTuple):
+    """What the reader knew of a scenario beyond its keys. It decides warnings, and never a number."""
+
+    has_slots_by_default: bool = False
+    """Whether none of the keys `time`, `slot` and `ties` was given."""
+    keeps_any_rounding: bool = False
+    """Whether it is from a result of release 0.1.0, which refused no rounding to slots."""
+
+
 @dataclass(frozen=True)
 class Scenario:
     """A checked polling system. Get one from `load_scenario` or `build_scenario`.
@@ -77,6 +86,7 @@ class Scenario:
     idle: Idle = "keep-moving"
     skip_empty: bool = False
     servers: int = 1
+    _provenance: Provenance = field(default=Provenance(), compare=False, repr=False)
 
     def __post_init__(self) -> None:
         for queue in self.queues:
@@ -363,6 +373,14 @@ class Scenario:
             if getattr(self, key) != getattr(Scenario, key):
                 data[key] = getattr(self, key)
         return data | {"queue": [_plain(queue.to_dict()) for queue in self.queues]}
+
+
+def provenance_of(scenario: Scenario) -> Provenance:
+    return scenario._provenance
+
+
+def with_provenance(scenario: Scenario, **facts: bool) -> Scenario:
+    return replace(scenario, _provenance=scenario._provenance._replace(**facts))
 
 
 def with_queue_keys(scenario: Scenario, keys: Callable[[Queue], dict[str, Any]]) -> Scenario:

@@ -6,7 +6,9 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
 from pydantic import (
+    BeforeValidator,
     Field,
+    PrivateAttr,
     StrictBool,
     ValidationInfo,
     field_serializer,
@@ -142,13 +144,15 @@ class Queue(Customers):
     preemptive: StrictBool = True
     probability: fields.Probability | None = None
     capacity: Count | None = None
-    waiting_room: Count | None = None
+    waiting_room: Annotated[int, BeforeValidator(fields.whole)] | None = None
     weight: Annotated[Number, Field(ge=0, le=1e12)] | None = None
     classes: tuple[CustomerClass, ...] = ()
     service_order: ServiceOrder = "fifo"
     batch_service: Count = 1
     must_fit: StrictBool = False
     max_servers: Count | None = None
+    _has_no_waiting_room: bool = PrivateAttr(False)
+    """Its `capacity` stands for waiting_room = 0, and must follow a change in the number of servers."""
 
     @classmethod
     def _prepare(cls, data: object, source: Origin) -> dict[str, Any]:
@@ -247,6 +251,11 @@ class Queue(Customers):
         table = super().as_table(origin)
         if "switchover_to" in table:
             table["switchover_to"] = dict(self.switchover_to)
+        return self._with_room_as_typed(table)
+
+    def _with_room_as_typed(self, table: dict[str, Any]) -> dict[str, Any]:
+        if self._has_no_waiting_room and table.pop("capacity", None):
+            table["waiting_room"] = 0
         return table
 
     def to_dict(self) -> dict[str, Any]:
@@ -256,7 +265,7 @@ class Queue(Customers):
             table["class"] = [
                 _without_defaults(each, each.model_dump(exclude_none=True)) for each in self.classes
             ]
-        return table
+        return self._with_room_as_typed(table)
 
     @property
     def rule(self) -> Discipline:
@@ -358,12 +367,16 @@ class Queue(Customers):
         return tuple(getattr(self, key) for key in Queue.model_fields if key not in apart)
 
 
+def without_waiting_room(queue: Queue, servers: int) -> Queue:
+    """For waiting_room = 0, where a free server begins at once: a place for each server."""
+    bounded = queue.model_copy(update={"capacity": servers, "waiting_room": None})
+    bounded._has_no_waiting_room = True
+    return bounded
+
+
 def _without_defaults(part: Customers, table: dict[str, Any]) -> dict[str, Any]:
     for key in set(_LEFT_OUT_AT_DEFAULT) & set(table):
         value = getattr(part, key)
-        if (
-            isinstance(value, NoArrivals | ServiceByClass)
-            or value == Queue.model_fields[key].default
-        ):
+        if type(value) in (NoArrivals, ServiceByClass) or value == Queue.model_fields[key].default:
             del table[key]
     return table

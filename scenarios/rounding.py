@@ -7,15 +7,28 @@ from typing import NamedTuple
 import numpy as np
 
 from pollsim.scenarios import limits, scales
-from pollsim.scenarios.arrivals import Renewal, Trace
+from pollsim.scenarios.arrivals import (
+    Bernoulli,
+    Markovian,
+    Modulated,
+    Poisson,
+    Renewal,
+    Trace,
+    gap_of,
+)
 from pollsim.scenarios.clock import FINER_SLOT, nearest
+from pollsim.scenarios.distributions import Density, Geometric, NegativeBinomial, PhaseType
 from pollsim.scenarios.errors import InputError
-from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.model import Scenario, provenance_of
 from pollsim.scenarios.notices import Kind, Notice
 from pollsim.scenarios.queues import Queue
 
 WARNED_MEAN, WARNED_VARIANCE, REFUSED_MEAN = 0.01, 0.05, 0.2
 _GUARD = 1 + 1e-9
+_ON_SLOTS = (Bernoulli, Modulated, Geometric, NegativeBinomial, PhaseType)
+"""A scenario with one of these is meant to be slotted."""
+_LONG_WAIT = 0.5 / WARNED_MEAN
+"""In slots. Beside a longer mean wait, half a slot does not matter."""
 
 
 class _Move(NamedTuple):
@@ -47,7 +60,8 @@ def rounding_warnings(scenario: Scenario) -> list[Notice]:
             names.setdefault(move, []).append(queue.name)
     means = [move for move in names if not move.is_of_variance]
     worst = max(means, key=lambda move: move.share, default=None)
-    if worst is not None and worst.share > REFUSED_MEAN * _GUARD:
+    is_too_far = worst is not None and worst.share > REFUSED_MEAN * _GUARD
+    if worst and is_too_far and not provenance_of(scenario).keeps_any_rounding:
         raise InputError(
             f"{_described(scenario, worst, names[worst])}. Past {REFUSED_MEAN:.0%} that is another "
             f"system: {FINER_SLOT}"
@@ -69,7 +83,37 @@ def rounding_warnings(scenario: Scenario) -> list[Notice]:
                 subject="slot",
             )
         )
-    return warnings
+    return warnings or _unasked_slots(scenario)
+
+
+def _unasked_slots(scenario: Scenario) -> list[Notice]:
+    """A warning if the user may have meant continuous time, and half a slot matters to the waits."""
+    parts = [*scenario.sources, *(t for q in scenario.queues for t in q.durations().values())]
+    at_any_time = any(
+        isinstance(source, Poisson | Markovian) or isinstance(gap_of(source), Density)
+        for source in scenario.sources
+    )
+    if not provenance_of(scenario).has_slots_by_default or not at_any_time:
+        return []
+    if any(isinstance(part, _ON_SLOTS) for part in parts) or _least_wait(scenario) > _LONG_WAIT:
+        return []
+    text = (
+        "the scenario has no key 'time', so time is slotted: customers arrive only at the times 0, 1, "
+        "2, ... A wait can then be about half a unit shorter than in continuous time, which most "
+        'textbooks use. Add time = "continuous" at the top of the scenario, or time = "slotted" to '
+        "keep the slots without this warning"
+    )
+    return [Notice(text, Kind.ROUNDING, subject="time")]
+
+
+def _least_wait(scenario: Scenario) -> float:
+    """Roughly: the wait if all services were constant, and half of the switchovers of a cycle."""
+    rates = scales.flow_rates(scenario).tolist()
+    services = [flow.customers.service for flow in scenario.flows]
+    load = sum(rate * time.expectation for rate, time in zip(rates, services, strict=True))
+    rest = sum(rate * time.expectation**2 for rate, time in zip(rates, services, strict=True)) / 2
+    spare = max(scenario.servers - scenario.traffic.growing_load, 0.01)
+    return rest / max(load, scenario.servers) / spare + scenario.empty_cycle / 2
 
 
 def _noticeable(queue: Queue) -> Iterator[_Move]:

@@ -80,13 +80,14 @@ def relaxation_time(scenario: Scenario) -> float:
     scales = [1.0, scenario.empty_cycle]
     scales += [_residual(leg.time) for entry in scenario.entries for leg in entry.legs[:1]]
     for flow in scenario.flows:
-        scales += [_residual(flow.customers.service), _memory(flow.customers.arrivals)]
+        scales += [_residual(flow.customers.service), memory_of(flow.customers.arrivals)]
     if (spare := scenario.servers - scenario.traffic.growing_load) > 1e-9:
         scales.append(work_variance(scenario) / spare**2 + scenario.empty_cycle / spare)
     return float(max(scales))
 
 
-def _memory(source: arrivals.Arrivals) -> float:
+def memory_of(source: arrivals.Arrivals) -> float:
+    """About how long a source takes to forget its phase."""
     if gap := arrivals.gap_of(source):
         return _residual(gap)
     if isinstance(source, arrivals.Modulated) and len(source.stationary_phase()) > 1:

@@ -88,13 +88,14 @@ class _Demand:
         return shares
 
 
-def require_stable(scenario: Scenario, rounding: Sequence[str] = ()) -> None:
+def require_stable(scenario: Scenario, rounding: Sequence[Notice] = ()) -> None:
     """Raise UnstableError, naming the queue and the condition, if one provably has no steady state.
 
     The message repeats the first warning about `rounding`, which may be the cause.
     """
     COVERAGE.require(scenario, "the stability test")
-    aside = f". Note that at {rounding[0]}" if rounding else ""
+    moves = [warning for warning in rounding if warning.subject != "time"]
+    aside = f". Note that at {moves[0]}" if moves else ""
     for index, reason in _overloads(scenario):
         raise UnstableError(f"unstable: {reason}{aside}", queue=scenario.queues[index].name)
 

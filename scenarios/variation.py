@@ -16,7 +16,7 @@ from pollsim.scenarios.errors import InputError, shown
 from pollsim.scenarios.files.reading import load_scenario
 from pollsim.scenarios.loads import with_load
 from pollsim.scenarios.mistakes import at
-from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.model import Scenario, provenance_of, with_provenance
 from pollsim.scenarios.names import joined
 from pollsim.scenarios.notices import Kind, Notice
 from pollsim.scenarios.parts import Part
@@ -142,6 +142,8 @@ def _check_meaning(scenario: Scenario, target: Target, paths: list[str]) -> None
 def varied(scenario: Scenario, point: Point) -> Scenario:
     """The scenario with these values. `count` is applied first and `load` last."""
     settings = {resolve(scenario, path)[1][0]: value for path, value in point}
+    known = provenance_of(scenario)._asdict()
+    known["has_slots_by_default"] &= not {"time", "slot", "ties"} & set(settings)
     if "count" in settings:
         scenario = _with_count(scenario, settings["count"])
     data = scenario.to_dict()
@@ -168,7 +170,7 @@ def varied(scenario: Scenario, point: Point) -> Scenario:
     result = with_load(result, settings["load"]) if "load" in settings else result
     if result.slot != scenario.slot:
         result = replace(result, notes=(*result.notes, *_notes_on_chances_per_slot(result)))
-    return result
+    return with_provenance(result, **known)
 
 
 def _precedence(target: Target) -> tuple[bool, int, int]:

@@ -3,6 +3,7 @@
 import _thread
 import hashlib
 import logging
+import os
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -76,7 +77,8 @@ def _compiled(function: Callable[..., Any], types: tuple[Any, ...]) -> Any:
     _ANNOUNCER.message = "Compiling the simulation engine; this is done once."
     for _ in range(2):
         try:
-            dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
+            with _cache_folder_from_environment():
+                dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
         except RuntimeError:  # no folder can be written
             break
         try:
@@ -92,6 +94,22 @@ def _compiled(function: Callable[..., Any], types: tuple[Any, ...]) -> Any:
                     path.unlink()
     _ANNOUNCER.message = f"Compiling the simulation engine. {_NOT_KEPT}"
     return numba.njit(**_OPTIONS)(function).compile(types)
+
+
+@contextmanager
+def _cache_folder_from_environment() -> Iterator[None]:
+    """Let only the variable NUMBA_CACHE_DIR move the cache.
+
+    Numba also takes that setting from a file `.numba_config.yaml` in the current folder. A cache is
+    machine code, so a folder that somebody sent must not be able to supply it.
+    """
+    configured = numba.config.CACHE_DIR
+    if os.path.exists(".numba_config.yaml"):
+        numba.config.CACHE_DIR = os.environ.get("NUMBA_CACHE_DIR", "")
+    try:
+        yield
+    finally:
+        numba.config.CACHE_DIR = configured
 
 
 @contextmanager

@@ -65,6 +65,8 @@ class Plan:
         self.tables, self.drawn_times = table.finished(), table.times
         self.spare_books: list[Any] = []
         """Histograms that the compiled engine has emptied, for the next replication."""
+        self.compiled_rules: dict[tuple[int, type], Any] = {}
+        """The machine code of the user's rules, by the rule's id and the type of its answer."""
         self._constants: list[int | None] = [
             value if kind == draws.CONSTANT else None
             for kind, value in self.tables.samplers[["kind", "value"]].tolist()

@@ -68,7 +68,7 @@ def continuous(*queues, **more):
     return system(*queues, time="continuous", **more)
 
 
-GATED = system(queue(poisson(0.05), 2, "gated", count=2, switchover=1))
+GATED = system(queue(poisson(0.05), 2, "gated", count=2, switchover=1), time="slotted")
 
 
 def about(result, kind):

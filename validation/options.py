@@ -16,6 +16,17 @@ def measure_option(value: object) -> str:
         raise InputError(str(error)) from None
 
 
+def measures_option(value: object) -> list[str]:
+    """From no measure, one, or a list of them."""
+    each = value if isinstance(value, list | tuple) else [] if value is None else [value]
+    return list(dict.fromkeys(map(measure_option, each)))
+
+
+def as_setting(measures: list[str]) -> str | list[str] | None:
+    """As a result's settings hold them: a single measure stands by itself."""
+    return measures[0] if len(measures) == 1 else measures or None
+
+
 def time_option(name: str, value: Any) -> float | str | None:
     if isinstance(value, str):
         try:

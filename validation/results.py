@@ -1,5 +1,6 @@
 """What every command returns."""
 
+import math
 import os
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,12 +11,15 @@ from pollsim.scenarios.errors import InputError, NoAnswerError, unknown
 from pollsim.scenarios.measures import ALL, unit_of
 from pollsim.validation.output import files, terminal
 from pollsim.validation.result_data import ResultData
-from pollsim.validation.rows import COLUMNS, UNIT, Row
+from pollsim.validation.rows import COLUMNS, INFINITE, SIMULATION, UNIT, UNRESOLVED, Row
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from pollsim.validation.output.canvas import Figure
+
+_EXACT_METHODS = ("exact", "markov")
+"""For the results of a sweep, whose `details` do not say which methods are exact."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -79,7 +83,8 @@ class Result(ResultData):
         queue : str or int
             A queue's name or number, or "all".
         source : str, optional
-            "simulation" or a method. It may be left out if only one gives this measure.
+            "simulation" or a method. By default the most trusted one that gives this measure: an
+            exact method, then the simulation, then the best approximation. The row names it.
 
         Returns
         -------
@@ -90,10 +95,13 @@ class Result(ResultData):
             for row in self.rows
             if (row.measure, row.queue) == (measure, str(queue)) and source in (None, row.source)
         ]
-        if len(found) != 1:
-            advice = "name a source, or use `frame`" if found else "`frame` lists what there is"
-            raise InputError(f"{len(found)} rows hold {measure} of queue {queue}; {advice}")
-        return found[0]
+        if not found:
+            raise InputError(f"0 rows hold {measure} of queue {queue}; `frame` lists what there is")
+        if len({repr(row.point) for row in found}) > 1:
+            raise InputError(
+                f"{len(found)} rows hold {measure} of queue {queue}, at different points; use `frame`"
+            )
+        return min(found, key=lambda row: _distrust(row, self.details.get(row.source)))
 
     def value(self, measure: str, queue: str | int = ALL, source: str | None = None) -> float:
         """One number.
@@ -168,3 +176,21 @@ class Result(ResultData):
         from pollsim.validation.output.result_pages import fragment_of
 
         return fragment_of(self)
+
+
+def _distrust(row: Row, details: object) -> tuple[object, ...]:
+    """A key that sorts the rows of one measure, the most trusted first.
+
+    A row without a number comes last. A rough number from an exact method comes after the simulation.
+    Of the approximations, `refined` comes first, and the others by their measured errors.
+    """
+    about = details if isinstance(details, dict) else {}
+    is_exact = about.get("exact", row.source in _EXACT_METHODS)
+    return (
+        row.value is None and row.status != INFINITE,
+        not (is_exact and row.status != UNRESOLVED),
+        row.source != SIMULATION,
+        not is_exact,
+        row.source != "refined",
+        about.get("measured_error", {}).get("p95", math.inf),
+    )

@@ -9,8 +9,8 @@ from pollsim.scenarios.measures import ALL
 from pollsim.scenarios.model import Scenario
 
 SIMULATION = "simulation"
-INFINITE = "infinite"
-ANSWERED = ("ok", "unresolved", INFINITE)
+INFINITE, UNRESOLVED = "infinite", "unresolved"
+ANSWERED = ("ok", UNRESOLVED, INFINITE)
 """The statuses of a row that is about its measure. The others stand for a whole failed point."""
 
 

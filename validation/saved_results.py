@@ -1,19 +1,30 @@
 """Read a saved result."""
 
 import os
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from pollsim.analytic.method import Options
 from pollsim.scenarios import limits
 from pollsim.scenarios.errors import InputError, shown
-from pollsim.scenarios.files.reading import load_scenario
+from pollsim.scenarios.files.python_files import SavedName
+from pollsim.scenarios.files.reading import saved_scenario
 from pollsim.scenarios.files.text import read_document
-from pollsim.scenarios.notices import warnings_from_json
+from pollsim.scenarios.notices import Kind, Notice, warnings_from_json
 from pollsim.validation.result_data import FORMAT_VERSION, PYTHON_PREFIX
 from pollsim.validation.results import Result
 from pollsim.validation.rows import Check, Pmf, Row
+from pollsim.validation.settings import OPTIONS
+
+_SETTINGS = {
+    *OPTIONS,
+    *asdict(Options()),
+    *("method", "transient", "vary", "budget"),
+    *("minimize", "require", "search_order", "longest_table"),
+}
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:
@@ -64,9 +75,7 @@ def _result_of(data: dict[str, Any]) -> Result:
             queue["discipline"] = _absent_function(queue["discipline"].removeprefix(PYTHON_PREFIX))
     if function := data["scenario"].get("routing", {}).get("function"):
         data["scenario"]["routing"] = _absent_function(function.removeprefix(PYTHON_PREFIX))
-    settings = data["settings"]
-    if "seed" in settings and not (settings.get("slots") or settings.get("duration")):
-        settings.setdefault("variance_reduction", False)  # release 0.1.0 had no control variates
+    settings, left_out = _settings_of(data)
     distributions = {
         (distribution["source"], distribution["queue"], distribution["name"]): Pmf(
             _values(distribution["values"]), np.array(distribution["probabilities"], float)
@@ -75,10 +84,10 @@ def _result_of(data: dict[str, Any]) -> Result:
     }
     return Result(
         data["command"],
-        load_scenario(dict(data["scenario"])),
-        dict(data["settings"]),
+        saved_scenario(data),
+        settings,
         tuple(map(Row.from_dict, data["results"])),
-        warnings_from_json(data),
+        (*warnings_from_json(data), *left_out),
         distributions,
         dict(data["details"]),
         tuple(Check(**check) for check in data["checks"]),
@@ -87,6 +96,34 @@ def _result_of(data: dict[str, Any]) -> Result:
             for e in data.get("replications", ())
         },
     )
+
+
+def _settings_of(data: dict[str, Any]) -> tuple[dict[str, Any], list[Notice]]:
+    """The keyword arguments that repeat the run, and a warning for each key that is left out.
+
+    Users pass these on unread. So the file must not be able to allow Python for itself, nor choose a
+    folder to write to or a cluster to connect to.
+    """
+    settings = {key: value for key, value in data["settings"].items() if key in _SETTINGS}
+    left_out = [
+        Notice(
+            f"the saved setting {shown(key)} was left out, since pollsim saves no such setting",
+            Kind.ADJUSTED,
+            subject=key,
+        )
+        for key in data["settings"]
+        if key not in _SETTINGS
+    ]
+    if isinstance(methods := settings.get("method"), str):
+        settings["method"] = SavedName(methods)
+    elif methods is not None:
+        settings["method"] = list(map(SavedName, methods))
+    if "seed" in settings and not (settings.get("slots") or settings.get("duration")):
+        settings.setdefault("variance_reduction", False)  # release 0.1.0 had no control variates
+    if data["command"] == "optimize":  # releases up to 0.2.0 saved these two under other names
+        settings.setdefault("minimize", settings["measure"])
+        settings.setdefault("search_order", settings["longest_table"] is not None)
+    return settings, left_out
 
 
 def _values(listed: list[Any]) -> Any:

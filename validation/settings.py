@@ -2,13 +2,20 @@
 
 import math
 import numbers
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
 from pollsim.scenarios import limits
 from pollsim.scenarios.errors import InputError, shown
 from pollsim.scenarios.measures import with_usual
-from pollsim.validation.options import measure_option, named_option, time_option, whole_option
+from pollsim.validation.options import (
+    as_setting,
+    measures_option,
+    named_option,
+    time_option,
+    whole_option,
+)
 
 
 @dataclass(frozen=True)
@@ -23,7 +30,7 @@ class Settings:
     warmup: float | str | None = None
     replications: int = 20
     precision: float | None = None
-    measure: str | None = None
+    measure: str | Sequence[str] | None = None
     time_budget: float = 120.0
     confidence: float = 0.95
     seed: int = 1
@@ -59,14 +66,24 @@ class Settings:
             object.__setattr__(
                 self, "engine", named_option("engine", self.engine, ("fast", "simpy"))
             )
-        if self.measure is not None:
-            object.__setattr__(self, "measure", measure_option(self.measure))
+        object.__setattr__(self, "measure", as_setting(measures_option(self.measure)))
         if self.variance_reduction is not None:
             object.__setattr__(self, "variance_reduction", bool(self.variance_reduction))
 
+    @property
+    def asked_measures(self) -> list[str]:
+        """Those of the option `measure`, which may be none, one or several."""
+        return measures_option(self.measure)
+
+    @property
+    def uses_controls(self) -> bool:
+        """Unless told otherwise, there are control variates wherever the run's length is not given."""
+        is_chosen = self.slots is None and self.duration is None
+        return is_chosen if self.variance_reduction is None else self.variance_reduction
+
     def measures(self) -> list[str]:
         """Those that the rows hold."""
-        return with_usual([self.measure, *self.further_measures])
+        return with_usual([*self.asked_measures, *self.further_measures])
 
     def to_dict(self) -> dict[str, Any]:
         options = {name: getattr(self, name) for name in OPTIONS}

@@ -11,8 +11,9 @@ import numpy as np
 from scipy import special
 
 from pollsim.analytic.branching.visits import Kinds
+from pollsim.analytic.numerics.budget import CALL, spend
 from pollsim.analytic.numerics.stationary import stationary
-from pollsim.analytic.numerics.transforms import Numbers, Transform, Work, transform_of
+from pollsim.analytic.numerics.transforms import EXPONENTIAL, Numbers, Transform, transform_of
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.arrivals import Bernoulli, OpenArrivals
 from pollsim.scenarios.disciplines import Gate
@@ -21,26 +22,26 @@ from pollsim.scenarios.errors import ConvergenceError
 from pollsim.scenarios.routing import RandomRouting
 
 _MOST_STEPS = 200_000
-_STEP_OVERHEAD = 300
-"""What a step costs beside its points, in the units of `Work`."""
 
 
 class Hits:
     """`hits[kind, point]`, and what each flow adds to -log P(no arrival in a unit of time is hit)."""
 
     def __init__(
-        self, kinds: Kinds, transforms: Callable[[Distribution], Transform], work: Work, dtype: type
+        self, kinds: Kinds, transforms: Callable[[Distribution], Transform], dtype: type
     ) -> None:
         self.kinds = kinds
         self.scenario = kinds.scenario
         self.transform = transforms
-        self._work = work
         self.hits: Numbers = np.zeros((kinds.count - 1, 0), dtype)
         self.exponents: Numbers = np.zeros((len(self.scenario.flows), 0), dtype)
         self._sources = self.scenario.sources
+        self._services = [transforms(flow.customers.service) for flow in self.scenario.flows]
 
     def add(self, hits: Numbers) -> None:
         """Follow some more points from here on."""
+        size = self.hits.size + hits.size
+        spend(8 * size + CALL * len(hits), memory=80 * size)
         exponents = [self.exponent(flow, hits[flow]) for flow in range(len(self.exponents))]
         self.hits = np.hstack([self.hits, hits])
         self.exponents = np.hstack([self.exponents, exponents])
@@ -83,9 +84,10 @@ class Hits:
     def _served(self, flows: range) -> Numbers:
         """One service: a hit among its arrivals, or on the customer itself where it goes next."""
         total, found = self.exponents.sum(axis=0), []
-        for flow in (self.scenario.flows[index] for index in flows):
-            self._work.spend(2 * len(total) + _STEP_OVERHEAD)
-            hit = self.transform(flow.customers.service)(total)
+        for index in flows:
+            flow = self.scenario.flows[index]
+            spend((2 * EXPONENTIAL + len(self.exponents) / len(flows)) * len(total) + 40 * CALL)
+            hit = self._services[index](total)
             if flow.onward:
                 hit = hit + (1 - hit) * sum(chance * self.hits[to] for to, chance in flow.onward)
             found.append(hit)
@@ -111,7 +113,10 @@ class Hits:
                 )
                 slope *= steepest / np.maximum(np.abs(slope), steepest)
             before, image_before = hits, image
-            self._set(flows, hits + (image - hits) / (1 - slope))
+            guess = hits + (image - hits) / (1 - slope)
+            # A secant may leave the region in which transforms exist, and a long time's would overflow.
+            outside = np.maximum(guess.imag**2 / 2 - guess.real, 0)
+            self._set(flows, guess + outside * (image.real >= image.imag**2 / 2))
         raise ConvergenceError(f"the busy period of queue {flow.name} did not converge")
 
 
@@ -128,7 +133,7 @@ def idle_shares(kinds: Kinds) -> Floats:
     one_way = scenario.is_continuous and size == len(scenario.queues)
     if size == 1 or one_way or isinstance(scenario.routing, RandomRouting):
         return np.asarray(scenario.polls_per_cycle / size)
-    state, everyone = Hits(kinds, cache(transform_of), Work(), float), np.ones((kinds.count - 1, 1))
+    state, everyone = Hits(kinds, cache(transform_of), float), np.ones((kinds.count - 1, 1))
     moves, alive, cycle_later = np.zeros((size, size)), np.ones(size + 1), np.ones(size)
     for step in range(_MOST_STEPS):
         start = size - 1 - step % size

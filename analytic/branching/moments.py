@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pollsim.analytic.numerics.budget import CALL, spend
 from pollsim.scenarios.arrays import Floats
 
 CLOCK = -1
@@ -44,6 +45,7 @@ class Moments(NamedTuple):
 
     def then(self, later: "Moments") -> "Moments":
         """After a further period that is independent of the population."""
+        spend(6 * self.pairs.size + 10 * CALL)
         return Moments(
             self.weight,
             self.mean + self.weight * later.mean,
@@ -57,6 +59,7 @@ class Moments(NamedTuple):
         With a turn of mean length t, a customer of another kind waits N t. Each pair of the N adds
         t for the later one, and t for each of the earlier one's offspring.
         """
+        spend(6 * self.pairs.size + 15 * CALL)
         count, own_pairs, cross = self.mean[kind], self.pairs[kind, kind], self.pairs[kind].copy()
         mean, pairs, each = self.mean + count * offspring.mean, self.pairs.copy(), offspring.mean
         mean[kind] = count * each[kind]

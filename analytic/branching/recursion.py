@@ -14,6 +14,7 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from pollsim.analytic.branching.moments import CLOCK, Moments
 from pollsim.analytic.branching.visits import Kinds, Visit
+from pollsim.analytic.numerics.budget import CALL, MULTIPLICATION, spend
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.errors import ConvergenceError
 
@@ -82,6 +83,8 @@ class Recursion:
     def solve(self) -> Steady:
         carries, moves = self._linear_part()
         weights, size = self.scenario.polls_per_cycle[: len(moves)], self.kinds.count
+        unknowns = len(moves) * size
+        spend(MULTIPLICATION * (unknowns**3 + 100 * size**3) + 200 * CALL, memory=32 * unknowns**2)
 
         def constant_part(starts: list[Moments]) -> list[Moments]:
             return [end.restarted() for end in self._advanced(starts)[1]]
@@ -122,6 +125,7 @@ def _pairs(carries: Floats, moves: Floats, constant: Floats) -> Floats:
         return np.asarray(lyapunov[None] * sizes)
 
     def excess(flat: Floats) -> Floats:
+        spend(MULTIPLICATION * constant.size * (2 * len(scale) + _MOST_STEPS) + 50 * CALL)
         moved = carries @ flat.reshape(constant.shape) @ carries.transpose(0, 2, 1)
         return np.asarray(flat - (moves.T @ moved.reshape(len(moves), -1)).ravel())
 

@@ -1,49 +1,50 @@
-"""The variance, the quantiles and the distribution of the wait and the sojourn."""
+"""The variance of the wait, and the distributions of the wait and of the sojourn.
+
+All come from the wait's transform W(s), which `wait_transform` gives. A sojourn is a wait and an
+independent service, so its transform is W(s) B(s). `numerics/inversion.py` turns a transform into
+tail chances, one octave of times after the other. This module chooses the octaves, and how many terms
+the series of each one gets.
+"""
 
 import math
 from contextlib import suppress
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from pollsim.analytic.branching.means import Means
 from pollsim.analytic.branching.wait_transform import WaitTransform
-from pollsim.analytic.numerics.inversion import Contour
-from pollsim.analytic.numerics.transforms import (
-    Numbers,
-    Transform,
-    Work,
-    third_moment,
-    transform_of,
-)
+from pollsim.analytic.numerics.budget import SECOND, OverBudget, limited
+from pollsim.analytic.numerics.inversion import Lattice, Octave
+from pollsim.analytic.numerics.tail_functions import Curve, TailFunction, Term
+from pollsim.analytic.numerics.transforms import Numbers, Transform, third_moment, transform_of
 from pollsim.scenarios.arrays import Floats
-from pollsim.scenarios.distributions import Distribution
-from pollsim.scenarios.distributions.values import beyond
-from pollsim.scenarios.errors import TooLargeError
+from pollsim.scenarios.distributions import Distribution, Points
+from pollsim.scenarios.distributions.values import beyond, points_of
 from pollsim.scenarios.features import MEMORYLESS_SOURCES, SWITCHOVERS, TIMING, Coverage, Feature
 
 COVERAGE = Coverage(
     "Bernoulli or Poisson arrivals at exhaustive and gated queues, in a fixed order",
     TIMING | SWITCHOVERS | MEMORYLESS_SOURCES | {Feature.GATE, Feature.POLLING_TABLE},
 )
-WANTED_ERROR = 2e-4
 _CIRCLE, _RADIUS = 8, 0.02
-_GRID, _LONGEST_LATTICE = 2000, 4000
-_FEWEST_HARMONICS, _MOST_HARMONICS = 128, 1024
-_RANGES = (_GRID, 250, 30, 0)
-"""Each stretch of the grid comes from a series of its own, so that short times are resolved too."""
+_AGREEMENT = 1e-4
+"""Of the second moments from two circles."""
+_WANTED_ERROR, _WANTED_SHARE, _NEGLIGIBLE = 1e-4, 1e-3, 1e-8
+"""A chance is settled if its error is below the first and within that share of it, or negligible."""
 _DEVIATIONS = 16
-_WORK_OF_REFINING = 2e7
+"""The first guess of a distribution's end lies so many standard deviations beyond its mean."""
+_LONGEST_LATTICE, _FIRST_SLOTS = 4000, 256
+_FEW_VALUES = 500
+_OCTAVES_AT_ONCE = 3
+_WORK_OF_REFINING = 0.7 * SECOND
 
 
 class Tails(NamedTuple):
-    """P(X > k step) by [queue, k], and a bound on their absolute error."""
+    """For each queue."""
 
-    step: float
-    wait: Floats
-    sojourn: Floats
-    error: float
+    wait: list[TailFunction]
+    sojourn: list[TailFunction]
 
 
 def _distinct(means: Means) -> tuple[list[int], list[int]]:
@@ -52,11 +53,12 @@ def _distinct(means: Means) -> tuple[list[int], list[int]]:
     return ([0], [0] * count) if means.scenario.is_rotational else (list(range(count)),) * 2
 
 
-def second_moments(means: Means, work: Work) -> Floats | None:
-    """E[W^2] for each queue. It needs only three moments of each time.
+def second_moments(means: Means) -> Floats | None:
+    """E[W^2] for each queue, or None if it is infinite or lost in round-off.
 
-    So the recursion runs on cubic polynomials in place of the transforms, and Cauchy's integral on a
-    small circle gives the second derivative.
+    It needs only three moments of each time. So the recursion runs on cubic polynomials in place of the
+    transforms, and Cauchy's integral on a small circle gives the second derivative. A circle of half
+    the size has to give the same.
     """
     scenario = means.scenario
     times = {queue.service for queue in scenario.queues} | set(scenario.switchovers)
@@ -65,77 +67,169 @@ def second_moments(means: Means, work: Work) -> Floats | None:
         return None
 
     def cubic(time: Distribution) -> Transform:
-        return lambda s: (
-            s * (time.expectation - s * (time.second_moment - s * thirds[time] / 3) / 2)
-        )
+        first, second, third = time.expectation, time.second_moment, thirds[time]
+        return lambda s: s * (first - s * (second - s * third / 3) / 2)
 
     scales = [thirds[time] / time.second_moment for time in times if time.expectation > 0]
     radius = _RADIUS / max([*scales, *means.waits, scenario.clock.slot_length] if scales else [1])
-    circle = np.exp(2j * np.pi * (np.arange(_CIRCLE // 2) + 0.5) / _CIRCLE)
+    half_circle = np.exp(2j * np.pi * (np.arange(_CIRCLE // 2) + 0.5) / _CIRCLE)
+    points = np.outer([radius, radius / 2], half_circle)
     queues, like = _distinct(means)
-    values = WaitTransform(means, queues, cubic, work, small=2e-3 * _RADIUS)(radius * circle)
-    return np.asarray(2 * (values / circle**2).real.mean(axis=1)[like] / radius**2)
+    values = WaitTransform(means, queues, cubic, small=2e-3)(points.ravel())
+    found, check = 2 * (values.reshape(-1, *points.shape) / points**2).real.mean(axis=2).T
+    return np.asarray(found[like]) if np.allclose(check, found, _AGREEMENT, 0) else None
 
 
-def tails_of(means: Means, seconds: Floats | None, work: Work) -> Tails:
-    """Exact on slots, unless there are too many. Else the series grows until it has settled."""
-    scenario, (queues, like) = means.scenario, _distinct(means)
-    services = [scenario.queues[index].service for index in queues]
+def tails_of(means: Means, seconds: Floats | None) -> Tails:
+    """`seconds` are the second moments of the waits, which tell how far the distributions reach."""
+    curves, (queues, like) = _Curves(means), _distinct(means)
+    curves.begin(_longest(means, seconds))
+    with suppress(OverBudget):  # what is unsettled then shows in the errors
+        while curves.improve(most_terms=100):
+            pass
+        with limited(_WORK_OF_REFINING):
+            while curves.improve(most_terms=math.inf):
+                pass
+    found, on_slots = iter(curves.finished()), not means.scenario.is_continuous
+    unshifted = np.zeros(1), np.ones(1)
+    waits = [Term(next(found), *unshifted) for _ in queues]
+    sojourns = [
+        Term(wait.curve, *points_of(service))
+        if _has_few_values(service := means.scenario.queues[index].service)
+        else Term(next(found), *unshifted)
+        for index, wait in zip(queues, waits, strict=True)
+    ]
+    wait, sojourn = ([TailFunction([t], on_slots) for t in terms] for terms in (waits, sojourns))
+    return Tails([wait[i] for i in like], [sojourn[i] for i in like])
+
+
+def _has_few_values(service: Distribution) -> bool:
+    """Then the sojourn is the wait shifted by each value. No series could resolve so steep a rise."""
+    return isinstance(service, Points) and len(points_of(service)[0]) <= _FEW_VALUES
+
+
+def _longest(means: Means, seconds: Floats | None) -> float:
+    scenario = means.scenario
     variances = 9 * means.waits**2 if seconds is None else np.maximum(seconds - means.waits**2, 0)
     busy = 1 if scenario.total_switchover > 0 else max(scenario.load, 1e-9)
-    longest = max(
-        (wait + _DEVIATIONS * math.sqrt(variance * busy)) / busy
+    return max(
+        float(wait + _DEVIATIONS * math.sqrt(variance * busy)) / busy
         + queue.service.expectation
         + _DEVIATIONS * math.sqrt(queue.service.variance)
         for wait, variance, queue in zip(means.waits, variances, scenario.queues, strict=True)
     )
-    transform = WaitTransform(means, queues, partial(transform_of, work=work), work, small=3e-3)
-
-    def evaluated(s: Numbers) -> Numbers:
-        """By [wait or service, queue, point]."""
-        return np.array([transform(s), [1 - transform.transform(time)(s) for time in services]])
-
-    if not scenario.is_continuous and longest <= _LONGEST_LATTICE:
-        contour = Contour(1, math.ceil(longest) + _DEVIATIONS)
-        waits, serving = evaluated(contour.arguments(0, contour.all_harmonics))
-        found = np.array([list(map(contour.on_lattice, each)) for each in (waits, waits * serving)])
-        step, error = 1.0, 0.0
-    else:
-        step = longest / _GRID if scenario.is_continuous else math.ceil(longest / _GRID)
-        found, error = _settled(step, evaluated, services, 1 - busy, work)
-    found = np.minimum.accumulate(np.clip(found, 0, 1), axis=2)
-    return Tails(step, found[0][like], found[1][like], max(error, float(found[:, :, -1].max())))
 
 
-def _settled(
-    step: float, evaluated: Transform, services: list[Distribution], at_once: float, work: Work
-) -> tuple[Floats, float]:
-    """The error is the most that the last doubling changed. A share `at_once` does not wait."""
-    contours = [Contour(step, size, whole=size == _GRID) for size in _RANGES[:-1]]
+class _Curves:
+    """The tails of each distinct queue's wait, and then of the sojourns that need a series.
 
-    def inverted(stretch: int, values: Numbers) -> Floats:
-        contour, (waits, serving) = contours[stretch], values
-        delayed = [waits - at_once, (waits - at_once) * serving]
-        found = np.array([[contour.smooth(row, 1 - at_once) for row in each] for each in delayed])
-        if at_once:
-            found[1] += [at_once * beyond(time, contour.times) for time in services]
-        return found[..., _RANGES[stretch + 1] :]
+    They share their stretches of time: the octaves, and in slotted time the lattice before them.
+    """
 
-    def change(stretch: int) -> float:
-        half = values[stretch][..., : values[stretch].shape[-1] // 2]
-        return float(np.abs(inverted(stretch, values[stretch]) - inverted(stretch, half)).max())
+    def __init__(self, means: Means) -> None:
+        self._scenario, self._shortest_wait = means.scenario, float(means.waits.min())
+        queues, _ = _distinct(means)
+        self._transform = WaitTransform(means, queues, transform_of, small=3e-4)
+        services = (means.scenario.queues[index].service for index in queues)
+        self._services = {i: time for i, time in enumerate(services) if not _has_few_values(time)}
+        self._waits = len(queues)
+        # In continuous time and without switchovers, those who find the server idle do not wait.
+        never_moves = means.scenario.is_continuous and means.scenario.total_switchover == 0
+        self._at_once = 1 - means.scenario.load if never_moves else 0.0
+        self._values: dict[Octave | Lattice, Numbers] = {}
+        self._tails: dict[Octave | Lattice, tuple[Floats, Floats]] = {}
 
-    first = np.concatenate([contour.arguments(0, _FEWEST_HARMONICS) for contour in contours])
-    values = np.split(evaluated(first), len(contours), axis=2)
-    errors = list(map(change, range(len(contours))))
-    work.left = min(work.left, _WORK_OF_REFINING)
-    with suppress(TooLargeError):
-        while max(errors) > WANTED_ERROR:
-            worst = int(np.argmax(errors))
-            if (count := values[worst].shape[-1]) >= _MOST_HARMONICS:
-                break
-            more = evaluated(contours[worst].arguments(count, 2 * count))
-            values[worst] = np.concatenate([values[worst], more], axis=2)
-            errors[worst] = change(worst)
-    stretches = [inverted(stretch, own) for stretch, own in enumerate(values)]
-    return np.concatenate(stretches[::-1], axis=2), max(errors)
+    def begin(self, longest: float) -> None:
+        if self._scenario.is_continuous:
+            start = self._shortest_wait / (1 - self._at_once) / 128
+            self._evaluate(self._octaves(start, math.ceil(math.log2(longest / start))))
+        elif longest <= _LONGEST_LATTICE:
+            self._evaluate([Lattice(max(math.ceil(longest), _FIRST_SLOTS))])
+        else:
+            count = math.ceil(math.log2(longest / _FIRST_SLOTS))
+            self._evaluate([Lattice(_FIRST_SLOTS), *self._octaves(_FIRST_SLOTS, count)])
+
+    def _octaves(self, start: float, count: int) -> list[Octave | Lattice]:
+        return [Octave(start * 2.0**n, not self._scenario.is_continuous) for n in range(count)]
+
+    def _in_order(self) -> list[Octave | Lattice]:
+        return sorted(self._tails, key=lambda stretch: stretch.times[0])
+
+    def improve(self, most_terms: float) -> bool:
+        """Add terms where a chance is unsettled, and octaves at an end that is. False if none is."""
+        first, *_, last = self._in_order() * 2
+        wanted = [
+            stretch
+            for stretch, (chances, errors) in self._tails.items()
+            if (errors > np.clip(_WANTED_SHARE * chances, _NEGLIGIBLE, _WANTED_ERROR)).any()
+            and (known := self._values[stretch].shape[1]) * 1.5 <= most_terms
+            and len(stretch.arguments(known))
+        ]
+        chances, errors = self._tails[last]
+        if (chances[:, -1] > np.maximum(errors[:, -1], _NEGLIGIBLE)).any():
+            wanted += self._octaves(2 * last.times[-1] - last.times[-2], _OCTAVES_AT_ONCE)
+        is_far_down = first.times[0] < 1e-12 * self._shortest_wait
+        if first.times[0] > 0 and not is_far_down and self._error_at_start().max() > _WANTED_ERROR:
+            wanted += self._octaves(first.times[0] / 2**_OCTAVES_AT_ONCE, _OCTAVES_AT_ONCE)
+        if wanted:
+            self._evaluate(wanted)
+        return bool(wanted)
+
+    def _evaluate(self, stretches: list[Octave | Lattice]) -> None:
+        """Add the next terms of these stretches. One pass of the recursion serves them all."""
+        nothing = np.zeros((self._waits + len(self._services), 0))
+        known = [self._values.get(stretch, nothing) for stretch in stretches]
+        arguments = [
+            each.arguments(old.shape[1]) for each, old in zip(stretches, known, strict=True)
+        ]
+        s = np.concatenate(arguments)
+        waits = self._transform(s)
+        # The sojourns of those who do not wait are left out here, as if they took no time. Their
+        # share of the tail is that of the service, which is known without a series.
+        sojourns = [
+            (waits[i] - self._at_once) * (1 - self._transform.transform(time)(s)) + self._at_once
+            for i, time in self._services.items()
+        ]
+        ends = np.cumsum([len(each) for each in arguments])[:-1]
+        parts = np.split(np.vstack([waits, *sojourns]), ends, axis=1)
+        for stretch, old, new in zip(stretches, known, parts, strict=True):
+            self._values[stretch] = np.hstack([old, new])
+            chances, errors = stretch.inverted(self._values[stretch])
+            chances[self._waits :] += self._served_at_once(stretch.times)
+            self._tails[stretch] = chances, errors
+
+    def _served_at_once(self, times: Floats) -> Floats:
+        found = np.zeros((len(self._services), len(times)))
+        for row, service in zip(
+            found, self._services.values() if self._at_once else (), strict=False
+        ):
+            row[:] = self._at_once * beyond(service, times)
+        return found
+
+    def _at_zero(self) -> Floats:
+        """In continuous time, the tails at 0."""
+        served = np.append(np.zeros(self._waits), self._served_at_once(np.zeros(1)))
+        return np.asarray(1 - self._at_once + served)
+
+    def _error_at_start(self) -> Floats:
+        """Before the first octave a tail is taken for a straight line; this is its error there."""
+        first = self._in_order()[0]
+        chances, times = self._tails[first][0], first.times
+        slope = (chances[:, -1] - chances[:, 0]) / (times[-1] - times[0])
+        return np.asarray(np.abs(chances[:, 0] - slope * times[0] - self._at_zero()))
+
+    def finished(self) -> list[Curve]:
+        order = self._in_order()
+        times = np.concatenate([stretch.times for stretch in order])
+        chances, errors = (np.hstack([self._tails[each][i] for each in order]) for i in (0, 1))
+        if self._scenario.is_continuous:
+            times, chances = np.append(0.0, times), np.column_stack([self._at_zero(), chances])
+            errors = np.column_stack([np.zeros(len(errors)), errors])
+            errors[:, 1] += self._error_at_start()
+        # Between two times a curve leaves their chord by up to a quarter of its change of slope.
+        steps = np.diff(times)
+        bends = np.abs(np.diff(np.diff(chances) / steps)) * np.minimum(steps[:-1], steps[1:]) / 4
+        errors[:, 1:-1] += bends * (self._scenario.is_continuous | (steps[1:] > 1))
+        falling = np.minimum.accumulate(np.clip(chances, 0, 1), axis=1)
+        errors += np.abs(falling - chances)
+        return [Curve(times, *each) for each in zip(falling, errors, strict=True)]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pollsim.analytic.branching.moments import Moments
+from pollsim.analytic.numerics.budget import CALL, require, spend
 from pollsim.scenarios import scales
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.disciplines import Gate
@@ -34,6 +35,7 @@ class Visit(NamedTuple):
     def carry(self, matrix: Floats) -> None:
         """Apply the linear part of its map of the means to each column."""
         for kind, offspring in self.turns:
+            spend(2 * matrix.size + 5 * CALL)
             row, matrix[kind] = matrix[kind].copy(), 0
             matrix += np.outer(offspring.mean, row)
 
@@ -54,6 +56,8 @@ class Kinds:
             ):
                 self.gated[index] = len(flows) + len(self.gated)
         self.count = len(flows) + len(self.gated) + 1
+        # Each kind has its offspring, and each poll its moments: a matrix of pairs for every one.
+        require(memory=8 * self.count**2 * (self.count + 2 * len(scenario.order)))
         if dispersions is None:
             dispersions = np.array(list(map(scales.dispersion, scenario.sources)))
         self.rates, self.excess = np.zeros((2, self.count))

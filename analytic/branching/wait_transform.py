@@ -19,16 +19,18 @@ from scipy import special
 from pollsim.analytic.branching.generating import Hits
 from pollsim.analytic.branching.means import Means
 from pollsim.analytic.branching.moments import CLOCK
-from pollsim.analytic.numerics.transforms import Numbers, Transform, Work
+from pollsim.analytic.numerics.budget import CALL, require, spend
+from pollsim.analytic.numerics.transforms import EXPONENTIAL, Numbers, Transform
 from pollsim.scenarios.arrivals import Bernoulli
 from pollsim.scenarios.disciplines import GATED
 from pollsim.scenarios.distributions import Distribution
 
 
 class WaitTransform:
-    """The recursion runs back until what is left of it is smaller than `small`.
+    """The recursion runs back until what is left of it is `small`, also beside what it began with.
 
-    Two moments then give the rest, with an error of the order of its cube.
+    Two moments then give the rest. The error is of the order of the cube of `small`, and of its square
+    at most if rare times are far longer than the usual ones.
     """
 
     def __init__(
@@ -36,16 +38,15 @@ class WaitTransform:
         means: Means,
         queues: list[int],
         transforms: Callable[[Distribution], Transform],
-        work: Work,
         small: float,
     ) -> None:
-        self._means, self._queues, self._work, self._small = means, queues, work, small
+        self._means, self._queues, self._small = means, queues, small
         self.scenario, self.transform = means.scenario, cache(transforms)
 
     def __call__(self, s: Numbers) -> Numbers:
         """By [queue, point]."""
         scenario = self.scenario
-        state = Hits(self._means.kinds, self.transform, self._work, complex)
+        state = Hits(self._means.kinds, self.transform, complex)
         starts: dict[int, list[tuple[int, float, Numbers]]] = {}
         served = {q: self.transform(scenario.queues[q].service)(s) for q in self._queues}
         for entry, index in enumerate(scenario.order):
@@ -55,6 +56,7 @@ class WaitTransform:
                 starts[entry] = [(index, 1, hit)]
                 starts[entry] += [(index, -1, served[index])] if queue.rule == GATED else []
         rows = [row for entry in reversed(starts) for row in starts[entry]]
+        require(2 * EXPONENTIAL * len(rows) * len(s) * len(scenario.order))
         found = self._chances_of_a_hit(state, starts).reshape(len(rows), -1)
         waits = []
         for index in self._queues:
@@ -82,14 +84,16 @@ class WaitTransform:
         waiting = dict(starts)
         # With switchovers, the sum is -log V; without them 1 - V, as each idle slot starts afresh.
         total, following = np.zeros(0, complex), np.zeros(0, np.int64)
+        enough = np.zeros(0)
+        switchovers = [(time := e.legs[0].time, self.transform(time)) for e in scenario.entries]
         while waiting or len(following):
             for entry in reversed(range(len(scenario.order))):
-                time = scenario.entries[entry].legs[0].time
+                time, transform = switchovers[entry]
                 if len(following) and time.expectation > 0:
-                    self._work.spend(3 * len(following))
+                    spend((EXPONENTIAL + len(mean)) * len(following) + 5 * CALL)
                     exponent = state.exponents.sum(axis=0)
                     if time.constant is None:
-                        total[following] -= special.log1p(-self.transform(time)(exponent))
+                        total[following] -= special.log1p(-transform(exponent))
                     else:
                         total[following] += time.constant * exponent
                 if len(following):
@@ -98,9 +102,12 @@ class WaitTransform:
                     state.add(np.eye(len(mean))[:, [index]] * hit)
                     following = np.append(following, len(total) + np.arange(len(hit)))
                     total = np.append(total, np.zeros(len(hit)))
+                    size = np.clip(backlog[index] * np.abs(hit), 1e-200, 1)
+                    enough = np.append(enough, self._small * size)
                 if entry and idle[entry]:
                     total[following] += idle[entry] * state.while_idle()
-            done = backlog @ np.abs(state.hits) < self._small
+            spend(20 * state.hits.size + 20 * CALL)
+            done = backlog @ np.abs(state.hits) < enough[following]
             first, hits = mean @ state.hits[:, done], state.hits[:, done]
             rest = first - (hits * (pairs @ hits)).sum(axis=0) / 2
             total[following[done]] += rest + (first**2 / 2 if scenario.total_switchover > 0 else 0)

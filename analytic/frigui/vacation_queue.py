@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pollsim.analytic.numerics import qbd
+from pollsim.analytic.numerics.budget import CALL, spend
 from pollsim.analytic.numerics.phases import Phases
 from pollsim.analytic.numerics.stationary import stationary
 from pollsim.scenarios.arrays import Floats
@@ -146,6 +147,7 @@ class VacationQueue:
         state[np.diag_indices(len(found))] = found
         alive = [found.sum(axis=1)]
         for _ in range(slots - 1):
+            spend(state.size * (10 + len(same)) + 10 * CALL)
             moved = state @ same
             moved[:, 1:] += state[:, :-1] @ up
             moved[:, :-1] += state[:, 1:] @ down

@@ -10,6 +10,7 @@ from pollsim.analytic.completion import completed, in_unit, with_moments
 from pollsim.analytic.details import MethodDetails
 from pollsim.analytic.grids.discretisation import REFINEMENTS, Grids
 from pollsim.analytic.method import Answer, Method, Options, Solution
+from pollsim.analytic.numerics.budget import OverBudget
 from pollsim.scenarios.errors import ConvergenceError, TooLargeError
 from pollsim.scenarios.features import Feature
 from pollsim.scenarios.measures import QUANTILES
@@ -50,6 +51,8 @@ def on_grids(method: Method) -> Method:
             slotted = grids.slotted(refinement)
             try:
                 solution = method.solve(slotted, options)
+            except OverBudget:
+                raise
             except TooLargeError:
                 raise TooLargeError(
                     "its grid gets too long for this system's time scales"

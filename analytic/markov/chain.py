@@ -1,17 +1,17 @@
 """Find the reachable states, step by step of a boundary, and their stationary distribution."""
 
-import math
 from array import array
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import reduce
 from operator import matmul
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from pollsim.analytic.markov.server import Branches, Events, State
+from pollsim.analytic.numerics.budget import CALL, spend
 from pollsim.analytic.numerics.large_chains import refined_distribution, worth_eliminating
 from pollsim.analytic.numerics.stationary import closed_class
 from pollsim.scenarios.arrays import Floats
@@ -21,18 +21,11 @@ from pollsim.scenarios.errors import TooLargeError
 Rule = Callable[[State, Events], Branches]
 _DENSE = 600
 _OVERHEAD, _ORTHOGONALISING = 10_000, 60
-"""In multiplications: a call of a sparse product, and a Krylov step for each state."""
-
-
-class Budget(NamedTuple):
-    """The most transitions to find, and multiplications to spend on their stationary distribution."""
-
-    transitions: float
-    multiplications: float
-
-
-AMPLE = Budget(3e8, math.inf)
-QUICK = Budget(2e6, 3e9)
+"""The work of a call of a sparse product, and of a Krylov step for each state."""
+_TRANSITION, _EACH_QUEUE = 6000, 600
+"""The work of finding one transition, and what each queue of the state adds to that."""
+_STATE_BYTES, _TRANSITION_BYTES = 400, 40
+_MOST_TRANSITIONS = 3e8
 
 
 class Layer:
@@ -45,8 +38,10 @@ class Layer:
         self._starts, self._targets, self._chances = array("q", [0]), array("i"), array("d")
         self._events: dict[tuple[str, int], tuple[array[int], array[float]]] = {}
 
-    def explore(self, following: "Layer", room: float) -> None:
-        """`room` is the most transitions that it may come to have."""
+    def explore(self, following: "Layer", others: Sequence["Layer"]) -> None:
+        """Find the transitions from the new states. The `others` count towards the limits on size."""
+        room = _MOST_TRANSITIONS - sum(layer.transitions for layer in others)
+        held = sum(layer.memory for layer in others)
         batch, self.unexplored, number = self.unexplored, [], following.number
         events: Events = defaultdict(float)
         for state in batch:
@@ -63,6 +58,8 @@ class Layer:
                     self._events[key] = array("i"), array("d")
                 self._events[key][0].append(len(self._starts) - 1)
                 self._events[key][1].append(amount)
+            found = len(self._targets) - self._starts[-1]
+            spend((found + 1) * (_TRANSITION + _EACH_QUEUE * len(state)), held + self.memory)
             self._starts.append(len(self._targets))
             if len(self._targets) > room:
                 raise TooLargeError("its chain has too many transitions to hold")
@@ -70,6 +67,11 @@ class Layer:
     @property
     def transitions(self) -> int:
         return len(self._targets)
+
+    @property
+    def memory(self) -> int:
+        """About the bytes that it holds, with the matrices that will be made of it."""
+        return _STATE_BYTES * len(self.number) + _TRANSITION_BYTES * len(self._targets)
 
     def matrix(self) -> Any:
         return sparse.csr_array(
@@ -84,7 +86,7 @@ class Layer:
 
 
 def solve_chain(
-    rules: Sequence[Rule], start: State, dimensions: int, budget: Budget = AMPLE
+    rules: Sequence[Rule], start: State, dimensions: int
 ) -> tuple[list[State], Floats, Events]:
     """The states in a slot, their stationary distribution, and the events per slot.
 
@@ -96,12 +98,11 @@ def solve_chain(
     layers[0].unexplored.append(start)
     while layers[0].unexplored:
         for layer, following in zip(layers, layers[1:] + layers[:1], strict=True):
-            others = sum(each.transitions for each in layers if each is not layer)
-            layer.explore(following, budget.transitions - others)
+            layer.explore(following, [each for each in layers if each is not layer])
     matrices = [layer.matrix() for layer in layers]
     for matrix, following in zip(matrices, layers[1:] + layers[:1], strict=True):
         matrix.resize(matrix.shape[0], len(following.number))
-    distribution = _stationary(matrices, dimensions, budget.multiplications)
+    distribution = _stationary(matrices, dimensions)
     events: Events = defaultdict(float)
     flowing = distribution
     for layer, matrix in zip(layers, matrices, strict=True):
@@ -111,7 +112,7 @@ def solve_chain(
     return list(layers[0].number), distribution, events
 
 
-def _stationary(matrices: list[Any], dimensions: int, multiplications: float) -> Floats:
+def _stationary(matrices: list[Any], dimensions: int) -> Floats:
     count = len(matrices)
     ring = [
         [m if j == (i + 1) % count else None for j in range(count)] for i, m in enumerate(matrices)
@@ -121,6 +122,7 @@ def _stationary(matrices: list[Any], dimensions: int, multiplications: float) ->
     states = states[states < len(distribution)]
     steps = [matrices[0][states], *matrices[1:-1], matrices[-1][:, states]]
     if len(states) <= _DENSE:
+        spend(len(states) * (len(states) ** 2 / 2 + 8 * CALL))
         distribution[states] = gth(reduce(matmul, steps).toarray())
     else:
         backward = [step.T.tocsr() for step in steps]
@@ -128,9 +130,7 @@ def _stationary(matrices: list[Any], dimensions: int, multiplications: float) ->
         each_slot = sum(step.nnz + _OVERHEAD for step in steps) + _ORTHOGONALISING * len(states)
 
         def slot_later(x: Floats) -> Floats:
-            nonlocal multiplications
-            if (multiplications := multiplications - each_slot) < 0:
-                raise TooLargeError("its chain settles too slowly")
+            spend(each_slot)
             return reduce(lambda v, step: step @ v, backward, x)
 
         distribution[states] = refined_distribution(slot_later, np.ones(len(states)), matrix=whole)

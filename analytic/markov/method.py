@@ -1,19 +1,19 @@
 """The method `markov`, and when it applies."""
 
 import math
-from functools import partial
+from functools import lru_cache
 
 import numpy as np
 
 from pollsim.analytic import exact
-from pollsim.analytic.markov.chain import AMPLE, QUICK, Budget
 from pollsim.analytic.markov.size import source_phases, state_bound, time_phases
 from pollsim.analytic.markov.system import solve_bounded
 from pollsim.analytic.markov.truncation import first_cuts, solve_truncated, truncated
 from pollsim.analytic.method import Gives, Method, Options, Solution, require, require_each
+from pollsim.analytic.numerics.budget import QUICK_MEMORY, SECOND, limited, work_left
 from pollsim.scenarios import limits
 from pollsim.scenarios.arrivals import Renewal
-from pollsim.scenarios.errors import TooLargeError
+from pollsim.scenarios.errors import NoAnswerError, TooLargeError
 from pollsim.scenarios.features import (
     BUFFERS,
     DESCRIBED_DISCIPLINES,
@@ -28,7 +28,7 @@ from pollsim.scenarios.features import (
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.queues import Queue
 
-_QUICK_STATES = 100_000
+_QUICK_STATES, _QUICK_WORK = 100_000, 3 * SECOND
 _MOST_PHASES, _MOST_WITH_UNLIMITED = 2000, 3
 _SLOTTED = (
     "of phase type (not negative-binomial, gamma, lognormal, weibull, pareto, scipy, mmpp or map)"
@@ -100,12 +100,31 @@ def too_slow(scenario: Scenario) -> str | None:
     return f"its chain may have {states:,} states" if states > most else None
 
 
-def solve(scenario: Scenario, _: Options, budget: Budget = AMPLE) -> Solution:
-    if any(scenario.traffic.growing):
-        return solve_truncated(
-            scenario, budget, limits.STATES if budget is AMPLE else _QUICK_STATES
-        )
-    return solve_bounded(scenario, budget)
+def solve(scenario: Scenario, _: Options) -> Solution:
+    """On any budget, the chain gets the same fixed work.
+
+    `refined` may ask for the chain that this method has just solved, or given up on. It then gets that
+    outcome again, at no cost.
+    """
+    if work_left() == math.inf:
+        return solve_freely(scenario)
+    if isinstance(outcome := _quick_outcome(scenario), NoAnswerError):
+        raise type(outcome)(*outcome.args, queue=outcome.queue)
+    return outcome
+
+
+def solve_freely(scenario: Scenario) -> Solution:
+    """Within whatever budget the caller has set."""
+    return solve_truncated(scenario) if any(scenario.traffic.growing) else solve_bounded(scenario)
+
+
+@lru_cache(maxsize=1)
+def _quick_outcome(scenario: Scenario) -> Solution | NoAnswerError:
+    try:
+        with limited(_QUICK_WORK, QUICK_MEMORY, apart=True):
+            return solve_freely(scenario)
+    except NoAnswerError as error:
+        return type(error)(*error.args, queue=error.queue)  # without the frames that hold the chain
 
 
 METHOD = Method(
@@ -114,7 +133,6 @@ METHOD = Method(
     conditions,
     solve,
     too_slow,
-    quick_solver=partial(solve, budget=QUICK),
     needless=exact.has_every_wait,
     gives=(Gives.MEANS, Gives.LOSS, Gives.CYCLE, Gives.LENGTHS),
 )

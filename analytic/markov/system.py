@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from pollsim.analytic.markov.chain import Budget, Rule, solve_chain
+from pollsim.analytic.markov.chain import Rule, solve_chain
 from pollsim.analytic.markov.continuous import Uniformised
 from pollsim.analytic.markov.server import (
     SERVING,
@@ -44,9 +44,7 @@ def _turned(scenario: Scenario, rule: Rule, state: State, events: Events) -> Bra
         yield (*stations, after[-1]._replace(entry=0)), chance
 
 
-def _stationary(
-    scenario: Scenario, budget: Budget, cut: Container[int]
-) -> tuple[list[State], Floats, Events]:
+def _stationary(scenario: Scenario, cut: Container[int]) -> tuple[list[State], Floats, Events]:
     """The states, the share of time in each, and the events in a unit of time."""
 
     def deciding(rule: Rule) -> Rule:
@@ -56,7 +54,7 @@ def _stationary(
     if scenario.is_continuous:
         chain = Uniformised(scenario)
         states, distribution, events = solve_chain(
-            [chain.event, deciding(chain.decides)], chain.start, dimensions, budget
+            [chain.event, deciding(chain.decides)], chain.start, dimensions
         )
         return (
             states,
@@ -69,12 +67,12 @@ def _stationary(
     arrivals: list[Rule] = [partial(_arrivals, *each) for each in enumerate(sources)]
     steps = [decides, *arrivals] if scenario.lag else [*arrivals, decides]
     start = (*(source.empty for source in sources), Server(WAITING, 0))
-    return solve_chain([rules.slot_ends, *steps], start, dimensions, budget)
+    return solve_chain([rules.slot_ends, *steps], start, dimensions)
 
 
-def solve_bounded(scenario: Scenario, budget: Budget, cut: Container[int] = ()) -> Solution:
+def solve_bounded(scenario: Scenario, cut: Container[int] = ()) -> Solution:
     """`cut` holds the queues whose buffers stand for unlimited ones."""
-    (states, distribution, events), count = _stationary(scenario, budget, cut), len(scenario.queues)
+    (states, distribution, events), count = _stationary(scenario, cut), len(scenario.queues)
     lengths = np.array([[station.length for station in state[:-1]] for state in states])
     begun = np.array([[station.head != NOT_BEGUN for station in state[:-1]] for state in states])
     where = np.array([scenario.order[state[-1].entry] for state in states])

@@ -1,17 +1,27 @@
-"""Unlimited buffers, cut at lengths that grow until the answer has settled."""
+"""Unlimited buffers, cut at lengths that grow until the answer has settled.
+
+That two cuts give the same answer proves little. One service in 1e10 may be so long that its backlog
+overflows both, and it may still add a tenth to the mean wait. So a cut is accepted only if, in
+addition, those whom it turns away could not have changed the mean wait, and the answer keeps the
+conservation law for the work in the system, where there is such a law.
+"""
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from pollsim.analytic.conservation import conservation_law
 from pollsim.analytic.details import MethodDetails
-from pollsim.analytic.markov.chain import Budget
 from pollsim.analytic.markov.size import state_bound
 from pollsim.analytic.markov.system import solve_bounded
 from pollsim.analytic.method import Answer, Solution
-from pollsim.scenarios import scales
-from pollsim.scenarios.errors import TooLargeError
+from pollsim.analytic.numerics.phases import longest_remainder
+from pollsim.scenarios import limits, scales
+from pollsim.scenarios.arrays import Floats
+from pollsim.scenarios.arrivals import Markovian, Modulated
+from pollsim.scenarios.errors import ConvergenceError, TooLargeError
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.stability import limit_utilization
 
@@ -20,6 +30,8 @@ Cuts = dict[int, int]
 _SETTLED = 1e-3
 _CUT_OFF = 2e-7
 """The share of a queue's arrivals that the last cut may turn away."""
+_RARE = 1e-3
+"""A cut that turns away less than this share is reached only in rare bursts."""
 _STEP = 30
 """Each cut turns away at least so many times fewer than the one before."""
 
@@ -49,22 +61,99 @@ def first_cuts(scenario: Scenario) -> Cuts:
     return cuts
 
 
-def solve_truncated(scenario: Scenario, budget: Budget, most_states: int) -> Solution:
+def solve_truncated(scenario: Scenario) -> Solution:
     cuts = {index: max(cut // 2, 3) for index, cut in first_cuts(scenario).items()}
-    before = None
-    while (states := state_bound(cut_off := truncated(scenario, cuts))) <= most_states:
-        solution = solve_bounded(cut_off, budget, cuts)
-        lost = {index: solution.queues[index].measures["loss"] for index in cuts}
-        sojourns = np.array([answer.measures["sojourn_mean"] for answer in solution.queues])
-        change = math.inf if before is None else np.abs(sojourns - before) / (sojourns + 1e-300)
-        if np.max(change) <= _SETTLED and max(lost.values()) <= _STEP * _CUT_OFF:
-            return _reported(scenario, solution, cuts, max(lost.values()), float(np.max(change)))
-        before = sojourns
-        cuts = {i: _further(cut, lost[i], solution.queues[i]) for i, cut in cuts.items()}
+    bursts, before = _Bursts(scenario), None
+    while (states := state_bound(cut_off := truncated(scenario, cuts))) <= limits.STATES:
+        solution = solve_bounded(cut_off, cuts)
+        now = _Stage(
+            cuts,
+            {index: solution.queues[index].measures["loss"] for index in cuts},
+            {index: bursts.missed(index, cuts[index], solution.queues[index]) for index in cuts},
+            np.array([answer.measures["sojourn_mean"] for answer in solution.queues]),
+        )
+        cuts = {i: _further(cut, now.lost[i], solution.queues[i]) for i, cut in cuts.items()}
+        if before is not None:
+            change = np.max(np.abs(now.sojourns - before.sojourns) / (now.sojourns + 1e-300))
+            error = max(float(change), *now.missed.values(), _work_missed(scenario, now.sojourns))
+            if error <= _SETTLED and max(now.lost.values()) <= _STEP * _CUT_OFF:
+                return _reported(scenario, solution, now.cuts, max(now.lost.values()), error)
+            _refuse_growth(scenario, solution, before, now)
+            for index, missed in now.missed.items():
+                if missed > max(_SETTLED, before.missed[index] / 2) and now.lost[index] < _RARE:
+                    cuts[index] += math.ceil(bursts.size(index) * math.log(2 * missed / _SETTLED))
+            if change <= _SETTLED < error:  # the lengths so far do not show how far to go
+                cuts = {index: max(cut, 2 * now.cuts[index]) for index, cut in cuts.items()}
+        before = now
     raise TooLargeError(
         f"its answer had not settled when the chain reached {states:,} states; the limit is "
-        f"{most_states:,}. A queue that keeps growing never settles"
+        f"{limits.STATES:,}. Rare long services or bursts need a long chain, and a queue that keeps "
+        "growing never settles"
     )
+
+
+class _Stage(NamedTuple):
+    """What one set of cuts gave. `lost` and `missed` are shares, of the arrivals and of the mean wait."""
+
+    cuts: Cuts
+    lost: dict[int, float]
+    missed: dict[int, float]
+    sojourns: Floats
+
+
+class _Bursts:
+    """How far a queue may overflow its cut, judged by the slowest phase of any time or source."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self._rates = scenario, scales.arrival_rates(scenario)
+        self._used = limit_utilization(scenario)
+        times = {queue.service for queue in scenario.queues} | set(scenario.switchovers)
+        self._longest = max(map(longest_remainder, times))
+
+    def size(self, index: int) -> float:
+        """The mean number of customers in the largest kind of burst."""
+        source, size = self._scenario.queues[index].arrivals, self._rates[index] * self._longest
+        if isinstance(source, Modulated | Markovian):
+            _, d1 = source.matrices() if isinstance(source, Modulated) else source.rate_matrices()
+            size = max(size, float(d1.sum(axis=1).max()) * scales.memory_of(source))
+        batch = getattr(source, "batch", None)
+        return size + (float(batch.atoms()[0][-1]) if batch else 1)
+
+    def missed(self, index: int, cut: int, answer: Answer) -> float:
+        """About the share by which those who were turned away would raise the queue's mean wait.
+
+        Each would have waited for the burst to end, and for the cut and the overflow to be worked off.
+        If a burst is far larger than the cut, a full queue is that many times as likely as one with
+        a place left; this catches the bursts that no single phase explains.
+        """
+        chances, size = answer.distributions["length"], self.size(index)
+        if len(chances) > cut:
+            size = max(size, chances[cut] / max(chances[cut - 1], 1e-300))
+        busy = min(max(self._scenario.traffic.growing_load, self._used.get(index, 0)), 1 - 1e-6)
+        wait = self._longest + (cut + size) * busy / (1 - busy) / self._rates[index]
+        return answer.measures["loss"] * wait / max(answer.measures["wait_mean"], 1e-300)
+
+
+def _work_missed(scenario: Scenario, sojourns: Floats) -> float:
+    """The share by which the answer misses the conservation law; 0 if no law applies."""
+    law = conservation_law(scenario)
+    return 0.0 if law is None else abs(float(law.weights @ sojourns) / law.total - 1)
+
+
+def _refuse_growth(scenario: Scenario, solution: Solution, before: _Stage, now: _Stage) -> None:
+    """A queue that keeps growing stays near any cut, and loses the same share at each."""
+    for index, cut in now.cuts.items():
+        chances = solution.queues[index].distributions["length"]
+        is_piled_up = chances[cut // 2 + 1 :].sum() > 2 / 3
+        is_much_longer = cut >= 2 * before.cuts[index]
+        if is_piled_up and is_much_longer and now.lost[index] > before.lost[index] * 2 / 3:
+            name = scenario.names[index]
+            raise ConvergenceError(
+                f"queue {name} may be unstable. The chain has to limit its buffer, and its length had "
+                f"not settled at {cut} places, where {now.lost[index]:.2%} of its arrivals are still "
+                "lost. `pollsim simulate` shows whether the queue keeps growing",
+                queue=name,
+            )
 
 
 def _further(cut: int, lost: float, answer: Answer) -> int:
@@ -78,7 +167,7 @@ def _further(cut: int, lost: float, answer: Answer) -> int:
 
 
 def _reported(
-    scenario: Scenario, solution: Solution, cuts: Cuts, lost: float, change: float
+    scenario: Scenario, solution: Solution, cuts: Cuts, lost: float, error: float
 ) -> Solution:
     """What the cuts turn away is no loss of the real system."""
     for index in cuts:
@@ -86,6 +175,6 @@ def _reported(
     details = MethodDetails(
         truncation=[cuts.get(index) for index in range(len(scenario.queues))],
         mass_cut=lost,
-        truncation_error=change,
+        truncation_error=error,
     )
-    return replace(solution, details=solution.details | details, grid_error=max(change, lost))
+    return replace(solution, details=solution.details | details, grid_error=max(error, lost))

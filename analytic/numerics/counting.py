@@ -3,6 +3,7 @@
 import numpy as np
 
 from pollsim.analytic.numerics import pmf
+from pollsim.analytic.numerics.budget import CALL, spend
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.arrivals import Poisson, Renewal
 from pollsim.scenarios.distributions import Geometric
@@ -25,6 +26,7 @@ class Counts:
         """The table g[m, k] for m < slots."""
         if slots > len(self._table):
             self._table = self._tabulate(int(1.3 * slots))
+        spend(slots * self._table.shape[1] + 5 * CALL)
         return self._table[:slots]
 
     def during(self, interval: Floats) -> Floats:
@@ -36,6 +38,7 @@ class Counts:
         _check_size(slots, int(mean[-1, 0]))
         if isinstance(source, Poisson):
             k = np.arange(int(mean[-1, 0] + 9 * np.sqrt(mean[-1, 0]) + 25))
+            spend(20 * slots * len(k), memory=32 * slots * len(k))
             return poisson_pmf(k, mean)
         distribution = (
             source.interarrival
@@ -49,6 +52,7 @@ class Counts:
         at_least = [np.ones(slots)]
         while at_least[-1][-1] > _NEGLIGIBLE:
             _check_size(slots, len(at_least))
+            spend(30 * slots, memory=40 * slots * len(at_least))
             at_least.append(np.append(0.0, np.cumsum(epoch)))
             epoch = pmf.convolve(epoch, gap[:slots])[: slots - 1]
         more = np.array(at_least).T

@@ -5,6 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from pollsim.analytic.numerics.budget import CALL, spend
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.errors import ConvergenceError
 
@@ -54,6 +55,7 @@ def anderson_fixed_point(
         del images[:-depth], residuals[:-depth]
         if len(images) == 1 or not tolerance <= np.abs(residuals[-1]).max() < np.inf:
             return image
+        spend(8 * len(images) * len(point) + 50 * CALL)
         steps = np.diff(residuals, axis=0)
         weights = np.linalg.lstsq(steps @ steps.T, steps @ residuals[-1], rcond=1e-14)[0]
         guess: Floats = image - weights @ np.diff(images, axis=0)

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
+from pollsim.analytic.numerics.budget import spend
 from pollsim.analytic.numerics.iteration import iterate
 from pollsim.scenarios.arrays import Floats
 
@@ -85,5 +86,8 @@ def _direct_correction(matrix: Any, distribution: Floats, imbalance: Floats) -> 
     free = np.delete(np.arange(len(distribution)), np.argmax(distribution))
     correction = np.zeros(len(distribution))
     system = (sparse.eye_array(len(distribution)) - scaled).tocsr()[free].tocsc()[:, free]
-    correction[free] = linalg.splu(system).solve(imbalance[free])
+    spend(200 * system.nnz)
+    factors = linalg.splu(system)
+    spend(100 * factors.nnz)  # how far the matrix fills in is known only now
+    correction[free] = factors.solve(imbalance[free])
     return correction

@@ -133,6 +133,18 @@ def exponential_phases(distribution: distributions.Distribution) -> tuple[Floats
     return np.eye(1, count)[0], rate * (np.eye(count, k=1) - np.eye(count))
 
 
+def longest_remainder(distribution: distributions.Distribution) -> float:
+    """The mean time that is left of a phase-type duration, from the phase that leaves the most."""
+    if distribution.slot_length and isinstance(distribution, distributions.Points):
+        return float(distribution.atoms()[0][-1])
+    if distribution.slot_length:
+        moves = phases_of(distribution).matrix
+        generator = moves - np.eye(len(moves))
+    else:
+        generator = exponential_phases(distribution)[1]
+    return float(np.linalg.solve(-generator, np.ones(len(generator))).max(initial=0))
+
+
 def source_phase_count(source: Arrivals) -> int | None:
     """The phases of a source that brings at most one customer a slot; None for any other."""
     if isinstance(source, Bernoulli):

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from scipy import fft
 
+from pollsim.analytic.numerics.budget import CALL, spend
 from pollsim.scenarios import limits
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.distributions import Distribution
@@ -62,11 +63,17 @@ def convolve(a: Floats, b: Floats) -> Floats:
     if size > 2 * limits.SUPPORT:
         raise TooLargeError(f"a distribution has outgrown the limit of {limits.SUPPORT:,} slots")
     if len(a) * len(b) <= _DIRECT or min(len(a), len(b)) <= 32:
+        spend(0.2 * len(a) * len(b) + 20 * size + 10 * CALL)
         return np.convolve(a, b)
     n = fft.next_fast_len(size, real=True)
+    _spend_on_transforms(n)
     result: Floats = fft.irfft(fft.rfft(a, n) * fft.rfft(b, n), n)[:size]
     result[result < ROUND_OFF * np.linalg.norm(a) * np.linalg.norm(b)] = 0.0
     return result
+
+
+def _spend_on_transforms(size: int) -> None:
+    spend(3 * size * size.bit_length() + 30 * CALL, memory=50 * size)
 
 
 def correlate(a: Floats, b: Floats) -> Floats:
@@ -80,6 +87,7 @@ def renewal_density(step: Floats, size: int) -> Floats:
     This is the series of 1 / (1 - step(z)), read off a circle inside the unit disc.
     """
     n = fft.next_fast_len(4 * size, real=True)
+    _spend_on_transforms(n)
     damping = np.exp(np.arange(size) * (np.log(1e-13) / n))
     head = step[:size]
     density: Floats = fft.irfft(1 / (1 - fft.rfft(head * damping[: len(head)], n)), n)[:size]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pollsim.analytic.numerics.budget import CALL, MULTIPLICATION, spend
 from pollsim.analytic.numerics.stationary import stationary
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.errors import ConvergenceError
@@ -38,6 +39,7 @@ def rate_matrix(blocks: Blocks) -> Floats:
     up, down = stay @ blocks.up, stay @ blocks.down
     passage, climbed = down, up
     for _ in range(64):
+        spend(10 * MULTIPLICATION * len(eye) ** 3 + 20 * CALL, memory=120 * eye.size)
         if climbed.sum(axis=1).max() < 1e-15:
             return np.asarray(blocks.up @ np.linalg.inv(eye - blocks.same - blocks.up @ passage))
         stay = np.linalg.inv(eye - up @ down - down @ up)
@@ -64,6 +66,7 @@ def unbounded(blocks: Blocks, first: int) -> Levels:
 def bounded(blocks: Blocks, top: int) -> Levels:
     """A chain that stays at `top` instead of going up, by block elimination. All levels are listed."""
     local, rates = blocks.same + blocks.up, []
+    spend(top * (4 * MULTIPLICATION * len(local) ** 3 + 30 * CALL), memory=8 * top * local.size)
     for _ in range(top - 1):
         rates.append(blocks.up @ _visits(local, blocks.down))
         local = blocks.same + rates[-1] @ blocks.down

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pollsim.analytic.numerics.budget import CALL, spend
 from pollsim.analytic.numerics.stationary import stationary
 from pollsim.scenarios.arrays import Floats
 
@@ -11,6 +12,7 @@ from pollsim.scenarios.arrays import Floats
 def fundamental_matrix(local: Floats, leaving: Floats) -> Floats:
     """(I - local)^-1 without a subtraction; `leaving` is what each row lacks of a sum of 1."""
     size = len(local)
+    spend(size * (4 * size**2 + 6 * CALL) + 20 * CALL)
     a = np.concatenate([local, leaving[:, None], np.eye(size)], axis=1)
     for k, row in enumerate(a):
         row[k] = 0

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from pollsim.analytic.numerics.budget import CALL, spend
 from pollsim.scenarios.arrays import Floats, Ints
 from pollsim.scenarios.chains import gth
 from pollsim.scenarios.errors import NotApplicableError
@@ -26,6 +27,7 @@ def closed_class(matrix: Any, start: int = 0) -> Ints:
 
 def stationary(matrix: Floats, start: int = 0) -> Floats:
     """The long-run distribution of a dense chain, by GTH elimination on its closed class."""
+    spend(len(matrix) * (len(matrix) ** 2 / 2 + 8 * CALL) + 200 * CALL, memory=32 * matrix.size)
     if matrix.min() > 0:
         return gth(matrix)
     states, distribution = closed_class(matrix, start), np.zeros(len(matrix))

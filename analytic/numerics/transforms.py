@@ -9,6 +9,7 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 from scipy import special
 
+from pollsim.analytic.numerics.budget import CALL, spend
 from pollsim.analytic.numerics.gauss import gauss_rule
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.distributions import (
@@ -22,7 +23,6 @@ from pollsim.scenarios.distributions import (
     Points,
 )
 from pollsim.scenarios.distributions.values import points_of
-from pollsim.scenarios.errors import TooLargeError
 
 Numbers = Any
 """An array of real or complex numbers."""
@@ -30,30 +30,22 @@ Transform = Callable[[Numbers], Numbers]
 _MOST_NODES = 150
 _GAUSS_POINTS, _PANEL = 6, 6.0
 _TAIL = 1e-9
-_MOST_AT_ONCE = 2**20
+_MOST_SLOTS = 2**20
+_MOST_AT_ONCE = 2**13
+"""Exponentials. So few stay in the processor's cache."""
+EXPONENTIAL = 35
+"""The work of one complex exponential, in the operations of `budget`."""
 
 
-class Work:
-    """A bound on the exponentials that may be evaluated, some thirty million to a second."""
-
-    def __init__(self, most: float = math.inf) -> None:
-        self.left = most
-
-    def spend(self, amount: float) -> None:
-        self.left -= amount
-        if self.left < 0:
-            raise TooLargeError("its transforms take too long to evaluate")
-
-
-def transform_of(time: Distribution, work: Work | None = None) -> Transform:
+def transform_of(time: Distribution) -> Transform:
     """For Re s >= 0. A time on slots must be counted in them."""
-    work, mean = work or Work(), time.expectation
+    mean = time.expectation
     if time.constant is not None:
         return lambda s: -np.expm1(-mean * s)
     if isinstance(time, Geometric):
         return lambda s: mean * np.expm1(-s) / ((mean - 1) * np.expm1(-s) - 1)
     if time.slot_length or isinstance(time, Points):
-        atoms = _ExponentialSum(*points_of(time), work)
+        atoms = _ExponentialSum(*points_of(time))
         return lambda s: -atoms(s)
     if isinstance(time, ExponentialMixture):
         return lambda s: sum(
@@ -64,20 +56,20 @@ def transform_of(time: Distribution, work: Work | None = None) -> Transform:
         shape = mean**2 / time.variance
         return lambda s: -np.expm1(-shape * special.log1p(s * mean / shape))
     assert isinstance(time, Density)
-    return _by_quadrature(time, work)
+    return _by_quadrature(time)
 
 
 def manageable(time: Distribution) -> Distribution:
     """For approximations: a density that reaches over very many slots is not rounded to them."""
-    too_long = isinstance(time, Density) and time.slot_length and time.support() > _MOST_AT_ONCE
+    too_long = isinstance(time, Density) and time.slot_length and time.support() > _MOST_SLOTS
     return time.counted_in(1, 0.0) if too_long else time
 
 
 class _ExponentialSum:
     """The sum of w (exp(-s t) - 1). A Gauss rule with about two nodes to a wave stands in for the t."""
 
-    def __init__(self, times: Floats, weights: Floats, work: Work) -> None:
-        self._times, self._weights, self._work = times, weights, work
+    def __init__(self, times: Floats, weights: Floats) -> None:
+        self._times, self._weights = times, weights
         self._rule = cache(self._nodes)
 
     def _nodes(self, octave: int) -> tuple[Floats, Floats]:
@@ -85,22 +77,35 @@ class _ExponentialSum:
         count = math.ceil(phase / 4 + 3 * phase ** (1 / 3) + 3)
         if count > min(_MOST_NODES, len(self._times) / 2):
             return self._times, self._weights
-        self._work.spend(count**2 * len(self._times) / 30)
+        spend(count * (count * len(self._times) + 10 * CALL))
         return gauss_rule(self._times, self._weights, count)
 
     def __call__(self, s: Numbers) -> Numbers:
         times, weights = self._rule(_octave(s))
-        self._work.spend(s.size * len(times))
-        step = max(_MOST_AT_ONCE // s.size, 1)
+        spend(EXPONENTIAL * s.size * len(times) + 10 * CALL)
+        step = max(_MOST_AT_ONCE // s.size, 8)
         parts = (slice(first, first + step) for first in range(0, len(times), step))
-        return sum(np.expm1(-s[:, None] * times[part]) @ weights[part] for part in parts)
+        return sum(_sum_of_expm1(-s, times[part], weights[part]) for part in parts)
+
+
+def _sum_of_expm1(s: Numbers, times: Floats, weights: Floats) -> Numbers:
+    """The sum of w (exp(s t) - 1). In real arithmetic it takes a third of the time of NumPy's own.
+
+    With g = exp(x) - 1 and u = tan(y / 2): exp(x + i y) - 1 = g + (1 + g) 2 u (i - u) / (1 + u^2).
+    """
+    growth = np.expm1(s.real[:, None] * times)
+    if not np.iscomplexobj(s):
+        return growth @ weights
+    tangent = np.tan(s.imag[:, None] * (times / 2))
+    sine = 2 * tangent * (1 + growth) / (1 + tangent * tangent)
+    return (growth - sine * tangent) @ weights + 1j * (sine @ weights)
 
 
 def _octave(s: Numbers) -> int:
     return math.ceil(math.log2(max(np.abs(s).max(), 1e-200)))
 
 
-def _by_quadrature(time: Density, work: Work) -> Transform:
+def _by_quadrature(time: Density) -> Transform:
     """It is s times the integral of exp(-s t) P(T > t), on panels that are shorter than a wave."""
     mean, reach = time.expectation, time.reach(_TAIL)
     spread = min(math.sqrt(time.variance), mean)
@@ -115,12 +120,13 @@ def _by_quadrature(time: Density, work: Work) -> Transform:
 
     @cache
     def rule(octave: int, end: float) -> tuple[float, _ExponentialSum]:
-        work.spend(panels := end * 2.0**octave / _PANEL)
+        panels = end * 2.0**octave / _PANEL
+        spend(20 * EXPONENTIAL * panels + 100 * CALL, memory=500 * panels)
         mesh = np.union1d(np.clip(edges, 0, end), np.linspace(0, end, math.ceil(panels) + 1))
         half = np.diff(mesh)[:, None] / 2
         nodes = (mesh[:-1, None] + half * (1 + points)).ravel()
         masses = (half * weights).ravel() * time.survival(nodes)
-        return mean if end == reach else masses.sum(), _ExponentialSum(nodes, masses, work)
+        return mean if end == reach else masses.sum(), _ExponentialSum(nodes, masses)
 
     def transform(s: Numbers) -> Numbers:
         damped = -math.log(_TAIL) / 2.0 ** math.floor(math.log2(max(s.real.min(), 1e-200)))

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
+from pollsim.analytic.numerics.budget import CALL, spend
 from pollsim.analytic.numerics.transforms import Transform
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.disciplines import Gate
@@ -54,6 +55,7 @@ class Service(NamedTuple):
         """
         during = self.rate * self.square / max(self.mean, 1e-300)
         size = fft.next_fast_len(int(_ARRIVALS * (1 + during + abs(self.excess) / self.rate)))
+        spend(200 * size, memory=100 * size)
         hit = 1 - np.exp(-2j * np.pi * np.arange(size // 2 + 1) / size)
         exponent = self.rate * hit / (1 + max(self.excess / self.rate, -0.98) * hit / 2)
         nudge = 1e-6 * self.mean / max(self.square, 1e-300)
@@ -111,6 +113,7 @@ def _while_occupied(most: int, goes_on: float, service: Service) -> Outcome:
     first, rest = _after(np.minimum(found, 1), found, service), _after(0 * found, found, service)
     nothing = np.array(extended(rest, most + 1 + len(chances)))
     for _ in range(most):
+        spend(20 * most * len(chances) + 100 * CALL)
         ahead = np.array(extended(rest, most + 1 + len(chances))) - nothing
         windows = sliding_window_view(goes_on * ahead, len(chances), axis=1)[:, : most + 1]
         gain, timed = np.zeros((2, len(ahead), most + 2))

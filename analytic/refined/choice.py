@@ -1,6 +1,6 @@
 """The method `refined`: the best that this project has for a scenario, without simulating."""
 
-from contextlib import suppress
+import math
 from dataclasses import replace
 from functools import partial
 
@@ -10,6 +10,7 @@ from pollsim.analytic.grids.discretisation import REFINEMENTS, Grids
 from pollsim.analytic.grids.extrapolation import on_grids
 from pollsim.analytic.markov import method as markov
 from pollsim.analytic.method import Gives, Method, Options, Solution, applies
+from pollsim.analytic.numerics.budget import SECOND, limited, work_left
 from pollsim.analytic.refined import coupled, tagged, unlimited
 from pollsim.scenarios.errors import ConvergenceError, NotApplicableError, TooLargeError
 from pollsim.scenarios.features import TRACES, Coverage
@@ -17,10 +18,9 @@ from pollsim.scenarios.model import Scenario
 
 _GRIDS = "grids"
 _SMALL_CHAIN = 20_000
-_QUICK_WORK = 6e9
-"""Multiplications that the tagged chains may take in a few seconds."""
+_WORK_ON_A_CHAIN = 15 * SECOND
 _WORK_ON_TIME_LIMITS = 5e10
-"""Those that they may take before a coarser way steps in. Steps of one slot run faster."""
+"""The multiplications that the tagged chains may take before a coarser way steps in."""
 COVERAGE = Coverage(
     "one server, a built-in discipline, and no trace",
     (exact.COVERAGE.features | markov.COVERAGE.features) - TRACES,
@@ -33,10 +33,18 @@ def _exact_ways(scenario: Scenario) -> list[Method]:
         return [exact.METHOD]
     ways = []
     if applies(markov.METHOD, scenario) and markov.expected_states(scenario) <= _SMALL_CHAIN:
-        ways.append(markov.METHOD.quickly())
+        ways.append(replace(markov.METHOD, solver=_by_small_chain))
     if len(scenario.queues) == 1 and not scenario.is_continuous:
         ways += [m for m in (mittler_kern.METHOD, frigui.METHOD) if applies(m, scenario)]
     return ways
+
+
+def _by_small_chain(scenario: Scenario, options: Options) -> Solution:
+    """Even when `refined` is named, an approximation steps in if the chain turns out too large."""
+    if work_left() < math.inf:
+        return markov.solve(scenario, options)
+    with limited(_WORK_ON_A_CHAIN):
+        return markov.solve_freely(scenario)
 
 
 def _chains(scenario: Scenario, budget: float) -> list[Method]:
@@ -88,12 +96,15 @@ def too_slow(scenario: Scenario) -> str | None:
     return _ways(scenario)[-1].too_slow(scenario)
 
 
-def solve(scenario: Scenario, _: Options, budget: float = tagged.MOST_WORK) -> Solution:
+def solve(scenario: Scenario, _: Options) -> Solution:
     """A chain may turn out too large only on the way. `details` says which way gave the answer."""
-    *first, last = _ways(scenario, budget)
+    *first, last = _ways(scenario)
     for method in first:
-        with suppress(TooLargeError, ConvergenceError):
+        try:
             return method.solve(scenario, Options())
+        except (TooLargeError, ConvergenceError) as error:
+            if error.queue:  # the chain shows a queue that keeps growing, so no way can answer
+                raise
     return last.solve(scenario, Options())
 
 
@@ -103,6 +114,5 @@ METHOD = Method(
     conditions,
     solve,
     too_slow,
-    quick_solver=lambda scenario, options: solve(scenario, options, _QUICK_WORK),
     gives=(Gives.MEANS, Gives.LOSS),
 )

@@ -17,6 +17,7 @@ from scipy import optimize
 from pollsim.analytic.branching.moments import CLOCK, Moments, both_ways
 from pollsim.analytic.branching.recursion import Recursion
 from pollsim.analytic.branching.visits import Kinds, Visit
+from pollsim.analytic.numerics.budget import CALL, spend
 from pollsim.analytic.numerics.iteration import anderson_fixed_point, iterate
 from pollsim.analytic.numerics.transforms import manageable, transform_of
 from pollsim.analytic.refined.bounded_visits import Outcome, Service, extended, outcomes
@@ -56,6 +57,7 @@ def _linearised(
     The polls that find the whole system `empty` lie off the regression line. Leaving all of them out
     would leave no slope at a lone queue.
     """
+    spend(150 * CALL)
     spread = _possible(mean, spread)
     last, pairs = len(outcome.time) - 1, mean * (spread + mean - 1)
     chances = _chances(mean, spread, last)

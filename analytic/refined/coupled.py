@@ -123,25 +123,28 @@ def _feeds_of_largest_chains(scenario: Scenario) -> tuple[list[Feed], list[Feed]
     return feeds, feeds
 
 
-def _estimated(scenario: Scenario, budget: float) -> tuple[Floats, str]:
+def _estimated(scenario: Scenario, budget: float, is_fallback: bool) -> tuple[Floats, str]:
     """The delays and losses, and how they were found. A loss that is not known is NaN."""
     if any(map(has_long_memory, scenario.queues)):
         simple = stand_ins.with_few_phases(scenario)
         how = f"{METHOD.name}, with the other queues' services taken for geometric"
         return corrections.by_chains(simple, budget, only_own_phases=True), how
     if _enters_as_it_is(scenario):
-        return corrections.by_chains(scenario, budget), METHOD.name
+        how = f"{METHOD.name}, counting the other queues' customers and not their work"
+        return corrections.by_chains(scenario, budget), how if is_fallback else METHOD.name
     if applies(tran_gia.METHOD, scenario):
         how = f"{METHOD.name}, corrected for the shape of the gaps"
         return corrections.with_any_gaps(scenario, budget), how
     if applies(mittler_kern.METHOD, scenario):
         how = f"{mittler_kern.METHOD.name}, corrected by {METHOD.name}"
         return corrections.with_any_think_times(scenario, budget), how
-    return corrections.by_chains(next(stand_ins.simpler(scenario)), budget), METHOD.name
+    how = f"{METHOD.name}, with the sources replaced by ones of fewer phases"
+    return corrections.by_chains(next(stand_ins.simpler(scenario)), budget), how
 
 
 def solve(scenario: Scenario, _: Options, budget: float = tagged.MOST_WORK) -> Solution:
-    return _solution(scenario, *_estimated(stand_ins.shortened(scenario), budget))
+    is_fallback = gains_by_pieces(scenario)  # then `solve_in_pieces` was tried first
+    return _solution(scenario, *_estimated(stand_ins.shortened(scenario), budget, is_fallback))
 
 
 def gains_by_pieces(scenario: Scenario) -> bool:

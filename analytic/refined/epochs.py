@@ -4,6 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from pollsim.analytic.numerics.budget import MULTIPLICATION, spend
 from pollsim.analytic.numerics.gauss import gauss_rule
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.distributions import Distribution
@@ -32,6 +33,9 @@ class Powers:
             whole, fraction = int(exponent), exponent % 1
             matrix = self._squares[0]
             factors = []
+            products = whole.bit_count() + max(whole.bit_length() - len(self._squares), 0)
+            kept = matrix.nbytes * (len(self._known) + whole.bit_length())
+            spend(matrix.size * (4 + MULTIPLICATION * products * matrix.shape[-1]), memory=kept)
             if fraction > 0 or not whole:
                 factors.append((1 - fraction) * np.eye(matrix.shape[-1]) + fraction * matrix)
             while whole >> len(self._squares):

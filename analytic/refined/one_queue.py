@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pollsim.analytic.numerics.budget import MULTIPLICATION, require, spend
 from pollsim.analytic.numerics.phases import Phases, phases_of
 from pollsim.analytic.numerics.stationary import stationary
 from pollsim.analytic.refined.epochs import Powers
@@ -32,6 +33,7 @@ class VacationQueue(NamedTuple):
         """One who finds n waiting waits for the next poll, and then for n cycles with a service."""
         cycle = self.service.then(self.intervisit)
         size = len(cycle.matrix)
+        require(memory=50 * (size * (self.room + 1)) ** 2)
         idle = np.append(np.zeros(size - len(self.intervisit.initial)), self.intervisit.initial)
         slot: Floats = np.kron(np.eye(self.room + 1), cycle.matrix).astype(float)
         slot += np.kron(np.eye(self.room + 1, k=-1), np.outer(cycle.exits, cycle.initial))
@@ -76,6 +78,7 @@ def _after_phases(slot: Floats, gap: Phases) -> Floats:
     """
     same, rests = np.eye(len(slot)), np.zeros((len(gap.initial), *slot.shape))
     for i in reversed(range(len(rests))):
+        spend(2 * MULTIPLICATION * len(slot) ** 3 + rests.size)
         onward = gap.exits[i] * same + np.tensordot(gap.matrix[i], rests, 1)
         rests[i] = np.linalg.solve(same - gap.matrix[i, i] * slot, slot @ onward)
     return np.maximum(np.tensordot(gap.initial, rests, 1), 0)

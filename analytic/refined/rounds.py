@@ -5,6 +5,7 @@ from operator import itemgetter
 
 import numpy as np
 
+from pollsim.analytic.numerics.budget import CALL, MULTIPLICATION, require, spend
 from pollsim.analytic.refined.epochs import Nodes, Powers, nodes_of
 from pollsim.analytic.refined.spaces import Layout
 from pollsim.scenarios.arrays import Floats
@@ -88,6 +89,7 @@ class Round:
 
     def measured(self, state: Floats) -> tuple[Floats, Cycle]:
         tagged, *shape = state.shape
+        require(memory=state.nbytes * (60 + 4 * sum(self.steps)))
         deciding, arriving = (
             np.zeros((tagged, n, *shape)) for n in (sum(self.steps), len(self.order))
         )
@@ -120,6 +122,7 @@ class Round:
         queue = self.order[entry]
         served = counted = _NOTHING
         for k in reversed(range(self.quotas[entry])):
+            spend(8 * state.size + 10 * CALL)
             found = state * self.finds[:, point, k, None]
             if queue < self._layout.tagged:
                 found[queue] = state[queue] * (self._layout.lengths > k)[:, None]
@@ -136,6 +139,8 @@ class Round:
             moved = state
             if slots:
                 own = self._own(slots)
+                products = MULTIPLICATION * (own.shape[1] + state.shape[2])
+                spend(state.size * (products + (12 if cycle else 4)) + 8 * CALL)
                 moved = (own @ state.reshape(*own.shape[:2], -1)).reshape(state.shape) @ rest(slots)
             parts.append(moved if chance == 1 else chance * moved)
             if cycle and slots:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from pollsim.analytic.numerics.budget import CALL, spend
 from pollsim.analytic.numerics.phases import Phases
 from pollsim.analytic.numerics.stationary import stationary
 from pollsim.analytic.refined.feeds import Feed, averaged, counts_pieces
@@ -75,6 +76,7 @@ def _joint_slot(feeds: list[Feed], phases: Mix) -> dict[tuple[int, Mix], float]:
     distribution: dict[tuple[int, Mix], float] = {(0, ()): 1.0}
     for feed, phase in zip(feeds, phases, strict=False):
         before, distribution = distribution, defaultdict(float)
+        spend(CALL * len(before) * len(feed.kernel) * feed.phases)
         for count, to in zip(*np.nonzero(feed.kernel[:, phase]), strict=True):
             kept = () if count and feed.restart is not None else (int(to),)
             for (total, others), chance in before.items():
@@ -111,6 +113,7 @@ class _OpenRest:
         """Each arrival is turned away with the chance `blocking[state]`."""
         most, mixes, _ = self._moves.shape
         size, offered = len(self.totals) // mixes, np.arange(most)
+        spend(most * (most * len(blocking) * (30 + mixes) + 40 * CALL) + 3 * len(blocking) ** 2)
         lost = blocking.reshape(size, mixes, 1)
         moved = np.zeros((most, size, mixes, mixes))
         for kept in range(most):

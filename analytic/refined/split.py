@@ -12,6 +12,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from pollsim.analytic.numerics.budget import CALL, MULTIPLICATION, spend
 from pollsim.analytic.refined.spaces import Layout
 from pollsim.scenarios.arrays import Floats, Ints
 
@@ -101,6 +102,7 @@ class Split:
 def _folded(sums: Floats, weights: Floats) -> Floats:
     """Add one more queue, keeping the shape of `sums`."""
     (points, lengths, marks), (totals, counts) = weights.shape, sums.shape[-2:]
+    spend(marks * totals * (MULTIPLICATION * sums.size + 3 * points * totals) + 15 * CALL)
     padded = np.zeros((marks, points, totals + max(lengths, totals)))
     padded[..., :lengths] = weights.transpose(2, 0, 1)  # a lag below 0 finds the zeros at the end
     folded = np.zeros_like(sums)
@@ -135,6 +137,7 @@ def _refitted(weights: Floats, joint: Floats) -> Floats:
     `joint[tagged, point, length, mark, total, marks]` is what their chains give.
     """
     tagged, _, lengths, marks, totals, counts = joint.shape
+    spend(10 * joint.size + 8 * CALL * lengths * marks, memory=4 * joint.nbytes)
     own = weights[:tagged]
     sums = _over_the_rest(weights, tagged, (totals, counts))[0]
     model, whole = np.zeros((2, *joint.shape[:2], lengths + totals - 1, marks + counts - 1))

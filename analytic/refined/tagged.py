@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pollsim.analytic.numerics.budget import MULTIPLICATION, require
 from pollsim.analytic.numerics.iteration import anderson_fixed_point, iterate
 from pollsim.analytic.refined.feeds import Feed
 from pollsim.analytic.refined.rounds import TOO_MUCH_WORK, Cycle, Round
@@ -68,6 +69,7 @@ def estimate(scenario: Scenario, feeds: list[Feed], owns: list[Feed], budget: fl
     places, rest, buffers = _FIRST_PLACES, _FIRST_REST_PLACES, _buffers(scenario)
     reached = np.inf
     while (each_cycle := work(scenario, feeds, owns, places, rest)) * _FEWEST_CYCLES <= budget:
+        require(MULTIPLICATION * each_cycle * _FEWEST_CYCLES)
         layout = Layout(
             feeds, owns, [min(size, places) for size in buffers], rest, scenario.is_rotational
         )

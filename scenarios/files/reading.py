@@ -10,7 +10,7 @@ from pydantic import StrictBool, TypeAdapter
 
 from pollsim.scenarios import fields, limits
 from pollsim.scenarios.clock import Clock, TimeKind
-from pollsim.scenarios.combinations import check_combinations
+from pollsim.scenarios.combinations import check_combinations, with_empty_waiting_rooms
 from pollsim.scenarios.customers import Label
 from pollsim.scenarios.distributions import AnyDistribution, Distribution
 from pollsim.scenarios.errors import InputError, shown, unknown
@@ -18,7 +18,7 @@ from pollsim.scenarios.files.python_files import function_if_named
 from pollsim.scenarios.files.queue_tables import read_queues
 from pollsim.scenarios.files.text import read_document
 from pollsim.scenarios.mistakes import at
-from pollsim.scenarios.model import Idle, Scenario, Ties
+from pollsim.scenarios.model import Idle, Scenario, Ties, with_provenance
 from pollsim.scenarios.names import find_queue, linked
 from pollsim.scenarios.notices import Kind, as_notices
 from pollsim.scenarios.parts import Origin
@@ -77,10 +77,16 @@ def load_scenario(source: ScenarioLike, *, allow_python: bool = False) -> Scenar
         raise InputError(f"no such file, and {unknown('example', str(source), examples)}")
     origin = Origin(path.parent, allow_python=allow_python)
     data = read_document(path, origin.notes)
-    if isinstance(data, dict) and "format_version" in data and "scenario" in data:
-        data = data["scenario"]
     with at(str(path)):
+        if isinstance(data, dict) and "format_version" in data and "scenario" in data:
+            return saved_scenario(data, origin)
         return _build(data, origin)
+
+
+def saved_scenario(result: Mapping[str, Any], origin: Origin | None = None) -> Scenario:
+    """That of a saved result. The run has to repeat, even if its rounding would be refused today."""
+    scenario = _build(result["scenario"], origin or Origin())
+    return with_provenance(scenario, keeps_any_rounding=result.get("pollsim_version") == "0.1.0")
 
 
 def scenario_in(folder: Path, source: object, allow_python: bool) -> Scenario:
@@ -122,8 +128,9 @@ def _build(data: object, origin: Origin) -> Scenario:
     scenario = Scenario(
         queues, order, ties, routing, title, notes, origin.clock, readings, **_read_servers(top)
     )
+    scenario = with_empty_waiting_rooms(scenario)
     check_combinations(scenario)
-    return scenario
+    return with_provenance(scenario, has_slots_by_default=not {"time", "slot", "ties"} & set(top))
 
 
 def _read_servers(top: dict[str, Any]) -> dict[str, Any]:

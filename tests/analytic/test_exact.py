@@ -174,5 +174,5 @@ def test_markov_referees_unequal_limited_queues():
 def test_a_queue_that_is_starved_never_settles(monkeypatch):
     monkeypatch.setattr("pollsim.scenarios.limits.STATES", 3000)
     data = system(one_limited(bernoulli(0.3), 2), queue(bernoulli(0.45), 2, capacity=3))
-    with pytest.raises(pollsim.TooLargeError, match="had not settled"):
+    with pytest.raises(pollsim.NoAnswerError, match="had not settled"):
         pollsim.solve(data, "markov")

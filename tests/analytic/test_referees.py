@@ -24,10 +24,10 @@ from systems import (
 import pollsim
 from pollsim.analytic.conservation import conservation_law
 from pollsim.analytic.markov import method as markov
-from pollsim.analytic.markov.chain import Budget
 from pollsim.analytic.markov.size import state_bound
-from pollsim.analytic.method import Options, applies
+from pollsim.analytic.method import applies
 from pollsim.analytic.methods import METHODS
+from pollsim.analytic.numerics.budget import limited
 from pollsim.analytic.numerics.large_chains import worth_eliminating
 from pollsim.scenarios.papers import jou
 
@@ -197,8 +197,8 @@ def test_markov_with_deep_buffers_meets_the_lossless_wait():
 @pytest.mark.parametrize("time", ["slotted", "continuous"])
 def test_a_quick_chain_keeps_to_its_budget(time):
     data = system(queue(poisson(0.1), exponential(3), capacity=30), time=time)
-    with pytest.raises(pollsim.TooLargeError, match="transitions"):
-        markov.solve(pollsim.load_scenario(data), Options(), Budget(20, 1e9))
+    with pytest.raises(pollsim.TooLargeError, match="more work"), limited(work=1e5):
+        markov.solve_freely(pollsim.load_scenario(data))
 
 
 def test_two_unlimited_poisson_queues_on_slots_keep_the_wait_of_one():

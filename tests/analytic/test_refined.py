@@ -281,7 +281,7 @@ def test_the_measured_error_is_shown_and_a_stray_scenario_draws_a_warning():
     assert "buffer 30 (measured: 1 to 8)" in warning
     other_kind = system(queue(poisson(0.02), 2, "limited", limit=2, count=5), routing="random")
     other_kind["queue"][0]["switchover"] = 1
-    assert "not been measured" in pollsim.solve(other_kind, "refined").warnings[0]
+    assert "not been measured" in pollsim.solve(other_kind, "refined").warnings[-1]
 
 
 @pytest.mark.parametrize("family", FAMILIES, ids=lambda family: family.name)
@@ -295,7 +295,7 @@ def test_a_familys_members_are_recognised_as_such(family):
 def test_the_measured_errors_are_of_this_code_and_stand_in_the_docs():
     """If this fails, run benchmarks/accuracy.py with the seed that accuracy.json holds, or a new one."""
     saved = json.loads(accuracy_tables.SAVED.read_text())
-    assert saved["code"] == accuracy_tables.measured_code()
+    assert accuracy_tables.sample_answers() == pytest.approx(saved["samples"], rel=1e-4)
     for (page, name), text in accuracy_tables.blocks(saved).items():
         assert content(accuracy_tables.ROOT / page, name) == text
 

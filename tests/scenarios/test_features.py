@@ -26,7 +26,8 @@ def names(cls):
 
 def test_every_key_of_the_model_has_a_decision():
     """If this fails, say in scenarios/features.py whether the new key is a feature."""
-    held = names(pollsim.Scenario) - {"queues", "clock", "notes", "readings"} | names(Clock)
+    held = names(pollsim.Scenario) - {"queues", "clock", "notes", "readings", "_provenance"}
+    held |= names(Clock)
     assert set(features.SYSTEM_KEYS) == held == set(TOP_KEYS) - {"queue", "defaults"}
     assert set(features.QUEUE_KEYS) == set(Queue.model_fields)
     assert set(features.SOURCES) == {kind.model_fields["type"].default for kind in arrivals.KINDS}

@@ -10,7 +10,7 @@ from pollsim.analytic.method import Answer, Method, Options, Solution
 from pollsim.analytic.methods import METHODS
 from pollsim.scenarios.errors import InputError, shown
 from pollsim.scenarios.features import Coverage, Feature
-from pollsim.scenarios.files.python_files import function_in, names_a_file
+from pollsim.scenarios.files.python_files import SavedName, function_in, names_a_file, not_allowed
 from pollsim.scenarios.model import Scenario
 from pollsim.validation.options import measure_option, named_option
 from pollsim.validation.rows import SIMULATION
@@ -19,9 +19,15 @@ Approximation = Callable[[Scenario], Mapping[str, Any]]
 MethodsLike = str | Approximation | Sequence[str | Approximation] | None
 
 
-def chosen(methods: MethodsLike) -> list[Method]:
-    """The methods that the user named or passed; none means every one that applies."""
+def chosen(methods: MethodsLike, allow_python: bool = False) -> list[Method]:
+    """The methods that the user named or passed; none means every one that applies.
+
+    A file that the user names is run. One that a saved result names needs `allow_python`.
+    """
     each = [methods] if isinstance(methods, str) or callable(methods) else list(methods or ())
+    for one in each:
+        if isinstance(one, SavedName) and names_a_file(one) and not allow_python:
+            raise InputError(f"the saved result's method {not_allowed(one)}")
     each = [function_in(str(one)) if names_a_file(one) else one for one in dict.fromkeys(each)]
     found = [
         _users_method(one) if callable(one) else METHODS[named_option("method", one, METHODS)]

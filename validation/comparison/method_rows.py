@@ -1,15 +1,74 @@
 """A method's solution as rows and distributions."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
+from pollsim.analytic.details import MethodDetails
 from pollsim.analytic.method import Answer, Solution
+from pollsim.analytic.numerics.tail_functions import Estimate, TailFunction
 from pollsim.scenarios.measures import COUNT_DISTRIBUTIONS, MEASURES, tail_of, with_usual
 from pollsim.scenarios.model import Scenario
-from pollsim.validation.comparison.tails import tail_value
+from pollsim.scenarios.notices import Kind, Notice
+from pollsim.validation.comparison.tails import estimate_of, tail_value
 from pollsim.validation.estimation.infinite import infinite_rows
-from pollsim.validation.rows import Pmf, PmfKey, Row, times_of
+from pollsim.validation.rows import UNRESOLVED, Pmf, PmfKey, Row, times_of
+
+_ROUGH = 0.005
+"""A quantile or a chance whose numerical error may be a larger share of it is `unresolved`."""
+
+
+class MethodRows(NamedTuple):
+    """The rows, with the numerical errors of their quantiles and chances, and a warning of large ones."""
+
+    rows: list[Row]
+    details: MethodDetails
+    warnings: list[Notice]
+
+
+def rows_of(
+    scenario: Scenario, source: str, solution: Solution, more: Collection[str]
+) -> MethodRows:
+    """The usual measures, and those of `more` for which the solution has a distribution."""
+    infinite, estimated = infinite_rows(scenario, source), cache(estimate_of)
+    rows: list[Row] = []
+    errors: dict[str, dict[str, float]] = {}
+    for queue, answer in solution.by_name(scenario):
+        for measure in with_usual([*more, *answer.measures]):
+            value, tail = answer.measures.get(measure), tail_of(measure)
+            if (queue, measure) in infinite and (solution.exact or value is not None):
+                rows.append(infinite[queue, measure])
+            elif tail and tail.time in answer.tails:
+                if found := estimated(tail, answer.tails[tail.time]):
+                    rows.append(_estimated_row(queue, measure, source, found))
+                    errors.setdefault(queue, {})[measure] = found.error
+            else:
+                if value is None and tail and measure not in MEASURES:
+                    value = tail_value(tail, answer, solution, scenario.is_continuous)
+                rows += [] if value is None else [Row(queue, measure, source, float(value))]
+    warnings = [
+        Notice(f"{row.measure} of queue {row.queue} {row.note}", Kind.RESOLUTION, row.queue)
+        for row in {row.measure: row for row in reversed(rows) if row.status == UNRESOLVED}.values()
+    ]
+    return MethodRows(rows, MethodDetails(tail_errors=errors) if errors else {}, warnings)
+
+
+def _estimated_row(queue: str, measure: str, source: str, found: Estimate) -> Row:
+    if found.error <= _ROUGH * found.value:
+        return Row(queue, measure, source, found.value)
+    note = f"may be off by {found.error:.2g}, since the numerical inversion does not resolve it"
+    return Row(queue, measure, source, found.value, note=note, status=UNRESOLVED)
+
+
+def distributions_of(scenario: Scenario, source: str, solution: Solution) -> dict[PmfKey, Pmf]:
+    found, listed = {}, cache(_listed)
+    for queue, answer in solution.by_name(scenario):
+        for name in answer.distributions:
+            found[source, queue, name] = _pmf(scenario, answer, name, solution)
+        found |= {(source, queue, name): listed(tail) for name, tail in answer.tails.items()}
+    return found
 
 
 def _pmf(scenario: Scenario, answer: Answer, name: str, solution: Solution) -> Pmf:
@@ -17,36 +76,14 @@ def _pmf(scenario: Scenario, answer: Answer, name: str, solution: Solution) -> P
     values, chances = np.flatnonzero(pmf), pmf[pmf != 0]
     if name in COUNT_DISTRIBUTIONS:
         return Pmf(values, chances)
-    if solution.is_smooth:  # each step stands at its middle
-        return Pmf(np.maximum(values - 0.5, 0) * solution.step, chances)
     times = times_of(values, solution.step)
     if scenario.is_continuous and f"{name}_mean" in answer.measures:  # less its grid's bias
         times = np.maximum(times + answer.measures[f"{name}_mean"] - times @ chances, 0)
     return Pmf(times, chances)
 
 
-def rows_of(
-    scenario: Scenario, source: str, solution: Solution, more: Collection[str]
-) -> Iterator[Row]:
-    """The usual measures, and those of `more` for which the solution has a distribution."""
-    infinite = infinite_rows(scenario, source)
-    for queue, answer in solution.by_name(scenario):
-        for measure in MEASURES:
-            if (queue, measure) in infinite and (solution.exact or measure in answer.measures):
-                yield infinite[queue, measure]
-            elif measure in answer.measures:
-                yield Row(queue, measure, source, float(answer.measures[measure]))
-        for measure in with_usual([*more, *answer.measures])[len(MEASURES) :]:
-            value, tail = answer.measures.get(measure), tail_of(measure)
-            if value is None and tail:
-                value = tail_value(tail, answer, solution, scenario.is_continuous)
-            if value is not None:
-                yield Row(queue, measure, source, value)
-
-
-def distributions_of(scenario: Scenario, source: str, solution: Solution) -> dict[PmfKey, Pmf]:
-    return {
-        (source, queue, name): _pmf(scenario, answer, name, solution)
-        for queue, answer in solution.by_name(scenario)
-        for name in answer.distributions
-    }
+def _listed(tail: TailFunction) -> Pmf:
+    values, chances = tail.distribution()
+    is_whole = tail.on_slots and not (values % 1).any()
+    steps = values.astype(np.int64) if is_whole else values
+    return Pmf(times_of(steps[chances > 0], tail.unit), chances[chances > 0])

@@ -8,13 +8,19 @@ from pollsim.analytic.completion import completed, in_unit
 from pollsim.analytic.details import MethodDetails
 from pollsim.analytic.method import Method, Options, Solution
 from pollsim.analytic.methods import METHODS
+from pollsim.analytic.numerics.budget import (
+    MOST_MEMORY,
+    QUICK_MEMORY,
+    QUICK_WORK,
+    OverBudget,
+    limited,
+)
 from pollsim.scenarios.errors import (
     ConvergenceError,
     InputError,
     NoAnswerError,
     NotApplicableError,
     PollsimError,
-    TooLargeError,
     UnstableError,
 )
 from pollsim.scenarios.measures import is_a_mean
@@ -26,11 +32,12 @@ from pollsim.validation.comparison.accuracy import Accuracy, accuracy_of
 from pollsim.validation.comparison.method_rows import distributions_of, rows_of
 from pollsim.validation.comparison.obstacles import obstacle
 from pollsim.validation.estimation.infinite import infinite_warnings
+from pollsim.validation.options import as_setting
 from pollsim.validation.parallel.blas import one_thread
 from pollsim.validation.parallel.progress import SILENT, Progress
 from pollsim.validation.result_details import Details
 from pollsim.validation.results import Result
-from pollsim.validation.rows import Pmf, PmfKey, Row, finite
+from pollsim.validation.rows import UNRESOLVED, Pmf, PmfKey, Row, finite
 
 _KINDS: dict[type, Kind] = {
     UnstableError: Kind.UNSTABLE,
@@ -70,36 +77,38 @@ def run_methods(
         started, quick = False, only_quick or not methods
         progress.begin(f"Solving by {method.name}")
         try:
-            method.check(steady)
-            if quick and method.needless(steady):
-                continue
-            if quick and (reason := method.too_slow(steady)):
-                warnings.append(_left_out(method, reason))
-                continue
-            started = True
-            own[method.name] = _finite(
-                _solved(method.quickly() if quick else method, scenario, options)
-            )
+            with limited(QUICK_WORK, QUICK_MEMORY) if quick else limited(memory=MOST_MEMORY):
+                method.check(steady)
+                if quick and method.needless(steady):
+                    continue
+                if quick and (reason := method.too_slow(steady)):
+                    warnings.append(_left_out(method, reason))
+                    continue
+                started = True
+                own[method.name] = _finite(_solved(method, scenario, options))
         except NoAnswerError as error:
-            if started and quick and method.quick_solver and isinstance(error, TooLargeError):
-                warnings.append(_left_out(method, "it needs more than a few seconds"))
+            if quick and isinstance(error, OverBudget):
+                warnings.append(
+                    _left_out(method, "it needs more than a few seconds or 1 GB of memory")
+                )
                 continue
-            unfit = isinstance(error, NotApplicableError)
-            prefix = f"{method.name} does not apply" if unfit else method.name
-            failures[method.name] = type(error)(f"{prefix}: {error}", queue=error.queue)
+            failures[method.name] = _failure(method, error)
             if started and not methods:
                 warnings.append(failure_notice(failures[method.name], method.name))
             continue
         solution = completed(scenario, own[method.name])
-        rows += rows_of(scenario, method.name, solution, more)
+        listed = rows_of(scenario, method.name, solution, more)
+        rows += listed.rows
         distributions |= distributions_of(scenario, method.name, solution)
         errors, cautions = Accuracy({}, [])
         if method.name in METHODS and not solution.exact:
             errors, cautions = accuracy_of(method.name, scenario, options, solution)
-        details[method.name] = solution.details | errors | MethodDetails(exact=solution.exact)
+        details[method.name] = (
+            solution.details | listed.details | errors | MethodDetails(exact=solution.exact)
+        )
         warnings += [
             warning.after(method.name, subject=method.name)
-            for warning in (*solution.warnings, *cautions)
+            for warning in (*solution.warnings, *listed.warnings, *cautions)
         ]
     warnings += infinite_warnings(scenario, rows)
     if own:
@@ -117,8 +126,16 @@ def run_methods(
     return Solved(result, own, failures)
 
 
+def _failure(method: Method, error: NoAnswerError) -> NoAnswerError:
+    """The same error, with the method's name."""
+    prefix = (
+        f"{method.name} does not apply" if isinstance(error, NotApplicableError) else method.name
+    )
+    return type(error)(f"{prefix}: {error}", queue=error.queue)
+
+
 def _left_out(method: Method, reason: str) -> Notice:
-    text = f"{method.name} was left out: {reason}; ask for it by name"
+    text = f"{method.name} was left out: {reason}; to run it anyway, name it with --method"
     return Notice(text, Kind.LEFT_OUT, subject=method.name)
 
 
@@ -144,10 +161,12 @@ def run_solve(
     if not solved.own:
         reasons = [*map(str, solved.failures.values())]
         reasons += [w for w in solved.result.warnings if w.kind == Kind.LEFT_OUT]
-        lead = [*why_no_wait(solved), "no method answers this scenario:"]
+        doubts = [w for w in solved.result.warnings if w.kind == Kind.NO_ANSWER and w.queue]
+        reasons = [reason for reason in reasons if reason not in doubts[:1]]
+        lead = [*doubts[:1], *why_no_wait(solved), "no method answers this scenario:"]
         raise NotApplicableError("\n".join(lead) + "\n  " + "\n  ".join(reasons))
     unused = unused_options(options, solved.own) + ([] if methods else why_no_wait(solved))
-    settings = solved.result.settings | ({"measure": more[0]} if more else {})
+    settings = solved.result.settings | ({"measure": as_setting(list(more))} if more else {})
     unused += [
         Notice(f"no method gives {measure} here", Kind.PARTIAL_ANSWER, subject=measure)
         for measure in more
@@ -171,7 +190,7 @@ def exact_rows(scenario: Scenario, measures: Collection[str], with_chain: bool =
     """From an exact method that is quick, unless it has to assume that the system is stable.
 
     Distributions are worked out only if one of the `measures` needs them, and `markov` builds its
-    chain only if one is a mean.
+    chain only if one is a mean. A quantile or a chance that is only rough is left out.
     """
     methods = [METHODS["exact"]]
     if with_chain and any(map(is_a_mean, measures)):
@@ -179,7 +198,7 @@ def exact_rows(scenario: Scenario, measures: Collection[str], with_chain: bool =
     options = Options(means_only=all(is_a_mean(measure) for measure in measures))
     result = run_methods(scenario, methods, options, only_quick=True, more=measures).result
     assumed = any(warning.kind == Kind.ASSUMED_STABLE for warning in result.warnings)
-    return [] if assumed else list(result.rows)
+    return [] if assumed else [row for row in result.rows if row.status != UNRESOLVED]
 
 
 def unused_options(options: Options, sources: Collection[str]) -> list[Notice]:

@@ -1,37 +1,44 @@
-"""Any quantile, and the chance of exceeding any time, from a method's distribution."""
+"""Any quantile, and the chance of exceeding any time, from a method's answer."""
 
 import numpy as np
 
 from pollsim.analytic.method import Answer, Solution
 from pollsim.analytic.numerics import pmf
+from pollsim.analytic.numerics.tail_functions import Estimate, TailFunction
 from pollsim.scenarios.clock import tidy
 from pollsim.scenarios.measures import Tail
 
 _RESOLVED = 1e-9
 
 
-def tail_value(tail: Tail, answer: Answer, solution: Solution, is_continuous: bool) -> float | None:
-    """None where the method has no such distribution, or where that does not reach so far.
+def estimate_of(tail: Tail, function: TailFunction) -> Estimate | None:
+    """The value with its numerical error. None if the error is as large as the value."""
+    if tail.level is None:
+        value, error = function.chance(tail.exceeding or 0)
+    else:
+        value, error = function.quantile(tail.level)
+        value = tidy(value)
+    is_one_slot = function.on_slots and tail.level is not None and error <= function.unit
+    return Estimate(value, error) if error < value or error == 0 or is_one_slot else None
 
-    In continuous time it is read between the points of its grid.
+
+def tail_value(tail: Tail, answer: Answer, solution: Solution, is_continuous: bool) -> float | None:
+    """From a distribution on slots. None where there is none, or where it does not reach so far.
+
+    In continuous time the slots are those of a grid, and the value is read between them.
     """
     if (chances := answer.distributions.get(tail.time)) is None:
         return None
     beyond, step, ends = pmf.beyond(chances), solution.step, np.arange(len(chances), dtype=float)
-    least = max(
-        solution.details.get("inversion_error", 0) / 10 if solution.is_smooth else 0, _RESOLVED
-    )
-    least = max(least, chances[-1]) if solution.is_smooth else least
-    if is_continuous and not solution.is_smooth:  # a grid's slots, less the bias in their mean
+    if is_continuous:  # less the grid's bias in the mean
         ends += 0.5 + answer.measures.get(f"{tail.time}_mean", step * pmf.mean(chances)) / step
         ends -= pmf.mean(chances)
-    between = is_continuous or solution.is_smooth
     if tail.level is not None:
-        if 1 - tail.level < least:
+        if 1 - tail.level < _RESOLVED:
             return None
-        if between:
+        if is_continuous:
             return max(step * float(np.interp(tail.level, 1 - beyond, ends)), 0.0)
         return tidy(step * pmf.quantile(chances, tail.level))
     at = (tail.exceeding or 0) / step
-    chance = float(np.interp(at if between else np.floor(at * (1 + 1e-12)), ends, beyond))
-    return chance if chance >= least else None
+    chance = float(np.interp(at if is_continuous else np.floor(at * (1 + 1e-12)), ends, beyond))
+    return chance if chance >= _RESOLVED else None

@@ -60,6 +60,9 @@ class Batches:
         self._replication, self._pauses, self._origin = replication, pauses, replication.now
         self._sums = {0: replication.state.controls.sums()}
 
+    def __len__(self) -> int:
+        return len(self._sums) - 1
+
     def go_on(self, steps: int, on_chunk: Callable[[int], None]) -> None:
         one = self._replication
         end = one.now - self._origin + steps
@@ -76,6 +79,11 @@ class Batches:
         shared = np.broadcast_to(np.array(pooled), (len(own[0]), len(own), len(pooled[0])))
         sums = np.concatenate([np.swapaxes(own, 0, 1), shared], axis=2)
         return np.diff(np.array(list(self._sums), float)), np.diff(sums, axis=1)
+
+
+def are_too_few(batches: Sequence[Batches]) -> bool:
+    """Whether the other replications have too few batches to fit the weights of one."""
+    return (len(batches) - 1) * len(batches[0]) < _FEWEST_BATCHES
 
 
 def corrections(scenario: Scenario, batches: Sequence[Batches]) -> dict[str, Floats]:
@@ -95,7 +103,7 @@ def _of_flows(batches: Sequence[Batches], flows: slice) -> Floats:
     lengths, changes = zip(*(each.changes(flows) for each in batches), strict=True)
     sums = np.stack(changes, axis=1)  # [flow, replication, batch, sum]
     wait, sojourn, count = np.moveaxis(sums[..., : len(RESPONSES)], -1, 0)
-    if (len(batches) - 1) * len(lengths[0]) < _FEWEST_BATCHES:
+    if are_too_few(batches):
         return np.zeros((*wait.shape[:2], 3))
 
     def centred(total: Floats, base: Floats) -> Floats:

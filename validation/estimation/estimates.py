@@ -66,6 +66,8 @@ class Sample:
         self.duration = tallies[0].slots * steps.length
         self._t = t_quantile(confidence, len(tallies))
         self.end_effects: Measures = {}
+        self.is_narrowed = False
+        """Whether control variates have changed any of its figures."""
         each = [sums_of(one) for one in tallies]
         self._each = {name: np.array([sums[name] for sums in each]) for name in each[0]}
         self.totals = {name: values.sum(axis=0) for name, values in self._each.items()}
@@ -90,6 +92,7 @@ class Sample:
             with np.errstate(invalid="ignore"):
                 narrower = self.half_width(found[1][name]) < self.half_width(self.left_out[name])
                 better = narrower & (found[0][name] > 0)
+            self.is_narrowed |= bool(better.any())
             for reported, corrected in zip(self._reported, found, strict=True):
                 reported[name] = np.where(better, corrected[name], reported[name])
 

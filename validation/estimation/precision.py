@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from pollsim.scenarios.errors import InputError
 from pollsim.scenarios.measures import ALL
@@ -15,12 +15,12 @@ from pollsim.validation.settings import Settings
 def until_precise(
     extend: Callable[[int], list[Row] | None],
     first: int,
-    measure: str,
+    measures: Sequence[str],
     settings: Settings,
     clock: RunClock,
     rounded: Callable[[int], int] = int,
 ) -> tuple[int, list[Notice]]:
-    """Call `extend(slots)`, which returns the rows of `measure` so far, until all are precise.
+    """Call `extend(slots)`, which returns the rows of the `measures` so far, until all are precise.
 
     `extend` may return None to stop. A length is `rounded` up. Returns the slots run in all, and a
     warning if the time budget ended the run.
@@ -32,8 +32,10 @@ def until_precise(
         slots += more
         if settings.precision is None or rows is None:
             return slots, []
-        if not rows:
-            raise InputError(f"this system has no {measure}, so its precision cannot be asked for")
+        if lacking := set(measures) - {row.measure for row in rows}:
+            raise InputError(
+                f"this system has no {min(lacking)}, so its precision cannot be asked for"
+            )
         worst = max((row for row in rows if row.queue != ALL), key=_relative_width)
         if (width := _relative_width(worst)) <= settings.precision:
             return slots, []
@@ -49,11 +51,11 @@ def until_precise(
                 cause = f"the run reached its longest possible length, {clock.text(slots)},"
             return slots, [
                 Notice(
-                    f"{cause} before the precision {settings.precision:g} was reached: {measure} of "
-                    f"queue {worst.queue} has {reached}",
+                    f"{cause} before the precision {settings.precision:g} was reached: "
+                    f"{worst.measure} of queue {worst.queue} has {reached}",
                     Kind.IMPRECISE,
                     worst.queue,
-                    measure,
+                    worst.measure,
                 )
             ]
         more = min(rounded(slots + more), clock.longest) - slots

@@ -83,7 +83,7 @@ def split_losses(
         return {name: _row(name, each, settings.confidence) for name, each in losses.items()}
 
     first = max(_FEWEST_STEPS, *(2 * design.burn_in for design in designs))
-    steps, warnings = until_precise(extend, first, "loss", settings, RunClock(Clock(), 1))
+    steps, warnings = until_precise(extend, first, ["loss"], settings, RunClock(Clock(), 1))
     if any(row.value and (row.half_width or 0) > 0.5 * row.value for row in rows().values()):
         warnings.append(
             Notice(

@@ -1,27 +1,32 @@
-"""Whether a run has missed the rare long values of a distribution.
+"""Whether a run has missed rare long services or switchovers, judged for each measure.
 
-No replication shows what none has met, so the interval is then tight around a wrong mean. The
-inputs' distributions are known, and what was drawn is held against them.
+No replication shows what none has met, so an interval can be tight around a wrong value. But the
+inputs' distributions are known. The long values that the run should have drawn, less those that it did
+draw, are the missed ones. `absences.py` says how far they would move each measure, and a row that they
+would move by much of its half-width is marked as unresolved.
+
+A mean wait needs the second moment of these times and its CV the third. So the same run is often sound
+for the one and far too short for the other.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from pollsim.analytic.numerics import pmf
 from pollsim.scenarios.arrays import Floats
-from pollsim.scenarios.arrivals import Closed, OpenArrivals, Trace
 from pollsim.scenarios.distributions import Density, Distribution
 from pollsim.scenarios.notices import Kind, Notice
 from pollsim.sim import draws
 from pollsim.sim.plan import Plan
-from pollsim.validation.estimation.estimates import FEW, Measures, Sample
+from pollsim.validation.estimation.absences import Absences, Times
+from pollsim.validation.estimation.estimates import FEW, Sample
+from pollsim.validation.rows import UNRESOLVED, Row
 
 _BATCH = 2**18
-_HALF_WIDTHS = 3
-"""That a source's rate may be off. No sound run is, by over six standard errors."""
-_CURE = "so the figures may be far off their intervals; a longer run is needed"
+_TOO_FAR = 0.75
+"""The share of a half-width that the missed values may take up. The rest is for the usual noise."""
+_NOTE = "the run has missed rare long times, so the true value may lie outside the interval"
 
 
 class _Stream(NamedTuple):
@@ -30,75 +35,86 @@ class _Stream(NamedTuple):
     sampler: int
 
 
-def missed_long_times(plan: Plan, sample: Sample, seed: int, warmup: int) -> Iterator[Notice]:
-    """A warning for each service or switchover whose missed values outweigh the wait's interval."""
-    width = sample.half_width(np.asarray(sample.reported_left_out("wait_mean")))[-1]
-    delay = _added_wait(plan, sample)
-    for queue, key, time, count, stream in _drawn_times(plan, sample):
-        if time.constant is not None or not count:
-            continue
-        values, chances = _outline(time)
-        rare = pmf.at_least(chances) * count < FEW
-        missed = count * chances[rare] @ delay(values[rare])
-        if not missed > width:
-            continue
-        least = (values[~rare].max(initial=0) + values[rare].min()) / 2
-        if stream:
-            for drawn in _drawn_again(plan, sample, seed, stream, count, warmup):
-                missed -= delay(drawn[drawn > least]).sum()
-        if missed > width:
-            yield Notice(
-                f"queue {queue}: key '{key}': the run has drawn too few of its rare long "
-                f"values, which would add about {missed:.2g} to the mean wait, {_CURE}",
-                Kind.RARE_VALUES,
-                queue,
-                key,
-            )
+class _Input(NamedTuple):
+    """A service or a switchover at the queue with this index, and how often the run drew it.
 
-
-def _drawn_times(
-    plan: Plan, sample: Sample
-) -> Iterator[tuple[str, str, Distribution, float, _Stream | None]]:
-    """The queue, the key, the distribution, how often it was drawn, and where.
-
-    Several switchovers of one queue share a stream, so only a lone one can be drawn again.
+    Several switchovers of one queue share a `stream`, so only a lone one can be drawn again.
     """
+
+    name: str
+    queue: int
+    key: str
+    time: Distribution
+    draws: float
+    stream: _Stream | None
+
+
+def with_missed_values(
+    rows: Sequence[Row], plan: Plan, sample: Sample, seed: int, warmup: int
+) -> tuple[list[Row], list[Notice]]:
+    """The rows, of which the doubtful ones are marked, and a warning if there are any."""
+    inputs = [each for each in _inputs(plan, sample) if each.time.constant is None and each.draws]
+    outlines = {time: _outline(time) for time in {each.time for each in inputs}}
+    expected = [(outlines[each.time][0], each.draws * outlines[each.time][1]) for each in inputs]
+    usual = _longest_usual(expected)
+    rare = [(values[values > usual], counts[values > usual]) for values, counts in expected]
+    absences = Absences(plan, sample)
+
+    def doubtful(missed: Sequence[tuple[Floats, Floats]]) -> list[Row]:
+        times = [
+            Times(each.queue, each.key == "service", *own)
+            for each, own in zip(inputs, missed, strict=True)
+        ]
+        shifts = absences.shifts(times, rows)
+        return [row for row, shift in zip(rows, shifts, strict=True) if shift > _TOO_FAR]
+
+    if not any(len(values) for values, _ in rare) or not doubtful(rare):
+        return list(rows), []  # not even if none of them had been drawn
+    missed = []
+    for each, (values, counts) in zip(inputs, rare, strict=True):
+        if each.stream and len(values):
+            batches = _drawn_again(plan, sample, seed, each.stream, each.draws, warmup)
+            drawn = np.concatenate([[], *(batch[batch > usual] for batch in batches)])
+            values, counts = np.append(values, drawn), np.append(counts, -np.ones(len(drawn)))
+        missed.append((values, counts))
+    if not (marked := doubtful(missed)):
+        return list(rows), []
+    worst = inputs[int(np.argmax([counts @ values**3 for values, counts in missed]))]
+    measures = ", ".join(dict.fromkeys(row.measure for row in marked))
+    text = (
+        f"queue {worst.name}: key '{worst.key}': the run drew too few of its rare long values, so "
+        f"the true {measures} may lie outside the intervals shown. A much longer --duration is needed"
+    )
+    changed = {row: row._replace(note=_NOTE, status=UNRESOLVED) for row in marked}
+    warning = Notice(text, Kind.RARE_VALUES, worst.name, worst.key)
+    return [changed.get(row, row) for row in rows], [warning]
+
+
+def _inputs(plan: Plan, sample: Sample) -> Iterator[_Input]:
     scenario = plan.scenario
     for index, flow in enumerate(scenario.flows):
         if not flow.customers.has_traced_service:
             stream = _Stream(index, draws.SERVICE, plan.service[index])
             count = sample.totals["wait"][flow.column]
-            yield flow.name, "service", flow.customers.service, count, stream
+            yield _Input(flow.name, flow.queue, "service", flow.customers.service, count, stream)
     times: list[dict[int, Distribution]] = [{} for _ in scenario.queues]
     for entry, samplers in zip(scenario.entries, plan.legs, strict=True):
         times[entry.queue] |= zip(samplers, (leg.time for leg in entry.legs), strict=True)
     for index, (name, own) in enumerate(zip(scenario.names, times, strict=True)):
         for sampler, time in own.items():
             stream = _Stream(scenario.traffic.first_flows[index], draws.SWITCHOVER, sampler)
-            count = sample.totals["polls"][index]
-            yield name, "switchover", time, count, stream if len(own) == 1 else None
+            count = sample.totals["polls"][index] / len(own)
+            yield _Input(name, index, "switchover", time, count, stream if len(own) == 1 else None)
 
 
-def _added_wait(plan: Plan, sample: Sample) -> Callable[[Floats], Floats]:
-    """What the server's absence for x steps adds to the mean wait of the whole run, in the unit.
-
-    It holds up rate * x / 2 customers on average, or as many as fit, for all of x. Those in unlimited
-    buffers then hold up others, by a factor of 1 / (1 - their load).
-    """
-    scenario, customers = plan.scenario, sample.totals["wait"]
-    rates = (sample.totals["arrivals"] / sample.totals["slots"])[: len(scenario.queues)]
-    growing = np.array(scenario.traffic.growing)
-    places = np.minimum(
-        scenario.traffic.most_present, [q.buffer or np.inf for q in scenario.queues]
-    )
-    spare = max(scenario.servers - scenario.traffic.growing_load, 0.01)
-
-    def added(x: Floats) -> Floats:
-        held = rates[growing].sum() * x / 2 / spare
-        held = held + np.minimum(rates[~growing].sum() * x / 2, places[~growing].sum())
-        return np.asarray(x * held / max(customers[-1], 1) * plan.steps.length)
-
-    return added
+def _longest_usual(expected: Sequence[tuple[Floats, Floats]]) -> float:
+    """The time beyond which the run, over all its inputs, should draw fewer than FEW values."""
+    values = np.concatenate([[0.0], *(values for values, _ in expected)])
+    counts = np.concatenate([[np.inf], *(counts for _, counts in expected)])
+    values, where = np.unique(values, return_inverse=True)
+    at_least = np.cumsum(np.bincount(where, counts)[::-1])[::-1]
+    last = np.count_nonzero(at_least >= FEW) - 1
+    return float(values[last : last + 2].mean())
 
 
 def _outline(time: Distribution) -> tuple[Floats, Floats]:
@@ -130,43 +146,3 @@ def _drawn_again(
         for first in range(0, total, _BATCH):
             batch = plan.draws(sampler, streams, role, min(_BATCH, total - first))
             yield batch[max(before - first, 0) :].astype(float)
-
-
-def missed_gaps(plan: Plan, sample: Sample) -> Iterator[Notice]:
-    """A warning for each source whose rate was not the known one.
-
-    A closed one offers (population - mean length) / mean think time.
-    """
-    flows, step = plan.scenario.flows, plan.steps.length
-    columns = [flow.column for flow in flows]
-    expected, per_customer = np.full(len(flows), np.nan), np.zeros(len(flows))
-    for index, flow in enumerate(flows):
-        source = flow.customers.arrivals
-        if isinstance(source, Closed) and not plan.scenario.traffic.is_routed:
-            per_customer[index] = 1 / (source.think.expectation * step or np.nan)
-            expected[index] = source.population * per_customer[index]
-        elif isinstance(source, OpenArrivals) and not isinstance(source, Trace):
-            expected[index] = source.customer_rate / step
-
-    def excess(measures: Measures) -> Floats:
-        offered = (measures["arrival_rate"] - measures["routed_rate"])[..., columns]
-        known = expected - per_customer * measures["length_mean"][..., columns]
-        return np.asarray(offered / known - 1)
-
-    with np.errstate(divide="ignore", invalid="ignore"):
-        off, widths = sample.estimate(excess)
-        ends = (
-            FEW
-            * len(sample.tallies)
-            / (sample.totals["arrivals"] - sample.totals["routed"])[columns]
-        )
-    allowed = np.maximum(_HALF_WIDTHS * widths * sample.width_factor(0.95), 0.005) + ends
-    for queue, share, bound in zip(flows, off, allowed, strict=True):
-        if bound < abs(share) < np.inf:
-            yield Notice(
-                f"queue {queue.name}: its source brought {share:+.1%} against its true rate. The run "
-                f"has missed its rare long gaps or bursts, {_CURE}",
-                Kind.RARE_VALUES,
-                queue.name,
-                "arrivals",
-            )

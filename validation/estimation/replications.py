@@ -18,7 +18,7 @@ from pollsim.sim.compiled.books import CompiledReplication
 from pollsim.sim.plan import Plan
 from pollsim.sim.replication import Replication
 from pollsim.sim.tally import Tally
-from pollsim.validation.estimation.controls import Batches, Pauses, corrections
+from pollsim.validation.estimation.controls import Batches, Pauses, are_too_few, corrections
 from pollsim.validation.parallel.progress import Progress
 from pollsim.validation.parallel.threads import side_by_side
 from pollsim.validation.parallel.workers import open_workers, require_pickling
@@ -170,6 +170,12 @@ class Replications:
 
     def corrections(self) -> dict[str, Floats]:
         return corrections(self._runner.plan.scenario, self._batches) if self._batches else {}
+
+    def why_not_narrowed(self) -> str:
+        """Of a run that gathered control variates, but used none."""
+        if are_too_few(self._batches):
+            return "the run is too short, or has too few replications, to fit their weights"
+        return "they would not narrow any interval here"
 
 
 def _whole(

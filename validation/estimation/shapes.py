@@ -44,6 +44,7 @@ class Shapes:
         self._queues, self._columns = len(scenario.queues), len(scenario.columns)
         self._half_width = half_width
         self._last_below: dict[int, Floats] = {}
+        self._level_widths: dict[tuple[int, float | None], Floats] = {}
 
     def _each(self, kind: int) -> list[Histograms]:
         return [one.histograms[kind] for one in self._tallies]
@@ -125,6 +126,7 @@ class Shapes:
         width = np.maximum(
             *(self._share_width(self._through(kind, b), counts) for b in (found, found - 1))
         )
+        self._level_widths[kind, level] = width
         least, greatest = self._bins(len(below) + 1)
         low = least[_bin_at(below, total, level - width)]
         high = greatest[_bin_at(below, total, level + width)]
@@ -133,6 +135,10 @@ class Shapes:
         bounded = (total * (1 - level) >= 3) & np.isfinite(width)
         width = np.where(bounded, np.maximum(value - low, high - value), np.nan)
         return times_of(value, self._steps.length), times_of(width, self._steps.length)
+
+    def width_of_level(self, tail: Tail) -> Floats:
+        """For a quantile that has been estimated: the half-width of the chance of exceeding it."""
+        return self._level_widths[KINDS[tail.time], tail.level]
 
     def of_each(self, tail: Tail) -> Floats:
         """By [replication, column]."""

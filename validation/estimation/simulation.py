@@ -17,8 +17,9 @@ from pollsim.scenarios.stability import require_stable
 from pollsim.sim.engines import why_not_compiled
 from pollsim.sim.plan import Plan
 from pollsim.sim.tally import Tally
-from pollsim.validation.estimation import diagnostics, rare_events, rare_values
+from pollsim.validation.estimation import diagnostics, rare_events, rare_gaps, rare_values
 from pollsim.validation.estimation.controls import Pauses, why_no_controls
+from pollsim.validation.estimation.cost import announce_a_long_run
 from pollsim.validation.estimation.end_effects import end_effects, moves_in_step
 from pollsim.validation.estimation.estimates import Sample, kinds_of
 from pollsim.validation.estimation.infinite import infinite_warnings
@@ -61,11 +62,12 @@ def run_simulation(
     plan, counted = runner.plan, runner.plan.scenario
     clock = clock_of(scenario, plan)
     warmup, slots = clock.given(settings)
-    measure = "loss" if settings.rare_events else settings.measure or "wait_mean"
-    if settings.precision and (infinite := infinite_measures(scenario).get((ALL, measure))):
-        raise NoAnswerError(
-            f"{measure} is infinite, so no run makes it precise: {infinite}. Name another --measure"
-        )
+    precise = ["loss"] if settings.rare_events else settings.asked_measures or ["wait_mean"]
+    for measure in precise if settings.precision else ():
+        if infinite := infinite_measures(scenario).get((ALL, measure)):
+            raise NoAnswerError(
+                f"{measure} is infinite, so no run makes it precise: {infinite}. Name another --measure"
+            )
     pilot = Pilot(0, scales.relaxation_time(counted), settled=True)
     if warmup is None and is_stable:
         pilot = run_pilot(counted, runner.helper, clock, progress)
@@ -75,6 +77,7 @@ def run_simulation(
     slots = slots or (pauses.rounded if pauses else int)(
         default_slots(counted, pilot.relaxation_time, clock)
     )
+    announce_a_long_run(runner, (warmup + slots) * settings.replications, jobs, progress)
     measures = settings.measures()
     runs = Replications(
         runner, settings.replications, warmup, pauses, kinds_of(measures), jobs, progress
@@ -95,15 +98,19 @@ def run_simulation(
             settings.rare_events and _loses_rarely(scenario, runs.tallies)
         ):
             return None
-        return [row for row in sample.rows([measure]) if row.queue not in unreached]
+        return [row for row in sample.rows(precise) if row.queue not in unreached]
 
-    slots, shortfall = until_precise(extend, slots, measure, settings, clock, rounded)
+    slots, shortfall = until_precise(extend, slots, precise, settings, clock, rounded)
 
     def rerun(variant: Scenario) -> Tally:
         return replace(runner, plan=Plan(variant, plan.steps)).helper(0, warmup).run(slots)
 
     (sample,), tallies, at_start = samples, runs.tallies, runs.at_start
-    rows = sample.rows(measures)
+    rows, missed = rare_values.with_missed_values(
+        sample.rows(measures), plan, sample, settings.seed, warmup
+    )
+    if pauses and settings.variance_reduction and not sample.is_narrowed:
+        notes_on_controls = [_no_controls(runs.why_not_narrowed())]
     warnings += notes_on_engine + notes_on_controls
     warnings += [
         *infinite_warnings(scenario, rows),
@@ -111,12 +118,12 @@ def run_simulation(
         *diagnostics.growth(sample, at_start, diagnostics.periodic_swing(counted, warmup, slots)),
         *diagnostics.short_run(counted, pilot, warmup, slots, clock),
         *diagnostics.heavy_tails(counted),
-        *rare_values.missed_long_times(plan, sample, settings.seed, warmup),
-        *rare_values.missed_gaps(plan, sample),
+        *missed,
+        *rare_gaps.missed_gaps(plan, sample),
         *diagnostics.replays(counted, warmup, slots),
         *diagnostics.starting_phases(counted, rerun, clock),
     ]
-    used = replace(settings, engine=runner.engine, variance_reduction=pauses is not None)
+    used = replace(settings, engine=runner.engine, variance_reduction=sample.is_narrowed)
     details = Details()
     if settings.rare_events and _loses_rarely(scenario, tallies):
         seen = sample.totals["arrivals"] / sample.totals["slots"]
@@ -164,9 +171,7 @@ def runner_for(
 def _pauses(
     runner: Runner, settings: Settings, clock: RunClock, is_stable: bool
 ) -> tuple[Pauses | None, list[Notice]]:
-    """Unless told otherwise, there are control variates wherever the run's length is not given."""
-    is_chosen = settings.slots is None and settings.duration is None
-    if not (is_chosen if settings.variance_reduction is None else settings.variance_reduction):
+    if not settings.uses_controls:
         return None, []
     reason = why_no_controls(runner.plan.scenario)
     if not runner.compiles:
@@ -175,10 +180,12 @@ def _pauses(
         reason = "there is no steady state"
     if reason is None:
         return Pauses(runner.plan.scenario, clock), []
-    notice = Notice(
-        f"no control variates are used: {reason}", Kind.UNUSED_OPTION, subject="variance_reduction"
-    )
-    return None, [notice] if settings.variance_reduction else []
+    return None, [_no_controls(reason)] if settings.variance_reduction else []
+
+
+def _no_controls(reason: str) -> Notice:
+    text = f"no control variates are used: {reason}"
+    return Notice(text, Kind.UNUSED_OPTION, subject="variance_reduction")
 
 
 def _loses_rarely(scenario: Scenario, tallies: list[Tally]) -> bool:

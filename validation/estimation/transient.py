@@ -75,8 +75,9 @@ def _refuse_steady_options(settings: Settings) -> None:
                 f"--{name.replace('_', '-')} is for the steady state, and --transient follows a run "
                 "from time 0. More --replications narrow its intervals"
             )
-    if settings.measure in _STEADY_MEASURES:
-        raise InputError(f"{settings.measure} has no value in a window; leave out --transient")
+    for measure in settings.asked_measures:
+        if measure in _STEADY_MEASURES:
+            raise InputError(f"{measure} has no value in a window; leave out --transient")
 
 
 def _next_window(live: list[Replication], steps: int, jobs: int, progress: Progress) -> list[Tally]:

@@ -5,6 +5,7 @@ import hashlib
 import io
 import logging
 import os
+import re
 import uuid
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -39,6 +40,7 @@ class Folder:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
         self._ours: set[str] = set()
+        self._written: set[Path] = set()
         with suppress(OSError, UnicodeError):
             self._ours = set((self.path / _LEDGER).read_text("ascii").split())
         self._save_ledger()  # fails now, not after the work, if the folder cannot be written
@@ -55,6 +57,7 @@ class Folder:
             self._save_ledger()
             for name, content in raw.items():
                 write(self.path / name, content)
+                self._written.add(self.path / name)
         except BaseException:
             _tell(moved)
             raise
@@ -77,6 +80,23 @@ class Folder:
         except BaseException:
             _tell(notices)
             raise
+
+    def clear_the_rest_of(self, series: Sequence[str]) -> list[Notice]:
+        """Remove what an earlier run left of some series of numbered files, such as "worst-*".
+
+        If this run wrote only worst-1.toml, an old worst-2.toml would pass for one of its findings. One
+        that the user has edited is kept under another name.
+        """
+        notices = []
+        for pattern in series:
+            for path in sorted(set(self.path.glob(pattern)) - self._written):
+                if not re.fullmatch(r"[a-z]+-\d+\.(toml|json|csv|md|tex)", path.name):
+                    continue
+                if notice := self._make_room(path):
+                    notices.append(notice)
+                else:
+                    path.unlink()
+        return notices
 
     def _make_room(self, path: Path) -> Notice | None:
         if not os.path.lexists(path):

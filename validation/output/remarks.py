@@ -16,7 +16,7 @@ def remarks_of(result: ResultData, named: Naming = str) -> Iterator[str]:
         yield (
             f"Seed {settings['seed']}; {settings['replications']} replications{_lengths(result)}; "
             f"± is a {settings['confidence'] * 100:g}% Student-t interval"
-            f"{', narrowed by control variates' if settings.get('variance_reduction') else ''}."
+            f"{_on_controls(result)}."
         )
     if any(row.relative_error is not None for row in result.rows):
         yield "In brackets: analysis / simulation - 1."
@@ -25,6 +25,18 @@ def remarks_of(result: ResultData, named: Naming = str) -> Iterator[str]:
             yield f"{named(row.measure)}: {row.note}."
     for method, about in details.methods.items():
         yield from _about_method(method, about, named)
+
+
+def _on_controls(result: ResultData) -> str:
+    """The settings of one run say whether they were used. Those of many say only that they may be."""
+    if not result.settings.get("variance_reduction"):
+        return ""
+    is_one_run = result.command in ("simulate", "compare")
+    return (
+        ", narrowed by control variates"
+        if is_one_run
+        else ", with control variates where they help"
+    )
 
 
 def _lengths(result: ResultData) -> str:

@@ -8,7 +8,7 @@ from pollsim.scenarios.measures import ALL
 from pollsim.validation.options import measure_option
 from pollsim.validation.output import figures, sweep_figures
 from pollsim.validation.output.canvas import Axes, Figure, can_draw_text, own_style
-from pollsim.validation.output.views import default_measure, is_transient, shown_queues
+from pollsim.validation.output.views import chief_measures, is_transient, shown_queues
 from pollsim.validation.output.words import capitalised, in_words
 from pollsim.validation.result_data import ResultData
 from pollsim.validation.rows import SIMULATION
@@ -32,7 +32,7 @@ def caption_of(result: ResultData, measure: str) -> str:
 
 @own_style()
 def figure_of(result: ResultData, measure: str | None) -> Figure:
-    measure = measure_option(measure or default_measure(result))
+    measure = measure_option(measure or chief_measures(result)[0])
     if not can_draw(result, measure):
         raise InputError(f"this result holds no value of {measure}")
     if result.command == "sweep":

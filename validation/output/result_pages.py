@@ -19,7 +19,7 @@ from pollsim.validation.output.document import (
 )
 from pollsim.validation.output.files import Folder, csv_text
 from pollsim.validation.output.remarks import remarks_of
-from pollsim.validation.output.views import default_measure, views_of
+from pollsim.validation.output.views import chief_measures, views_of
 from pollsim.validation.output.words import capitalised, in_words, page_title
 from pollsim.validation.result_data import ResultData, details_of, version
 
@@ -43,11 +43,13 @@ def write_result(result: R, folder: Folder, scenarios: Mapping[str, Scenario]) -
         for stem, scenario in scenarios.items():
             data |= scenario_file(stem, scenario)
     notices = folder.write_report(data, lambda: _page(result).files())
+    series = ["tables/table-*", *(["worst-*"] if result.command == "stress" else [])]
+    notices += folder.clear_the_rest_of(series)
     return replace(result, warnings=(*result.warnings, *notices))
 
 
 def _page(result: ResultData) -> Page:
-    measures = [default_measure(result)]
+    measures = chief_measures(result)
     if any(row.measure == "loss" and row.value for row in result.rows):
         measures.append("loss")
     pictures = [
@@ -59,7 +61,10 @@ def _page(result: ResultData) -> Page:
         for measure in dict.fromkeys(measures)
         if result_figures.can_draw(result, measure)
     ]
-    answer = [*(details_of(result).summary or ()), *_headline(result)]
+    answer = [
+        *(details_of(result).summary or ()),
+        *(line for m in chief_measures(result) for line in _headline(result, m)),
+    ]
     how = [line for line in remarks_of(result, in_words) if line not in answer]
     blocks: list[Block] = [*answer, *warning_blocks(result.warnings), *pictures, *_tables(result)]
     blocks += [Bullets("How it was computed", how)] if how else []
@@ -68,8 +73,7 @@ def _page(result: ResultData) -> Page:
     return Page(title, blocks, footer=footer)
 
 
-def _headline(result: ResultData) -> list[str]:
-    measure = default_measure(result)
+def _headline(result: ResultData, measure: str) -> list[str]:
     rows = [r for r in result.rows if (r.queue, r.measure, r.point) == (ALL, measure, ())]
     unit = unit_of(measure, result.scenario.clock.label)
     found = "; ".join(f"{numbers.cell(row)} by {row.source}" for row in rows)

@@ -11,11 +11,19 @@ from pollsim.validation.result_data import ResultData
 
 WIDTH = 80
 _WIDEST_CELL = 38
+_HINTS = "\u00ad\u200b\u200c\u200d\u2060\ufeff"
 
 
 def safe(text: str) -> str:
     """Text in which nothing can steer the terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else "\ufffd" for c in text)
+    return "".join(c if c.isprintable() or c == "\n" else _stand_in(c) for c in text)
+
+
+def _stand_in(character: str) -> str:
+    """A blank for any kind of blank, and nothing for a mere hint on hyphens or joined letters."""
+    if character.isspace():
+        return " "
+    return "" if character in _HINTS else "\ufffd"
 
 
 def wrapped(text: str) -> str:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from pollsim.scenarios.measures import ALL, with_usual
 from pollsim.scenarios.model import Scenario
+from pollsim.validation.options import measures_option
 from pollsim.validation.output import numbers
 from pollsim.validation.output.words import capitalised, in_words
 from pollsim.validation.result_data import ResultData
@@ -34,14 +35,19 @@ def is_transient(result: ResultData) -> bool:
     return bool(result.settings.get("transient"))
 
 
-def default_measure(result: ResultData) -> str:
-    """The measure that was asked for, or else the mean wait if every source gives it."""
-    if measure := result.settings.get("measure"):
-        return str(measure)
+def chief_measures(result: ResultData) -> list[str]:
+    """Those that get tables and figures of their own: the ones that were asked for, or the default."""
+    asked = measures_option(result.settings.get("minimize"))
+    asked += measures_option(result.settings.get("measure"))
+    return list(dict.fromkeys(asked)) or [_default_measure(result)]
+
+
+def _default_measure(result: ResultData) -> str:
+    """The mean wait, if every source gives it."""
     if is_transient(result):
         return "length_mean"
     waits, sojourns = (
-        {row.source for row in result.rows if row.measure == name and row.status == "ok"}
+        {row.source for row in result.rows if row.measure == name and row.value is not None}
         for name in ("wait_mean", "sojourn_mean")
     )
     return "sojourn_mean" if sojourns - waits else "wait_mean"
@@ -111,7 +117,7 @@ def _views(result: ResultData, named: Naming, queues: dict[str, str]) -> Iterato
     if is_transient(result):
         yield from _by_time(result, named, queues)
     elif result.rows and result.rows[0].point:
-        yield _by_point(result, named)
+        yield from (_by_point(result, named, measure) for measure in chief_measures(result))
     elif len(result.sources) == 1:
         yield _by_measure(result, named, queues)
     else:
@@ -147,19 +153,19 @@ def _by_measure(result: ResultData, named: Naming, queues: dict[str, str]) -> Vi
 
 
 def _by_time(result: ResultData, named: Naming, queues: dict[str, str]) -> Iterator[View]:
-    """A line for each window: the chief measures over all queues, then the chosen one by queue."""
+    """A line for each window: the chief measures over all queues, then the chosen ones by queue."""
     table = {(r.point[0][1], r.queue, r.measure): numbers.cell(r) for r in result.rows}
-    times, chosen = dict.fromkeys(key[0] for key in table), default_measure(result)
+    times, chosen = dict.fromkeys(key[0] for key in table), chief_measures(result)
 
     def lines(keys: list[tuple[str, str]]) -> list[list[str]]:
         return [[f"{t:.10g}", *(table.get((t, *key), "") for key in keys)] for t in times]
 
     loss = ["loss"] if any(result.scenario.traffic.losing) else []
-    chief = list(dict.fromkeys([chosen, "length_mean", "wait_mean", "throughput", *loss]))
+    chief = list(dict.fromkeys([*chosen, "length_mean", "wait_mean", "throughput", *loss]))
     yield View("All queues", ["time", *map(named, chief)], lines([(ALL, m) for m in chief]))
-    if queues:
+    for measure in chosen if queues else ():
         header = ["time", *(f"queue {label}" for label in queues.values())]
-        yield View(f"{named(chosen)} by queue", header, lines([(q, chosen) for q in queues]))
+        yield View(f"{named(measure)} by queue", header, lines([(q, measure) for q in queues]))
 
 
 def _by_queue(result: ResultData, named: Naming, queues: dict[str, str]) -> Iterator[View]:
@@ -174,7 +180,7 @@ def _by_queue(result: ResultData, named: Naming, queues: dict[str, str]) -> Iter
     yield View(
         "All queues", ["measure", *sources], lines([(named(m), ALL, m) for m in _measures(result)])
     )
-    chief = [default_measure(result)]
+    chief = chief_measures(result)
     if any(result.scenario.traffic.losing):
         chief.append("loss")
     for measure in dict.fromkeys(chief):
@@ -182,12 +188,11 @@ def _by_queue(result: ResultData, named: Naming, queues: dict[str, str]) -> Iter
             yield View(f"{named(measure)} by queue", ["queue", *sources], cells)
 
 
-def _by_point(result: ResultData, named: Naming) -> View:
-    measure = default_measure(result)
+def _by_point(result: ResultData, named: Naming, measure: str) -> View:
     points: dict[str, tuple[Row, dict[str, str]]] = {}
     for row in result.rows:
         cells = points.setdefault(repr(row.point), (row, {}))[1]
-        if row.queue == ALL and row.measure == measure:
+        if row.queue == ALL and (row.measure == measure or row.status not in ANSWERED):
             cells[row.source] = numbers.cell(row) if row.status in ANSWERED else row.status
     sources = [s for s in result.sources if any(s in cells for _, cells in points.values())]
     lines = [

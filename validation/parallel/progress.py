@@ -23,7 +23,8 @@ class Progress:
         self._ended = threading.Event()
         self._bar = None
         if visible and (console := Console(stderr=True)).is_interactive:
-            columns = TextColumn("{task.description}"), BarColumn(), TaskProgressColumn()
+            label = TextColumn("{task.description}", markup=False)  # a title may hold "[/s]"
+            columns = label, BarColumn(), TaskProgressColumn()
             self._bar = Bar(*columns, TimeElapsedColumn(), console=console, transient=True)
             self._task = self._bar.add_task(self._label, total=None)
 
@@ -44,6 +45,7 @@ class Progress:
 
     def begin(self, label: str, total: float | None = None) -> None:
         """Without a `total`, only the time that has passed is shown."""
+        label = "".join(c if c.isprintable() else " " for c in label)
         self._label, self._done, self._total = label, 0.0, total and max(total, 1)
         if self._bar:
             self._bar.remove_task(self._task)

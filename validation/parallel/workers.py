@@ -24,6 +24,12 @@ K = TypeVar("K", bound=Hashable)
 T = TypeVar("T")
 _IN_FLIGHT_ON_A_CLUSTER = 512
 _SECONDS_BETWEEN_LOOKS = 2
+_SAFE_PATH = "PYTHONSAFEPATH"
+"""Unless this variable is set, a new Python process imports from the current folder first.
+
+A file such as `queue.py` in a folder that somebody sent would then be run. Once a worker has
+started, it takes over the import path of the process that started it.
+"""
 
 
 class Workers:
@@ -123,15 +129,38 @@ def open_workers(jobs: int | None, scheduler: Any, progress: Progress) -> Iterat
         else:
             from loky import ProcessPoolExecutor
 
+            _start_resource_trackers()
             pool = ProcessPoolExecutor(
                 count,
                 initializer=_follow_parent,
                 initargs=(os.getpid(),),
-                env=dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1"),
+                env=dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", _SAFE_PATH), "1"),
             )
             stack.callback(_await_feeders, set(threading.enumerate()))
             stack.callback(pool.shutdown, kill_workers=True)  # for which loky needs psutil
             yield Workers(pool, count, progress)
+
+
+def _start_resource_trackers() -> None:
+    """Start the two helper processes of a pool, without the current folder on their import path.
+
+    Left to itself, loky would start them with the environment of this process.
+    """
+    from multiprocessing import resource_tracker as standard_tracker
+
+    from loky.backend import resource_tracker as loky_tracker
+
+    before = os.environ.get(_SAFE_PATH)
+    os.environ[_SAFE_PATH] = "1"
+    try:
+        loky_tracker.ensure_running()
+        if os.name == "posix":
+            standard_tracker.ensure_running()
+    finally:
+        if before is None:
+            os.environ.pop(_SAFE_PATH, None)
+        else:
+            os.environ[_SAFE_PATH] = before
 
 
 def _await_feeders(older: set[threading.Thread]) -> None:

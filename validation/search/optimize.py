@@ -87,10 +87,14 @@ def run_optimize(
         f"{'All' if whole else 'In a search,'} {len(seen)} designs were screened, {exact} exactly.",
     ]
     report = settings.to_dict() | {
-        "measure": goal.measure,
+        "measure": settings.measure or goal.measure,
+        "minimize": goal.measure,
         "require": [c.text for c in goal.constraints],
+        "vary": vary,
+        "search_order": longest is not None,
+        "longest_table": longest,
+        "budget": budget,
     }
-    report |= {"vary": vary, "longest_table": longest, "budget": budget}
     details = Details(summary=summary, best=winner.to_dict(), choice=dict(best.point)).to_dict()
     return _reported(
         Result("optimize", start, report, (), start.remarks, details=details), goal, runs

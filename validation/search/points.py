@@ -88,7 +88,7 @@ class Job:
         status = _STATUS.get(notice.kind, "no answer")
         if source != SIMULATION and status == "unstable":  # a method's model, not the system
             status = "no answer"
-        measure = self.settings.measure or "wait_mean"
+        measure = next(iter(self.settings.asked_measures), "wait_mean")
         return Row(ALL, measure, source, None, note=str(notice), status=status)
 
 

@@ -63,6 +63,9 @@ def run_stress(
     """The finalists, the worst first, and their scenarios."""
     if len(job.methods) != 1 or not vary:
         raise InputError("stress needs exactly one --method, and at least one --vary")
+    if len(job.settings.asked_measures) > 1:
+        raise InputError("stress looks for the largest error in one measure; give --measure once")
+    measure = next(iter(job.settings.asked_measures), None)
     reasons: list[str] = []
 
     def run(label: str, one: Job, points: list[Point]) -> dict[Point, Outcome]:
@@ -74,7 +77,7 @@ def run_stress(
 
     def screen(points: list[Point]) -> dict[Point, _Error | None]:
         done = run("Screening", replace(job, settings=for_screening(job.settings)), points)
-        return {point: _error(outcome, job.settings.measure) for point, outcome in done.items()}
+        return {point: _error(outcome, measure) for point, outcome in done.items()}
 
     seen, whole = explore(Grid(vary), screen, [_too_low, _too_high], budget, job.settings.seed)
     finalists = [
@@ -87,9 +90,7 @@ def run_stress(
     ]
     confirming = replace(job, settings=for_confirming(job.settings))
     outcomes = run("Confirming", confirming, list(dict.fromkeys(finalists)))
-    errors = {
-        p: e for p, outcome in outcomes.items() if (e := _error(outcome, job.settings.measure))
-    }
+    errors = {p: e for p, outcome in outcomes.items() if (e := _error(outcome, measure))}
     if not errors:
         reason = reasons[-1] if reasons else "the method does not give this measure"
         raise NoAnswerError(f"the method could be compared at none of {len(seen)} points: {reason}")

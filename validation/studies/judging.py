@@ -29,7 +29,6 @@ _CLEAR, _PLAIN = 1.5, 5.0
 """In half-widths, between the gap and the allowed difference. The first allows for looking often."""
 _MOST_LENGTHENING = 16
 _RARE_LOSS = 1e-4
-_CURED_BY_LENGTH = (Kind.SHORT_RUN, Kind.RARE_VALUES)
 
 
 class Judged(NamedTuple):
@@ -89,6 +88,7 @@ class Judge:
     def _simulate(self, found: "_Values", blank: list[Cell]) -> None:
         """Ever longer runs, each from the start. Only the time budget's end depends on the clock."""
         settings, end = self.first, time.monotonic() + self.first.time_budget
+        uses_controls = settings.uses_controls
         while True:
             began, settings = time.monotonic(), replace(settings, further_measures=found.measures)
             found.simulated = run = run_simulation(found.scenario, settings).result
@@ -107,7 +107,8 @@ class Judge:
             factor = math.floor(min(wanted, _MOST_LENGTHENING, (end - time.monotonic()) / took))
             if factor < 2 or any(warning.kind == Kind.GROWING for warning in run.warnings):
                 return
-            settings = Settings(**run.settings)
+            # A longer run may have enough batches for the control variates that this one did without.
+            settings = replace(Settings(**run.settings), variance_reduction=uses_controls)
             if settings.slots:
                 settings = replace(settings, slots=settings.slots * factor)
             else:
@@ -214,7 +215,9 @@ class _Values:
         ):
             return cell
         for warning in self.simulated.warnings:
-            if warning.kind in (Kind.GROWING, *_CURED_BY_LENGTH):
+            # Missed long services put only some measures in doubt, and their rows say so.
+            missed_gaps = (warning.kind, warning.subject) == (Kind.RARE_VALUES, "arrivals")
+            if warning.kind in (Kind.GROWING, Kind.SHORT_RUN) or missed_gaps:
                 return replace(cell, doubt=warning)
         if row.status != "ok" or row.half_width is None:
             return replace(cell, doubt=f"within the time budget: {row.note}")

@@ -90,7 +90,7 @@ def _footer(name: str, verdicts: Verdicts) -> str:
         text for cell in cells for text in {cell.broken_law, cell.doubt, cell.cause} - {""}
     )
     reasons = []
-    for text in sorted(times, key=lambda text: (-times[text], text)):
+    for text in sorted(times, key=lambda text: (-times[text], text))[: _MOST_REASONS + 1]:
         first = next(cell for cell in cells if text in (cell.broken_law, cell.doubt, cell.cause))
         reasons.append(
             f"{text[0].upper()}{text[1:]}." if times[text] > 1 else f"For {first.case}, {text}."

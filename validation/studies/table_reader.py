@@ -1,6 +1,7 @@
 """From a pasted table to its cases: a system for each row, or for each group of rows."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -81,6 +82,7 @@ class TableReader:
             numeric = {index for column, index in self._at.items() if column not in lists}
             used = [row[index] for row in self._table.rows.values() for index in numeric]
             self._decimal = keys.decimal or decimal_mark(used)
+        self._headings = self._printed_headings()
         self._sources: dict[str, tuple[str, Method | None]] = {}
         for each in keys.printed:
             with at(f"column {shown(each.column)}"):
@@ -90,7 +92,24 @@ class TableReader:
                     self._sources[each.source] = _source(each.source, folder, allow_python)
 
     def _heading(self, column: Column) -> str:
-        return self._table.headings[self._at[column]] or f"column {column}"
+        """With the column's number if another has the same, since the report's columns go by them."""
+        index, headings = self._at[column], self._table.headings
+        if not headings[index]:
+            return f"column {column}"
+        is_shared = headings.count(headings[index]) > 1
+        return f"{headings[index]} (column {index + 1})" if is_shared else headings[index]
+
+    def _printed_headings(self) -> list[str]:
+        """A column that is judged in several ways gets a heading for each."""
+        printed = self._keys.printed
+        plain = [self._heading(each.column) for each in printed]
+        uses = Counter([*plain, *map(self._heading, self._keys.vary.values())])
+        return [
+            f"{heading} (no. {number}: {each.measure}, {each.source})"
+            if uses[heading] > 1
+            else heading
+            for number, (heading, each) in enumerate(zip(plain, printed, strict=True), 1)
+        ]
 
     def tables(self) -> Iterator[tuple[str, list[Case]]]:
         """One, unless a column parts the file into several."""
@@ -100,7 +119,7 @@ class TableReader:
             parts.setdefault(row.cells[self._at[column]] if column else self._name, []).append(row)
         for name, rows in parts.items():
             groups = self._groups(rows)
-            cases = [self._case(group, self._label(group, groups)) for group in groups]
+            cases = list(map(self._case, groups, self._labels(groups)))
             if not any(case.entries for case in cases):
                 raise ValueError("holds no printed number")
             yield name, [case for case in cases if case.entries]
@@ -134,16 +153,17 @@ class TableReader:
             groups[-1].append(row)
         return groups
 
-    def _label(self, group: list[_Row], groups: list[list[_Row]]) -> str:
-        """The parameters that tell it from the table's other systems."""
+    def _labels(self, groups: list[list[_Row]]) -> Iterator[str]:
+        """For each system, the parameters that tell it from the table's others."""
 
         def values(rows: list[_Row], column: Column) -> str:
             return "/".join(dict.fromkeys(row.cells[self._at[column]] for row in rows))
 
         columns = dict.fromkeys(self._keys.vary.values())
         telling = [c for c in columns if len({values(each, c) for each in groups}) > 1]
-        label = " ".join(f"{self._heading(c)}={values(group, c)}" for c in telling)
-        return label or (f"row {group[0].number}" if len(groups) > 1 else "")
+        for group in groups:
+            label = " ".join(f"{self._heading(c)}={values(group, c)}" for c in telling)
+            yield label or (f"row {group[0].number}" if len(groups) > 1 else "")
 
     def _case(self, rows: list[_Row], label: str) -> Case:
         scenario = self._scenario(rows)
@@ -219,7 +239,7 @@ class TableReader:
         return Entry(
             row.number,
             index,
-            self._heading(keys.column),
+            self._headings[index],
             f"table {self._name}: {where}",
             printed.times(keys.scale),
             keys.measure,

@@ -10,6 +10,7 @@ from llvmlite import ir
 from numba import extending, types
 
 from pollsim.scenarios.errors import NotApplicableError
+from pollsim.sim.compiled.general.snapshots import UnknownValue, snapshot
 from pollsim.sim.rules import Rule, View, name_of
 
 VIEW = np.dtype(
@@ -22,37 +23,28 @@ _KNOWN: dict[object, Any] = {}
 _COMPILING = threading.Lock()
 
 
-def address_of(rule: Rule, answer: type) -> int:
-    """Of machine code that returns the `answer` as a number, or FAILED if the rule raises an error."""
+def compiled_rule(rule: Rule, answer: type) -> Any:
+    """Machine code that returns the `answer` as a number, or FAILED if the rule raises an error.
+
+    Its `address` is valid for as long as the returned object is kept. The code is reused only if
+    everything that the rule reads outside itself is known to be unchanged.
+    """
     function = getattr(rule, "py_func", rule)
     if not inspect.isfunction(function):
         raise NotApplicableError(f"'{name_of(rule)}' cannot be compiled: it is no plain function")
-    key = function.__code__, answer, _frozen_values(function)
+    try:
+        key, known = (answer, snapshot(function)), _KNOWN
+    except UnknownValue:
+        key, known = None, {}
     with _COMPILING:
-        if key not in _KNOWN:
+        if key not in known:
             try:
-                _KNOWN[key] = function, _compiled(function, answer)
+                known[key] = _compiled(function, answer)
             except Exception as error:  # Numba raises many kinds
-                _KNOWN[key] = function, f"'{name_of(rule)}' cannot be compiled: {_cause(error)}"
-    if isinstance(compiled := _KNOWN[key][1], str):
-        raise NotApplicableError(compiled)
-    return int(compiled.address)
-
-
-def _frozen_values(function: Any) -> tuple[object, ...]:
-    """Numba takes the values that a function sees outside itself as they are now."""
-    outside = inspect.getclosurevars(function)
-    values = [*outside.nonlocals.values(), *outside.globals.values(), function.__defaults__]
-    attributes = (
-        getattr(module, name, None)
-        for module in filter(inspect.ismodule, values)
-        for name in function.__code__.co_names
-        if name in vars(module)
-    )
-    return tuple(
-        (value.shape, value.tobytes()) if isinstance(value, np.ndarray) else repr(value)
-        for value in (*values, *attributes)
-    )
+                known[key] = f"'{name_of(rule)}' cannot be compiled: {_cause(error)}"
+    if isinstance(known[key], str):
+        raise NotApplicableError(known[key])
+    return known[key]
 
 
 def _compiled(function: Any, answer: type) -> Any:

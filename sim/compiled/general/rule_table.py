@@ -6,7 +6,7 @@ import numpy as np
 
 from pollsim.scenarios.arrays import Floats, Ints
 from pollsim.scenarios.errors import NotApplicableError
-from pollsim.sim.compiled.general.own_rules import VIEW, address_of
+from pollsim.sim.compiled.general.own_rules import VIEW, compiled_rule
 from pollsim.sim.jit import Records
 from pollsim.sim.plan import Plan
 
@@ -30,11 +30,20 @@ def rules_of(plan: Plan) -> Rules:
             queue.drawn_limits or (is_rule and queue.must_fit)
         ):
             raise NotApplicableError("a compiled rule takes neither a drawn limit nor 'must_fit'")
-        addresses.append(address_of(queue.discipline, bool) if callable(queue.discipline) else 0)
-    addresses.append(address_of(scenario.routing_rule, int) if scenario.routing_rule else 0)
+        addresses.append(_address(plan, queue.discipline, bool))
+    addresses.append(_address(plan, scenario.routing_rule, int))
     return Rules(
         np.array(addresses, np.int64),
         np.array([plan.limit_in_unit(entry) for entry in range(len(scenario.entries))], float),
         np.zeros(len(scenario.queues), np.int64),
         np.zeros(1, VIEW),
     )
+
+
+def _address(plan: Plan, rule: object, answer: type) -> int:
+    """0 for what is no function. The plan keeps the machine code, so a run compiles a rule once."""
+    if not callable(rule):
+        return 0
+    if (key := (id(rule), answer)) not in plan.compiled_rules:
+        plan.compiled_rules.setdefault(key, compiled_rule(rule, answer))
+    return int(plan.compiled_rules[key].address)

@@ -198,7 +198,7 @@ def test_the_warm_up_outlasts_a_slow_fill():
         (system(queue(poisson(0.99))), SHORT, "too short"),
         (system(queue({"type": "mmbp", "rate": 0.1, "scv": 2000})), SHORT, "too short"),
         (
-            system(queue(poisson(0.5)), queue(poisson(0.9), capacity=5)),
+            system(queue(poisson(0.5)), queue(poisson(0.9), capacity=5), time="slotted"),
             {"slots": 10**5, "warmup": 0},
             None,
         ),

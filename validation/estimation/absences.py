@@ -1,0 +1,176 @@
+"""How far some more long services or switchovers would move the measures of a run.
+
+This is a fluid approximation, which is all that a warning needs. A long time x takes one server away.
+A queue whose customers come at the rate r is then held up for a `peak` time p:
+
+    one server                p = x, but 0 if x is a service elsewhere that a time limit cuts
+    c servers at the load a   p = x max(a - (c - 1), 0) / c, since the others go on serving
+
+In an unlimited buffer the backlog lasts for x / (c - a). Those who come meanwhile wait between 0 and p,
+so their waits to the power k add up to
+
+    r x / (c - a) * p^k / (k + 1).
+
+A finite buffer holds no more than its places, and turns the rest away. While other servers are at
+work, its waits do not grow with x at all. All times here are counted in steps.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pollsim.scenarios.arrays import Floats
+from pollsim.scenarios.measures import tail_of
+from pollsim.sim.plan import Plan
+from pollsim.validation.estimation.estimates import Sample, measures_of
+from pollsim.validation.rows import Row, columns_with_all
+
+_BIN = 0.02
+"""Times that differ by less than this share are taken together."""
+
+
+class Times(NamedTuple):
+    """So many more services, or else switchovers, of these lengths. A count may be negative."""
+
+    queue: int
+    are_services: bool
+    values: Floats
+    counts: Floats
+
+
+class _Holdups(NamedTuple):
+    """By [column, length]: how often a queue is held up so, and for how long. Then its free places."""
+
+    counts: Floats
+    peaks: Floats
+    places: Floats
+
+
+class Absences:
+    """Arrays have a row for each queue and class, which are the columns of the statistics."""
+
+    def __init__(self, plan: Plan, sample: Sample) -> None:
+        scenario = self._scenario = plan.scenario
+        self._sample, self._step, totals = sample, plan.steps.length, sample.totals
+        self._queues = len(scenario.queues)
+        owners = {flow.column: flow.queue for flow in scenario.flows}
+        self._owner = np.array([owners.get(i, i) for i in range(len(scenario.columns))])
+        self._rates = (totals["arrivals"] / totals["slots"])[:-1, None]
+        self._loads = (totals["busy"] / totals["slots"])[self._owner, None]
+        self._grows = np.array(scenario.traffic.growing)[self._owner, None]
+        self._load = float(self._loads[: self._queues].sum())
+        self._spare = max(scenario.servers - scenario.traffic.growing_load, 0.01)
+        capacities = [q.capacity or (q.waiting_room or np.inf) + 1 for q in scenario.queues]
+        self._shares = self._rates / np.maximum(self._rates[self._owner], 1e-300)  # of the queue
+        places = np.minimum(scenario.traffic.most_present, capacities)
+        self._places = np.where(self._grows, 0, places[self._owner, None])
+
+    def shifts(self, times: Sequence[Times], rows: Sequence[Row]) -> list[float]:
+        """For each row, how many of its half-widths these times would move it. 0 if it is not judged."""
+        lengths, services, switchovers = self._binned(times)
+        holdups = self._holdups(lengths, services, switchovers)
+        totals, own = self._sample.totals, services[self._owner] * self._shares
+        more = self._added_sums(lengths, holdups, own, (services + switchovers).sum(axis=0))
+        before = measures_of(totals, self._step)
+        after = measures_of(totals | {k: totals[k] + v for k, v in more.items()}, self._step)
+        columns = columns_with_all(self._scenario)
+        by_measure: dict[str, dict[str, Row]] = {}
+        for row in rows:
+            if row.status == "ok" and row.value is not None and row.half_width is not None:
+                by_measure.setdefault(row.measure, {})[row.queue] = row
+        found: dict[tuple[str, str], float] = {}
+        for measure, judged in by_measure.items():
+            values, widths = np.zeros(len(columns)), np.full(len(columns), np.inf)
+            for queue, row in judged.items():
+                values[columns[queue]], widths[columns[queue]] = row.value, row.half_width
+            if tail := tail_of(measure):
+                # A quantile moves by a half-width if the chance of exceeding it does.
+                if tail.level is None:
+                    values[:] = tail.exceeding
+                else:
+                    widths = self._sample.shapes.width_of_level(tail)
+                serving = own if tail.time == "sojourn" else 0 * own
+                late = self._exceeding(values / self._step, lengths, holdups, serving)
+                moved = late / np.maximum(totals[tail.time], 1)
+            else:
+                with np.errstate(invalid="ignore"):
+                    moved = after[measure] - before[measure]
+                # Control variates make up for a part of what was missed, as for any other luck. So a
+                # narrowed row is judged by the geometric mean of its narrow and its plain half-width.
+                plain = self._sample.half_width(self._sample.left_out[measure])
+                with np.errstate(invalid="ignore"):
+                    widths = np.fmax(widths, np.sqrt(widths * plain))
+            with np.errstate(divide="ignore", invalid="ignore"):
+                shifts = np.nan_to_num(np.abs(moved) / widths)
+            found |= {(queue, measure): float(shifts[columns[queue]]) for queue in judged}
+        return [found.get((row.queue, row.measure), 0.0) for row in rows]
+
+    def _binned(self, times: Sequence[Times]) -> tuple[Floats, Floats, Floats]:
+        """The lengths, and the counts of services and of switchovers by [queue, length]."""
+        bins = [np.rint(np.log(each.values) / _BIN) for each in times]
+        used = np.unique(np.concatenate(bins))
+        counts = np.zeros((2, self._queues, len(used)))
+        for each, own in zip(times, bins, strict=True):
+            row = counts[int(not each.are_services), each.queue]
+            np.add.at(row, np.searchsorted(used, own), each.counts)
+        return np.exp(_BIN * used), counts[0], counts[1]
+
+    def _holdups(self, lengths: Floats, services: Floats, switchovers: Floats) -> list[_Holdups]:
+        """Those by a queue's own services, and those by all other times."""
+        scenario, servers = self._scenario, self._scenario.servers
+        is_cut = np.array([[q.rule.deadline and q.is_preempted] for q in scenario.queues])
+        reaching = services * ~is_cut
+        foreign = (reaching + switchovers).sum(axis=0) - reaching
+        allowed = np.array([[scenario.places_for_servers(queue)] for queue in self._owner])
+        shared = 1.0 if servers == 1 else self._grows * max(self._load - servers + 1, 0) / servers
+        alone = self._grows * np.maximum(self._loads - allowed + 1, 0) / allowed
+        own = np.where(allowed == 1, 1.0, np.maximum(shared, alone))
+        return [
+            _Holdups(services[self._owner], own * lengths, self._shares * (self._places - 1)),
+            _Holdups(foreign[self._owner], shared * lengths, self._shares * self._places),
+        ]
+
+    def _added_sums(
+        self, lengths: Floats, holdups: list[_Holdups], own: Floats, everywhere: Floats
+    ) -> dict[str, Floats]:
+        """To the sums of the run. `own` counts each column's services, and `everywhere` all times."""
+        coming = self._rates * lengths
+
+        def waits(power: int) -> Floats:
+            total = np.zeros(len(own))
+            for counts, peaks, places in holdups:
+                held = coming / (power + 1)
+                held = np.where(self._grows, held / self._spare, np.minimum(held, places))
+                total += (counts * held * peaks**power).sum(axis=1)
+            return total
+
+        losing = np.array(self._scenario.traffic.losing)[self._owner, None]
+        lost = np.zeros(len(own))
+        for counts, peaks, places in holdups:
+            lost += (counts * losing * (peaks > 0) * np.maximum(coming - places, 0)).sum(axis=1)
+        sojourns = waits(1) + own @ lengths
+        sums = {"wait_sum": waits(1), "wait_squares": waits(2), "losses": lost}
+        sums |= {"sojourn_sum": sojourns, "length_sum": sojourns}
+        sums |= {"busy": (own @ lengths) * self._grows[:, 0]}
+        if self._scenario.servers == 1:
+            sums["cycle_squares"] = np.full(len(own), everywhere @ lengths**2)
+        if self._scenario.traffic.is_routed:
+            begun = self._sample.totals["journey"]
+            sums["journey_sum"] = sojourns[: self._queues].sum() * begun[:-1] / max(begun[-1], 1)
+        return {name: np.append(each, each[: self._queues].sum()) for name, each in sums.items()}
+
+    def _exceeding(
+        self, times: Floats, lengths: Floats, holdups: list[_Holdups], serving: Floats
+    ) -> Floats:
+        """How many more customers take longer than each column's time. The last is for all queues."""
+
+        def beyond(time: Floats) -> Floats:
+            total = (serving * (lengths > time)).sum(axis=1)
+            for counts, peaks, places in holdups:
+                late = self._rates * lengths * np.maximum(peaks - time, 0) / np.maximum(peaks, 1)
+                late = np.where(self._grows, late / self._spare, np.minimum(late, places))
+                total += (counts * late).sum(axis=1)
+            return np.asarray(total)
+
+        return np.append(beyond(times[:-1, None]), beyond(times[-1:])[: self._queues].sum())

@@ -1,0 +1,58 @@
+"""Say before a long run how long it will take, and what would shorten it."""
+
+import logging
+
+from pollsim.scenarios import scales
+from pollsim.scenarios.arrivals import Trace
+from pollsim.scenarios.model import Scenario
+from pollsim.validation.estimation.replications import Runner
+from pollsim.validation.parallel.progress import SILENT, Progress
+
+_LONG = 30
+"""The seconds from which on a run is announced."""
+_POLL, _CUSTOMER, _ON_SIMPY = 2e-8, 8e-8, 2e-5
+"""About the seconds that a core takes for a poll and for a customer, and on SimPy for either."""
+_SAID: set[str] = set()
+
+
+def announce_a_long_run(runner: Runner, steps: int, jobs: int, progress: Progress) -> None:
+    """`steps` is the length of all replications together, with their warm-ups."""
+    scenario = runner.plan.scenario
+    polls = scales.poll_rate(scenario)
+    others = scales.event_rate(scenario) - polls
+    seconds = polls * _POLL + others * _CUSTOMER
+    if runner.on_simpy:  # which goes through every poll
+        polls = len(scenario.order) / scenario.empty_cycle if scenario.empty_cycle else 0
+        seconds = (polls + others) * _ON_SIMPY
+    if (seconds := seconds * steps / jobs) < _LONG:
+        return
+    cure = _cure(scenario, polls > 10 * others, runner.on_simpy)
+    # The points of a sweep or a study have no progress bar of their own, and one word does for all.
+    if progress is not SILENT or cure not in _SAID:
+        _SAID.add(cure)
+        logging.getLogger("pollsim").warning(
+            f"This run will take roughly {_in_words(seconds)}, for {polls * steps:.0e} polls and "
+            f"{others * steps:.0e} arrivals. {cure}"
+        )
+
+
+def _cure(scenario: Scenario, mostly_polls: bool, on_simpy: bool) -> str:
+    if on_simpy:
+        return "The compiled engine is some hundred times faster, where it can run the scenario."
+    cure = "To shorten it, lower --duration and --warmup, or use fewer --replications."
+    if any(isinstance(source, Trace) for source in scenario.sources):
+        cure += " By default each replication replays the whole trace of arrivals at least twice."
+    if mostly_polls:
+        cure += (
+            " Nearly all the polls find nobody. If it suits your model, use constant switchovers in a "
+            'fixed order, whose empty cycles are skipped; or set idle = "stop", so that the server '
+            "does not poll an empty system."
+        )
+    return cure
+
+
+def _in_words(seconds: float) -> str:
+    for unit, length in (("days", 86400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return f"{round(seconds, -1):.0f} seconds"
