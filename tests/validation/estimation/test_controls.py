@@ -20,7 +20,9 @@ from systems import (
 import pollsim
 from pollsim.sim.engines import compiled
 from pollsim.sim.plan import Plan
+from pollsim.validation.estimation.estimates import Sample
 
+PLAIN = {"variance_reduction": False}
 HEAVY = continuous(
     *(queue(poisson(r), exponential(1), switchover=exponential(0.5)) for r in (0.6, 0.3))
 )
@@ -45,19 +47,50 @@ def test_they_narrow_the_intervals_around_the_exact_values(data):
         assert narrow.row(measure).half_width < 0.7 * plain.row(measure).half_width
 
 
-@pytest.mark.parametrize(
-    "data",
-    [
-        *SYSTEMS[1:],
-        atm(3, 4, rate=0.25, scv=20),
-        system(
-            queue(renewal("uniform", low=0, high=6), GEOMETRIC, capacity=3),
-            queue(closed(9), GEOMETRIC),
-        ),
-        continuous(queue(poisson(0.7), exponential(1), service_order="shortest")),
+CLASSES = {
+    "class": [
+        {"arrivals": poisson(0.2), "service": exponential(1)},
+        {"arrivals": renewal("erlang", mean=5, phases=2), "service": exponential(2)},
     ],
-)
-def test_every_control_has_the_mean_0(data):
+    "discipline": "gated",
+    "switchover": exponential(0.5),
+}
+GREEN = queue(poisson(0.15), exponential(1), "fixed-time", limit=6, switchover=exponential(2))
+WITH_SERVICE_CONTROLS = {
+    "one-limited": SYSTEMS[2],
+    "classes": continuous(CLASSES, queue(poisson(0.1), exponential(1))),
+    "servers": continuous(
+        queue(poisson(0.8), exponential(1), "gated", switchover=exponential(0.5)),
+        queue(poisson(0.4), exponential(1), max_servers=1, switchover=exponential(0.5)),
+        servers=2,
+    ),
+    "batch-service": system(
+        queue(poisson(0.8), GEOMETRIC, "gated", batch_service=3, switchover=GEOMETRIC),
+        queue(bernoulli(0.2), GEOMETRIC),
+    ),
+    "fixed-time": continuous(GREEN, GREEN | {"preemptive": False}),
+    "all-four": continuous(CLASSES | {"batch_service": 2}, GREEN | {"batch_service": 2}, servers=2),
+}
+"""All gaps and services are random, and no service time decides who is served next."""
+OTHERS = {
+    "server-first": SYSTEMS[1],
+    "routed": SYSTEMS[3],
+    "modulated": atm(3, 4, rate=0.25, scv=20),
+    "renewal-and-closed": system(
+        queue(renewal("uniform", low=0, high=6), GEOMETRIC, capacity=3),
+        queue(closed(9), GEOMETRIC),
+    ),
+    "shortest": continuous(queue(poisson(0.7), exponential(1), service_order="shortest")),
+    "must-fit": continuous(
+        GREEN
+        | {"service": {"type": "uniform", "low": 0.5, "high": 2}, "must_fit": True, "count": 2}
+    ),
+}
+
+
+@pytest.mark.parametrize("name", WITH_SERVICE_CONTROLS | OTHERS)
+def test_every_control_has_the_mean_0(name):
+    data = (WITH_SERVICE_CONTROLS | OTHERS)[name]
     plan, sums = Plan(pollsim.load_scenario(data)), []
     for number in range(60):
         one = compiled(plan, 1, number)
@@ -67,6 +100,7 @@ def test_every_control_has_the_mean_0(data):
         sums.append(np.append(pooled, own[:, 3:]))
     spread = np.std(sums, axis=0)
     assert np.count_nonzero(spread) >= 4
+    assert spread.all() or name in OTHERS
     assert (np.abs(np.mean(sums, axis=0)) <= 5 * spread / np.sqrt(len(sums))).all()
 
 
@@ -75,14 +109,21 @@ def test_they_are_on_unless_a_length_is_given_and_a_lengthened_run_repeats():
     first = pollsim.simulate(SYSTEMS[1], precision=0.002)
     assert first.settings["variance_reduction"]
     assert first.settings["slots"] > pollsim.simulate(SYSTEMS[1]).settings["slots"]
+    plain = pollsim.simulate(first.scenario, **first.settings | PLAIN | {"precision": None})
+    assert first.row("wait_mean").half_width < plain.row("wait_mean").half_width
     assert pollsim.simulate(first.scenario, **first.settings, jobs=1).rows == first.rows
 
 
-def test_both_engines_give_the_same_with_them():
-    settings = {"slots": 2500, "warmup": 50, "replications": 3, "variance_reduction": True}
+def test_both_engines_give_the_same_with_them(monkeypatch):
+    """Batches of 50 slots, so that a run which is short enough for SimPy has enough of them."""
+    monkeypatch.setattr("pollsim.validation.estimation.controls.default_slots", lambda *_: 800)
+    settings = {"slots": 1500, "warmup": 50, "replications": 5, "variance_reduction": True}
     fast, slow = (
         pollsim.simulate(SYSTEMS[2], engine=e, jobs=1, **settings) for e in ("fast", "simpy")
     )
+    plain = pollsim.simulate(SYSTEMS[2], jobs=1, **settings | PLAIN)
+    for measure in ("wait_mean", "sojourn_mean", "length_mean"):
+        assert fast.value(measure) != plain.value(measure)
     assert fast.rows == slow.rows
 
 
@@ -92,6 +133,8 @@ def test_the_laws_are_checked_on_the_plain_figures():
         pollsim.compare(HEAVY, "exact", means_only=True, **settings | {"variance_reduction": x})
         for x in (True, False)
     )
+    assert on.value("wait_mean", source="simulation") != off.value("wait_mean", source="simulation")
+    assert ("pseudo-conservation", "simulation") in {(each.law, each.source) for each in on.checks}
     assert on.checks == off.checks
     assert all(
         a.half_width <= b.half_width for a, b in zip(on.rows, off.rows, strict=True) if a.half_width
@@ -108,7 +151,15 @@ def test_heavy_tails_turn_them_off():
 def test_many_queues_pool_their_histograms_without_changing_a_number(monkeypatch):
     data = system(one_limited(poisson(0.01), GEOMETRIC, count=40, switchover=1))
     settings = {"slots": 3000, "warmup": 0}
+    pools = []
+
+    def sample(*arguments):
+        pools.append(any(table.any() for table in arguments[-1].values()))
+        return Sample(*arguments)
+
+    monkeypatch.setattr("pollsim.validation.estimation.simulation.Sample", sample)
     pooled = pollsim.simulate(data, measure="sojourn_p90", **settings)
     monkeypatch.setattr("pollsim.validation.estimation.replications._FEW_COLUMNS", 100)
     whole = pollsim.simulate(data, measure="sojourn_p90", **settings)
+    assert pools == [True, False]
     assert pooled.to_json(distributions=True) == whole.to_json(distributions=True)
