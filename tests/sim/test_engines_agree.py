@@ -44,6 +44,7 @@ def assert_engines_agree(plan, seed, warmup, stretches, vacations=False, kernel=
     result = sum(others, first)
     assert_same(result, slow.run(sum(stretches)))
     assert_accounted_for(plan.scenario, result, before)
+    return fast
 
 
 def assert_accounted_for(scenario, result, before):
@@ -97,7 +98,8 @@ def test_skipped_cycles_count_in_the_stretch_in_which_they_end():
     each = {"arrivals": {"type": "bernoulli", "rate": 0.002}, "service": 2, "discipline": "gated"}
     plan = Plan(load_scenario({"queue": [each | {"switchover": 1}, each]}))
     for seed in range(20):
-        assert_engines_agree(plan, seed, 5, [137, 1, 262], kernel=GeneralReplication)
+        fast = assert_engines_agree(plan, seed, 5, [137, 1, 262], kernel=GeneralReplication)
+        assert fast.state.servers["skipped"][0] > 0
 
 
 @pytest.mark.parametrize("time", ["slotted", "continuous"])

@@ -6,6 +6,7 @@ from commands import run_cli
 from systems import continuous, exponential, poisson, queue, system
 
 import pollsim
+from pollsim.sim.reference.engine import SimpyReplication
 
 SHORT = {"duration": 400, "warmup": 20, "replications": 2}
 THRESHOLD = 1
@@ -61,7 +62,8 @@ def test_a_value_outside_the_rule_is_read_again_for_each_run(monkeypatch):
 
     for limit in (1, 3):
         monkeypatch.setitem(globals(), "THRESHOLD", limit)
-        assert rows(ring(up_to)) == rows(pollsim.with_values(ring("limited"), {"limit": limit}))
+        built_in = pollsim.with_values(ring("limited"), {"limit": limit})
+        assert rows(ring(up_to), engine="fast") == rows(built_in)
 
 
 def test_a_rule_that_cannot_be_compiled_runs_on_simpy_with_the_reason():
@@ -110,6 +112,8 @@ def test_a_scenario_runs_a_file_only_with_leave(tmp_path):
 
 def test_simpy_replications_give_the_same_in_other_processes(monkeypatch):
     monkeypatch.setattr("pollsim.validation.estimation.replications._EVENTS_WORTH_PROCESSES", 0)
+    # Other processes import the engine afresh, so they alone can still start it.
+    monkeypatch.setattr(SimpyReplication, "__init__", lambda *_: pytest.fail("SimPy ran here"))
     there, here = (
         pollsim.simulate(ring("gated-limited"), engine=e, jobs=2, **SHORT)
         for e in ("simpy", "fast")

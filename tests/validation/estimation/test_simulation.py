@@ -1,3 +1,5 @@
+import threading
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -19,6 +21,7 @@ from pollsim.scenarios import limits
 from pollsim.sim import draws, tally
 from pollsim.sim.compiled.engine import FastReplication
 from pollsim.sim.plan import Plan
+from pollsim.sim.reference.engine import SimpyReplication
 
 SHORT = {"slots": 3000, "warmup": 100, "replications": 4}
 
@@ -47,10 +50,25 @@ def test_the_generator_is_sfc64():
     assert np.array_equal(ours - 2.0**-53, np.random.Generator(theirs).random(100))
 
 
-def test_the_number_of_jobs_and_the_engine_change_nothing():
+def test_the_number_of_jobs_and_the_engine_change_nothing(monkeypatch):
+    runs = set()
+
+    def watched(run):
+        def watching(replication, *arguments):
+            runs.add((type(replication), threading.current_thread() is caller))
+            return run(replication, *arguments)
+
+        return watching
+
+    caller = threading.current_thread()
+    for engine in (FastReplication, SimpyReplication):
+        monkeypatch.setattr(engine, "run", watched(engine.run))
     one = pollsim.simulate("limited-1", jobs=1, **SHORT)
+    assert runs == {(FastReplication, True)}
     assert one.rows == pollsim.simulate("limited-1", jobs=3, **SHORT).rows
+    assert (FastReplication, False) in runs
     assert one.rows == pollsim.simulate("limited-1", engine="simpy", **SHORT).rows
+    assert (SimpyReplication, True) in runs
     assert one.rows != pollsim.simulate("limited-1", seed=2, **SHORT).rows
 
 

@@ -48,15 +48,22 @@ def cluster(tmp_path_factory):
             process.wait()
 
 
+def tasks_done(client):
+    return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+
 def test_stress_and_reproduce_give_the_same_on_a_cluster(cluster):
     address, client, _ = cluster
     options = {"slots": 2e4, "warmup": 500}
+    at_first = tasks_done(client)
     there = pollsim.stress(
         "gated-limited", "limit=1,2,3", "gated-limited", scheduler=client, **options
     )
     here = pollsim.stress("gated-limited", "limit=1,2,3", "gated-limited", jobs=1, **options)
     assert there.to_json() == here.to_json()
+    after_stress = tasks_done(client)
     there = pollsim.reproduce("study", scheduler=address)
+    assert at_first < after_stress < tasks_done(client)
     assert there.to_json() == pollsim.reproduce("study", jobs=1).to_json()
 
 
@@ -71,7 +78,10 @@ def test_the_command_line_takes_an_address(cluster):
         "--format",
         "csv",
     ]
-    assert run_cli(*arguments, "--scheduler", cluster[0]).stdout == run_cli(*arguments).stdout != ""
+    address, client, _ = cluster
+    at_first = tasks_done(client)
+    assert run_cli(*arguments, "--scheduler", address).stdout == run_cli(*arguments).stdout != ""
+    assert tasks_done(client) > at_first
 
 
 def test_a_worker_with_other_code_is_refused_whenever_it_joins(cluster, monkeypatch):

@@ -1,3 +1,4 @@
+import re
 from functools import partial
 from itertools import product
 
@@ -5,6 +6,12 @@ import pytest
 from systems import GATED, GEOMETRIC, bernoulli, continuous, exponential, poisson, queue, system
 
 import pollsim
+
+
+def screened(result):
+    """Whether that was all there is, and how many."""
+    found = re.search(r"(All|In a search,) (\d+) \w+ were screened", str(result.details["summary"]))
+    return found[1] == "All", int(found[2])
 
 
 def test_stress_finds_a_planted_failure_and_writes_it_out(tmp_path):
@@ -19,6 +26,7 @@ def test_stress_finds_a_planted_failure_and_writes_it_out(tmp_path):
     result = pollsim.stress(
         GATED, vary, flawed, budget=60, slots=5e4, warmup=2000, jobs=1, out=tmp_path
     )
+    assert screened(result) == (False, 60)
     assert result.details["finalists"][0]["error"] == pytest.approx(-0.5, abs=0.01)
     worst = pollsim.load_scenario(tmp_path / "worst-1.toml")
     assert (worst.load, worst.total_switchover) == pytest.approx((0.6, 14))
@@ -61,8 +69,8 @@ def test_optimize_finds_the_enumerated_optimum_and_the_true_gain(tmp_path):
     )
 
 
-@pytest.mark.parametrize("budget", [300, 60])
-def test_optimize_finds_the_best_table(budget):
+@pytest.mark.parametrize(("budget", "covers_all"), [(300, True), (60, False)])
+def test_optimize_finds_the_best_table(budget, covers_all):
     data = system(*(queue(poisson(rate), 1, "gated", switchover=1) for rate in (0.6, 0.05, 0.1)))
     tables = {
         t
@@ -75,6 +83,8 @@ def test_optimize_finds_the_best_table(budget):
         for t in tables
     )
     result = pollsim.optimize(data, minimize="wait_mean", search_order=True, budget=budget, jobs=1)
+    is_all, count = screened(result)
+    assert (is_all, count <= budget) == (covers_all, True)
     assert pollsim.solve(result.details["best"], "exact").value("wait_mean") == pytest.approx(least)
 
 

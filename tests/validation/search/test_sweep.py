@@ -88,7 +88,10 @@ def test_a_point_is_a_compare_and_a_failed_one_is_a_row():
 
 
 def test_a_users_function_runs_in_workers_and_may_fail_at_a_point():
+    here = os.getpid()
+
     def half_cycle(scenario):
+        assert os.getpid() != here
         return {"wait_mean": scenario.total_switchover / 2 / (0.4 - round(scenario.load, 6))}
 
     frame = pollsim.sweep(GATED, "load=0.2,0.4", half_cycle, **QUICK | {"jobs": 2}).frame
@@ -130,7 +133,7 @@ def test_a_users_function_is_never_taken_from_disk(tmp_path, computed):
     assert len(computed) == 1
 
 
-def test_a_sweep_goes_on_after_a_full_disk(tmp_path, monkeypatch):
+def test_a_sweep_goes_on_after_a_full_disk(tmp_path, monkeypatch, computed):
     calls, sync = [], os.fsync
 
     def filling(descriptor):
@@ -144,7 +147,9 @@ def test_a_sweep_goes_on_after_a_full_disk(tmp_path, monkeypatch):
         with pytest.raises(pollsim.InputError, match="No space left"):
             pollsim.sweep(GATED, "load=0.1:0.5:5", out=tmp_path, **QUICK)
     assert [path.suffix for path in (tmp_path / "points").iterdir()] == [".json"] * 2
+    computed.clear()
     resumed = pollsim.sweep(GATED, "load=0.1:0.5:5", out=tmp_path, **QUICK)
+    assert len(computed) == 5 - 2
     assert resumed.to_json() == pollsim.sweep(GATED, "load=0.1:0.5:5", **QUICK).to_json()
 
 
