@@ -113,6 +113,7 @@ def test_optimize_finds_green_times_and_the_order_of_service():
 @pytest.mark.parametrize("name", ["junction", "ethernet", "production", "two-servers"])
 def test_a_saved_run_of_the_whole_model_repeats(name, tmp_path):
     result = pollsim.compare(name, replications=4)
+    assert {"Little's law", "flow balance"} <= {check.law for check in result.checks}
     assert all(check.holds for check in result.checks)
     result.save(tmp_path / "saved.json")
     saved = pollsim.load_result(tmp_path / "saved.json")

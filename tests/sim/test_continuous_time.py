@@ -51,6 +51,8 @@ def test_two_queues_with_exponential_times(data, waits, error):
     for name, wait in zip("12", waits, strict=True):
         assert result.value("wait_mean", name, "exact") == pytest.approx(wait, abs=error)
         assert_covers(result.row("wait_mean", name, "simulation"), wait)
+    conserving = {check.source for check in result.checks if check.law == "pseudo-conservation"}
+    assert conserving == {"simulation", "exact"}
     assert all(check.holds for check in result.checks)
     assert not result.warnings
 

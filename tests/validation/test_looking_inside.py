@@ -2,6 +2,7 @@
 
 import io
 import json
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -35,6 +36,7 @@ def test_a_record_has_the_means_of_its_replication(name, duration):
     record = pollsim.record(name, duration, replication=2, seed=5)
     each = pollsim.simulate(name, duration=duration, warmup=0, replications=3, seed=5).replications
     second = each[each["replication"] == 2].set_index(["measure", "queue"])["value"]
+    assert set(record.frame["queue"]) == set(record.scenario.names)
     for name, own in record.frame.groupby("queue"):
         assert (own["start"] - own["arrival"]).mean() == pytest.approx(second["wait_mean", name])
         assert (own["departure"] - own["arrival"]).mean() == pytest.approx(
@@ -148,13 +150,13 @@ def test_the_tails_of_the_mm1_queue(measure, expected):
 
 def test_optimize_meets_a_deadline():
     """P(sojourn > 5) = exp(-5 (1 / mean - 0.5)) is 0.024 for a mean of 0.8, and 0.082 for 1."""
-    result = pollsim.optimize(
-        mm1(0.5),
-        {"service.mean": [0.6, 0.8, 1.0, 1.2]},
-        minimize="wait_mean",
-        require=["all.sojourn_over_5<=0.03", "all.utilization>=0.35"],
-    )
+    means = {"service.mean": [0.6, 0.8, 1.0, 1.2]}
+    search = partial(pollsim.optimize, mm1(0.5), means, minimize="wait_mean", jobs=1)
+    result = search(require=["all.sojourn_over_5<=0.03", "all.utilization>=0.35"])
     assert list(result.details["choice"].values()) == [0.8]
+    # That is also the best without a deadline, so a tighter one has to rule it out.
+    with pytest.raises(pollsim.NoAnswerError, match="none of the 4 designs tried meets"):
+        search(require=["all.sojourn_over_5<=0.02", "all.utilization>=0.35"])
 
 
 def test_the_replications_give_the_interval(tmp_path):

@@ -98,8 +98,8 @@ def test_the_report_holds_every_verdict_table_and_figure(tmp_path):
     impossible = [cell for cell in cells if cell["verdict"] == "impossible"]
     assert (len(impossible), {cell["column"] for cell in impossible}) == (117 - 14, {"simulation"})
     assert all(cell["reason"] for cell in cells if cell["verdict"] != "reproduced")
-    assert not result.claims.query("statement.str.contains('very accurate')").holds.any()
-    assert result.claims.query("statement.str.contains('With p = 0')").holds.all()
+    assert set(result.claims.query("statement.str.contains('very accurate')").holds) == {False}
+    assert set(result.claims.query("statement.str.contains('With p = 0')").holds) == {True}
     lucky = [cell for cell in cells if cell["reason"].startswith("by chance")]
     assert {(cell["column"], cell["verdict"]) for cell in lucky} == {("analysis", "reproduced")}
     others = sum(cell["verdict"] == "reproduced" for cell in cells) - len(lucky)
