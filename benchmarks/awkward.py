@@ -177,7 +177,7 @@ def trial(seed, number):
     return found
 
 
-def main(seed=1, count=150):
+def main(seed=1, count=100):
     pollsim.simulate("limited-1", slots=100)
     trials = []
     with open_workers(None, None, Progress()) as workers:

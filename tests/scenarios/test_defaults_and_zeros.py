@@ -58,10 +58,10 @@ def test_where_a_customer_has_to_wait_for_the_server_the_refusal_says_what_to_wr
         pollsim.load_scenario(continuous(queue(poisson(0.1), waiting_room=0, **keys)))
 
 
-@pytest.mark.parametrize("source", [poisson(0), pollsim.Poisson(rate=0)])
+@pytest.mark.parametrize("source", [poisson, pollsim.Poisson])
 def test_a_queue_with_the_rate_0_is_polled_and_stays_empty(source):
     """The other queue is then M/D/1 with a vacation of both switchovers."""
-    data = continuous(queue(poisson(0.5), switchover=1), queue(source, switchover=2))
+    data = continuous(queue(poisson(0.5), switchover=1), queue(source(rate=0), switchover=2))
     result = pollsim.compare(data, duration=5000)
     assert result.value("wait_mean", 1, "exact") == pytest.approx(0.5 + 1.5)
     assert_covers(result.row("wait_mean", 1, "simulation"), 2)

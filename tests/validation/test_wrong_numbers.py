@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from systems import (
     about,
+    assert_covers,
     bernoulli,
     closed,
     continuous,
@@ -202,3 +203,31 @@ def test_a_distribution_too_long_to_tabulate_is_refused_with_its_queue():
     for fine in (geometric(2e5), long | {"type": "two-moment"}):
         result = pollsim.simulate(system(queue(poisson(1e-6), fine)), slots=1e9, replications=3)
         assert np.isclose(result.value("utilization"), 0.2, rtol=0.25)
+
+
+@pytest.mark.parametrize(("time", "service"), [("continuous", 5), ("slotted", 50_001)])
+def test_the_chance_of_exceeding_a_constant_service_is_the_chance_of_waiting(time, service):
+    """All who do not wait have exactly this sojourn, which shares its bin with longer ones."""
+    measures = [f"sojourn_over_{service}", f"sojourn_over_{service * 0.9999:.10g}"]
+    result = pollsim.simulate(
+        system(queue(poisson(0.7 / service), service), time=time), measure=measures
+    )
+    assert_covers(result.row(measures[0]), 0.7)
+    assert result.value(measures[1]) == 1
+
+
+@pytest.mark.parametrize("service", [5, 5000])
+def test_behind_a_switchover_every_sojourn_exceeds_its_constant_service(service):
+    data = continuous(queue(poisson(0.05 / service), service, switchover=1))
+    row = pollsim.simulate(data, measure=f"sojourn_over_{service}").row(f"sojourn_over_{service}")
+    assert row.value == pytest.approx(1, abs=1e-5)
+
+
+def test_a_spike_within_a_bin_widens_the_interval():
+    """Every second customer of a batch that finds the server idle leaves after exactly 10.
+
+    One batch in a hundred finds it busy, and of those three customers in four take longer.
+    """
+    data = continuous(queue(poisson(0.001) | {"batch": 2}, 5))
+    row = pollsim.simulate(data, measure="sojourn_over_10").row("sojourn_over_10")
+    assert row.value == pytest.approx(0.0075, abs=row.half_width + 0.001)

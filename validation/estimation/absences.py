@@ -21,7 +21,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pollsim.scenarios.arrays import Floats
+from pollsim.scenarios.disciplines import EXHAUSTIVE
 from pollsim.scenarios.measures import tail_of
+from pollsim.scenarios.queues import Queue
 from pollsim.sim.plan import Plan
 from pollsim.validation.estimation.estimates import Sample, measures_of
 from pollsim.validation.rows import Row, columns_with_all
@@ -45,6 +47,11 @@ class _Holdups(NamedTuple):
     counts: Floats
     peaks: Floats
     places: Floats
+
+
+def is_cut(queue: Queue) -> bool:
+    """Whether a time limit cuts its long services, so that they hold up no other queue."""
+    return queue.rule.deadline and queue.is_preempted
 
 
 class Absences:
@@ -87,12 +94,13 @@ class Absences:
             if tail := tail_of(measure):
                 # A quantile moves by a half-width if the chance of exceeding it does.
                 if tail.level is None:
-                    values[:] = tail.exceeding
+                    on_time, values[:] = 1 - values, tail.exceeding
                 else:
+                    on_time = np.full(len(values), tail.level)
                     widths = self._sample.shapes.width_of_level(tail)
                 serving = own if tail.time == "sojourn" else 0 * own
                 late = self._exceeding(values / self._step, lengths, holdups, serving)
-                moved = late / np.maximum(totals[tail.time], 1)
+                moved = on_time * late / np.maximum(totals[tail.time], 1)
             else:
                 with np.errstate(invalid="ignore"):
                     moved = after[measure] - before[measure]
@@ -119,8 +127,7 @@ class Absences:
     def _holdups(self, lengths: Floats, services: Floats, switchovers: Floats) -> list[_Holdups]:
         """Those by a queue's own services, and those by all other times."""
         scenario, servers = self._scenario, self._scenario.servers
-        is_cut = np.array([[q.rule.deadline and q.is_preempted] for q in scenario.queues])
-        reaching = services * ~is_cut
+        reaching = services * np.array([[not is_cut(queue)] for queue in scenario.queues])
         foreign = (reaching + switchovers).sum(axis=0) - reaching
         allowed = np.array([[scenario.places_for_servers(queue)] for queue in self._owner])
         shared = 1.0 if servers == 1 else self._grows * max(self._load - servers + 1, 0) / servers
@@ -154,16 +161,26 @@ class Absences:
         sums |= {"sojourn_sum": sojourns, "length_sum": sojourns}
         sums |= {"busy": (own @ lengths) * self._grows[:, 0]}
         if self._scenario.servers == 1:
-            sums["cycle_squares"] = np.full(len(own), everywhere @ lengths**2)
+            sums["cycle_squares"] = np.full(
+                len(own), everywhere @ lengths**2 / (1 - self._echo() ** 2)
+            )
         if self._scenario.traffic.is_routed:
             begun = self._sample.totals["journey"]
             sums["journey_sum"] = sojourns[: self._queues].sum() * begun[:-1] / max(begun[-1], 1)
         return {name: np.append(each, each[: self._queues].sum()) for name, each in sums.items()}
 
+    def _echo(self) -> float:
+        """About the share of a long cycle by which the next is longer too, if no limit cuts the visits."""
+        queues, loads = self._scenario.queues, self._loads[: self._queues, 0]
+        if not all(q.rule.is_unbounded for q in queues) or not self._grows.all() or not self._load:
+            return 0.0
+        emptied = loads[[queue.rule == EXHAUSTIVE for queue in queues]]
+        return 1 - (1 - min(self._load, 0.99)) / max(1 - emptied @ emptied / self._load, 0.01)
+
     def _exceeding(
         self, times: Floats, lengths: Floats, holdups: list[_Holdups], serving: Floats
     ) -> Floats:
-        """How many more customers take longer than each column's time. The last is for all queues."""
+        """How many customers are held for longer than each column's time. The last is for all queues."""
 
         def beyond(time: Floats) -> Floats:
             total = (serving * (lengths > time)).sum(axis=1)

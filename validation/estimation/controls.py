@@ -20,6 +20,7 @@ from pollsim.validation.estimation.run_length import default_slots
 _BATCHES = 16
 """A replication has at least so many, and fewer than twice as many."""
 _FEWEST_BATCHES = 60
+_MOST_DEVIATIONS = 8
 _WORTH_IT = 0.8
 """They are used where they leave less than this share of the batches' variance."""
 
@@ -114,6 +115,11 @@ def _of_flows(batches: Sequence[Batches], flows: slice) -> Floats:
     y = np.stack([centred(wait, count), centred(sojourn, count), centred(sojourn, time)], axis=-1)
     x = sums[..., len(RESPONSES) :]
     x = x / np.maximum(np.sqrt((x**2).sum(axis=(1, 2), keepdims=True)), 1e-300)
+    # A control that is all but constant would pass for an intercept: it would leave the plain value,
+    # with a far narrower interval. Round-off makes one of e^2 - E[e^2] if a time has two equally
+    # likely values. So a control is dropped if its sum is too far from 0 to be chance.
+    means, spreads = x.mean(axis=(1, 2), keepdims=True), x.std(axis=(1, 2), keepdims=True)
+    x = x * (np.abs(means) * np.sqrt(wait[0].size) <= _MOST_DEVIATIONS * spreads)
     xx, xy = np.swapaxes(x, 2, 3) @ x, np.swapaxes(x, 2, 3) @ y
     others = xx.sum(axis=1, keepdims=True) - xx + 1e-7 * np.eye(x.shape[-1])
     explained = x @ np.linalg.solve(others, xy.sum(axis=1, keepdims=True) - xy)

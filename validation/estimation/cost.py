@@ -8,9 +8,9 @@ from pollsim.scenarios.model import Scenario
 from pollsim.validation.estimation.replications import Runner
 from pollsim.validation.parallel.progress import SILENT, Progress
 
-_LONG = 30
+_LONG = 20
 """The seconds from which on a run is announced."""
-_POLL, _CUSTOMER, _ON_SIMPY = 2e-8, 8e-8, 2e-5
+_POLL, _CUSTOMER, _ON_SIMPY = 4e-8, 8e-8, 2e-5
 """About the seconds that a core takes for a poll and for a customer, and on SimPy for either."""
 _SAID: set[str] = set()
 

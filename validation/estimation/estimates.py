@@ -148,7 +148,10 @@ class Sample:
                     rows.append(self._loss(i, queue, values[i], widths[i]))
                 elif is_a_chance(name):
                     count = self.totals[name.split("_")[0]][i]
-                    rows.append(_share(queue, name, values[i], widths[i], count, "customers"))
+                    row = _share(queue, name, values[i], widths[i], count, "customers")
+                    if row.status == "ok" and widths[i] > values[i]:  # long waits come in clusters
+                        row = row._replace(note="its interval reaches 0", status="unresolved")
+                    rows.append(row)
                 else:
                     width = np.nan if self._is_scant(name, i) else widths[i]
                     rows.append(_row(queue, name, values[i], width))

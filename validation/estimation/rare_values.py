@@ -10,22 +10,25 @@ for the one and far too short for the other.
 """
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
+from pollsim.analytic.numerics import pmf
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.distributions import Density, Distribution
 from pollsim.scenarios.notices import Kind, Notice
 from pollsim.sim import draws
 from pollsim.sim.plan import Plan
-from pollsim.validation.estimation.absences import Absences, Times
+from pollsim.validation.estimation.absences import Absences, Times, is_cut
 from pollsim.validation.estimation.estimates import FEW, Sample
 from pollsim.validation.rows import UNRESOLVED, Row
 
 _BATCH = 2**18
 _TOO_FAR = 0.75
 """The share of a half-width that the missed values may take up. The rest is for the usual noise."""
+_OF_THE_WAIT = ("wait_mean", "wait_cv", "sojourn_mean", "length_mean")
 _NOTE = "the run has missed rare long times, so the true value may lie outside the interval"
 
 
@@ -90,6 +93,52 @@ def with_missed_values(
     return [changed.get(row, row) for row in rows], [warning]
 
 
+def with_scarce_customers(
+    rows: Sequence[Row], plan: Plan, sample: Sample
+) -> tuple[list[Row], list[Notice]]:
+    """Mark the mean waits of a queue of which too few customers have met the long times that did occur.
+
+    With one server, a customer first waits for the rest R of the service or switchover in progress. Of
+    n customers, only about n E[R]^2 / E[R^2] make up most of the sum of those rests.
+    """
+    scenario, totals, rest = plan.scenario, sample.totals, np.zeros(2)
+    if scenario.servers > 1 or scenario.is_deterministic:
+        return list(rows), []
+    outline = cache(_outline)
+    for each in _inputs(plan, sample):
+        if each.key == "switchover" or not is_cut(scenario.queues[each.queue]):
+            values, chances = outline(each.time)
+            occur = each.draws * pmf.at_least(chances) >= 1
+            rest += each.draws * chances[occur] @ (values[occur, None] ** [2, 3] / [2, 3])
+    mean, square = rest / totals["slots"][-1]
+    grows = {flow.name: scenario.traffic.growing[flow.queue] for flow in scenario.flows}
+    few = {
+        name
+        for name, column in scenario.columns.items()
+        if grows.get(name) and totals["wait"][column] * mean**2 < FEW / 2 * square
+    }
+    scarce = [
+        row.queue
+        for row in rows
+        if (row.measure, row.status) == ("wait_mean", "ok")
+        and row.queue in few
+        and mean * plan.steps.length > _TOO_FAR * (row.half_width or np.inf)
+    ]
+    if not scarce:
+        return list(rows), []
+    note = "too few of its customers met a long service or switchover"
+    text = (
+        f"queue {scarce[0]}{f' and {len(scarce) - 1} more' if scarce[1:] else ''}: {note}, so the true "
+        "mean wait may lie outside the interval shown. A much longer --duration is needed"
+    )
+    return [
+        row._replace(note=note, status=UNRESOLVED)
+        if row.queue in scarce and row.measure in _OF_THE_WAIT and row.status == "ok"
+        else row
+        for row in rows
+    ], [Notice(text, Kind.RARE_VALUES, scarce[0])]
+
+
 def _inputs(plan: Plan, sample: Sample) -> Iterator[_Input]:
     scenario = plan.scenario
     for index, flow in enumerate(scenario.flows):
@@ -119,6 +168,8 @@ def _longest_usual(expected: Sequence[tuple[Floats, Floats]]) -> float:
 
 def _outline(time: Distribution) -> tuple[Floats, Floats]:
     """Ascending values and their chances; a density is taken at points 5% apart."""
+    if time.constant is not None:
+        return np.array([float(time.constant)]), np.ones(1)
     if isinstance(time, Density):
         edges = time.typed_moments()[0] * np.geomspace(1e-3, 1e12, 700)
         return np.sqrt(edges[1:] * edges[:-1]), np.maximum(-np.diff(time.survival(edges)), 0)

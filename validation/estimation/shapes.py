@@ -4,6 +4,7 @@ Arrays have a column for each queue and class and, last, one for all queues toge
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache, partial
 
 import numpy as np
 
@@ -98,22 +99,59 @@ class Shapes:
         kind = KINDS[tail.time]
         if tail.level is not None:
             return self._quantiles(kind, tail.level)
-        beyond, counts = self._exceeding(kind, tail.exceeding or 0), self._counts(kind)
+        (beyond, in_doubt), counts = self._exceeding(kind, tail.exceeding or 0), self._counts(kind)
         with np.errstate(divide="ignore", invalid="ignore"):
-            return beyond.sum(axis=0) / counts.sum(axis=0), self._share_width(beyond, counts)
+            width = self._share_width(beyond, counts) + in_doubt / counts.sum(axis=0)
+            return beyond.sum(axis=0) / counts.sum(axis=0), width
 
-    def _exceeding(self, kind: int, time: float) -> Floats:
-        """By [replication, column]. A bin that the time cuts counts with the share that lies beyond."""
+    def _exceeding(self, kind: int, time: float) -> tuple[Floats, Floats]:
+        """How many values exceed a time, by [replication, column]; and by column, how many are in doubt.
+
+        Where the service is a constant b and a doubt remains, the waits settle it: a sojourn exceeds
+        the time if its wait exceeds the time less b, and short waits have far finer bins.
+        """
+        beyond, in_doubt = self._by_own_bins(kind, time)
+        if kind != tally.SOJOURN or not in_doubt.any():
+            return beyond, in_doubt
+        by_wait = cache(partial(self._by_own_bins, tally.WAIT))
+        served = self._counts(kind) / np.maximum(self._counts(tally.WAIT), 1)
+        for flow in self._scenario.flows:
+            queue, service = self._scenario.queues[flow.queue], flow.customers.service.constant
+            if service is not None and not queue.is_preempted and queue.batch_service == 1:
+                late, doubt = by_wait(max(time - service, 0))
+                late = late if time >= service else self._counts(tally.WAIT)
+                column = flow.column
+                beyond[:, column] = late[:, column] * served[:, column]
+                in_doubt[column] = doubt[column] * (time >= service)
+        for each in (beyond, in_doubt):  # a queue's classes, and then all queues, add up anew
+            for index, queue in enumerate(self._scenario.queues):
+                if queue.classes:
+                    own = [flow.column for flow in self._scenario.flows if flow.queue == index]
+                    each[..., index] = each[..., own].sum(axis=-1)
+            each[..., -1] = each[..., : self._queues].sum(axis=-1)
+        return beyond, in_doubt
+
+    def _by_own_bins(self, kind: int, time: float) -> tuple[Floats, Floats]:
+        """The same from one histogram. The values in the bin that the time cuts count as evenly spread.
+
+        If that bin and its neighbours differ by more than chance, they are not, and all are in doubt.
+        """
         steps = int(min(time / self._steps.length * (1 + 1e-12), 2.0**61))
-        index = tally.bin_of(steps)
-        least, greatest = (int(ends[-1]) for ends in self._bins(index + 1))
-        lattice = self._steps.lattice
-        possible = max((greatest - least) // lattice + 1, 1)
-        share = min(max(greatest // lattice - steps // lattice, 0) / possible, 1)
-        below, through = (
-            self._through(kind, np.full(self._columns + 1, index - n)) for n in (1, 0)
-        )
-        return np.asarray(self._counts(kind) - through + share * (through - below))
+        index, lattice = tally.bin_of(steps), self._steps.lattice
+        least, greatest = (np.append(0, ends)[-3:] for ends in self._bins(index + 2))
+        sizes = np.maximum(
+            (greatest - least) // lattice + 1, 1
+        )  # of the bin and its two neighbours
+        share = min(max(greatest[1] // lattice - steps // lattice, 0) / sizes[1], 1)
+        through = [
+            self._through(kind, np.full(self._columns + 1, index + n)) for n in (-2, -1, 0, 1)
+        ]
+        within = through[2] - through[1]
+        even = np.diff(through, axis=0).sum(axis=1) * sizes[1] / sizes[:, None]
+        most = even.max(axis=0)
+        is_uneven = (0 < share < 1) & (np.ptp(even, axis=0) > 0.1 * most + 8 * np.sqrt(most))
+        in_doubt = is_uneven * within.sum(axis=0) * max(share, 1 - share)
+        return self._counts(kind) - through[2] + share * within, in_doubt
 
     def _quantiles(self, kind: int, level: float) -> tuple[Floats, Floats]:
         """Woodruff's interval: that of the distribution function, read backwards."""
@@ -146,7 +184,7 @@ class Shapes:
         counts = self._counts(kind)
         if tail.level is None:
             with np.errstate(divide="ignore", invalid="ignore"):
-                return self._exceeding(kind, tail.exceeding or 0) / counts
+                return self._exceeding(kind, tail.exceeding or 0)[0] / counts
         found = [
             self._own_bins(each, n, tail.level)
             for each, n in zip(self._each(kind), counts, strict=True)

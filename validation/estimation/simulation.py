@@ -109,6 +109,7 @@ def run_simulation(
     rows, missed = rare_values.with_missed_values(
         sample.rows(measures), plan, sample, settings.seed, warmup
     )
+    rows, scarce = rare_values.with_scarce_customers(rows, plan, sample)
     if pauses and settings.variance_reduction and not sample.is_narrowed:
         notes_on_controls = [_no_controls(runs.why_not_narrowed())]
     warnings += notes_on_engine + notes_on_controls
@@ -119,6 +120,7 @@ def run_simulation(
         *diagnostics.short_run(counted, pilot, warmup, slots, clock),
         *diagnostics.heavy_tails(counted),
         *missed,
+        *scarce,
         *rare_gaps.missed_gaps(plan, sample),
         *diagnostics.replays(counted, warmup, slots),
         *diagnostics.starting_phases(counted, rerun, clock),

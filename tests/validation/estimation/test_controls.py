@@ -163,3 +163,12 @@ def test_many_queues_pool_their_histograms_without_changing_a_number(monkeypatch
     whole = pollsim.simulate(data, measure="sojourn_p90", **settings)
     assert pools == [True, False]
     assert pooled.to_json(distributions=True) == whole.to_json(distributions=True)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_time_with_two_equally_likely_values_does_not_fool_them(seed):
+    """Its e^2 is constant, so that control is nothing but round-off. The wait is Pollaczek-Khinchine's."""
+    service = {"type": "histogram", "values": [0.7, 1.3000001], "weights": [1, 1]}
+    result = pollsim.simulate(continuous(queue(poisson(0.9), service)), seed=seed)
+    assert result.settings["variance_reduction"]
+    assert_covers(result.row("wait_mean"), 0.9 * 1.09 / 0.2)

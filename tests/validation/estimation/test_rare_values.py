@@ -59,3 +59,21 @@ def test_an_alarm_where_the_other_servers_cannot():
     data = continuous(queue(poisson(1.5), service), servers=2)
     result = pollsim.simulate(data, duration=1e4, warmup=1e3)
     assert result.row("wait_mean").status == "unresolved"
+
+
+def test_no_alarm_for_a_chance_that_is_all_but_1():
+    data = continuous(queue(poisson(0.01), 5, "gated", count=3, switchover=exponential(50)))
+    result = pollsim.simulate(data, measure=["sojourn_over_2", "sojourn_over_5.1"])
+    assert about(result, "rare-values") == []
+
+
+def test_a_queue_whose_few_customers_miss_the_long_services_of_another():
+    """By the rest of the service in progress alone, every queue's mean wait is over 5."""
+    queues = [
+        queue(poisson(rate), service) for rate, service in ((0.3, 1), (1e-5, 1000), (2e-5, 1))
+    ]
+    for seed in range(8):
+        result = pollsim.simulate(continuous(*queues), seed=seed, duration=2e5, warmup=1e4)
+        row = result.row("wait_mean", 3)
+        assert row.status == "unresolved" or row.value + row.half_width > 5
+        assert result.row("wait_mean", 1).status == "ok"
