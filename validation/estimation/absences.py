@@ -170,7 +170,7 @@ class Absences:
         return {name: np.append(each, each[: self._queues].sum()) for name, each in sums.items()}
 
     def _echo(self) -> float:
-        """About the share of a long cycle by which the next is longer too, if no limit cuts the visits."""
+        """Roughly the share of a long cycle that carries over into the next, without limits."""
         queues, loads = self._scenario.queues, self._loads[: self._queues, 0]
         if not all(q.rule.is_unbounded for q in queues) or not self._grows.all() or not self._load:
             return 0.0

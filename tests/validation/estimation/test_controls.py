@@ -167,7 +167,7 @@ def test_many_queues_pool_their_histograms_without_changing_a_number(monkeypatch
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_time_with_two_equally_likely_values_does_not_fool_them(seed):
-    """Its e^2 is constant, so that control is nothing but round-off. The wait is Pollaczek-Khinchine's."""
+    """Its e^2 is constant, so that control is mere round-off. The wait is Pollaczek-Khinchine's."""
     service = {"type": "histogram", "values": [0.7, 1.3000001], "weights": [1, 1]}
     result = pollsim.simulate(continuous(queue(poisson(0.9), service)), seed=seed)
     assert result.settings["variance_reduction"]
