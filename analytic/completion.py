@@ -9,9 +9,9 @@ import numpy as np
 
 from pollsim.analytic.method import Answer, Solution
 from pollsim.analytic.numerics import pmf, tail_functions
-from pollsim.scenarios.clock import tidy
 from pollsim.scenarios.measures import QUANTILES, SERVER_MEASURES, unit_factor
 from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.time.clock import tidy
 
 
 def in_unit(solution: Solution, slot: float) -> Solution:

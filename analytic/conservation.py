@@ -15,9 +15,7 @@ import numpy as np
 
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.arrivals import Poisson
-from pollsim.scenarios.disciplines import Discipline, Gate
-from pollsim.scenarios.distributions import Distribution, ExponentialMixture, Geometric
-from pollsim.scenarios.features import (
+from pollsim.scenarios.derived.features import (
     DESCRIBED_DISCIPLINES,
     MEMORYLESS_SOURCES,
     ORDERS,
@@ -26,6 +24,8 @@ from pollsim.scenarios.features import (
     Coverage,
     Feature,
 )
+from pollsim.scenarios.disciplines import Discipline, Gate
+from pollsim.scenarios.distributions import Distribution, ExponentialMixture, Geometric
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.queues import Queue
 

@@ -12,10 +12,10 @@ from pollsim.analytic.conservation import conservation_law, has_finite_variances
 from pollsim.analytic.details import MethodDetails
 from pollsim.analytic.method import Answer, Gives, Imposed, Method, Options, Solution, require
 from pollsim.analytic.numerics.budget import SECOND, OverBudget, limited, work_left
+from pollsim.scenarios.arrays import cv_of
+from pollsim.scenarios.derived.features import DESCRIBED_DISCIPLINES, OPEN_SOURCES, TRACES, Coverage
 from pollsim.scenarios.errors import TooLargeError
-from pollsim.scenarios.features import DESCRIBED_DISCIPLINES, OPEN_SOURCES, TRACES, Coverage
 from pollsim.scenarios.model import Scenario
-from pollsim.scenarios.moments import cv_of
 from pollsim.scenarios.notices import Kind, Notice
 
 _MANY = 50

@@ -28,11 +28,11 @@ from pollsim.analytic.numerics.budget import CALL, MULTIPLICATION, spend
 from pollsim.analytic.numerics.counting import Counts
 from pollsim.analytic.numerics.iteration import iterate
 from pollsim.scenarios.arrays import Floats
+from pollsim.scenarios.derived.features import RENEWAL_SOURCES, SWITCHOVERS, Coverage, Feature
+from pollsim.scenarios.derived.stability import limit_utilization
 from pollsim.scenarios.disciplines import GATED_LIMITED
 from pollsim.scenarios.errors import TooLargeError, UnstableError
-from pollsim.scenarios.features import RENEWAL_SOURCES, SWITCHOVERS, Coverage, Feature
 from pollsim.scenarios.model import Scenario
-from pollsim.scenarios.stability import limit_utilization
 
 _MOST_BAND_ENTRIES = 20_000_000
 _MOST_WAIT_WORK = 3e9

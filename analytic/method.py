@@ -11,8 +11,8 @@ import numpy as np
 from pollsim.analytic.details import MethodDetails
 from pollsim.analytic.numerics.tail_functions import TailFunction
 from pollsim.scenarios.arrays import Floats
+from pollsim.scenarios.derived.features import Coverage
 from pollsim.scenarios.errors import ConvergenceError, InputError, NoAnswerError, NotApplicableError
-from pollsim.scenarios.features import Coverage
 from pollsim.scenarios.measures import ALL
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.notices import Notice

@@ -24,7 +24,7 @@ from pollsim.analytic.numerics.iteration import anderson_fixed_point
 from pollsim.analytic.patrol import Patrol
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.arrivals import Closed
-from pollsim.scenarios.features import BUFFERS, SWITCHOVERS, Coverage, Feature
+from pollsim.scenarios.derived.features import BUFFERS, SWITCHOVERS, Coverage, Feature
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.queues import Queue
 

@@ -26,7 +26,7 @@ from pollsim.analytic.numerics.iteration import anderson_fixed_point
 from pollsim.analytic.numerics.stationary import stationary
 from pollsim.analytic.patrol import Patrol
 from pollsim.scenarios.arrays import Floats
-from pollsim.scenarios.features import RENEWAL_SOURCES, SWITCHOVERS, Coverage, Feature
+from pollsim.scenarios.derived.features import RENEWAL_SOURCES, SWITCHOVERS, Coverage, Feature
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.notices import Kind, Notice
 

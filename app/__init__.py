@@ -71,9 +71,9 @@ if TYPE_CHECKING:
     from pollsim.validation.fitting.result import Fit
     from pollsim.validation.recording.result import Record
     from pollsim.validation.reproduction import Reproduction
+    from pollsim.validation.result_format.loading import load_result
     from pollsim.validation.results import Result
     from pollsim.validation.rows import Check, Row
-    from pollsim.validation.saved_results import load_result
 
 __all__ = [
     "Bernoulli",
@@ -175,7 +175,7 @@ _MODULES = {
     "validation.fitting.result": "Fit",
     "validation.reproduction": "Reproduction",
     "validation.results": "Result",
-    "validation.saved_results": "load_result",
+    "validation.result_format.loading": "load_result",
     "validation.rows": "Check Row",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}

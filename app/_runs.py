@@ -12,9 +12,9 @@ from pollsim._arguments import (
     written,
 )
 from pollsim.scenarios.files.reading import ScenarioLike, load_scenario
-from pollsim.validation.options import job_count, measures_option
 from pollsim.validation.parallel.progress import Progress
 from pollsim.validation.results import Result
+from pollsim.validation.settings import job_count, measures_option
 
 if TYPE_CHECKING:
     from pollsim.validation.comparison.choosing import MethodsLike

@@ -3,14 +3,14 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, cast, overload
 
-from pollsim.scenarios.clock import TimeKind
 from pollsim.scenarios.files.reading import ScenarioLike, example_files, load_scenario
 from pollsim.scenarios.model import Idle, Scenario, Ties
 from pollsim.scenarios.papers import EXAMPLE_STUDY
 from pollsim.scenarios.queues import Queue
 from pollsim.scenarios.routing import Routing
-from pollsim.scenarios.variation import read_point, varied
-from pollsim.validation.options import named_option
+from pollsim.scenarios.time.clock import TimeKind
+from pollsim.scenarios.variation.variants import read_point, varied
+from pollsim.validation.settings import named_option
 
 
 class _NotGiven(str):

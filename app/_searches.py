@@ -14,12 +14,11 @@ from pollsim._arguments import (
 from pollsim.scenarios.files.reading import ScenarioLike, load_scenario
 from pollsim.scenarios.limits import SWEEP_POINTS, TABLE_LENGTH
 from pollsim.scenarios.model import Scenario
-from pollsim.scenarios.variation import VaryLike, read_vary
-from pollsim.validation.options import whole_option
+from pollsim.scenarios.variation.variants import VaryLike, read_vary
 from pollsim.validation.parallel.progress import Progress
 from pollsim.validation.parallel.workers import open_workers
 from pollsim.validation.results import Result
-from pollsim.validation.settings import Settings
+from pollsim.validation.settings import Settings, whole_option
 
 if TYPE_CHECKING:
     from pollsim.validation.comparison.choosing import MethodsLike

@@ -7,8 +7,8 @@ from generated import fill
 import pollsim
 from pollsim.analytic.method import Gives
 from pollsim.analytic.methods import METHODS
-from pollsim.scenarios.features import Feature
-from pollsim.scenarios.scales import arrival_rates
+from pollsim.scenarios.derived.features import Feature
+from pollsim.scenarios.derived.scales import arrival_rates
 from pollsim.validation.output.figures import rendered
 from pollsim.validation.output.words import capitalised
 

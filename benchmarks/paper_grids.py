@@ -6,8 +6,8 @@ from itertools import product
 import numpy as np
 
 import pollsim
+from pollsim.scenarios.derived.stability import limit_utilization
 from pollsim.scenarios.papers import frigui, gated_limited, jou, mittler_kern, tran_gia
-from pollsim.scenarios.stability import limit_utilization
 from pollsim.validation.parallel.progress import Progress
 from pollsim.validation.parallel.workers import open_workers
 

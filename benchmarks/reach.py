@@ -14,8 +14,8 @@ from functools import partial
 import numpy as np
 
 import pollsim
+from pollsim.scenarios.derived.stability import limit_utilization, require_stable
 from pollsim.scenarios.disciplines import DISCIPLINES
-from pollsim.scenarios.stability import limit_utilization, require_stable
 from pollsim.validation.comparison.random_systems import shaped
 from pollsim.validation.parallel.progress import Progress
 from pollsim.validation.parallel.workers import open_workers

@@ -15,9 +15,9 @@ import numba
 import numpy as np
 
 import pollsim
-from pollsim.scenarios.scales import arrival_rates
+from pollsim.scenarios.derived.scales import arrival_rates
 from pollsim.sim import tally
-from pollsim.sim.compiled.engine import FastReplication
+from pollsim.sim.compiled.plain.engine import FastReplication
 from pollsim.sim.engines import compiled
 from pollsim.sim.plan import Plan
 from pollsim.sim.reference.engine import SimpyReplication

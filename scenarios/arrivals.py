@@ -15,19 +15,10 @@ from pydantic import (
     model_validator,
 )
 
-from pollsim.scenarios import fields, limits
-from pollsim.scenarios.arrays import Floats
-from pollsim.scenarios.chains import gth, reachable
-from pollsim.scenarios.clock import FINER_SLOT, nearest, tidy
+from pollsim.scenarios import limits
+from pollsim.scenarios.arrays import Floats, gth, reachable
 from pollsim.scenarios.distributions import AnyCount, AnyDistribution, Distribution
 from pollsim.scenarios.errors import NotApplicableError
-from pollsim.scenarios.fields import Count, Number, Probability
-from pollsim.scenarios.matrices import (
-    as_rows,
-    check_off_diagonal,
-    generator_excess,
-    stochastic_scale,
-)
 from pollsim.scenarios.mmbp import (
     MmbpParameters,
     MmbpStatistics,
@@ -35,7 +26,16 @@ from pollsim.scenarios.mmbp import (
     mmbp_parameters,
     mmbp_statistics,
 )
-from pollsim.scenarios.parts import Origin, Part, one_of, origin_of, require_slots
+from pollsim.scenarios.schema import fields
+from pollsim.scenarios.schema.fields import Count, Number, Probability
+from pollsim.scenarios.schema.matrices import (
+    as_rows,
+    check_off_diagonal,
+    generator_excess,
+    stochastic_scale,
+)
+from pollsim.scenarios.schema.parts import Origin, Part, one_of, origin_of, require_slots
+from pollsim.scenarios.time.clock import FINER_SLOT, nearest, tidy
 
 
 class Arrivals(Part):

@@ -13,13 +13,14 @@ from pydantic import (
     model_validator,
 )
 
-from pollsim.scenarios import fields, limits
+from pollsim.scenarios import limits
 from pollsim.scenarios.arrivals import Closed, NoArrivals, OpenArrivals, Source, Trace
 from pollsim.scenarios.distributions import Distribution, TracedService, read_distribution
 from pollsim.scenarios.errors import NotApplicableError, shown
-from pollsim.scenarios.matrices import ROUNDING, stochastic_scale
-from pollsim.scenarios.mistakes import NEEDED
-from pollsim.scenarios.parts import Origin, Part, origin_of
+from pollsim.scenarios.schema import fields
+from pollsim.scenarios.schema.locating import NEEDED
+from pollsim.scenarios.schema.matrices import ROUNDING, stochastic_scale
+from pollsim.scenarios.schema.parts import Origin, Part, origin_of
 
 
 def _label(value: object) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from pollsim.scenarios.errors import shown
-from pollsim.scenarios.spelling import spelt
+from pollsim.scenarios.schema.spelling import spelt
 
 MEASURES = (
     "wait_mean",

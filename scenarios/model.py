@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from pollsim.scenarios.arrays import Floats
+from pollsim.scenarios.arrays import Floats, gth
 from pollsim.scenarios.arrivals import (
     Arrivals,
     Bernoulli,
@@ -18,15 +18,14 @@ from pollsim.scenarios.arrivals import (
     Trace,
     gap_of,
 )
-from pollsim.scenarios.chains import gth
-from pollsim.scenarios.clock import Clock, TimeKind, tidy
+from pollsim.scenarios.derived.traffic import Flow, Traffic
 from pollsim.scenarios.disciplines import IN_PYTHON, Gate
 from pollsim.scenarios.distributions import Distribution
 from pollsim.scenarios.errors import InputError
 from pollsim.scenarios.notices import Notice, as_notices
 from pollsim.scenarios.queues import Limit, Queue, mean_of
 from pollsim.scenarios.routing import LongestQueue, OwnRouting, Routing
-from pollsim.scenarios.traffic import Flow, Traffic
+from pollsim.scenarios.time.clock import Clock, TimeKind, tidy
 
 Ties = Literal["arrival-first", "server-first"]
 Idle = Literal["keep-moving", "stop"]

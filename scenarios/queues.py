@@ -16,9 +16,8 @@ from pydantic import (
     model_validator,
 )
 
-from pollsim.scenarios import fields, limits
+from pollsim.scenarios import limits
 from pollsim.scenarios.arrivals import Closed, NoArrivals
-from pollsim.scenarios.clock import nearest
 from pollsim.scenarios.customers import CustomerClass, Customers, Label, ServiceByClass
 from pollsim.scenarios.disciplines import DISCIPLINES, IN_PYTHON, LIMIT, Discipline, Gate, described
 from pollsim.scenarios.distributions import (
@@ -28,10 +27,12 @@ from pollsim.scenarios.distributions import (
     read_count,
     read_distribution,
 )
-from pollsim.scenarios.fields import Count, Number
-from pollsim.scenarios.mistakes import at
-from pollsim.scenarios.parts import Origin, origin_of
-from pollsim.scenarios.spelling import bare, respelt, spelt
+from pollsim.scenarios.schema import fields
+from pollsim.scenarios.schema.fields import Count, Number
+from pollsim.scenarios.schema.locating import at
+from pollsim.scenarios.schema.parts import Origin, origin_of
+from pollsim.scenarios.schema.spelling import bare, respelt, spelt
+from pollsim.scenarios.time.clock import nearest
 
 Limit = Any
 """None, a count, a time, or the Distribution of one. Solvers and engines count time in whole steps."""

@@ -7,11 +7,10 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, SerializeAsAny, ValidationInfo, model_validator
 
-from pollsim.scenarios import fields
-from pollsim.scenarios.arrays import Floats
-from pollsim.scenarios.chains import reachable
-from pollsim.scenarios.matrices import stochastic_scale
-from pollsim.scenarios.parts import Part, one_of, origin_of
+from pollsim.scenarios.arrays import Floats, reachable
+from pollsim.scenarios.schema import fields
+from pollsim.scenarios.schema.matrices import stochastic_scale
+from pollsim.scenarios.schema.parts import Part, one_of, origin_of
 
 _LEAST_CHANCE = 1e-6
 

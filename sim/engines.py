@@ -1,11 +1,11 @@
 """Which engine runs a scenario."""
 
 from pollsim.scenarios.errors import NotApplicableError
-from pollsim.sim.compiled.books import CompiledReplication
-from pollsim.sim.compiled.engine import FastReplication
 from pollsim.sim.compiled.general.engine import GeneralReplication
 from pollsim.sim.compiled.general.rule_table import rules_of
 from pollsim.sim.compiled.general.state import jumps_empty_queues
+from pollsim.sim.compiled.plain.engine import FastReplication
+from pollsim.sim.compiled.statistics import CompiledReplication
 from pollsim.sim.plan import Plan
 from pollsim.sim.replication import Replication
 

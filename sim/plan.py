@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from pollsim.scenarios import arrivals
 from pollsim.scenarios.arrays import Ints
-from pollsim.scenarios.clock import nearest, tidy
+from pollsim.scenarios.derived.traffic import Flow
 from pollsim.scenarios.distributions import Distribution, Geometric, NegativeBinomial, PhaseType
 from pollsim.scenarios.errors import TooLargeError
 from pollsim.scenarios.model import Scenario
-from pollsim.scenarios.ticks import Steps, steps_of
-from pollsim.scenarios.traffic import Flow
+from pollsim.scenarios.time.clock import nearest, tidy
+from pollsim.scenarios.time.ticks import Steps, steps_of
 from pollsim.sim import draws
 from pollsim.sim.jit import Records
 from pollsim.sim.rules import is_rule
@@ -63,7 +63,7 @@ class Plan:
             for queue in scenario.queues
         ]
         self.tables, self.drawn_times = table.finished(), table.times
-        self.spare_books: list[Any] = []
+        self.spare_statistics: list[Any] = []
         """Histograms that the compiled engine has emptied, for the next replication."""
         self.compiled_rules: dict[tuple[int, type], Any] = {}
         """The machine code of the user's rules, by the rule's id and the type of its answer."""

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from typing import ClassVar
 
 from pollsim.scenarios.arrays import Ints
+from pollsim.scenarios.derived.features import Coverage
 from pollsim.scenarios.errors import TooLargeError
-from pollsim.scenarios.features import Coverage
 from pollsim.sim.tally import Tally
 
 _CHUNK_SECONDS = 0.05

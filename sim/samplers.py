@@ -7,7 +7,7 @@ import numpy as np
 
 from pollsim.scenarios import arrivals, distributions, limits
 from pollsim.scenarios.arrays import Floats, Ints
-from pollsim.scenarios.clock import nearest
+from pollsim.scenarios.time.clock import nearest
 from pollsim.sim import draws
 from pollsim.sim.draws import Tables
 

@@ -8,12 +8,12 @@ from typing import Any
 import pandas as pd
 
 from pollsim.scenarios.notices import Notice, warnings_to_json
-from pollsim.validation.options import named_option
 from pollsim.validation.output import files, terminal
 from pollsim.validation.output.canvas import Figure
 from pollsim.validation.output.document import Picture, Table, fragment
 from pollsim.validation.output.views import View
-from pollsim.validation.result_data import json_heading, strict_json
+from pollsim.validation.result_format.data import json_heading, strict_json
+from pollsim.validation.settings import named_option
 from pollsim.validation.studies.cells import shown_counts
 from pollsim.validation.studies.chapter import Chapter, Claim
 

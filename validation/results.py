@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from pollsim.scenarios.errors import InputError, NoAnswerError, unknown
 from pollsim.scenarios.measures import ALL, unit_of
 from pollsim.validation.output import files, terminal
-from pollsim.validation.result_data import ResultData
+from pollsim.validation.result_format.data import ResultData
 from pollsim.validation.rows import COLUMNS, INFINITE, SIMULATION, UNIT, UNRESOLVED, Row
 
 if TYPE_CHECKING:

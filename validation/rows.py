@@ -4,9 +4,9 @@ import math
 from typing import Any, NamedTuple
 
 from pollsim.scenarios.arrays import Floats, Ints
-from pollsim.scenarios.clock import tidy
 from pollsim.scenarios.measures import ALL
 from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.time.clock import tidy
 
 SIMULATION = "simulation"
 INFINITE, UNRESOLVED = "infinite", "unresolved"

@@ -7,8 +7,8 @@ import numpy as np
 from pollsim.analytic.branching.generating import idle_shares
 from pollsim.analytic.branching.recursion import Recursion
 from pollsim.analytic.branching.visits import Kinds, Visit
-from pollsim.scenarios.disciplines import Gate
-from pollsim.scenarios.features import (
+from pollsim.scenarios.arrays import cv_of
+from pollsim.scenarios.derived.features import (
     MEMORYLESS_SOURCES,
     ORDERS,
     SWITCHOVERS,
@@ -16,8 +16,8 @@ from pollsim.scenarios.features import (
     Coverage,
     Feature,
 )
+from pollsim.scenarios.disciplines import Gate
 from pollsim.scenarios.model import Scenario
-from pollsim.scenarios.moments import cv_of
 
 COVERAGE = Coverage(
     "Bernoulli or Poisson arrivals, and exhaustive service or a gate alone",

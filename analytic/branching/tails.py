@@ -19,9 +19,15 @@ from pollsim.analytic.numerics.inversion import Lattice, Octave
 from pollsim.analytic.numerics.tail_functions import Curve, TailFunction, Term
 from pollsim.analytic.numerics.transforms import Numbers, Transform, third_moment, transform_of
 from pollsim.scenarios.arrays import Floats
+from pollsim.scenarios.derived.features import (
+    MEMORYLESS_SOURCES,
+    SWITCHOVERS,
+    TIMING,
+    Coverage,
+    Feature,
+)
 from pollsim.scenarios.distributions import Distribution, Points
 from pollsim.scenarios.distributions.values import beyond, points_of
-from pollsim.scenarios.features import MEMORYLESS_SOURCES, SWITCHOVERS, TIMING, Coverage, Feature
 
 COVERAGE = Coverage(
     "Bernoulli or Poisson arrivals at exhaustive and gated queues, in a fixed order",

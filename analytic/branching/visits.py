@@ -7,8 +7,8 @@ import numpy as np
 
 from pollsim.analytic.branching.moments import Moments
 from pollsim.analytic.numerics.budget import CALL, require, spend
-from pollsim.scenarios import scales
 from pollsim.scenarios.arrays import Floats
+from pollsim.scenarios.derived import scales
 from pollsim.scenarios.disciplines import Gate
 from pollsim.scenarios.distributions import Distribution
 from pollsim.scenarios.model import Scenario

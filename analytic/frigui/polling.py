@@ -18,9 +18,9 @@ from pollsim.analytic.numerics.phases import (
     source_phase_count,
 )
 from pollsim.scenarios.arrays import Floats
+from pollsim.scenarios.derived.features import SWITCHOVERS, Coverage, Feature
 from pollsim.scenarios.disciplines import TIME_LIMITED
 from pollsim.scenarios.errors import NotApplicableError, TooLargeError, UnstableError
-from pollsim.scenarios.features import SWITCHOVERS, Coverage, Feature
 from pollsim.scenarios.model import Scenario, TableEntry
 from pollsim.scenarios.notices import Kind, Notice
 

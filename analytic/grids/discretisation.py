@@ -12,7 +12,7 @@ import numpy as np
 
 from pollsim.analytic.numerics.phases import exponential_phase_count, exponential_phases
 from pollsim.scenarios.arrivals import Arrivals, Dmap, Markovian, OpenArrivals
-from pollsim.scenarios.clock import Clock
+from pollsim.scenarios.derived.features import ONE_SERVER_MODEL, TRACES, Coverage
 from pollsim.scenarios.distributions import (
     Constant,
     Density,
@@ -23,10 +23,10 @@ from pollsim.scenarios.distributions import (
     Points,
 )
 from pollsim.scenarios.errors import NotApplicableError, TooLargeError
-from pollsim.scenarios.features import ONE_SERVER_MODEL, TRACES, Coverage
-from pollsim.scenarios.matrices import as_rows
 from pollsim.scenarios.model import Scenario
-from pollsim.scenarios.ticks import common_measure, fixed_times
+from pollsim.scenarios.schema.matrices import as_rows
+from pollsim.scenarios.time.clock import Clock
+from pollsim.scenarios.time.ticks import common_measure, fixed_times
 
 COVERAGE = Coverage("a system that a grid can hold", ONE_SERVER_MODEL - TRACES)
 REFINEMENTS = (1, 2, 4)

@@ -11,8 +11,8 @@ from pollsim.analytic.details import MethodDetails
 from pollsim.analytic.grids.discretisation import REFINEMENTS, Grids
 from pollsim.analytic.method import Answer, Method, Options, Solution
 from pollsim.analytic.numerics.budget import OverBudget
+from pollsim.scenarios.derived.features import Feature
 from pollsim.scenarios.errors import ConvergenceError, TooLargeError
-from pollsim.scenarios.features import Feature
 from pollsim.scenarios.measures import QUANTILES
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.notices import Kind, Notice

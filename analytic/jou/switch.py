@@ -9,8 +9,8 @@ from pollsim.analytic.method import Answer, Gives, Method, Options, Solution, re
 from pollsim.analytic.numerics.iteration import iterate
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.arrivals import Mmbp
+from pollsim.scenarios.derived.features import SWITCHOVERS, Coverage, Feature
 from pollsim.scenarios.errors import TooLargeError
-from pollsim.scenarios.features import SWITCHOVERS, Coverage, Feature
 from pollsim.scenarios.mmbp import MmbpParameters
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.notices import Kind, Notice

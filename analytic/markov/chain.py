@@ -14,8 +14,7 @@ from pollsim.analytic.markov.server import Branches, Events, State
 from pollsim.analytic.numerics.budget import CALL, spend
 from pollsim.analytic.numerics.large_chains import refined_distribution, worth_eliminating
 from pollsim.analytic.numerics.stationary import closed_class
-from pollsim.scenarios.arrays import Floats
-from pollsim.scenarios.chains import gth
+from pollsim.scenarios.arrays import Floats, gth
 from pollsim.scenarios.errors import TooLargeError
 
 Rule = Callable[[State, Events], Branches]

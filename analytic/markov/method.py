@@ -13,8 +13,7 @@ from pollsim.analytic.method import Gives, Method, Options, Solution, require, r
 from pollsim.analytic.numerics.budget import QUICK_MEMORY, SECOND, limited, work_left
 from pollsim.scenarios import limits
 from pollsim.scenarios.arrivals import Renewal
-from pollsim.scenarios.errors import NoAnswerError, TooLargeError
-from pollsim.scenarios.features import (
+from pollsim.scenarios.derived.features import (
     BUFFERS,
     DESCRIBED_DISCIPLINES,
     OPEN_SOURCES,
@@ -25,6 +24,7 @@ from pollsim.scenarios.features import (
     Coverage,
     Feature,
 )
+from pollsim.scenarios.errors import NoAnswerError, TooLargeError
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.queues import Queue
 

@@ -18,12 +18,13 @@ from pollsim.analytic.markov.size import state_bound
 from pollsim.analytic.markov.system import solve_bounded
 from pollsim.analytic.method import Answer, Solution
 from pollsim.analytic.numerics.phases import longest_remainder
-from pollsim.scenarios import limits, scales
+from pollsim.scenarios import limits
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.arrivals import Markovian, Modulated
+from pollsim.scenarios.derived import scales
+from pollsim.scenarios.derived.stability import limit_utilization
 from pollsim.scenarios.errors import ConvergenceError, TooLargeError
 from pollsim.scenarios.model import Scenario
-from pollsim.scenarios.stability import limit_utilization
 
 Cuts = dict[int, int]
 """By the index of each queue that can grow."""

@@ -10,7 +10,7 @@ from pollsim.analytic.numerics import pmf
 from pollsim.scenarios import distributions as distributions
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.arrivals import Arrivals, Bernoulli, Modulated, Renewal
-from pollsim.scenarios.clock import nearest
+from pollsim.scenarios.time.clock import nearest
 
 
 class Phases(NamedTuple):

@@ -7,8 +7,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from pollsim.analytic.numerics.budget import CALL, spend
-from pollsim.scenarios.arrays import Floats, Ints
-from pollsim.scenarios.chains import gth
+from pollsim.scenarios.arrays import Floats, Ints, gth
 from pollsim.scenarios.errors import NotApplicableError
 
 

@@ -11,9 +11,11 @@ from pollsim.analytic.grids.extrapolation import on_grids
 from pollsim.analytic.markov import method as markov
 from pollsim.analytic.method import Gives, Method, Options, Solution, applies
 from pollsim.analytic.numerics.budget import SECOND, limited, work_left
-from pollsim.analytic.refined import coupled, tagged, unlimited
+from pollsim.analytic.refined.closed_moments import method as closed_moments
+from pollsim.analytic.refined.tagged_chains import method as tagged_chains
+from pollsim.analytic.refined.tagged_chains import tagged
+from pollsim.scenarios.derived.features import TRACES, Coverage
 from pollsim.scenarios.errors import ConvergenceError, NotApplicableError, TooLargeError
-from pollsim.scenarios.features import TRACES, Coverage
 from pollsim.scenarios.model import Scenario
 
 _GRIDS = "grids"
@@ -48,10 +50,10 @@ def _by_small_chain(scenario: Scenario, options: Options) -> Solution:
 
 
 def _chains(scenario: Scenario, budget: float) -> list[Method]:
-    solvers = [partial(coupled.solve, budget=budget)]
-    if coupled.gains_by_pieces(scenario):
-        solvers.insert(0, partial(coupled.solve_in_pieces, budget=_WORK_ON_TIME_LIMITS))
-    return [replace(coupled.METHOD, solver=solver) for solver in solvers]
+    solvers = [partial(tagged_chains.solve, budget=budget)]
+    if tagged_chains.gains_by_pieces(scenario):
+        solvers.insert(0, partial(tagged_chains.solve_in_pieces, budget=_WORK_ON_TIME_LIMITS))
+    return [replace(tagged_chains.METHOD, solver=solver) for solver in solvers]
 
 
 def _approximations(scenario: Scenario, budget: float) -> list[Method]:
@@ -59,13 +61,18 @@ def _approximations(scenario: Scenario, budget: float) -> list[Method]:
 
     On grids, each is solved in the way that suits the finest, or their errors would not line up.
     """
-    if applies(unlimited.METHOD, scenario):
-        cuts = any(q.rule.deadline for q in scenario.queues) and applies(coupled.METHOD, scenario)
-        return [*(_chains(scenario, _WORK_ON_TIME_LIMITS / 3) if cuts else []), unlimited.METHOD]
+    if applies(closed_moments.METHOD, scenario):
+        cuts = any(q.rule.deadline for q in scenario.queues) and applies(
+            tagged_chains.METHOD, scenario
+        )
+        return [
+            *(_chains(scenario, _WORK_ON_TIME_LIMITS / 3) if cuts else []),
+            closed_moments.METHOD,
+        ]
     if scenario.is_continuous:
         ways = _ways(Grids(scenario).finest, budget / len(REFINEMENTS))
         return [on_grids(replace(way, name=_GRIDS)) for way in ways]
-    coupled.METHOD.check(scenario)
+    tagged_chains.METHOD.check(scenario)
     return _chains(scenario, budget)
 
 

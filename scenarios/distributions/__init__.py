@@ -6,8 +6,6 @@ from typing import Annotated
 import numpy as np
 from pydantic import BeforeValidator, SerializeAsAny, ValidationError, ValidationInfo
 
-from pollsim.scenarios import fields
-from pollsim.scenarios.clock import FINER_SLOT
 from pollsim.scenarios.distributions import counts, from_scipy
 from pollsim.scenarios.distributions.base import Distribution
 from pollsim.scenarios.distributions.density import Density
@@ -30,8 +28,10 @@ from pollsim.scenarios.distributions.shapes import (
     Weibull,
 )
 from pollsim.scenarios.distributions.slotted import Geometric, NegativeBinomial, PhaseType
-from pollsim.scenarios.mistakes import first_mistake
-from pollsim.scenarios.parts import Origin, one_of, origin_of, read_one_of
+from pollsim.scenarios.schema import fields
+from pollsim.scenarios.schema.locating import first_mistake
+from pollsim.scenarios.schema.parts import Origin, one_of, origin_of, read_one_of
+from pollsim.scenarios.time.clock import FINER_SLOT
 
 __all__ = [
     "AnyCount",

@@ -9,9 +9,9 @@ import numpy as np
 
 from pollsim.scenarios import limits
 from pollsim.scenarios.arrays import Floats, Ints
-from pollsim.scenarios.clock import COARSER_SLOT, tidy
 from pollsim.scenarios.errors import NotApplicableError, TooLargeError
-from pollsim.scenarios.parts import Part
+from pollsim.scenarios.schema.parts import Part
+from pollsim.scenarios.time.clock import COARSER_SLOT, tidy
 
 TAIL = 1e-18
 """An unbounded distribution is followed until no more than this is left."""

@@ -8,12 +8,13 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 from scipy import special
 
-from pollsim.scenarios import fields, limits
+from pollsim.scenarios import limits
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.distributions.base import E_FOLDINGS, Distribution
 from pollsim.scenarios.distributions.points import Constant, Histogram, Points
 from pollsim.scenarios.distributions.shapes import Uniform
 from pollsim.scenarios.distributions.slotted import Geometric, NegativeBinomial
+from pollsim.scenarios.schema import fields
 
 
 def poisson_pmf(k: ArrayLike, mean: ArrayLike) -> Floats:

@@ -10,8 +10,8 @@ from numpy.polynomial.legendre import leggauss
 from numpy.typing import ArrayLike
 
 from pollsim.scenarios.arrays import Floats
-from pollsim.scenarios.clock import nearest
 from pollsim.scenarios.distributions.base import TAIL, Distribution
+from pollsim.scenarios.time.clock import nearest
 
 _SUMMED_SLOTS = 2**16
 """Rounded moments sum over so many slots. Further out, rounding changes nothing that counts."""

@@ -9,15 +9,21 @@ import numpy as np
 from pydantic import Field, ValidationInfo, model_validator
 from scipy import special
 
-from pollsim.scenarios import fields, limits
+from pollsim.scenarios import limits
 from pollsim.scenarios.arrays import Floats
-from pollsim.scenarios.clock import COARSER_SLOT
 from pollsim.scenarios.distributions.base import E_FOLDINGS, TAIL, Distribution
 from pollsim.scenarios.distributions.density import Density
 from pollsim.scenarios.distributions.shapes import ByTwoMoments
 from pollsim.scenarios.distributions.slotted import initial_phases, require_an_end
-from pollsim.scenarios.matrices import ROUNDING, as_rows, check_off_diagonal, generator_excess
-from pollsim.scenarios.parts import origin_of
+from pollsim.scenarios.schema import fields
+from pollsim.scenarios.schema.matrices import (
+    ROUNDING,
+    as_rows,
+    check_off_diagonal,
+    generator_excess,
+)
+from pollsim.scenarios.schema.parts import origin_of
+from pollsim.scenarios.time.clock import COARSER_SLOT
 
 _TAYLOR_TERMS = 12
 _BLOCK_ENTRIES = 2**20

@@ -8,12 +8,13 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainSerializer, ValidationInfo, model_validator
 
-from pollsim.scenarios import fields, limits
+from pollsim.scenarios import limits
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.distributions.base import TAIL
 from pollsim.scenarios.distributions.density import Density
 from pollsim.scenarios.errors import unknown
-from pollsim.scenarios.parts import origin_of
+from pollsim.scenarios.schema import fields
+from pollsim.scenarios.schema.parts import origin_of
 
 _BELOW_ZERO = 1e-12
 """A chance of a negative time that no run could meet."""

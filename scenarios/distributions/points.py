@@ -6,11 +6,11 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import ValidationInfo, model_serializer, model_validator
 
-from pollsim.scenarios import fields
 from pollsim.scenarios.arrays import Floats, Ints
-from pollsim.scenarios.clock import nearest
 from pollsim.scenarios.distributions.base import Distribution
-from pollsim.scenarios.parts import Data, origin_of
+from pollsim.scenarios.schema import fields
+from pollsim.scenarios.schema.parts import Data, origin_of
+from pollsim.scenarios.time.clock import nearest
 
 
 class Points(Distribution):

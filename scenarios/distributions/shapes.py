@@ -8,10 +8,10 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy import special
 
-from pollsim.scenarios import fields
 from pollsim.scenarios.arrays import Floats
-from pollsim.scenarios.clock import nearest
 from pollsim.scenarios.distributions.density import Density
+from pollsim.scenarios.schema import fields
+from pollsim.scenarios.time.clock import nearest
 
 _LEAST_CV = 1e-6
 

@@ -7,14 +7,14 @@ import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 from scipy import special
 
-from pollsim.scenarios import fields, limits
-from pollsim.scenarios.arrays import Floats
-from pollsim.scenarios.chains import reachable
-from pollsim.scenarios.clock import FINER_SLOT, tidy
+from pollsim.scenarios import limits
+from pollsim.scenarios.arrays import Floats, reachable
 from pollsim.scenarios.distributions.base import E_FOLDINGS, TAIL, Distribution
 from pollsim.scenarios.errors import NotApplicableError
-from pollsim.scenarios.matrices import as_rows, stochastic_scale
-from pollsim.scenarios.parts import Origin, origin_of, require_slots
+from pollsim.scenarios.schema import fields
+from pollsim.scenarios.schema.matrices import as_rows, stochastic_scale
+from pollsim.scenarios.schema.parts import Origin, origin_of, require_slots
+from pollsim.scenarios.time.clock import FINER_SLOT, tidy
 
 
 class _OnSlots(Distribution):

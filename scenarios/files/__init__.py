@@ -1,1 +1,1 @@
-"""Text and data files, to a model and back."""
+"""Scenario files: from text to a model, and back."""

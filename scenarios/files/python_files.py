@@ -13,7 +13,7 @@ from typing import Any, cast
 
 from pollsim.scenarios.errors import InputError, shown, unknown
 from pollsim.scenarios.files.text import reading
-from pollsim.scenarios.parts import Origin
+from pollsim.scenarios.schema.parts import Origin
 
 _NAME = re.compile(r"(.+\.py):(\w+)", re.IGNORECASE)
 

@@ -4,16 +4,17 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from pollsim.scenarios import fields, limits
+from pollsim.scenarios import limits
+from pollsim.scenarios.data.substitution import DataReader
 from pollsim.scenarios.disciplines import DISCIPLINES, described
 from pollsim.scenarios.errors import InputError, shown
-from pollsim.scenarios.files.data import DataReader
 from pollsim.scenarios.files.python_files import function_if_named
-from pollsim.scenarios.mistakes import at
 from pollsim.scenarios.notices import Kind, Notice
-from pollsim.scenarios.parts import Origin
 from pollsim.scenarios.queues import Queue, class_tables
-from pollsim.scenarios.spelling import bare, respelt, spelt
+from pollsim.scenarios.schema import fields
+from pollsim.scenarios.schema.locating import at
+from pollsim.scenarios.schema.parts import Origin
+from pollsim.scenarios.schema.spelling import bare, respelt, spelt
 
 QUEUE_KEYS = (*(key for key in Queue.model_fields if key != "classes"), "class", "count")
 

@@ -8,23 +8,24 @@ from typing import Any, get_args
 
 from pydantic import StrictBool, TypeAdapter
 
-from pollsim.scenarios import fields, limits
-from pollsim.scenarios.clock import Clock, TimeKind
-from pollsim.scenarios.combinations import check_combinations, with_empty_waiting_rooms
+from pollsim.scenarios import limits
 from pollsim.scenarios.customers import Label
 from pollsim.scenarios.distributions import AnyDistribution, Distribution
 from pollsim.scenarios.errors import InputError, shown, unknown
 from pollsim.scenarios.files.python_files import function_if_named
 from pollsim.scenarios.files.queue_tables import read_queues
 from pollsim.scenarios.files.text import read_document
-from pollsim.scenarios.mistakes import at
 from pollsim.scenarios.model import Idle, Scenario, Ties, with_provenance
-from pollsim.scenarios.names import find_queue, linked
 from pollsim.scenarios.notices import Kind, as_notices
-from pollsim.scenarios.parts import Origin
 from pollsim.scenarios.queues import Queue
 from pollsim.scenarios.routing import Routing, RoutingRule
-from pollsim.scenarios.spelling import respelt, spelt
+from pollsim.scenarios.schema import fields
+from pollsim.scenarios.schema.combinations import check_combinations, with_empty_waiting_rooms
+from pollsim.scenarios.schema.locating import at
+from pollsim.scenarios.schema.names import find_queue, linked
+from pollsim.scenarios.schema.parts import Origin
+from pollsim.scenarios.schema.spelling import respelt, spelt
+from pollsim.scenarios.time.clock import Clock, TimeKind
 
 ScenarioLike = Scenario | Mapping[str, Any] | str | os.PathLike[str]
 

@@ -10,11 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pollsim.scenarios.arrays import Floats, Ints
+from pollsim.scenarios.arrays import Floats, Ints, surplus_ahead
 from pollsim.scenarios.arrivals import Bernoulli, Modulated, Poisson, Renewal
-from pollsim.scenarios.chains import surplus_ahead
+from pollsim.scenarios.derived.traffic import Flow
 from pollsim.scenarios.model import Scenario
-from pollsim.scenarios.traffic import Flow
 from pollsim.sim.draws import MODULATED, PHASE_BITS
 from pollsim.sim.jit import Index, Record, Records, inlined
 from pollsim.sim.plan import Plan

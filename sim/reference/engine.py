@@ -3,7 +3,7 @@
 import numpy as np
 
 from pollsim.scenarios.arrays import Ints
-from pollsim.scenarios.features import EXTENDED_MODEL, PYTHON_CODE, Coverage
+from pollsim.scenarios.derived.features import EXTENDED_MODEL, PYTHON_CODE, Coverage
 from pollsim.sim.plan import Plan
 from pollsim.sim.reference.clock import Clock
 from pollsim.sim.reference.customers import System

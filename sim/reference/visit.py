@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from pollsim.scenarios.clock import nearest, tidy
 from pollsim.scenarios.errors import InputError, shown
+from pollsim.scenarios.time.clock import nearest, tidy
 from pollsim.sim import draws
 from pollsim.sim.disciplines import BUILT_IN, Serve, Wait
 from pollsim.sim.reference.clock import Process

@@ -23,9 +23,10 @@ import pollsim
 from pollsim.analytic.conservation import conservation_law
 from pollsim.analytic.method import Options
 from pollsim.analytic.numerics.phases import Phases, by_age, phases_of
-from pollsim.analytic.refined import coupled, unlimited
-from pollsim.analytic.refined.one_queue import vacation_queues
-from pollsim.analytic.refined.pieces import brought_by, pieces_of
+from pollsim.analytic.refined.closed_moments import method as closed_moments
+from pollsim.analytic.refined.tagged_chains import method as tagged_chains
+from pollsim.analytic.refined.tagged_chains.one_queue import vacation_queues
+from pollsim.analytic.refined.tagged_chains.pieces import brought_by, pieces_of
 from pollsim.scenarios.papers import frigui, gated_limited, jou, mittler_kern, tran_gia
 from pollsim.validation.comparison.random_systems import FAMILIES
 
@@ -56,10 +57,11 @@ SPREAD = {"type": "uniform", "low": 0, "high": 3}
 )
 def test_with_two_queues_the_tagged_chains_are_the_full_chain(queues, ties):
     scenario = pollsim.load_scenario(system(*queues, ties=ties))
-    coupled.METHOD.check(scenario)
+    tagged_chains.METHOD.check(scenario)
     exact = pollsim.solve(scenario, "markov")
     found = [
-        answer.measures["sojourn_mean"] for answer in coupled.solve(scenario, Options()).queues
+        answer.measures["sojourn_mean"]
+        for answer in tagged_chains.solve(scenario, Options()).queues
     ]
     assert found == pytest.approx([exact.value("sojourn_mean", n) for n in (1, 2)], rel=2e-3)
 
@@ -86,7 +88,7 @@ def test_two_queues_whose_services_are_cut_come_close_to_the_full_chain():
         queue(bernoulli(0.14), 3, "time-limited", limit=2, capacity=4, switchover=1),
     )
     exact = pollsim.solve(data, "markov")
-    found = coupled.solve_in_pieces(pollsim.load_scenario(data), Options(), 1e11)
+    found = tagged_chains.solve_in_pieces(pollsim.load_scenario(data), Options(), 1e11)
     for number, answer in enumerate(found.queues, 1):
         for measure, tolerance in (("sojourn_mean", 0.01), ("loss", 0.05)):
             wanted = exact.value(measure, number)
@@ -115,14 +117,14 @@ def test_the_closed_moments_are_exact_for_equal_queues_with_limit_1():
     scenario = gated_limited.case(1).in_slots
     # Takagi's formula for symmetric limited-1 service, less half a slot.
     wait = (0.075 * 100 + 2.5 * (8 + 0.75)) / (2 * (1 - 0.75 - 0.075 * 2.5)) - 0.5
-    assert unlimited.delays(scenario).mean() == pytest.approx(wait)
+    assert closed_moments.delays(scenario).mean() == pytest.approx(wait)
 
 
 @pytest.mark.parametrize("phases", [2, 5])
 def test_and_for_renewal_input_at_one_exponential_server(phases):
     root = optimize.brentq(lambda x: (1 + (1 - x) / (0.7 * phases)) ** -phases - x, 0, 0.99)
     data = continuous(queue(renewal("erlang", mean=1 / 0.7, phases=phases), exponential(1)))
-    assert unlimited.delays(pollsim.load_scenario(data)) == pytest.approx(
+    assert closed_moments.delays(pollsim.load_scenario(data)) == pytest.approx(
         root / (1 - root), rel=1e-3
     )
 
@@ -137,7 +139,7 @@ def test_they_keep_the_pseudo_conservation_law_for_any_mix():
     queues = (queue(poisson(0.02), 8, name, probability=p, switchover=3) for name, p in rules)
     scenario = pollsim.load_scenario(system(*queues))
     law = conservation_law(scenario)
-    assert law.weights @ (unlimited.delays(scenario) + 8) == pytest.approx(law.total, rel=1e-4)
+    assert law.weights @ (closed_moments.delays(scenario) + 8) == pytest.approx(law.total, rel=1e-4)
 
 
 SIDE_BY_SIDE = continuous(

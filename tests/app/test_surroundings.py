@@ -18,10 +18,10 @@ from systems import GATED, SMALL_ATM, poisson, queue, system
 import pollsim
 from pollsim.sim import tally
 from pollsim.sim.plan import Plan
-from pollsim.validation.options import job_count
 from pollsim.validation.output import document
 from pollsim.validation.output.views import View
 from pollsim.validation.parallel import progress
+from pollsim.validation.settings import job_count
 
 ROOT = Path(__file__).parents[2]
 

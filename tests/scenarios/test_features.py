@@ -8,14 +8,15 @@ from systems import bernoulli, closed, one_limited, poisson, queue, system
 import pollsim
 from pollsim.analytic.conservation import conservation_law
 from pollsim.analytic.methods import METHODS
-from pollsim.scenarios import arrivals, features, routing
-from pollsim.scenarios.clock import Clock
+from pollsim.scenarios import arrivals, routing
+from pollsim.scenarios.derived import features
+from pollsim.scenarios.derived.features import Feature, features_of
 from pollsim.scenarios.disciplines import Discipline, Gate
-from pollsim.scenarios.features import Feature, features_of
 from pollsim.scenarios.files.reading import TOP_KEYS
 from pollsim.scenarios.queues import Queue
-from pollsim.sim.compiled.engine import FastReplication
+from pollsim.scenarios.time.clock import Clock
 from pollsim.sim.compiled.general.engine import GeneralReplication
+from pollsim.sim.compiled.plain.engine import FastReplication
 from pollsim.sim.plan import Plan
 from pollsim.sim.reference.engine import SimpyReplication
 
@@ -25,7 +26,7 @@ def names(cls):
 
 
 def test_every_key_of_the_model_has_a_decision():
-    """If this fails, say in scenarios/features.py whether the new key is a feature."""
+    """If this fails, say in scenarios/derived/features.py whether the new key is a feature."""
     held = names(pollsim.Scenario) - {"queues", "clock", "notes", "readings", "_provenance"}
     held |= names(Clock)
     assert set(features.SYSTEM_KEYS) == held == set(TOP_KEYS) - {"queue", "defaults"}

@@ -13,7 +13,7 @@ from systems import bernoulli, continuous, exponential, poisson, queue, renewal,
 
 import pollsim
 from pollsim import InputError, load_scenario
-from pollsim.sim.compiled.engine import FastReplication
+from pollsim.sim.compiled.plain.engine import FastReplication
 from pollsim.sim.plan import Plan
 
 TIMES = ("wait_mean", "wait_p50", "wait_p95", "wait_p99", "sojourn_mean")

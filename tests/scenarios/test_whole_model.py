@@ -5,7 +5,7 @@ from systems import closed, continuous, exponential, one_limited, poisson, queue
 
 import pollsim
 from pollsim.analytic.methods import METHODS
-from pollsim.scenarios.stability import require_stable
+from pollsim.scenarios.derived.stability import require_stable
 
 ONE = queue(poisson(0.1), 2, switchover=1)
 FED = {"service": 1, "discipline": "gated"}

@@ -9,8 +9,8 @@ from strategies import continuous, extended, in_slots_with_densities, scenarios
 from pollsim.scenarios.errors import InputError
 from pollsim.scenarios.files.reading import load_scenario
 from pollsim.sim import tally
-from pollsim.sim.compiled.engine import FastReplication
 from pollsim.sim.compiled.general.engine import GeneralReplication
+from pollsim.sim.compiled.plain.engine import FastReplication
 from pollsim.sim.engines import compiled
 from pollsim.sim.plan import Plan
 from pollsim.sim.reference.engine import SimpyReplication
@@ -58,31 +58,31 @@ def assert_accounted_for(scenario, result, before):
 
 
 SEEDS = st.integers(0, 2**32)
-FUEL = st.sampled_from([1, 7, 2**22])
-"""Little fuel makes the compiled engine pause wherever it can."""
+PAUSES = st.sampled_from([1, 7, 2**22])
+"""Few steps between pauses make the compiled engine pause wherever it can."""
 
 
 @settings(max_examples=300)
-@given(scenarios() | in_slots_with_densities(), SEEDS, st.integers(0, 50), st.booleans(), FUEL)
+@given(scenarios() | in_slots_with_densities(), SEEDS, st.integers(0, 50), st.booleans(), PAUSES)
 def test_both_engines_give_the_same_numbers_and_lose_no_customer(
-    data, seed, warmup, vacations, fuel
+    data, seed, warmup, vacations, steps
 ):
-    with mock.patch("pollsim.sim.compiled.state._FUEL", fuel):
+    with mock.patch("pollsim.sim.compiled.statistics._STEPS_BETWEEN_PAUSES", steps):
         assert_engines_agree(Plan(load_scenario(data)), seed, warmup, [137, 1, 662], vacations)
 
 
 @settings(max_examples=250)
-@given(continuous(), SEEDS, st.sampled_from([0, 0.3, 5]), FUEL)
-def test_the_engines_agree_in_continuous_time(data, seed, warmup, fuel):
+@given(continuous(), SEEDS, st.sampled_from([0, 0.3, 5]), PAUSES)
+def test_the_engines_agree_in_continuous_time(data, seed, warmup, steps):
     plan = Plan(load_scenario(data))
     warmup, *stretches = (round(time / plan.steps.length) for time in (warmup, 13.7, 0.1, 46.2))
-    with mock.patch("pollsim.sim.compiled.state._FUEL", fuel):
+    with mock.patch("pollsim.sim.compiled.statistics._STEPS_BETWEEN_PAUSES", steps):
         assert_engines_agree(plan, seed, warmup, stretches)
 
 
 @settings(max_examples=300)
-@given(extended(scenarios(most=3)) | extended(continuous()), SEEDS, st.sampled_from([0, 5]), FUEL)
-def test_the_engines_agree_on_the_whole_model(data, seed, warmup, fuel):
+@given(extended(scenarios(most=3)) | extended(continuous()), SEEDS, st.sampled_from([0, 5]), PAUSES)
+def test_the_engines_agree_on_the_whole_model(data, seed, warmup, steps):
     try:
         plan = Plan(load_scenario(data))
     except InputError as error:  # a service that must fit, and would make the server spin
@@ -90,7 +90,7 @@ def test_the_engines_agree_on_the_whole_model(data, seed, warmup, fuel):
         raise
     times = (warmup, 13.7, 0.1, 26.2) if plan.scenario.is_continuous else (warmup, 137, 1, 262)
     warmup, *stretches = (round(time / plan.steps.length) for time in times)
-    with mock.patch("pollsim.sim.compiled.state._FUEL", fuel):
+    with mock.patch("pollsim.sim.compiled.statistics._STEPS_BETWEEN_PAUSES", steps):
         assert_engines_agree(plan, seed, warmup, stretches, kernel=GeneralReplication)
 
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from pollsim.analytic.method import Answer, Method, Options, Solution
 from pollsim.analytic.methods import METHODS
+from pollsim.scenarios.derived.features import Coverage, Feature
 from pollsim.scenarios.errors import InputError, shown
-from pollsim.scenarios.features import Coverage, Feature
 from pollsim.scenarios.files.python_files import SavedName, function_in, names_a_file, not_allowed
 from pollsim.scenarios.model import Scenario
-from pollsim.validation.options import measure_option, named_option
 from pollsim.validation.rows import SIMULATION
+from pollsim.validation.settings import measure_option, named_option
 
 Approximation = Callable[[Scenario], Mapping[str, Any]]
 MethodsLike = str | Approximation | Sequence[str | Approximation] | None

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pollsim.scenarios import scales
 from pollsim.scenarios.arrivals import Closed, Mmbp, gap_of
+from pollsim.scenarios.derived import scales
+from pollsim.scenarios.derived.stability import limit_utilization
 from pollsim.scenarios.distributions import Distribution
 from pollsim.scenarios.errors import InputError
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.queues import Queue
-from pollsim.scenarios.rounding import rounding_warnings
-from pollsim.scenarios.stability import limit_utilization
+from pollsim.scenarios.time.rounding import rounding_warnings
 
 Ranges = Mapping[str, tuple[float, float]]
 Draw = Callable[[str], float]

@@ -9,15 +9,15 @@ from pollsim.analytic.completion import completed
 from pollsim.analytic.conservation import conservation_law
 from pollsim.analytic.method import Answer, Imposed, Solution
 from pollsim.scenarios.arrays import Floats
-from pollsim.scenarios.disciplines import IN_PYTHON
-from pollsim.scenarios.features import (
+from pollsim.scenarios.derived.features import (
     EXTENDED_MODEL,
     PYTHON_CODE,
     WATCHFUL_SERVER,
     Coverage,
     Feature,
 )
-from pollsim.scenarios.heavy_tails import infinite_measures
+from pollsim.scenarios.derived.heavy_tails import infinite_measures
+from pollsim.scenarios.disciplines import IN_PYTHON
 from pollsim.scenarios.measures import ALL
 from pollsim.scenarios.model import Scenario
 from pollsim.validation.estimation.estimates import Measures, Sample

@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 from pollsim.analytic import exact
 from pollsim.analytic.method import applies
 from pollsim.analytic.methods import METHODS
-from pollsim.scenarios import scales
 from pollsim.scenarios.arrivals import Bernoulli, NoArrivals, Poisson
-from pollsim.scenarios.clock import Clock
 from pollsim.scenarios.customers import Customers
+from pollsim.scenarios.derived import scales
+from pollsim.scenarios.derived.features import Feature, features_of
 from pollsim.scenarios.disciplines import IN_PYTHON
 from pollsim.scenarios.distributions import Histogram, TracedService
-from pollsim.scenarios.features import Feature, features_of
 from pollsim.scenarios.model import Scenario, with_queue_keys, without_buffers
-from pollsim.scenarios.parts import Origin
 from pollsim.scenarios.queues import Queue, mean_of
+from pollsim.scenarios.schema.parts import Origin
+from pollsim.scenarios.time.clock import Clock
 
 Change = Callable[[Scenario], Scenario]
 

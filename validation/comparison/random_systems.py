@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pollsim.scenarios.disciplines import EXHAUSTIVE, GATED, GATED_LIMITED, LIMITED, TIME_LIMITED
-from pollsim.scenarios.features import (
+from pollsim.scenarios.derived.features import (
     BUFFERS,
     MEMORYLESS_SOURCES,
     RENEWAL_SOURCES,
@@ -15,6 +14,7 @@ from pollsim.scenarios.features import (
     Coverage,
     Feature,
 )
+from pollsim.scenarios.disciplines import EXHAUSTIVE, GATED, GATED_LIMITED, LIMITED, TIME_LIMITED
 from pollsim.scenarios.files.reading import load_scenario
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.queues import Queue

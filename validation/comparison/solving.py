@@ -15,6 +15,7 @@ from pollsim.analytic.numerics.budget import (
     OverBudget,
     limited,
 )
+from pollsim.scenarios.derived.stability import doubts_on_stability, require_stable
 from pollsim.scenarios.errors import (
     ConvergenceError,
     InputError,
@@ -26,18 +27,17 @@ from pollsim.scenarios.errors import (
 from pollsim.scenarios.measures import is_a_mean
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.notices import Kind, Notice
-from pollsim.scenarios.rounding import rounding_warnings
-from pollsim.scenarios.stability import doubts_on_stability, require_stable
+from pollsim.scenarios.time.rounding import rounding_warnings
 from pollsim.validation.comparison.accuracy import Accuracy, accuracy_of
 from pollsim.validation.comparison.method_rows import distributions_of, rows_of
 from pollsim.validation.comparison.obstacles import obstacle
 from pollsim.validation.estimation.infinite import infinite_warnings
-from pollsim.validation.options import as_setting
 from pollsim.validation.parallel.blas import one_thread
 from pollsim.validation.parallel.progress import SILENT, Progress
-from pollsim.validation.result_details import Details
+from pollsim.validation.result_format.details import Details
 from pollsim.validation.results import Result
 from pollsim.validation.rows import UNRESOLVED, Pmf, PmfKey, Row, finite
+from pollsim.validation.settings import as_setting
 
 _KINDS: dict[type, Kind] = {
     UnstableError: Kind.UNSTABLE,

@@ -5,8 +5,8 @@ import numpy as np
 from pollsim.analytic.method import Answer, Solution
 from pollsim.analytic.numerics import pmf
 from pollsim.analytic.numerics.tail_functions import Estimate, TailFunction
-from pollsim.scenarios.clock import tidy
 from pollsim.scenarios.measures import Tail
+from pollsim.scenarios.time.clock import tidy
 
 _RESOLVED = 1e-9
 

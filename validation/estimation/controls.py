@@ -8,12 +8,12 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from pollsim.scenarios import scales
 from pollsim.scenarios.arrays import Floats
-from pollsim.scenarios.heavy_tails import slow_convergence
+from pollsim.scenarios.derived import scales
+from pollsim.scenarios.derived.heavy_tails import slow_convergence
 from pollsim.scenarios.model import Scenario
-from pollsim.sim.compiled.books import CompiledReplication
 from pollsim.sim.compiled.controls import RESPONSES, has_noise
+from pollsim.sim.compiled.statistics import CompiledReplication
 from pollsim.validation.estimation.run_clock import RunClock
 from pollsim.validation.estimation.run_length import default_slots
 

@@ -2,8 +2,8 @@
 
 import logging
 
-from pollsim.scenarios import scales
 from pollsim.scenarios.arrivals import Trace
+from pollsim.scenarios.derived import scales
 from pollsim.scenarios.model import Scenario
 from pollsim.validation.estimation.replications import Runner
 from pollsim.validation.parallel.progress import SILENT, Progress

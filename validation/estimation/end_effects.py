@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from pollsim.scenarios.clock import nearest
 from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.time.clock import nearest
 from pollsim.sim.replication import Replication
 from pollsim.sim.tally import Tally
 from pollsim.validation.estimation.estimates import Measures, Sample, measures_of, sums_of

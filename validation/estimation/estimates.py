@@ -11,7 +11,8 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 from scipy import special
 
-from pollsim.scenarios.arrays import Floats, Ints
+from pollsim.scenarios.arrays import Floats, Ints, cv_of
+from pollsim.scenarios.derived.traffic import Flow
 from pollsim.scenarios.measures import (
     ALL,
     MEASURES,
@@ -21,9 +22,7 @@ from pollsim.scenarios.measures import (
     unit_factor,
 )
 from pollsim.scenarios.model import Scenario
-from pollsim.scenarios.moments import cv_of
-from pollsim.scenarios.ticks import Steps
-from pollsim.scenarios.traffic import Flow
+from pollsim.scenarios.time.ticks import Steps
 from pollsim.sim.tally import Tally
 from pollsim.validation.estimation.infinite import infinite_rows
 from pollsim.validation.estimation.shapes import KINDS, Shapes

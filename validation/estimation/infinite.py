@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from pollsim.scenarios.heavy_tails import infinite_measures
+from pollsim.scenarios.derived.heavy_tails import infinite_measures
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.notices import Kind, Notice
 from pollsim.validation.rows import INFINITE, Row

@@ -5,21 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pollsim.scenarios import limits, scales
+from pollsim.scenarios import limits
 from pollsim.scenarios.arrays import Floats, Ints
-from pollsim.scenarios.clock import Clock
-from pollsim.scenarios.features import ONE_SERVER_MODEL, Coverage, Feature
+from pollsim.scenarios.derived import scales
+from pollsim.scenarios.derived.features import ONE_SERVER_MODEL, Coverage, Feature
 from pollsim.scenarios.measures import ALL
 from pollsim.scenarios.notices import Kind, Notice
-from pollsim.sim.compiled.engine import FastReplication
-from pollsim.sim.compiled.ensemble import Ensemble
+from pollsim.scenarios.time.clock import Clock
+from pollsim.sim.compiled.plain.engine import FastReplication
+from pollsim.sim.compiled.plain.ensemble import Ensemble
 from pollsim.sim.plan import Plan
 from pollsim.validation.estimation.estimates import t_quantile
 from pollsim.validation.estimation.precision import until_precise
 from pollsim.validation.estimation.run_clock import RunClock
 from pollsim.validation.parallel.progress import Progress
 from pollsim.validation.parallel.threads import side_by_side
-from pollsim.validation.result_details import Splitting
+from pollsim.validation.result_format.details import Splitting
 from pollsim.validation.rows import SIMULATION, Row
 from pollsim.validation.settings import Settings
 

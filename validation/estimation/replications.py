@@ -8,13 +8,13 @@ from functools import partial
 
 import numpy as np
 
-from pollsim.scenarios import scales
 from pollsim.scenarios.arrays import Floats, Ints
+from pollsim.scenarios.derived import scales
 from pollsim.scenarios.errors import InputError
 from pollsim.scenarios.model import Scenario
-from pollsim.scenarios.ticks import Steps
+from pollsim.scenarios.time.ticks import Steps
 from pollsim.sim import engines, tally
-from pollsim.sim.compiled.books import CompiledReplication
+from pollsim.sim.compiled.statistics import CompiledReplication
 from pollsim.sim.plan import Plan
 from pollsim.sim.replication import Replication
 from pollsim.sim.tally import Tally
@@ -97,7 +97,7 @@ class Replications:
         self.tallies = side_by_side(
             partial(self._lengthened, steps), self._numbers, jobs, self._progress
         )
-        self._runner.plan.spare_books.clear()
+        self._runner.plan.spare_statistics.clear()
 
     def _warm_up(self, start: Callable[[int], Replication], jobs: int) -> None:
         self._live = list(map(start, self._numbers))

@@ -4,11 +4,12 @@ import math
 from dataclasses import dataclass, replace
 from decimal import Decimal
 
-from pollsim.scenarios import limits, scales
+from pollsim.scenarios import limits
 from pollsim.scenarios.arrivals import Trace
-from pollsim.scenarios.clock import Clock, nearest, tidy
+from pollsim.scenarios.derived import scales
 from pollsim.scenarios.errors import InputError, shown
 from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.time.clock import Clock, nearest, tidy
 from pollsim.sim.plan import Plan
 from pollsim.validation.settings import Settings
 

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pollsim.scenarios import limits, scales
+from pollsim.scenarios import limits
 from pollsim.scenarios.arrays import Floats
+from pollsim.scenarios.derived import scales
 from pollsim.scenarios.model import Scenario
 from pollsim.sim.replication import Replication
 from pollsim.validation.estimation.run_clock import RunClock, traces_of

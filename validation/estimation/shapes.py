@@ -11,7 +11,7 @@ import numpy as np
 from pollsim.scenarios.arrays import Floats, Ints
 from pollsim.scenarios.measures import ALL, COUNT_DISTRIBUTIONS, Tail
 from pollsim.scenarios.model import Scenario
-from pollsim.scenarios.ticks import Steps
+from pollsim.scenarios.time.ticks import Steps
 from pollsim.sim import tally
 from pollsim.sim.tally import Histograms, Tally
 from pollsim.validation.rows import SIMULATION, Pmf, PmfKey, times_of

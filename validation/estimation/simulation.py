@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pollsim.scenarios import scales
+from pollsim.scenarios.derived import scales
+from pollsim.scenarios.derived.heavy_tails import infinite_measures
+from pollsim.scenarios.derived.stability import require_stable
 from pollsim.scenarios.errors import NoAnswerError, NotApplicableError, UnstableError
-from pollsim.scenarios.heavy_tails import infinite_measures
 from pollsim.scenarios.measures import ALL
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.notices import Kind, Notice
-from pollsim.scenarios.rounding import rounding_warnings
-from pollsim.scenarios.stability import require_stable
+from pollsim.scenarios.time.rounding import rounding_warnings
 from pollsim.sim.engines import why_not_compiled
 from pollsim.sim.plan import Plan
 from pollsim.sim.tally import Tally
@@ -28,7 +28,7 @@ from pollsim.validation.estimation.replications import Replications, Runner
 from pollsim.validation.estimation.run_clock import RunClock, clock_of
 from pollsim.validation.estimation.run_length import Pilot, default_slots, run_pilot
 from pollsim.validation.parallel.progress import SILENT, Progress
-from pollsim.validation.result_details import Details
+from pollsim.validation.result_format.details import Details
 from pollsim.validation.results import Result
 from pollsim.validation.rows import Row
 from pollsim.validation.settings import Settings

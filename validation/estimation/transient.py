@@ -4,23 +4,22 @@ from dataclasses import replace
 from itertools import pairwise
 
 from pollsim.scenarios import limits
-from pollsim.scenarios.clock import tidy
 from pollsim.scenarios.errors import InputError
 from pollsim.scenarios.model import Scenario
-from pollsim.scenarios.rounding import rounding_warnings
+from pollsim.scenarios.time.clock import tidy
+from pollsim.scenarios.time.rounding import rounding_warnings
 from pollsim.sim.replication import Replication
 from pollsim.sim.tally import Tally
 from pollsim.validation.estimation import diagnostics
 from pollsim.validation.estimation.estimates import Sample
 from pollsim.validation.estimation.run_clock import clock_of
 from pollsim.validation.estimation.simulation import runner_for
-from pollsim.validation.options import whole_option
 from pollsim.validation.parallel.progress import Progress
 from pollsim.validation.parallel.threads import side_by_side
-from pollsim.validation.result_details import Details
+from pollsim.validation.result_format.details import Details
 from pollsim.validation.results import Result
 from pollsim.validation.rows import Row
-from pollsim.validation.settings import Settings
+from pollsim.validation.settings import Settings, whole_option
 
 _STEADY_OPTIONS = ("warmup", "precision", "rare_events", "variance_reduction")
 _STEADY_MEASURES = ("visit_mean", "intervisit_mean")

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar, cast
 
 from pollsim.scenarios.arrays import Floats
-from pollsim.scenarios.clock import Clock
+from pollsim.scenarios.time.clock import Clock
 
 T = TypeVar("T")
 Table = dict[str, Any]

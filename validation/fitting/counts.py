@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, ndimage
 
-from pollsim.scenarios.arrays import Floats
-from pollsim.scenarios.chains import gth
+from pollsim.scenarios.arrays import Floats, gth
 
 _FEWEST_WINDOWS, _MOST_WINDOWS = 40, 200_000
 _OVERLAP = 4

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import optimize, special
 
 from pollsim.scenarios.arrays import Floats
-from pollsim.scenarios.clock import Clock
 from pollsim.scenarios.distributions import Density, Distribution, Geometric, NegativeBinomial
 from pollsim.scenarios.errors import InputError
 from pollsim.scenarios.files.reading import load_distribution
+from pollsim.scenarios.time.clock import Clock
 from pollsim.validation.fitting import families
 from pollsim.validation.fitting.candidates import Candidate, Evidence, Fitted, Table, rounded
 from pollsim.validation.fitting.grouped import Grouped, Survival

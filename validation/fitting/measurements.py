@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from pollsim.scenarios import fields
 from pollsim.scenarios.arrays import Floats
-from pollsim.scenarios.clock import Clock
+from pollsim.scenarios.data import headings, recordings, samples
+from pollsim.scenarios.data import keys as allowed
+from pollsim.scenarios.data.keys import DataKeys
 from pollsim.scenarios.errors import InputError
-from pollsim.scenarios.files import headings, recordings, samples
-from pollsim.scenarios.files import keys as allowed
-from pollsim.scenarios.files.keys import DataKeys
 from pollsim.scenarios.files.reading import read_clock
-from pollsim.scenarios.mistakes import at
 from pollsim.scenarios.notices import Kind, as_notices
-from pollsim.scenarios.parts import Origin
-from pollsim.scenarios.spelling import respelt
+from pollsim.scenarios.schema import fields
+from pollsim.scenarios.schema.locating import at
+from pollsim.scenarios.schema.parts import Origin
+from pollsim.scenarios.schema.spelling import respelt
+from pollsim.scenarios.time.clock import Clock
 from pollsim.validation.fitting.candidates import Fitted, Table
 from pollsim.validation.fitting.durations import fit_durations
 from pollsim.validation.fitting.sources import fit_sources

@@ -10,8 +10,7 @@ from functools import reduce
 import numpy as np
 from scipy import optimize, special
 
-from pollsim.scenarios.arrays import Floats
-from pollsim.scenarios.chains import gth
+from pollsim.scenarios.arrays import Floats, gth
 from pollsim.scenarios.mmbp import mmbp_matrices
 from pollsim.validation.fitting.candidates import Table, rounded
 from pollsim.validation.fitting.counts import Counts, counts_of, mismatch

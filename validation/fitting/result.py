@@ -8,7 +8,7 @@ from pollsim.scenarios.notices import Kind, Notice, as_notices, warnings_to_json
 from pollsim.validation.fitting import views
 from pollsim.validation.fitting.candidates import Fitted
 from pollsim.validation.output import files, terminal
-from pollsim.validation.result_data import json_heading
+from pollsim.validation.result_format.data import json_heading
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from pollsim.scenarios.arrays import Floats
-from pollsim.scenarios.clock import Clock
 from pollsim.scenarios.errors import InputError, PollsimError
 from pollsim.scenarios.files.reading import load_scenario
+from pollsim.scenarios.time.clock import Clock
 from pollsim.sim import draws
 from pollsim.sim.plan import Plan
 from pollsim.validation.fitting import counts, modulated

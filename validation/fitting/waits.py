@@ -3,8 +3,7 @@
 import numpy as np
 
 from pollsim.analytic.numerics import qbd
-from pollsim.scenarios.arrays import Floats
-from pollsim.scenarios.chains import gth
+from pollsim.scenarios.arrays import Floats, gth
 from pollsim.scenarios.errors import ConvergenceError
 
 NEGLIGIBLE_WAIT = 0.02

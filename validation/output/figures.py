@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from pollsim.scenarios.clock import Clock
 from pollsim.scenarios.measures import RATE_MEASURES, is_a_chance, unit_of
+from pollsim.scenarios.time.clock import Clock
 from pollsim.validation.output.canvas import Axes, Figure, Line2D, can_draw_text, own_style
 from pollsim.validation.output.terminal import safe
 from pollsim.validation.output.words import in_words

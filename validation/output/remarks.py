@@ -6,7 +6,7 @@ from pollsim.analytic.details import MethodDetails
 from pollsim.scenarios.measures import ALL
 from pollsim.validation.output import numbers
 from pollsim.validation.output.views import Naming, is_transient
-from pollsim.validation.result_data import ResultData, details_of
+from pollsim.validation.result_format.data import ResultData, details_of
 
 
 def remarks_of(result: ResultData, named: Naming = str) -> Iterator[str]:

@@ -5,13 +5,13 @@ import numpy as np
 from pollsim.analytic.numerics import pmf
 from pollsim.scenarios.errors import InputError
 from pollsim.scenarios.measures import ALL
-from pollsim.validation.options import measure_option
 from pollsim.validation.output import figures, sweep_figures
 from pollsim.validation.output.canvas import Axes, Figure, can_draw_text, own_style
 from pollsim.validation.output.views import chief_measures, is_transient, shown_queues
 from pollsim.validation.output.words import capitalised, in_words
-from pollsim.validation.result_data import ResultData
+from pollsim.validation.result_format.data import ResultData
 from pollsim.validation.rows import SIMULATION
+from pollsim.validation.settings import measure_option
 
 _CHARACTERS_ON_AN_AXIS, _UPRIGHT_LABELS = 42, 22
 _ROUND_OFF = 1e-6

@@ -21,7 +21,7 @@ from pollsim.validation.output.files import Folder, csv_text
 from pollsim.validation.output.remarks import remarks_of
 from pollsim.validation.output.views import chief_measures, views_of
 from pollsim.validation.output.words import capitalised, in_words, page_title
-from pollsim.validation.result_data import ResultData, details_of, version
+from pollsim.validation.result_format.data import ResultData, details_of, version
 
 R = TypeVar("R", bound=ResultData)
 _LONG_TABLE = 40

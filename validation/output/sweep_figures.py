@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from pollsim.scenarios.clock import Clock
 from pollsim.scenarios.measures import ALL
+from pollsim.scenarios.time.clock import Clock
 from pollsim.validation.output import figures, numbers
 from pollsim.validation.output.canvas import Axes, CenteredNorm, Figure, Line2D
 from pollsim.validation.output.words import capitalised, in_words
-from pollsim.validation.result_data import ResultData
+from pollsim.validation.result_format.data import ResultData
 from pollsim.validation.rows import ANSWERED, INFINITE, SIMULATION, Row
 
 _DEEPEST_COLOUR = 2.0

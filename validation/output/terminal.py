@@ -7,7 +7,7 @@ from rich.cells import cell_len, set_cell_size
 
 from pollsim.validation.output.remarks import remarks_of
 from pollsim.validation.output.views import View, footer_of, views_of
-from pollsim.validation.result_data import ResultData
+from pollsim.validation.result_format.data import ResultData
 
 WIDTH = 80
 _WIDEST_CELL = 38

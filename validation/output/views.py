@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 from pollsim.scenarios.measures import ALL, with_usual
 from pollsim.scenarios.model import Scenario
-from pollsim.validation.options import measures_option
 from pollsim.validation.output import numbers
 from pollsim.validation.output.words import capitalised, in_words
-from pollsim.validation.result_data import ResultData
+from pollsim.validation.result_format.data import ResultData
 from pollsim.validation.rows import ANSWERED, Row
+from pollsim.validation.settings import measures_option
 
 Naming = Callable[[str], str]
 

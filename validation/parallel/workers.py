@@ -14,11 +14,11 @@ from itertools import chain, islice
 from typing import Any, TypeVar
 
 from pollsim.scenarios.errors import InputError, NoAnswerError
-from pollsim.validation.options import job_count
 from pollsim.validation.parallel.blas import one_thread
 from pollsim.validation.parallel.cluster import Cluster, connect, other_code
 from pollsim.validation.parallel.code import code_digest
 from pollsim.validation.parallel.progress import Progress
+from pollsim.validation.settings import job_count
 
 K = TypeVar("K", bound=Hashable)
 T = TypeVar("T")

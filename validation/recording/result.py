@@ -9,7 +9,7 @@ from pollsim.validation.output import files, terminal
 from pollsim.validation.output.views import View, understood
 from pollsim.validation.output.words import page_title
 from pollsim.validation.recording.history import History
-from pollsim.validation.result_data import json_heading, strict_json, version
+from pollsim.validation.result_format.data import json_heading, strict_json, version
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,18 +6,17 @@ from pollsim.scenarios import limits
 from pollsim.scenarios.arrivals import OpenArrivals
 from pollsim.scenarios.errors import InputError, TooLargeError
 from pollsim.scenarios.model import Scenario
-from pollsim.scenarios.rounding import rounding_warnings
+from pollsim.scenarios.time.rounding import rounding_warnings
 from pollsim.sim.plan import Plan
 from pollsim.sim.reference.engine import SimpyReplication
 from pollsim.sim.reference.log import FullLog
 from pollsim.validation.estimation import diagnostics
 from pollsim.validation.estimation.run_clock import clock_of
-from pollsim.validation.options import whole_option
 from pollsim.validation.parallel.progress import Progress
 from pollsim.validation.recording.history import Activity, Call, History, Stay
 from pollsim.validation.recording.result import Record
 from pollsim.validation.rows import times_of
-from pollsim.validation.settings import Settings
+from pollsim.validation.settings import Settings, whole_option
 
 
 def run_record(

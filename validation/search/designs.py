@@ -9,7 +9,7 @@ import numpy as np
 from pollsim.scenarios.errors import InputError
 from pollsim.scenarios.files.reading import load_scenario
 from pollsim.scenarios.model import Scenario
-from pollsim.scenarios.variation import Point, varied
+from pollsim.scenarios.variation.variants import Point, varied
 from pollsim.validation.search.exploring import Grid
 from pollsim.validation.search.points import label_of
 

@@ -9,7 +9,7 @@ from typing import Any, Generic, Protocol, TypeVar
 import numpy as np
 
 from pollsim.scenarios import limits
-from pollsim.scenarios.variation import Point, grid_points
+from pollsim.scenarios.variation.variants import Point, grid_points
 from pollsim.validation.settings import Settings
 
 C = TypeVar("C", bound=Hashable)

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pollsim.scenarios.arrays import Floats
-from pollsim.scenarios.clock import Clock
 from pollsim.scenarios.errors import InputError, shown
 from pollsim.scenarios.measures import (
     ALL,
@@ -20,10 +19,11 @@ from pollsim.scenarios.measures import (
     unit_of,
 )
 from pollsim.scenarios.model import Scenario
-from pollsim.scenarios.names import row_name
-from pollsim.validation.options import measure_option
+from pollsim.scenarios.schema.names import row_name
+from pollsim.scenarios.time.clock import Clock
 from pollsim.validation.output.numbers import with_interval
 from pollsim.validation.rows import SIMULATION, Row, columns_with_all
+from pollsim.validation.settings import measure_option
 
 _CONSTRAINT = re.compile(
     r"\s*(?:(all)\.|queue\.(.+)\.)?([a-z][\w-]*(?:\.\d[\w-]*)?)\s*(<=|>=|<|>)\s*(\S.*?)\s*",

@@ -15,8 +15,8 @@ from pollsim.validation.comparison.solving import exact_rows
 from pollsim.validation.estimation.simulation import Simulation
 from pollsim.validation.output import numbers
 from pollsim.validation.parallel.workers import Workers
-from pollsim.validation.result_data import details_of
-from pollsim.validation.result_details import Details
+from pollsim.validation.result_format.data import details_of
+from pollsim.validation.result_format.details import Details
 from pollsim.validation.results import Result
 from pollsim.validation.rows import Row
 from pollsim.validation.search.designs import Design, Designs

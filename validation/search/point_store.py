@@ -7,10 +7,10 @@ from pathlib import Path
 
 from pollsim.analytic.methods import METHODS
 from pollsim.scenarios.notices import warnings_from_json, warnings_to_json
-from pollsim.scenarios.variation import Point
+from pollsim.scenarios.variation.variants import Point
 from pollsim.validation.output import files
 from pollsim.validation.parallel.code import code_digest
-from pollsim.validation.result_data import FORMAT_VERSION, version
+from pollsim.validation.result_format.data import FORMAT_VERSION, version
 from pollsim.validation.rows import COLUMNS, Row
 from pollsim.validation.search.points import Job, Outcome
 

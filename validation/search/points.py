@@ -13,9 +13,9 @@ from pollsim.scenarios.errors import InputError, PollsimError, TooLargeError
 from pollsim.scenarios.measures import ALL
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.notices import Kind, Notice
-from pollsim.scenarios.rounding import rounding_warnings
-from pollsim.scenarios.ticks import steps_of
-from pollsim.scenarios.variation import Point, grid_points, varied
+from pollsim.scenarios.time.rounding import rounding_warnings
+from pollsim.scenarios.time.ticks import steps_of
+from pollsim.scenarios.variation.variants import Point, grid_points, varied
 from pollsim.validation.comparison.compare import with_errors
 from pollsim.validation.comparison.solving import failure_notice, run_methods
 from pollsim.validation.estimation.run_clock import RunClock

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 from pollsim.scenarios.errors import InputError, NoAnswerError
 from pollsim.scenarios.measures import ALL
 from pollsim.scenarios.model import Scenario
-from pollsim.scenarios.variation import Point, varied
+from pollsim.scenarios.variation.variants import Point, varied
 from pollsim.validation.comparison.solving import unused_options
 from pollsim.validation.output import numbers
 from pollsim.validation.parallel.workers import Workers
-from pollsim.validation.result_details import Details, Finalist
+from pollsim.validation.result_format.details import Details, Finalist
 from pollsim.validation.results import Result
 from pollsim.validation.rows import SIMULATION, Row
 from pollsim.validation.search.exploring import Grid, explore, for_confirming, for_screening

@@ -11,7 +11,7 @@ from typing import Any
 from pollsim.scenarios import limits
 from pollsim.scenarios.errors import InputError
 from pollsim.scenarios.notices import Kind, Notice
-from pollsim.scenarios.variation import Point
+from pollsim.scenarios.variation.variants import Point
 from pollsim.validation.comparison.solving import unused_options
 from pollsim.validation.parallel.workers import Workers
 from pollsim.validation.results import Result

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from pollsim.analytic.method import Method
-from pollsim.scenarios.files.printed_numbers import Printed
+from pollsim.scenarios.data.printed_numbers import Printed
 from pollsim.scenarios.model import Scenario
 
 APPROXIMATION = "approximation"

@@ -4,11 +4,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from pollsim.scenarios import fields
 from pollsim.scenarios.customers import Label
-from pollsim.scenarios.files.keys import AnyColumn
+from pollsim.scenarios.data.keys import AnyColumn
 from pollsim.scenarios.measures import measure_named
-from pollsim.scenarios.parts import Part
+from pollsim.scenarios.schema import fields
+from pollsim.scenarios.schema.parts import Part
 from pollsim.validation.rows import SIMULATION
 from pollsim.validation.studies.cells import TOLERANCE
 

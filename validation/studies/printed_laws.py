@@ -13,12 +13,12 @@ import numpy as np
 
 from pollsim.analytic.conservation import Conservation, conservation_law, is_memoryless_time
 from pollsim.scenarios.arrivals import Closed, Poisson
+from pollsim.scenarios.derived.features import ONE_SERVER_MODEL, Coverage
+from pollsim.scenarios.derived.stability import limit_utilization, require_stable
 from pollsim.scenarios.errors import UnstableError
-from pollsim.scenarios.features import ONE_SERVER_MODEL, Coverage
 from pollsim.scenarios.measures import ALL
 from pollsim.scenarios.model import Scenario, without_buffers
 from pollsim.scenarios.queues import Queue
-from pollsim.scenarios.stability import limit_utilization, require_stable
 from pollsim.validation.comparison.identities import FLOW_BALANCE
 from pollsim.validation.studies.cases import Entry
 from pollsim.validation.studies.cells import allowance

@@ -8,13 +8,13 @@ from pathlib import Path
 
 from pollsim.scenarios.errors import InputError
 from pollsim.scenarios.papers import EXAMPLE_STUDY
-from pollsim.validation.options import named_option
 from pollsim.validation.output import files
 from pollsim.validation.output.canvas import own_style
 from pollsim.validation.output.document import Block, Page, Section, Table
 from pollsim.validation.output.views import View
 from pollsim.validation.reproduction import Reproduction
-from pollsim.validation.result_data import version
+from pollsim.validation.result_format.data import version
+from pollsim.validation.settings import named_option
 from pollsim.validation.studies.cells import TOLERANCE, shown_counts
 from pollsim.validation.studies.chapter import Chapter
 from pollsim.validation.studies.papers import frigui, gated_limited, jou, mittler_kern, tran_gia

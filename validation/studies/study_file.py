@@ -6,8 +6,8 @@ from pathlib import Path
 
 from pollsim.scenarios.errors import shown
 from pollsim.scenarios.files.text import read_document
-from pollsim.scenarios.mistakes import at
 from pollsim.scenarios.notices import Kind, Notice, as_notices
+from pollsim.scenarios.schema.locating import at
 from pollsim.validation.studies.cases import Case
 from pollsim.validation.studies.keys import StudyKeys, TableKeys
 from pollsim.validation.studies.table_reader import TableReader

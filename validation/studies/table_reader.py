@@ -9,27 +9,27 @@ from typing import Any, NamedTuple
 
 from pollsim.analytic.method import Method
 from pollsim.analytic.methods import METHODS
-from pollsim.scenarios.errors import InputError, shown
-from pollsim.scenarios.files import cells
-from pollsim.scenarios.files.keys import Column
-from pollsim.scenarios.files.printed_numbers import (
+from pollsim.scenarios.data import cells
+from pollsim.scenarios.data.keys import Column
+from pollsim.scenarios.data.printed_numbers import (
     Printed,
     decimal_mark,
     is_missing,
     read_printed,
     tidied,
 )
-from pollsim.scenarios.files.printed_tables import Pasted, read_pasted, text_of
+from pollsim.scenarios.data.printed_tables import Pasted, read_pasted, text_of
+from pollsim.scenarios.errors import InputError, shown
 from pollsim.scenarios.files.python_files import function_in, names_a_file
 from pollsim.scenarios.files.reading import scenario_in
 from pollsim.scenarios.measures import ALL
-from pollsim.scenarios.mistakes import at
 from pollsim.scenarios.model import Scenario
-from pollsim.scenarios.names import row_name
-from pollsim.scenarios.paths import is_of_each_queue
-from pollsim.scenarios.rounding import rounding_warnings
-from pollsim.scenarios.spelling import bare, spelt
-from pollsim.scenarios.variation import read_point, varied
+from pollsim.scenarios.schema.locating import at
+from pollsim.scenarios.schema.names import row_name
+from pollsim.scenarios.schema.spelling import bare, spelt
+from pollsim.scenarios.time.rounding import rounding_warnings
+from pollsim.scenarios.variation.paths import is_of_each_queue
+from pollsim.scenarios.variation.variants import read_point, varied
 from pollsim.validation.comparison.choosing import chosen
 from pollsim.validation.rows import SIMULATION
 from pollsim.validation.studies.cases import APPROXIMATION, Case, Entry

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from pollsim.scenarios.mistakes import at
+from pollsim.scenarios.schema.locating import at
 from pollsim.validation.parallel.workers import Workers
 from pollsim.validation.studies.cases import Case, Entry
 from pollsim.validation.studies.cells import Cell

@@ -19,6 +19,6 @@ def ask(state: State, server: Record, rule: int, role: int, now: int) -> int:
     view["limit"], view["probability"] = rules.limits[server["entry"]], queue["probability"]
     answer: int = call_rule(rules.addresses[rule], view, rules.lengths)
     if answer == FAILED or (rule == len(state.queues) and not 0 <= answer < rule):
-        run["failed"], run["answer"], run["fuel"] = rule + 1, answer, 0
+        run["failed"], run["answer"], run["events_until_pause"] = rule + 1, answer, 0
         return 0
     return answer

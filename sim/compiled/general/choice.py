@@ -37,7 +37,7 @@ def _by_order(state: State, order: int, oldest: int, gate: int, time_left: int) 
     else:
         while customers[c]["ticket"] < gate and customers[c]["work"] > time_left:
             c, steps = customers[c]["next"], steps + 1
-    state.run[0]["fuel"] -= steps >> 4
+    state.run[0]["events_until_pause"] -= steps >> 4
     return c
 
 
@@ -47,7 +47,7 @@ def at_random(state: State, queue: Record, first: int, gate: int, time_left: int
     customers, c, count = state.customers, first, 0
     while customers[c]["ticket"] < gate:
         c, count = customers[c]["next"], count + (customers[c]["work"] <= time_left)
-    state.run[0]["fuel"] -= count >> 4
+    state.run[0]["events_until_pause"] -= count >> 4
     drawn = math.ceil(uniform(state.streams[queue["flow"], ORDER]) * count) if count > 1 else 1
     c = first
     while drawn > 1:

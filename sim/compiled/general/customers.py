@@ -4,9 +4,9 @@ import numpy as np
 
 from pollsim.sim import tally
 from pollsim.sim.compiled import heaps
-from pollsim.sim.compiled.books import record
 from pollsim.sim.compiled.controls import after_departure, after_join, are_on, before_gap
 from pollsim.sim.compiled.general.state import NOBODY, STAYING, State
+from pollsim.sim.compiled.statistics import record
 from pollsim.sim.draws import ARRIVALS, BATCH, CLOSED, ONWARD, SERVICE, draw, step_source
 from pollsim.sim.jit import Index, Record, inlined
 from pollsim.sim.plan import LEAVES
@@ -18,7 +18,7 @@ def arrive(state: State, f: Index, now: int) -> bool:
     run, flow, source, tables = state.run[0], state.flows[f], state.sources[f], state.tables
     if source["brings"] and not flow["coming"]:
         flow["coming"] = draw(tables, tables.samplers[flow["batch"]], state.streams[f, BATCH])
-        run["fuel"] -= flow["coming"] >> 4
+        run["events_until_pause"] -= flow["coming"] >> 4
     while flow["coming"]:
         c = run["free"]
         if c == NOBODY:
@@ -90,10 +90,12 @@ def _offer(state: State, c: int, f: Index, now: int) -> bool:
 @inlined
 def change_present(state: State, flow: Record, now: int, change: int) -> None:
     queue = state.queues[flow["queue"]]
-    record(state.books, tally.LENGTH, flow["queue"], queue["present"], now - queue["changed"])
+    record(state.statistics, tally.LENGTH, flow["queue"], queue["present"], now - queue["changed"])
     queue["present"], queue["changed"] = queue["present"] + change, now
     if flow["column"] != flow["queue"]:
-        record(state.books, tally.LENGTH, flow["column"], flow["present"], now - flow["changed"])
+        record(
+            state.statistics, tally.LENGTH, flow["column"], flow["present"], now - flow["changed"]
+        )
         flow["present"], flow["changed"] = flow["present"] + change, now
 
 
@@ -119,7 +121,7 @@ def depart(state: State, c: int, now: int) -> None:
     customer, tables = state.customers[c], state.tables
     f = customer["flow"]
     flow = state.flows[f]
-    record(state.books, tally.SOJOURN, flow["column"], now - customer["arrived"], 1)
+    record(state.statistics, tally.SOJOURN, flow["column"], now - customer["arrived"], 1)
     if are_on(state.controls):
         after_departure(state.controls, f, now - customer["arrived"], now)
     flow["departures"] += 1
@@ -128,7 +130,7 @@ def depart(state: State, c: int, now: int) -> None:
         onward = draw(tables, tables.samplers[flow["onward"]], state.streams[f, ONWARD])
         if onward == LEAVES:
             column = state.flows[customer["origin"]]["column"]
-            record(state.books, tally.JOURNEY, column, now - customer["entered"], 1)
+            record(state.statistics, tally.JOURNEY, column, now - customer["entered"], 1)
         else:
             state.flows[onward]["routed"] += 1
             if _offer(state, c, np.uint32(onward), now):

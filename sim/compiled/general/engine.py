@@ -4,11 +4,10 @@ import numpy as np
 
 from pollsim.scenarios import limits
 from pollsim.scenarios.arrays import Ints
+from pollsim.scenarios.derived.features import EXTENDED_MODEL, PYTHON_CODE, Coverage
 from pollsim.scenarios.errors import InputError, NotApplicableError
-from pollsim.scenarios.features import EXTENDED_MODEL, PYTHON_CODE, Coverage
 from pollsim.sim import tally
 from pollsim.sim.compiled import wide_sums
-from pollsim.sim.compiled.books import Books, CompiledReplication
 from pollsim.sim.compiled.general.events import advance
 from pollsim.sim.compiled.general.own_rules import FAILED
 from pollsim.sim.compiled.general.state import (
@@ -21,7 +20,7 @@ from pollsim.sim.compiled.general.state import (
     initial_state,
     with_more_customers,
 )
-from pollsim.sim.compiled.state import fuel_for
+from pollsim.sim.compiled.statistics import CompiledReplication, Statistics, events_between_pauses
 from pollsim.sim.plan import Plan
 from pollsim.sim.replication import too_many_customers
 from pollsim.sim.rules import MOST_POLLS_IN_ONE_SLOT, endless_slot, no_such_queue
@@ -51,7 +50,7 @@ class GeneralReplication(CompiledReplication):
     def _advance(self, until: int) -> bool:
         state = self.state
         looks = len(state.servers) + (len(state.entries) if self.scenario.looks_ahead else 0)
-        state.run["fuel"] = fuel = fuel_for(looks)
+        state.run["events_until_pause"] = fuel = events_between_pauses(looks)
         before = state.servers["time"].min()
         if advance(state, until):
             return True
@@ -101,12 +100,12 @@ class GeneralReplication(CompiledReplication):
             totals["polls"][:count] += looks * np.bincount(self.scenario.order)
         return totals
 
-    def _complete(self, books: Books) -> None:
+    def _complete(self, statistics: Statistics) -> None:
         """The times of a queue with classes are those of its classes together."""
         classes = [flow for flow in self.scenario.flows if flow.column != flow.queue]
         for kind in (tally.WAIT, tally.SOJOURN, tally.JOURNEY) if classes else ():
-            counts = books.counts[kind, : books.use["bins"][0, kind]]
-            sums = wide_sums.read(books.coarse[kind])
+            counts = statistics.counts[kind, : statistics.use["bins"][0, kind]]
+            sums = wide_sums.read(statistics.coarse[kind])
             for flow in classes:
                 counts[:, flow.queue] += counts[:, flow.column]
-                wide_sums.enter(books.coarse[kind, flow.queue], *sums[:, flow.column])
+                wide_sums.enter(statistics.coarse[kind, flow.queue], *sums[:, flow.column])

@@ -21,8 +21,8 @@ _LAST = 2**63 - 1
 def advance(state: State, until: int) -> bool:
     """Deal with every instant before `until`. False means a halt, for lack of fuel or of memory."""
     run, next_arrival = state.run[0], state.tournament[1]
-    while run["fuel"] > 0:
-        run["fuel"] -= 1
+    while run["events_until_pause"] > 0:
+        run["events_until_pause"] -= 1
         number, others = _next_server(state)
         server, now = state.servers[number], next_arrival["time"]
         if min(now, server["time"]) >= until:
@@ -70,8 +70,10 @@ def _act(state: State, number: Index, horizon: int, until: int) -> None:
             if now >= min(horizon, next_arrival["time"]):
                 break
         _take_turn(state, number, now, until)
-        run["fuel"] -= 1
-        if (server["time"] >= min(horizon, next_arrival["time"])) | (run["fuel"] <= 0):
+        run["events_until_pause"] -= 1
+        if (server["time"] >= min(horizon, next_arrival["time"])) | (
+            run["events_until_pause"] <= 0
+        ):
             break
 
 

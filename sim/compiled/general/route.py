@@ -4,11 +4,11 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from pollsim.sim import tally
-from pollsim.sim.compiled.books import record
 from pollsim.sim.compiled.controls import after_time, are_on
 from pollsim.sim.compiled.general.asking import ask
 from pollsim.sim.compiled.general.state import IDLE, POLLING, State
-from pollsim.sim.compiled.state import CYCLES_WORTH_SKIPPING
+from pollsim.sim.compiled.polling_order import CYCLES_WORTH_SKIPPING
+from pollsim.sim.compiled.statistics import record
 from pollsim.sim.draws import NEVER, ROUTING, SWITCHOVER, draw
 from pollsim.sim.jit import Index, Record, inlined
 
@@ -29,7 +29,7 @@ def poll(state: State, number: int, now: int) -> None:
         server["polled"] = queue["polled"] = now
     if run["has_cycles"]:
         clock = now - server["skipped"]
-        record(state.books, tally.CYCLE, q, clock - state.last_polls[number, entry], 1)
+        record(state.statistics, tally.CYCLE, q, clock - state.last_polls[number, entry], 1)
         state.last_polls[number, entry] = clock
 
 
@@ -42,7 +42,7 @@ def skips_empty_cycles(state: State, server: Record, now: int, until: int) -> bo
     count = (quiet - 1) // cycle - 1
     for entry in state.entries:
         state.queues[entry["queue"]]["polls"] += count
-        record(state.books, tally.CYCLE, entry["queue"], cycle, count)
+        record(state.statistics, tally.CYCLE, entry["queue"], cycle, count)
     server["time"] += count * cycle
     server["skipped"] += count * cycle
     return True

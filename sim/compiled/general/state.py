@@ -8,10 +8,10 @@ from pollsim.scenarios.arrays import Ints
 from pollsim.scenarios.model import Scenario
 from pollsim.sim import draws
 from pollsim.sim.compiled import heaps
-from pollsim.sim.compiled.books import Books, new_books
 from pollsim.sim.compiled.controls import Controls, switched_off
 from pollsim.sim.compiled.general.rule_table import Rules, rules_of
-from pollsim.sim.compiled.state import GATES, UNGATED, route_of
+from pollsim.sim.compiled.polling_order import GATES, UNGATED, route_of
+from pollsim.sim.compiled.statistics import Statistics, new_statistics
 from pollsim.sim.draws import NEVER, Tables
 from pollsim.sim.jit import Records
 from pollsim.sim.plan import Plan
@@ -25,7 +25,7 @@ MANY = 48
 
 RUN = np.dtype(
     [
-        ("fuel", "i8"),  # the events that it may deal with before it pauses
+        ("events_until_pause", "i8"),  # the events that it may deal with before it pauses
         ("tickets", "i8"),  # given out so far
         ("present", "i8"),
         ("free", "u4"),  # the first unused customer
@@ -174,7 +174,7 @@ class State(NamedTuple):
     occupied: Records  # a bit for each entry whose queue is available
     passes: Ints  # by how many the polls that were jumped differ from those of the entry before
     rules: Rules
-    books: Books
+    statistics: Statistics
     controls: Controls
 
 
@@ -208,7 +208,7 @@ def initial_state(plan: Plan, seed: int, number: int) -> State:
         np.zeros(len(entries) // 64 + 1, np.uint64),
         np.zeros(len(entries) + 1, np.int64),
         rules_of(plan),
-        new_books(len(scenario.columns)),
+        new_statistics(len(scenario.columns)),
         switched_off(),
     )
     return _with_initial_customers(plan, state)

@@ -1,13 +1,13 @@
 """A visit in the general kernel. Every discipline is a gate, a quota, a floor and a deadline."""
 
 from pollsim.sim import tally
-from pollsim.sim.compiled.books import record
 from pollsim.sim.compiled.controls import after_time, are_on
 from pollsim.sim.compiled.general.asking import ask
 from pollsim.sim.compiled.general.choice import at_random, candidate
 from pollsim.sim.compiled.general.customers import announce, depart
 from pollsim.sim.compiled.general.state import DECIDING, NOBODY, RANDOM, SERVING, STAYING, State
-from pollsim.sim.compiled.state import BINOMIAL, DECREMENTING, GATED, GLOBAL
+from pollsim.sim.compiled.polling_order import BINOMIAL, DECREMENTING, GATED, GLOBAL
+from pollsim.sim.compiled.statistics import record
 from pollsim.sim.draws import DISCIPLINE, LIMIT, NEVER, draw, uniform
 from pollsim.sim.jit import Record, inlined
 
@@ -30,7 +30,7 @@ def open_visit(state: State, server: Record, now: int) -> None:
         floor = queue["length"] - 1
     elif queue["gate"] == BINOMIAL:
         gate, allowed = run["tickets"], 0
-        run["fuel"] -= queue["length"] >> 4
+        run["events_until_pause"] -= queue["length"] >> 4
         for _ in range(queue["length"]):
             allowed += uniform(state.streams[queue["flow"], DISCIPLINE]) <= queue["probability"]
     server["since"], server["deadline"] = now, now + limit
@@ -101,7 +101,7 @@ def _take(state: State, server: Record, c: int, now: int, time_left: int) -> int
         customers[customer["next"]]["previous"] = customer["previous"]
         customer["next"] = NOBODY
         column = state.flows[customer["flow"]]["column"]
-        record(state.books, tally.WAIT, column, now - customer["arrived"], 1)
+        record(state.statistics, tally.WAIT, column, now - customer["arrived"], 1)
         if are_on(state.controls):
             own = state.controls.own[customer["flow"]]
             sampler = state.flows[customer["flow"]]["service"]

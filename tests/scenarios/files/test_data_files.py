@@ -218,7 +218,7 @@ def test_data_past_a_limit_are_refused(saved, monkeypatch, pack, limit, words):
 
 
 def test_a_file_of_many_blocks_loses_no_row(saved, monkeypatch):
-    monkeypatch.setattr("pollsim.scenarios.files.streams._BLOCK", 100)
+    monkeypatch.setattr("pollsim.scenarios.data.streams._BLOCK", 100)
     rows = "".join(f'{n},"a remark\nof two lines",{n % 7}\n' for n in range(20, 720))
     content = "id,remark,size\n" + "".join(f"{n},,3\n" for n in range(20)) + rows
     service = histogram(saved(content)).queues[0].service

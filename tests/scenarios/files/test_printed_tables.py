@@ -4,8 +4,8 @@ from decimal import Decimal
 
 import pytest
 
-from pollsim.scenarios.files.printed_numbers import decimal_mark, is_missing, read_printed
-from pollsim.scenarios.files.printed_tables import read_pasted
+from pollsim.scenarios.data.printed_numbers import decimal_mark, is_missing, read_printed
+from pollsim.scenarios.data.printed_tables import read_pasted
 
 
 @pytest.mark.parametrize(

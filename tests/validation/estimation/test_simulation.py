@@ -19,7 +19,7 @@ from systems import (
 import pollsim
 from pollsim.scenarios import limits
 from pollsim.sim import draws, tally
-from pollsim.sim.compiled.engine import FastReplication
+from pollsim.sim.compiled.plain.engine import FastReplication
 from pollsim.sim.plan import Plan
 from pollsim.sim.reference.engine import SimpyReplication
 

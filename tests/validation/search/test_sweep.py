@@ -11,7 +11,7 @@ from commands import run_cli
 from systems import GATED, bernoulli, closed, one_limited, poisson, queue, renewal, system
 
 import pollsim
-from pollsim.scenarios.variation import read_vary, varied
+from pollsim.scenarios.variation.variants import read_vary, varied
 from pollsim.validation.search.points import Job
 
 QUICK = {"slots": 4000, "warmup": 200, "replications": 3, "jobs": 1}

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pollsim.analytic.numerics import pmf
-from pollsim.scenarios.clock import Clock, nearest
+from pollsim.scenarios.time.clock import Clock, nearest
 from pollsim.validation.output import figures
 from pollsim.validation.output.document import Block, Picture
 from pollsim.validation.results import Result

@@ -1,0 +1,217 @@
+"""The moment recursion of branching systems, closed for the disciplines that do not branch.
+
+What such a visit does depends on the number X that it finds in no linear way. Give X a distribution
+with its two moments, and let the other queues' lengths depend linearly on X. Then the visit has the
+moments of a branching one with immigration: its offspring are the slope of the regression on X.
+The moments and the distributions are solved for in turn.
+"""
+
+import math
+import warnings
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from pollsim.analytic.branching.moments import CLOCK, Moments, both_ways
+from pollsim.analytic.branching.recursion import Recursion
+from pollsim.analytic.branching.visits import Kinds, Visit
+from pollsim.analytic.numerics.budget import CALL, spend
+from pollsim.analytic.numerics.iteration import anderson_fixed_point, iterate
+from pollsim.analytic.numerics.transforms import manageable, transform_of
+from pollsim.analytic.refined.closed_moments.bounded_visits import (
+    Outcome,
+    Service,
+    extended,
+    outcomes,
+)
+from pollsim.analytic.refined.closed_moments.renewal import Dispersion
+from pollsim.scenarios.arrays import Floats
+from pollsim.scenarios.arrivals import Renewal
+from pollsim.scenarios.errors import ConvergenceError
+from pollsim.scenarios.model import Scenario
+
+_EMPTY_POLLS_LEFT_OUT = 0.7
+_ARRIVALS_IN_A_CYCLE = 0.1
+"""Without switchovers the polls of an empty system have no number. This gives them one."""
+_LONGEST_STEP = 0.7
+_SETTLED, _MEMORY_SETTLED = 1e-6, 1e-4
+
+
+def _possible(mean: Any, spread: Any) -> Any:
+    """A variance over the mean that Katz's family can have."""
+    return np.maximum(spread, np.maximum(1 - mean, 0.55))
+
+
+def _chances(mean: float, spread: float, size: int) -> Floats:
+    """Of 0, 1, ... below `size`, in Katz's family: negative binomial, Poisson or binomial."""
+    at_zero = -mean if abs(spread - 1) < 1e-9 else -mean * math.log(spread) / (spread - 1)
+    ratios = (mean + (spread - 1) * np.arange(size - 1)) / (spread * np.arange(1, size))
+    sizes = np.cumsum(np.log(np.maximum(np.abs(ratios), 1e-300)))
+    return np.asarray(
+        np.exp(at_zero + np.append(0, sizes)) * np.append(1, np.cumprod(np.sign(ratios)))
+    )
+
+
+def _linearised(
+    kinds: Kinds, own: int, outcome: Outcome, mean: float, spread: float, empty: float
+) -> Visit:
+    """A visit with the right moments if X has this mean, and `spread` times as much variance.
+
+    The polls that find the whole system `empty` lie off the regression line. Leaving all of them out
+    would leave no slope at a lone queue.
+    """
+    spend(150 * CALL)
+    spread = _possible(mean, spread)
+    last, pairs = len(outcome.time) - 1, mean * (spread + mean - 1)
+    chances = _chances(mean, spread, last)
+    share = 1 - _EMPTY_POLLS_LEFT_OUT * min(empty, chances[0])
+    chances[0] -= 1 - share
+    chances, mean, pairs = chances / share, mean / share, pairs / share
+    variance = pairs + mean - mean**2
+    # From `last` on the outcome is quadratic in X, so three points with the right moments will do.
+    found = np.arange(last + 3.0)
+    beyond = np.array([1, mean, pairs + mean]) - chances @ found[:last, None] ** np.arange(3)
+    first = beyond[1] - last * beyond[0]
+    second = (beyond[2] - last**2 * beyond[0] - (2 * last + 1) * first) / 2
+    chances = np.append(chances, [beyond[0] - first + second, first - 2 * second, second])
+    table = np.array(extended(outcome, last + 3))
+    means = Outcome(*(table @ chances))
+    slopes = Outcome(*(table @ (chances * (found - mean)) / max(variance, 1e-12)))
+
+    whole = kinds.arrivals(float(means.time), float(means.time_square))
+    whole.mean[own], whole.area[own] = means.left, means.waiting
+    whole.pairs[own] = whole.pairs[:, own] = kinds.rates * means.time_by_left
+    whole.pairs[own, own] = means.left_square - means.left
+    slope = kinds.rates * slopes.time
+    slope[own] = slopes.left
+    alone = kinds.one(own)
+    alone.mean[own], alone.pairs[own, own] = mean, pairs
+    linear = alone.replaced(own, offspring := Moments.at_once(slope))
+    rest = whole.mean - linear.mean
+    immigration = Moments(
+        1.0,
+        rest,
+        whole.pairs - linear.pairs - both_ways(linear.mean, rest),
+        whole.area - linear.area - linear.mean * rest[CLOCK],
+    )
+    return Visit([(own, offspring)], immigration, share)
+
+
+class Closure:
+    """For given dispersions of the sources.
+
+    Its unknowns are, at each entry whose visit does not branch: the mean and the spread of the number
+    found, and the chance that the system is not empty.
+    """
+
+    def __init__(self, scenario: Scenario, dispersions: Floats) -> None:
+        self._scenario, self._kinds = scenario, Kinds(scenario, dispersions)
+        outcomes, turns = cache(self._outcomes), cache(self._kinds.turns)
+        self._branching, self._bounded = {}, {}
+        for entry, (index, limit, _) in enumerate(scenario.entries):
+            if scenario.queues[index].rule.is_unbounded:
+                self._branching[entry] = Visit(turns(index))
+            else:
+                self._bounded[entry] = self._kinds.flows_of(index)[0], outcomes(index, limit)
+        self._idle = np.zeros(len(scenario.order))
+        if scenario.total_switchover == 0:
+            polls = scenario.polls_per_cycle
+            cycle = _ARRIVALS_IN_A_CYCLE * polls.min() / scenario.traffic.rates.sum()
+            self._idle = polls / polls.sum() * cycle * (1 - scenario.load)
+
+    def _outcomes(self, index: int, limit: int | None) -> Outcome:
+        queue, (own,) = self._scenario.queues[index], self._kinds.flows_of(index)
+        time, excess = queue.service, float(self._kinds.excess[own])
+        moments = time.expectation, time.second_moment
+        service = Service(
+            *moments, queue.rate, excess, queue.slot_length, transform_of(manageable(time))
+        )
+        return outcomes(queue, limit, service)
+
+    def _solved(self, unknowns: Floats) -> tuple[Floats, Floats]:
+        """The waits, and the unknowns that go with them."""
+        visits = dict(self._branching)
+        for (entry, bounded), given in zip(
+            self._bounded.items(), unknowns.reshape(-1, 3), strict=True
+        ):
+            visits[entry] = _linearised(
+                self._kinds, *bounded, given[0], given[1], max(1 - given[2], 0)
+            )
+        recursion = Recursion(self._kinds, [visits[entry] for entry in sorted(visits)], self._idle)
+        steady, found = recursion.solve(), []
+        for entry, (own, _) in self._bounded.items():
+            total, spread = _mean_and_spread(steady.polls[entry], slice(CLOCK))
+            occupied = 1 - _chances(max(total, 1e-12), spread, 1)[0]
+            found += [*_mean_and_spread(steady.polls[entry], slice(own, own + 1)), occupied]
+        return recursion.waits(steady), np.array(found)
+
+    def first_guess(self) -> Floats:
+        scenario = self._scenario
+        cycle = (scenario.total_switchover + self._idle.sum()) / (1 - scenario.load)
+        memory = cycle + scenario.load / scenario.traffic.rates.sum() / (1 - scenario.load)
+        rates = self._kinds.rates[[own for own, _ in self._bounded.values()]]
+        return np.column_stack([2 * rates * cycle, 1 + 2 * rates * memory, rates**0]).ravel()
+
+    def solve(self, guess: Floats) -> tuple[Floats, Floats]:
+        """The waits and the unknowns. Where iteration fails, Powell's hybrid method takes over."""
+        if not self._bounded:
+            return self._solved(guess)
+        start = np.log(guess)
+
+        def excess(logs: Floats) -> Floats:
+            unknowns = np.exp(np.clip(logs, start - 25, start + 25))
+            with warnings.catch_warnings(action="ignore"):  # a trial point may be unstable
+                return np.asarray(np.arcsinh(self._solved(unknowns)[1] / unknowns - 1))
+
+        def update(logs: Floats, step: float = _LONGEST_STEP) -> Floats:
+            return np.asarray(logs + step * np.tanh(excess(logs)))
+
+        try:
+            logs = anderson_fixed_point(update, start, _SETTLED, 60, (-60, 60))[0]
+        except (ConvergenceError, np.linalg.LinAlgError):
+            logs = start
+            for _ in range(30):
+                logs = update(logs, 0.2)
+            logs = optimize.root(excess, logs, options={"xtol": 1e-8, "factor": 0.1}).x
+            if not np.abs(excess(logs)).max() < 100 * _SETTLED:
+                raise
+        return self._solved(np.exp(logs))[0], np.exp(logs)
+
+
+def _mean_and_spread(poll: Moments, kinds: slice) -> tuple[float, float]:
+    """Of the number of these kinds that a poll finds."""
+    found, pairs = poll.mean[kinds].sum(), poll.pairs[kinds, kinds].sum()
+    mean = float(found / poll.weight)
+    return mean, float(_possible(mean, pairs / found + 1 - mean))
+
+
+def mean_waits(scenario: Scenario) -> Floats:
+    """Of each flow. A renewal source's dispersion and its queue's wait are solved for in turn.
+
+    An earlier arrival delays a customer directly for about a wait and a residual service. Through the
+    cycles that it lengthens, it does so for some rho / (2 (1 - rho)) cycles more.
+    """
+    sources = [Dispersion(source) for source in scenario.sources]
+    services, squares = np.array([flow.customers.service.moments for flow in scenario.flows]).T
+    residuals = np.divide(squares, 2 * services, 0 * services, where=services > 0)
+    cycles = scenario.total_switchover * scenario.load / (2 * (1 - scenario.load) ** 2)
+
+    def step(before: tuple[Floats, Floats | None]) -> tuple[Floats, Floats | None]:
+        memories = np.nan_to_num(before[0], nan=np.inf) + residuals
+        direct, lasting = (
+            np.array([source(t + more) for source, t in zip(sources, memories, strict=True)])
+            for more in (0, cycles)
+        )
+        closure = Closure(scenario, lasting)
+        waits, unknowns = closure.solve(closure.first_guess() if before[1] is None else before[1])
+        return np.maximum(waits + services * (direct - lasting) / 2, 0), unknowns
+
+    def change(old: tuple[Floats, Any], new: tuple[Floats, Any]) -> float:
+        return float(np.nanmax(np.abs(new[0] - old[0]) / (new[0] + services + 1e-300)))
+
+    start = step((cycles + services / (1 - scenario.load) + scenario.total_switchover, None))
+    if not any(isinstance(source, Renewal) for source in scenario.sources):
+        return start[0]
+    return iterate(step, start, change, _MEMORY_SETTLED, 100)[0][0]

@@ -1,0 +1,149 @@
+"""A scenario's sources, as the tagged chains take them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from pollsim.analytic.numerics.phases import Phases, phases_of, source_matrices
+from pollsim.analytic.numerics.stationary import stationary
+from pollsim.analytic.refined.tagged_chains.pieces import ONE_PIECE, Pieces, pieces_of
+from pollsim.scenarios.arrays import Floats
+from pollsim.scenarios.arrivals import Closed, Poisson
+from pollsim.scenarios.distributions.counts import poisson_pmf
+from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.queues import Queue
+
+_SLOWEST = 1e-4
+
+
+class Feed(NamedTuple):
+    """A source. `kernel[a, i, j]` is the chance of a arrivals in a slot, and a move from phase i to j.
+
+    A closed source stops while its one customer is away, and then starts in a phase from `restart`.
+    """
+
+    kernel: Floats
+    restart: Floats | None = None
+    service: Phases | None = None
+    """Of its customers, if a time limit may cut their service."""
+    pieces: Pieces = ONE_PIECE
+
+    @property
+    def phases(self) -> int:
+        return int(self.kernel.shape[1])
+
+    @property
+    def own_phases(self) -> int:
+        return self.phases * (len(self.service.initial) if self.service else 1)
+
+    @property
+    def rates(self) -> Floats:
+        return np.asarray(np.arange(len(self.kernel)) @ self.kernel.sum(axis=2))
+
+    @property
+    def start(self) -> Floats:
+        return stationary(self.kernel.sum(axis=0)) if self.restart is None else self.restart
+
+    @property
+    def rate(self) -> float:
+        return float(self.start @ self.rates)
+
+    @property
+    def switching(self) -> float:
+        """The sum of the chances to leave each phase in a slot."""
+        return self.phases - float(np.trace(self.kernel.sum(axis=0)))
+
+    def with_two_phases(self) -> "Feed":
+        """Of an open source. The second is the busier."""
+        if self.phases == 1:
+            return self._replace(kernel=self.kernel * np.full((2, 2), 0.5))
+        order = np.argsort(self.rates)
+        return self._replace(kernel=self.kernel[:, order][:, :, order])
+
+    def count_variance(self, memory: float) -> float:
+        """Of the arrivals, for each slot. Covariances fade over about `memory` slots."""
+        start, counts = self.start, np.arange(len(self.kernel))
+        rate, moves = self.rate, self.kernel.sum(axis=0)
+        fading = memory / (memory + 1) * moves
+        ahead = np.linalg.solve(np.eye(self.phases) - fading, self.rates - rate)
+        later = start @ np.tensordot(counts, self.kernel, 1) @ ahead
+        return float(counts**2 @ self.kernel.sum(axis=2) @ start - rate**2 + 2 * later)
+
+
+def averaged(feeds: list[Feed], places: int) -> list[Feed]:
+    """Equal sources in place of unequal ones, with their flows between the phases.
+
+    The quick ones would then decide how long a phase lasts. So the phases are made to last until the
+    counts vary as much as the true ones, over the time in which they would fill the `places`.
+    """
+    if feeds[0].phases == 1 or all(np.array_equal(feed.kernel, feeds[0].kernel) for feed in feeds):
+        return feeds
+    flows = np.zeros((max(len(feed.kernel) for feed in feeds), 2, 2))
+    for feed in feeds:
+        flows[: len(feed.kernel)] += feed.start[:, None] * feed.kernel
+    kernel = flows / flows.sum(axis=(0, 2))[:, None]
+    memory = places / sum(feed.rate for feed in feeds)
+    wanted = np.mean([feed.count_variance(memory) for feed in feeds])
+
+    def slowed(log_pace: float) -> Feed:
+        standing = kernel.sum(axis=2)[:, :, None] * np.eye(2)
+        return Feed(standing + math.exp(log_pace) * (kernel - standing))
+
+    def miss(log_pace: float) -> float:
+        return math.log(slowed(log_pace).count_variance(memory) / wanted) ** 2
+
+    slowest = max(min(feed.switching for feed in feeds) / Feed(kernel).switching, _SLOWEST)
+    best = optimize.minimize_scalar(miss, bounds=(min(math.log(slowest), 0), 0))
+    return [slowed(best.x)] * len(feeds)
+
+
+def are_alike(scenario: Scenario) -> bool:
+    return len({queue.arrivals for queue in scenario.queues}) == 1
+
+
+def feeds_of(scenario: Scenario) -> list[Feed]:
+    """Of sources that have few phases already."""
+    alike = are_alike(scenario)
+    feeds = [feed_of(queue, alike) for queue in scenario.queues]
+    if not alike and any(feed.phases > 1 for feed in feeds):
+        feeds = [feed.with_two_phases() for feed in feeds]
+    return [
+        feed._replace(service=cut_service(queue))
+        for feed, queue in zip(feeds, scenario.queues, strict=True)
+    ]
+
+
+def in_pieces(feeds: list[Feed]) -> list[Feed]:
+    """With each service that may be cut divided into pieces."""
+    return [
+        feed._replace(pieces=pieces_of(feed.service)) if feed.service else feed for feed in feeds
+    ]
+
+
+def counts_pieces(feeds: list[Feed]) -> bool:
+    return any(feed.pieces is not ONE_PIECE for feed in feeds)
+
+
+def cut_service(queue: Queue) -> Phases | None:
+    return phases_of(queue.service) if queue.rule.deadline else None
+
+
+def feed_of(queue: Queue, restarts: bool) -> Feed:
+    source = queue.arrivals
+    if isinstance(source, Poisson):
+        k = np.arange(int(source.rate + 10 * np.sqrt(source.rate) + 12))
+        chances = poisson_pmf(k, source.rate)
+        chances = chances[: np.flatnonzero(chances > 1e-13)[-1] + 1]
+        return Feed((chances / chances.sum())[:, None, None])
+    if not isinstance(source, Closed):
+        return Feed(np.array(source_matrices(source)))
+    # The chain lets a source run at the boundary of its departure, so it gets one slot more to run.
+    think, mean = phases_of(source.think), source.think.expectation
+    stays = (np.eye(len(think.matrix)) + mean * think.matrix) / (mean + 1)
+    fails = np.outer(1 - stays.sum(axis=1), np.eye(1, len(stays)))
+    # Unequal machines are memoryless here, and so Bernoulli sources at buffers of one place.
+    return Feed(
+        np.array([stays, np.where(fails > 1e-14, fails, 0)]), think.initial if restarts else None
+    )

@@ -1,0 +1,182 @@
+"""Apply the tagged chains to limited and time-limited service, whatever the sources."""
+
+import numpy as np
+
+from pollsim.analytic import effort, mittler_kern, tran_gia
+from pollsim.analytic.method import (
+    Answer,
+    Imposed,
+    Method,
+    Options,
+    Solution,
+    applies,
+    require,
+    require_each,
+)
+from pollsim.analytic.refined.tagged_chains import corrections, stand_ins, tagged
+from pollsim.analytic.refined.tagged_chains.feeds import Feed, are_alike, feeds_of
+from pollsim.analytic.refined.tagged_chains.stand_ins import has_long_memory
+from pollsim.scenarios.arrays import Floats
+from pollsim.scenarios.arrivals import Closed, gap_of
+from pollsim.scenarios.derived.features import BUFFERS, OPEN_SOURCES, SWITCHOVERS, Coverage, Feature
+from pollsim.scenarios.derived.visits import is_memoryless
+from pollsim.scenarios.disciplines import GATED_LIMITED, LIMITED, TIME_LIMITED
+from pollsim.scenarios.distributions import Geometric
+from pollsim.scenarios.distributions.base import E_FOLDINGS
+from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.queues import Queue
+
+_MOST_QUEUES = 40
+_QUICK_WORK, _QUICK_SLOTS = 1e8, 200_000
+_SHORTEST_GAP = 4
+_SELDOM = 0.15
+COVERAGE = Coverage(
+    "limited, gated-limited or preemptive time-limited service in a fixed order, and no trace",
+    SWITCHOVERS
+    | BUFFERS
+    | OPEN_SOURCES
+    | {Feature.CLOSED, Feature.GATE, Feature.QUOTA, Feature.DEADLINE}
+    | {Feature.POLLING_TABLE, Feature.SERVER_FIRST},
+)
+
+
+def _is_covered(queue: Queue) -> bool:
+    if queue.rule != TIME_LIMITED:
+        return queue.rule in (LIMITED, GATED_LIMITED)
+    return queue.service.expectation >= 1 and not queue.waiting_room
+
+
+def _enters_as_it_is(scenario: Scenario) -> bool:
+    """Unequal machines do only if they have one phase."""
+    if scenario.queues[0].is_closed and not are_alike(scenario):
+        return all(isinstance(gap_of(queue.arrivals), Geometric) for queue in scenario.queues)
+    return all(map(stand_ins.is_small, scenario.queues))
+
+
+def conditions(scenario: Scenario) -> None:
+    queues = scenario.queues
+    require(
+        1 < len(queues) <= _MOST_QUEUES,
+        f"2 to {_MOST_QUEUES} queues in a fixed order",
+    )
+    require_each(scenario, _is_covered, "limited, gated-limited or preemptive time-limited service")
+    require(
+        len({queue.is_closed for queue in queues}) == 1, "sources that are all open or all closed"
+    )
+    require_each(
+        scenario,
+        lambda q: (
+            not isinstance(q.arrivals, Closed)
+            or (q.arrivals.population == 1 and not q.waiting_room)
+        ),
+        "a population of 1 and no waiting_room",
+    )
+    require_each(
+        scenario,
+        lambda q: (
+            stand_ins.is_small(q)
+            or ((gap := gap_of(q.arrivals)) and gap.expectation >= _SHORTEST_GAP)
+        ),
+        f"a source of at most two phases, or gaps of {_SHORTEST_GAP} slots or more on average",
+    )
+    if any(map(has_long_memory, queues)):
+        require_each(
+            scenario, is_memoryless, "geometric service under a time limit, or memoryless arrivals"
+        )
+        require_each(
+            scenario,
+            lambda q: not q.rule.deadline or stand_ins.chance_of_no_slot(q.service) <= _SELDOM,
+            "services under a time limit that seldom take 0 slots",
+        )
+    settings = tran_gia.METHOD, mittler_kern.METHOD
+    if not _enters_as_it_is(scenario) and not any(applies(each, scenario) for each in settings):
+        require(are_alike(scenario), "sources that have two phases or are all alike")
+        require(
+            stand_ins.variability(queues[0]) >= stand_ins.REGULAR,
+            "one of the papers' settings, for so regular a source",
+        )
+
+
+def too_slow(scenario: Scenario) -> str | None:
+    scenario = stand_ins.shortened(scenario)
+    gaps = [gap.expectation for queue in scenario.queues if (gap := gap_of(queue.arrivals))]
+    if (
+        slots := max(effort.longest_input(scenario), E_FOLDINGS * max(gaps, default=0))
+    ) > _QUICK_SLOTS:
+        return f"its distributions reach over {slots:,.0f} slots"
+    if applies(paper := mittler_kern.METHOD, scenario) and (reason := paper.too_slow(scenario)):
+        return reason
+    owns, feeds = _feeds_of_largest_chains(scenario)
+    return "it may take minutes" if tagged.work(scenario, feeds, owns) > _QUICK_WORK else None
+
+
+def _feeds_of_largest_chains(scenario: Scenario) -> tuple[list[Feed], list[Feed]]:
+    simple = scenario
+    if any(map(has_long_memory, scenario.queues)):
+        simple = stand_ins.with_few_phases(scenario)
+    elif not _enters_as_it_is(scenario):
+        if applies(tran_gia.METHOD, scenario):
+            return stand_ins.own_and_other_feeds(stand_ins.with_few_phases(scenario))
+        alike = are_alike(scenario)
+        simple = next(stand_ins.simpler(scenario)) if alike else stand_ins.memoryless(scenario)
+    feeds = feeds_of(simple)
+    return feeds, feeds
+
+
+def _estimated(scenario: Scenario, budget: float, is_fallback: bool) -> tuple[Floats, str]:
+    """The delays and losses, and how they were found. A loss that is not known is NaN."""
+    if any(map(has_long_memory, scenario.queues)):
+        simple = stand_ins.with_few_phases(scenario)
+        how = f"{METHOD.name}, with the other queues' services taken for geometric"
+        return corrections.by_chains(simple, budget, only_own_phases=True), how
+    if _enters_as_it_is(scenario):
+        how = f"{METHOD.name}, counting the other queues' customers and not their work"
+        return corrections.by_chains(scenario, budget), how if is_fallback else METHOD.name
+    if applies(tran_gia.METHOD, scenario):
+        how = f"{METHOD.name}, corrected for the shape of the gaps"
+        return corrections.with_any_gaps(scenario, budget), how
+    if applies(mittler_kern.METHOD, scenario):
+        how = f"{mittler_kern.METHOD.name}, corrected by {METHOD.name}"
+        return corrections.with_any_think_times(scenario, budget), how
+    how = f"{METHOD.name}, with the sources replaced by ones of fewer phases"
+    return corrections.by_chains(next(stand_ins.simpler(scenario)), budget), how
+
+
+def solve(scenario: Scenario, _: Options, budget: float = tagged.MOST_WORK) -> Solution:
+    is_fallback = gains_by_pieces(scenario)  # then `solve_in_pieces` was tried first
+    return _solution(scenario, *_estimated(stand_ins.shortened(scenario), budget, is_fallback))
+
+
+def gains_by_pieces(scenario: Scenario) -> bool:
+    """Whether the number of customers in the other queues says too little about their work."""
+    cut = [queue for queue in scenario.queues if queue.rule.deadline]
+    differ = len(scenario.queues) > 2 and len({queue.service.expectation for queue in cut}) > 1
+    return any(map(has_long_memory, cut)) or (differ and all(map(is_memoryless, scenario.queues)))
+
+
+def solve_in_pieces(scenario: Scenario, _: Options, budget: float) -> Solution:
+    found = corrections.by_pieces(stand_ins.shortened(scenario), budget)
+    return _solution(scenario, found, METHOD.name)
+
+
+def _solution(scenario: Scenario, found: Floats, how: str) -> Solution:
+    (delays, losses), answers = found, []
+    for queue, delay, loss in zip(scenario.queues, delays.tolist(), losses.tolist(), strict=True):
+        sojourn = delay + queue.service.expectation
+        answers.append(Answer({"sojourn_mean": sojourn}))
+        if isinstance(queue.arrivals, Closed):
+            answers[-1].measures["throughput"] = 1 / (queue.arrivals.think.expectation + sojourn)
+        elif queue.can_lose and loss < 1:
+            answers[-1].measures["loss"] = loss
+    overall = Answer()
+    if not scenario.queues[0].is_closed and np.isnan(losses).any():
+        # Without a loss there is no throughput to weight the queues by, so their rates do.
+        rates = [queue.rate for queue in scenario.queues] * (1 - np.nan_to_num(losses))
+        sojourns = [answer.measures["sojourn_mean"] for answer in answers]
+        overall.measures["sojourn_mean"] = float(np.average(sojourns, weights=rates))
+        if not any(queue.is_preempted for queue in scenario.queues):
+            overall.measures["wait_mean"] = float(np.average(delays, weights=rates))
+    return Solution(answers, overall, {"by": how}, imposed=(Imposed.CONSERVATION,))
+
+
+METHOD = Method("tagged chains", COVERAGE, conditions, solve, too_slow)

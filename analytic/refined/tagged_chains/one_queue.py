@@ -1,0 +1,94 @@
+"""One limited-1 queue with renewal input of any shape, whose server is away for independent times.
+
+The chain is embedded at arrivals, so only the server needs phases, and the gaps enter as they are.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pollsim.analytic.numerics.budget import MULTIPLICATION, require, spend
+from pollsim.analytic.numerics.phases import Phases, phases_of
+from pollsim.analytic.numerics.stationary import stationary
+from pollsim.analytic.refined.tagged_chains.epochs import Powers
+from pollsim.analytic.refined.tagged_chains.few_phases import with_moments
+from pollsim.scenarios.arrays import Floats
+from pollsim.scenarios.distributions import Distribution
+from pollsim.scenarios.model import Scenario
+
+_BIN_RATIO = 1.2
+_LARGEST_ROOM = 16
+_LEAST_VARIANCE = 0.25
+"""Constant cycles could lock to constant gaps, and then there would be no single steady state."""
+
+
+class VacationQueue(NamedTuple):
+    """The server polls, serves one customer if any waits, and is away for an intervisit time."""
+
+    service: Phases
+    intervisit: Phases
+    room: int
+
+    def delay_and_loss(self, gap: Distribution | Phases) -> Floats:
+        """One who finds n waiting waits for the next poll, and then for n cycles with a service."""
+        cycle = self.service.then(self.intervisit)
+        size = len(cycle.matrix)
+        require(memory=50 * (size * (self.room + 1)) ** 2)
+        idle = np.append(np.zeros(size - len(self.intervisit.initial)), self.intervisit.initial)
+        slot: Floats = np.kron(np.eye(self.room + 1), cycle.matrix).astype(float)
+        slot += np.kron(np.eye(self.room + 1, k=-1), np.outer(cycle.exits, cycle.initial))
+        slot[:size, :size] += np.outer(cycle.exits, idle)
+        joins = np.eye(self.room + 1, k=1)
+        joins[-1, -1] = 1
+        later = _after_phases(slot, gap) if isinstance(gap, Phases) else _after_gap(slot, gap)
+        found = stationary(np.kron(joins, np.eye(size)) @ later).reshape(-1, size)
+        to_poll = np.linalg.solve(np.eye(size) - cycle.matrix, np.ones(size))
+        waits = to_poll + cycle.mean * np.arange(self.room)[:, None]
+        return np.array([np.average(waits, weights=found[:-1]), found[-1].sum()])
+
+
+def vacation_queues(scenario: Scenario, losses: Floats) -> list[VacationQueue]:
+    """Each queue alone. The others are found occupied independently, as often as their flows ask."""
+    throughputs = [queue.rate for queue in scenario.queues] * (1 - losses)
+    services, squares = np.array([queue.service.moments for queue in scenario.queues]).T
+    cycle = scenario.total_switchover / max(1 - throughputs @ services, 1e-9)
+    occupied = np.minimum(throughputs * cycle, 1)
+    visits = occupied * services
+    variances = occupied * squares - visits**2
+    of_cycle = variances.sum() + sum(entry.legs[0].time.variance for entry in scenario.entries)
+    return [
+        VacationQueue(
+            phases_of(with_moments(queue.service.expectation, queue.service.variance)),
+            phases_of(with_moments(away, max(variance, _LEAST_VARIANCE))),
+            min(queue.buffer or _LARGEST_ROOM, _LARGEST_ROOM),
+        )
+        for queue, away, variance in zip(
+            scenario.queues,
+            scenario.total_switchover + visits.sum() - visits,
+            of_cycle - variances,
+            strict=True,
+        )
+    ]
+
+
+def _after_phases(slot: Floats, gap: Phases) -> Floats:
+    """E[slot ** gap], where no phase leads back to an earlier one. From phase i it is
+
+    X_i = slot (exit_i + sum_j P_ij X_j).
+    """
+    same, rests = np.eye(len(slot)), np.zeros((len(gap.initial), *slot.shape))
+    for i in reversed(range(len(rests))):
+        spend(2 * MULTIPLICATION * len(slot) ** 3 + rests.size)
+        onward = gap.exits[i] * same + np.tensordot(gap.matrix[i], rests, 1)
+        rests[i] = np.linalg.solve(same - gap.matrix[i, i] * slot, slot @ onward)
+    return np.maximum(np.tensordot(gap.initial, rests, 1), 0)
+
+
+def _after_gap(slot: Floats, gap: Distribution) -> Floats:
+    """E[slot ** gap]. Gaps of about the same length are gathered at their mean."""
+    values, masses = gap.atoms()
+    bins = (np.log1p(values) / np.log(_BIN_RATIO)).astype(int)
+    chances, sums = np.bincount(bins, masses), np.bincount(bins, masses * values)
+    powers, used = Powers(slot), chances > 1e-12
+    total = sum(p * powers(slots / p) for p, slots in zip(chances[used], sums[used], strict=True))
+    return np.asarray(total / chances[used].sum())

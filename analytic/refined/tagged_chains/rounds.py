@@ -1,0 +1,202 @@
+"""One cycle of the server, applied to the tagged chains."""
+
+from dataclasses import dataclass
+from operator import itemgetter
+
+import numpy as np
+
+from pollsim.analytic.numerics.budget import CALL, MULTIPLICATION, require, spend
+from pollsim.analytic.refined.tagged_chains.epochs import Nodes, Powers, nodes_of
+from pollsim.analytic.refined.tagged_chains.spaces import Layout
+from pollsim.scenarios.arrays import Floats
+from pollsim.scenarios.disciplines import GATED_LIMITED
+from pollsim.scenarios.errors import TooLargeError
+from pollsim.scenarios.model import Scenario
+
+TOO_MUCH_WORK = "the queues grow too long for the tagged chains' limit on work; simulate instead"
+_NEGLIGIBLE = 1e-9
+_NOTHING = np.zeros(1)
+_NO_SLOT, _ONE_SLOT = [(0.0, 1.0)], [(1.0, 1.0)]
+
+
+@dataclass
+class Cycle:
+    """What a cycle adds up, by tagged queue: its states at each decision, and before the arrivals at
+    each entry; its slots, customer-slots and losses; its departures."""
+
+    deciding: Floats
+    arriving: Floats
+    rewards: Floats
+    departures: Floats
+
+    def time_shares(self) -> Floats:
+        """The share of the time in each state."""
+        spent = self.arriving.sum(axis=1)
+        return np.asarray(spent / spent.sum(axis=(1, 2), keepdims=True))
+
+
+class Round:
+    """The server decides at a `point`: an entry, and a count of services or of slots under a time limit.
+
+    `finds[tagged, point, k, rest state]` is the chance that another queue then holds more than k.
+    """
+
+    def __init__(self, scenario: Scenario, layout: Layout, cycles_left: int) -> None:
+        self._scenario, self._layout, self.cycles_left = scenario, layout, cycles_left
+        self.order = list(range(len(scenario.order))) if layout.alike else list(scenario.order)
+        gates = [scenario.queues[entry.queue].rule == GATED_LIMITED for entry in scenario.entries]
+        limits = [min(entry.limit or 1, layout.size) for entry in scenario.entries]
+        self.steps = [
+            1 if gate else entry.limit or 1
+            for gate, entry in zip(gates, scenario.entries, strict=True)
+        ]
+        self.quotas = [limit if gate else 1 for gate, limit in zip(gates, limits, strict=True)]
+        self.services = [
+            (0.0, _ONE_SLOT) if queue.rule.deadline else nodes_of(queue.service)
+            for queue in scenario.queues
+        ]
+        self._switchovers = [nodes_of(entry.legs[0].time) for entry in scenario.entries]
+        self.takes_single_slots = all(
+            t <= 1 for _, nodes in self.services + self._switchovers for t, _ in nodes
+        )
+        slots = np.array([own.slot for own in layout.owns])
+        self._own_slot, every = slots.transpose(0, 2, 1), layout.unmoved_phases
+        self._own = Powers(np.ascontiguousarray(self._own_slot[:, ::every, ::every]))
+        # With the rewards of a slot as three more columns, the matrix's powers hold their sums.
+        gains = np.tile(np.eye(slots.shape[1] + 3), (layout.tagged, 1, 1))
+        gains[:, :-3, :-3], gains[:, :-3, -3], gains[:, :-3, -2] = slots, 1, slots @ layout.lengths
+        gains[:, :-3, -1] = [own.lost for own in layout.owns]
+        self._gains = Powers(gains)
+        guess = np.minimum(layout.totals / (layout.totals + len(layout.feeds) - 1.5), 1)
+        self.finds: Floats = np.tile(
+            guess ** np.arange(1, max(self.quotas) + 1)[:, None]
+            * (layout.totals > np.arange(max(self.quotas))[:, None]),
+            (layout.tagged, sum(self.steps), 1, 1),
+        )
+        self.block(np.zeros((layout.tagged, 1, len(layout.totals))))
+
+    def block(self, chances: Floats) -> None:
+        """Set the chance that the other queues turn an arrival away, for each entry or for all."""
+        self._slots_while_empty: dict[int, Floats] = {}
+        self._rests = [
+            Powers(
+                np.array(
+                    [rest.slot(row) for rest, row in zip(self._layout.rests, rows, strict=True)]
+                )
+            )
+            for rows in chances.transpose(1, 0, 2)
+        ]
+
+    def measured(self, state: Floats) -> tuple[Floats, Cycle]:
+        tagged, *shape = state.shape
+        require(memory=state.nbytes * (60 + 4 * sum(self.steps)))
+        deciding, arriving = (
+            np.zeros((tagged, n, *shape)) for n in (sum(self.steps), len(self.order))
+        )
+        cycle = Cycle(deciding, arriving, np.zeros((tagged, 3)), np.zeros(tagged))
+        return self.run(state, cycle), cycle
+
+    def run(self, state: Floats, cycle: Cycle | None = None) -> Floats:
+        """From one poll of the first entry to the next."""
+        point, self.cycles_left = 0, self.cycles_left - 1
+        if self.cycles_left < 0:
+            raise TooLargeError(TOO_MUCH_WORK)
+        for entry in range(len(self.order)):
+            if self._scenario.total_switchover == 0:
+                state = self._waited(state, entry, cycle)
+            leaving = np.zeros(state.shape)
+            for _ in range(self.steps[entry]):
+                if cycle:
+                    cycle.deciding[:, point] = state
+                state, passed_by = self._decided(state, entry, point, cycle)
+                leaving += passed_by
+                point += 1
+            at_zero, nodes = self._switchovers[entry]
+            state = self._passed(leaving + state, entry, [(0, at_zero), *nodes], cycle)
+        return state
+
+    def _decided(
+        self, state: Floats, entry: int, point: int, cycle: Cycle | None
+    ) -> tuple[Floats, Floats]:
+        """The part of the state that has had the services decided on here, and the part with none."""
+        queue = self.order[entry]
+        served = counted = _NOTHING
+        for k in reversed(range(self.quotas[entry])):
+            spend(8 * state.size + 10 * CALL)
+            found = state * self.finds[:, point, k, None]
+            if queue < self._layout.tagged:
+                found[queue] = state[queue] * (self._layout.lengths > k)[:, None]
+            if k == 0 or np.abs(found).sum() > _NEGLIGIBLE:
+                served, counted = self._served(found + (served - counted), entry, cycle), found
+        return served, state - counted
+
+    def _passed(self, state: Floats, entry: int, nodes: Nodes, cycle: Cycle | None) -> Floats:
+        """After the arrivals of a random number of boundaries."""
+        if nodes == _NO_SLOT:
+            return state
+        parts, rest = [], self._rests[entry % len(self._rests)]
+        for slots, chance in filter(itemgetter(1), nodes):
+            moved = state
+            if slots:
+                own = self._own(slots)
+                products = MULTIPLICATION * (own.shape[1] + state.shape[2])
+                spend(state.size * (products + (12 if cycle else 4)) + 8 * CALL)
+                moved = (own @ state.reshape(*own.shape[:2], -1)).reshape(state.shape) @ rest(slots)
+            parts.append(moved if chance == 1 else chance * moved)
+            if cycle and slots:
+                gains = self._gains(slots)[:, :-3, -3:]
+                cycle.rewards += chance * np.einsum("ta,tar->tr", state.sum(axis=2), gains)
+                cycle.arriving[:, entry] += chance * ((slots + 1) * state + (slots - 1) * moved) / 2
+        return sum(parts[1:], parts[0])
+
+    def _departed(self, state: Floats, queue: int, cycle: Cycle | None) -> Floats:
+        after = self._layout.rests[0].departed(state)
+        if queue < self._layout.tagged:
+            after[queue] = self._layout.owns[queue].departure.T @ state[queue]
+            if cycle:
+                cycle.departures[queue] += state[queue].sum()
+        return after
+
+    def _served(self, state: Floats, entry: int, cycle: Cycle | None) -> Floats:
+        """After one service, or one slot of it under a time limit."""
+        index, lag = self.order[entry], self._scenario.lag
+        queue, (at_zero, nodes) = self._scenario.queues[index], self.services[index]
+        if queue.waiting_room:  # only those who wait are counted
+            return self._passed(
+                self._departed(state, index, cycle), entry, [(0, at_zero), *nodes], cycle
+            )
+        during = self._passed(
+            state, entry, [(slots - 1 + lag, chance) for slots, chance in nodes], cycle
+        )
+        if queue.rule.deadline:
+            ends = self._layout.feeds[index].pieces.mean / queue.service.expectation
+            after = self._layout.rests[0].departed(during)
+            if ends < 1:
+                after = during + ends * (after - during)
+            if index < self._layout.tagged:
+                own = self._layout.owns[index]
+                after[index] = own.working.T @ during[index]
+                if cycle:
+                    cycle.departures[index] += own.ends @ during[index].sum(axis=1)
+        else:
+            after = self._departed(during, index, cycle)
+        after = after if lag else self._passed(after, entry, _ONE_SLOT, cycle)
+        return after + self._departed(at_zero * state, index, cycle) if at_zero else after
+
+    def _waited(self, state: Floats, entry: int, cycle: Cycle | None) -> Floats:
+        """Without switchovers, an empty system holds the server until a customer comes."""
+        own = np.count_nonzero(self._layout.lengths == 0)
+        rest = np.count_nonzero(self._layout.totals == 0)
+        own_slot = self._own_slot[:, :, :own]
+        rest_slot = self._rests[entry % len(self._rests)](1.0)[:, :rest]
+        if entry not in self._slots_while_empty:
+            stays = np.einsum("tba,trs->tbsar", own_slot[:, :own], rest_slot[:, :, :rest])
+            system = np.eye(int(own * rest)) - stays.reshape(len(state), own * rest, -1)
+            self._slots_while_empty[entry] = np.linalg.inv(system)
+        idle, found = np.zeros(state.shape), state[:, :own, :rest].reshape(len(state), -1, 1)
+        idle[:, :own, :rest] = (self._slots_while_empty[entry] @ found).reshape(-1, own, rest)
+        state = state + own_slot @ idle[:, :own, :rest] @ rest_slot
+        state[:, :own, :rest] = 0
+        if cycle:
+            self._passed(idle, entry, _ONE_SLOT, cycle)
+        return state

@@ -1,0 +1,165 @@
+"""How the total of the other queues splits among them.
+
+At each point of the server's round, the queues are taken to be independent given their total (and
+the sum of their open sources' phases, called marks). The weights of that product form are fitted so
+that it gives back each queue's own distribution: the split of greatest entropy.
+
+Weights are indexed [queue, point, length, mark]; sums over the rest [tagged, point, total, marks].
+Where the rest counts pieces of work, so do these lengths.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from pollsim.analytic.numerics.budget import CALL, MULTIPLICATION, spend
+from pollsim.analytic.refined.tagged_chains.spaces import Layout
+from pollsim.scenarios.arrays import Floats, Ints
+
+_FLOOR = 1e-25
+_FITTING_STEPS = 3
+
+
+class Split:
+    """The fitted product form at some points of the round."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self._shape = int(layout.totals.max()) + 1, int(layout.marks.max()) + 1
+        self._cell = layout.totals * self._shape[1] + layout.marks
+        self._own: Floats | None = None
+        self.weights = np.zeros(0)
+
+    def fit(self, states: Floats) -> None:
+        """Move the weights toward `states[tagged, point, own state, rest state]`."""
+        layout = self._layout
+        by_cell = states @ np.eye(self._shape[0] * self._shape[1])[self._cell]
+        joint = self._by_length(np.maximum(by_cell, 0))
+        joint = joint.reshape(*joint.shape[:4], *self._shape)
+        if layout.closed or not layout.is_consistent:  # the others do not see its phases
+            joint = joint.sum(axis=3, keepdims=True)
+        own = _normalised(joint.sum(axis=(4, 5))) if self._own is None else self._own
+        for _ in range(_FITTING_STEPS):
+            own = _refitted(self._of_all(own), joint)
+        self._own, self.weights = own, self._of_all(own)
+
+    def longer_than(self, queues: Ints, most: int) -> Floats:
+        """P(queues[point] holds more than k) for k < most, by [tagged, point, k, rest state]."""
+        points, weights = np.arange(len(queues)), self.weights.copy()
+        own = weights[queues, points]
+        weights[queues, points] = np.eye(1, own[0].size).reshape(own[0].shape)
+        sums = _over_the_rest(weights, self._layout.tagged, self._shape)[0]
+        longer = [
+            _folded(sums, own * (np.arange(own.shape[1]) >= k)[:, None]) for k in range(most + 1)
+        ]
+        known = longer[0] > 1e-290
+        table = np.stack(
+            [
+                np.divide(each, longer[0], out=np.ones_like(each), where=known)
+                for each in longer[1:]
+            ],
+            2,
+        )
+        possible = self._layout.totals > np.arange(most)[:, None]
+        return np.asarray(table.reshape(*table.shape[:3], -1)[..., self._cell] * possible)
+
+    def given_rest(self, values: Floats) -> Floats:
+        """The mean sum of `values` over the other queues, by [tagged, point, rest state].
+
+        It is 1 in a state that never occurs.
+        """
+        sums, valued = _over_the_rest(self.weights, self._layout.tagged, self._shape, values)
+        table = np.divide(valued, sums, out=np.ones_like(sums), where=sums > 1e-290)
+        return np.asarray(table.reshape(*table.shape[:2], -1)[:, :, self._cell])
+
+    def given_length(self, states: Floats, values: Floats) -> Floats:
+        """The mean of `values[tagged, own state]` in each queue's own chain, indexed as the weights."""
+        time = np.maximum(states.sum(axis=3, keepdims=True), _FLOOR)
+        sums, total = (
+            self._by_length(each).sum(axis=3) for each in (time * values[:, None, :, None], time)
+        )
+        return self._of_all(sums / np.maximum(total, 1e-300))
+
+    def _by_length(self, states: Floats) -> Floats:
+        """From [tagged, point, own state, any] to [tagged, point, length, mark, any]."""
+        if (in_pieces := self._layout.in_pieces) is not None:
+            return np.asarray(in_pieces.transpose(0, 2, 1)[:, None] @ states)[:, :, :, None]
+        return states.reshape(*states.shape[:2], self._layout.size, -1, states.shape[3])
+
+    def _of_all(self, own: Floats) -> Floats:
+        """Equal queues see the same round, each from its own place."""
+        layout, count = self._layout, len(self._layout.feeds)
+        if layout.alike:
+            own = np.array(
+                [np.roll(own[0], i * own.shape[1] // count, axis=0) for i in range(count)]
+            )
+        if layout.in_pieces is not None:
+            return own
+        possible = np.arange(layout.size) <= np.array(layout.places)[:, None]
+        return np.asarray(own * possible[:, None, :, None])
+
+
+def _folded(sums: Floats, weights: Floats) -> Floats:
+    """Add one more queue, keeping the shape of `sums`."""
+    (points, lengths, marks), (totals, counts) = weights.shape, sums.shape[-2:]
+    spend(marks * totals * (MULTIPLICATION * sums.size + 3 * points * totals) + 15 * CALL)
+    padded = np.zeros((marks, points, totals + max(lengths, totals)))
+    padded[..., :lengths] = weights.transpose(2, 0, 1)  # a lag below 0 finds the zeros at the end
+    folded = np.zeros_like(sums)
+    for mark, toeplitz in enumerate(padded[:counts].take(_lags(totals), axis=2)):
+        folded[..., mark:] += (toeplitz @ sums)[..., : counts - mark]
+    return folded
+
+
+@lru_cache(maxsize=4)
+def _lags(size: int) -> Ints:
+    return np.subtract.outer(np.arange(size), np.arange(size))
+
+
+def _over_the_rest(
+    weights: Floats, tagged: int, shape: tuple[int, int], values: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """For each of the first `tagged` queues left out: the weight of each total, and the weighted
+    sum of `values` over the other queues."""
+    sums = np.zeros((tagged, weights.shape[1], *shape))
+    sums[:, :, 0, 0], valued = 1, np.zeros_like(sums)
+    for queue, own in enumerate(weights):
+        rest = np.arange(tagged) != queue
+        if values is not None:
+            valued[rest] = _folded(valued[rest], own) + _folded(sums[rest], own * values[queue])
+        sums[rest] = _folded(sums[rest], own)
+    return sums, valued
+
+
+def _refitted(weights: Floats, joint: Floats) -> Floats:
+    """A step of proportional fitting for the tagged queues.
+
+    `joint[tagged, point, length, mark, total, marks]` is what their chains give.
+    """
+    tagged, _, lengths, marks, totals, counts = joint.shape
+    spend(10 * joint.size + 8 * CALL * lengths * marks, memory=4 * joint.nbytes)
+    own = weights[:tagged]
+    sums = _over_the_rest(weights, tagged, (totals, counts))[0]
+    model, whole = np.zeros((2, *joint.shape[:2], lengths + totals - 1, marks + counts - 1))
+    cells = [
+        (n, f, np.s_[:, :, n : n + totals, f : f + counts])
+        for n in range(lengths)
+        for f in range(marks)
+    ]
+    for n, f, cell in cells:
+        model[cell] += own[:, :, n, f, None, None] * sums
+        whole[cell] += joint[:, :, n, f]
+    ratio = np.divide(whole, model, out=np.zeros_like(model), where=model > 1e-290)
+    implied = np.zeros_like(own)
+    for n, f, cell in cells:
+        implied[:, :, n, f] = (ratio[cell] * sums).sum(axis=(2, 3))
+    wanted = joint.sum(axis=(4, 5))
+    fitted = np.divide(wanted, implied, out=own.copy(), where=implied > 1e-290)
+    # All queues move at once and correct the same error in part, so each goes only part of the way.
+    step = max(0.5, 1 - 1 / len(weights))
+    return _normalised(own ** (1 - step) * fitted**step)
+
+
+def _normalised(weights: Floats) -> Floats:
+    largest = np.maximum(weights.max(axis=(2, 3), keepdims=True), 1e-300)
+    return np.asarray(np.maximum(weights / largest, _FLOOR))

@@ -1,0 +1,1 @@
+"""Reading measured data and printed tables."""

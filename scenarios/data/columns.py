@@ -1,0 +1,235 @@
+"""Which columns of a table are meant. Where two readings remain, both are shown and none is taken."""
+
+import re
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from pollsim.scenarios.arrays import Floats
+from pollsim.scenarios.data import cells, headings
+from pollsim.scenarios.data.keys import Column
+from pollsim.scenarios.data.tables import Table
+from pollsim.scenarios.errors import InputError
+
+_MANY_ROWS = 8
+
+
+class Choice(NamedTuple):
+    """`assumed` says that no heading or sum confirms the weights."""
+
+    values: int
+    weights: int | None = None
+    assumed: bool = False
+
+
+def one_column(table: Table, column: Column | tuple[Column, ...]) -> int:
+    if isinstance(column, tuple):
+        raise table.refusal("'column' takes two columns only for a trace's date and time of day")
+    return table.find(column)
+
+
+def histogram_columns(table: Table) -> Choice:
+    keys = table.keys
+    weights = None if keys.weight_column is None else table.find(keys.weight_column)
+    if keys.column is not None:
+        values = one_column(table, keys.column)
+        if values == weights:
+            raise table.refusal("'column' and 'weight_column' are the same")
+        if weights is None:
+            _refuse_split_numbers(table, {values})
+        return Choice(values, weights)
+    if weights is not None:
+        return Choice(sample_column(table, [weights]), weights)
+    _refuse_split_numbers(table)
+    data = _data_columns(table)
+    named = [
+        i
+        for i in data
+        if headings.names_a_weight(table.headings[i]) and table.kinds[i] != "duration"
+    ]
+    others = [i for i in data if i not in named]
+    if len(data) == 1:
+        return Choice(data[0])
+    if len(data) == 2 == len(named):  # as with "n, probability"
+        data.sort(key=lambda i: headings.names_a_probability(table.headings[i]))
+        return Choice(data[0], data[1])
+    plain = [i for i in named if not headings.names_a_running_total(table.headings[i])] or named
+    if len(others) == 1 and all(_proportional(table, plain[0], i) for i in plain[1:]):
+        return Choice(others[0], plain[0])
+    if len(data) == 2 and not named and _may_be_values_and_weights(table, *data):
+        return Choice(data[0], data[1], assumed=not _sums_to_one(_sample(table, data[1])))
+    raise _which(table, others or data, weighted=True)
+
+
+def sample_column(table: Table, taken: list[int]) -> int:
+    """The only column of numbers or durations beside those that are taken."""
+    data = [i for i in _data_columns(table, taken) if i not in taken]
+    if len(data) != 1:
+        raise _which(table, data)
+    return data[0]
+
+
+def stamp_columns(table: Table) -> tuple[int | None, int]:
+    """The column of a trace's times, after that of their dates if these stand apart."""
+    column = table.keys.column
+    if isinstance(column, tuple):
+        return table.find(column[0]), table.find(column[1])
+    days = [i for i, kind in enumerate(table.kinds) if kind == "date" and _has_no_times(table, i)]
+    index = _stamp_column(table, days) if column is None else table.find(column)
+    _refuse_split_numbers(table, {index})
+    if table.kinds[index] != "duration" or not days or table.keys.gaps:
+        return None, index
+    if len(days) > 1:
+        raise table.refusal(
+            f"{table.listing()}. Say which holds the date of the time, as with "
+            f"column = [{table.name(days[0])}, {table.name(index)}]"
+        )
+    return days[0], index
+
+
+def _stamp_column(table: Table, days: list[int]) -> int:
+    """The only one with dates and times; or else that is headed so; or else that is in order."""
+    dated = [i for i, kind in enumerate(table.kinds) if kind == "date" and i not in days]
+    data = dated or _data_columns(table, dated=bool(days))
+    if len(data) == 1 or not data:
+        return (data or days or [sample_column(table, [])])[0]
+    named = [i for i in data if headings.names_arrivals(table.headings[i])]
+    rising, falling = ([i for i in data if _trend(table, i) == way] for way in (1, -1))
+    likely = dated or named or rising or falling
+    if len(likely) != 1:
+        raise _which(table, likely or data)
+    return likely[0]
+
+
+def _data_columns(table: Table, taken: Sequence[int] = (), dated: bool = False) -> list[int]:
+    """Those of numbers or durations, less the identifiers. `dated` says that dates may serve."""
+    found = [i for i in range(len(table.kinds)) if _may_hold_data(table, i)]
+    data = [i for i in found if not _is_identifier(table, i, found)]
+    values = [i for i in data if i not in taken and not headings.names_a_weight(table.headings[i])]
+    # Beside nothing but weights, what looks like row numbers is the values that were counted.
+    return data if values or dated else found
+
+
+def _may_hold_data(table: Table, index: int) -> bool:
+    """A column of weights that are all missing must be refused, not overlooked."""
+    if table.kinds[index] != "missing":
+        return table.kinds[index] in ("number", "duration")
+    heading = table.headings[index]
+    return headings.names_a_weight(heading) or (not heading and any(table.samples[index]))
+
+
+def _is_identifier(table: Table, index: int, among: list[int]) -> bool:
+    heading, sample = table.headings[index], table.samples[index]
+    if not all(re.fullmatch(r"\d{1,30}", cell) for cell in sample):
+        return False
+    numbers = list(map(int, sample))
+    in_turn = numbers == list(range(numbers[0], numbers[0] + len(numbers)))
+    if not heading:  # pandas and R leave the heading of their row numbers empty
+        headed = any(table.headings)
+        return index == 0 and in_turn and numbers[0] <= 1 and (headed or len(among) > 2)
+    if re.search(r"(\b|_)(id|ID|Id)$|[a-z](Id|ID)$", heading):
+        return True
+    distinct = len(set(numbers)) == len(numbers)
+    counted = headings.names_a_weight(heading)  # "number" and "n" may be either
+    return headings.names_an_identifier(heading) and (in_turn if counted else distinct)
+
+
+def _sample(table: Table, index: int) -> Floats:
+    """The numbers among a column's first cells."""
+    found, decimal = [], table.decimal() or "."
+    for cell in table.samples[index]:
+        if cells.kind_of(cell) == "number":
+            try:
+                found.append(cells.number(cell, decimal))
+            except ValueError:
+                continue
+    return np.array(found)
+
+
+def _sums_to_one(weights: Floats) -> bool:
+    return any(abs(weights.sum() / whole - 1) <= 0.01 for whole in (1, 100))
+
+
+def _proportional(table: Table, one: int, other: int) -> bool:
+    a, b = _sample(table, one), _sample(table, other)
+    return (
+        len(a) == len(b)
+        and a.sum() * b.sum() > 0
+        and np.allclose(a / a.sum(), b / b.sum(), atol=0.006)
+    )
+
+
+def _trend(table: Table, index: int) -> int:
+    """1 if it rises, -1 if it falls, and else 0. A few rows may be out of order."""
+    if table.kinds[index] == "duration":
+        keys = [(len(cell.partition(":")[0]), cell) for cell in table.samples[index]]
+        steps = np.array([(a < b) - (a > b) for a, b in pairwise(keys)])
+    else:
+        steps = np.sign(np.diff(_sample(table, index)))
+    rises, falls = int(np.sum(steps > 0)), int(np.sum(steps < 0))
+    return int(np.sign(rises - falls)) if min(rises, falls) <= (rises + falls) / 5 else 0
+
+
+def _has_no_times(table: Table, index: int) -> bool:
+    matches = map(cells.DATE.fullmatch, table.samples[index])
+    return all(match[4] in (None, "00:00:00") for match in matches if match)
+
+
+def _may_be_values_and_weights(table: Table, first: int, second: int) -> bool:
+    """Two columns are that, unless a heading or their content speaks for a log."""
+    if table.kinds[second] == "duration" or headings.names_an_amount(table.headings[second]):
+        return False
+    if headings.names_an_instant(table.headings[first]) or headings.names_an_instant(
+        table.headings[second]
+    ):
+        return False
+    values, weights = _sample(table, first), _sample(table, second)
+    if _sums_to_one(weights) or len(values) < 2:
+        return True
+    repeats = len(values) >= _MANY_ROWS and len(set(values)) <= 0.75 * len(values)
+    steps = np.diff(values)
+    irregular = len(steps) > 3 and len(set(steps.round(9))) > 0.7 * len(steps)
+    stamps = (values % 1).any() and _trend(table, first) == 1 and irregular
+    return not repeats and not stamps and not (values > 1e9).all()
+
+
+def _refuse_split_numbers(table: Table, chosen: set[int] | None = None) -> None:
+    """Refuse two columns that may be one column of numbers with a comma inside."""
+    layout = table.layout
+    if (
+        layout.delimiter != ","
+        or len(table.headings) != 2
+        or any(table.headings)
+        or table.keys.decimal
+    ):
+        return
+    if not all(
+        re.fullmatch(r"\d+([. ']\d{3})*", a) and re.fullmatch(r"\d*", b) for a, b in layout.rows
+    ):
+        return
+    joined = [f"{a},{b}" if b else a for a, b in layout.rows]
+    cure = 'For decimal commas give decimal = ","; for two columns, decimal = "." or two headings'
+    if not all(table.samples[1]):
+        line = layout.first_line + table.samples[1].index("")
+        raise InputError(
+            f"{table.path}, line {line}: '' is an empty cell, unless the commas are decimal ones. {cure}"
+        )
+    one_heading = len(layout.above) == 1 and _sample(table, 1).sum() != 100
+    padded = any(re.fullmatch(r"0\d+", cell) for cell in table.samples[1])
+    if one_heading or padded or all(map(cells.GROUPED.fullmatch, joined)):
+        a, b = layout.rows[0]
+        two = "two cells" if chosen else "a value and a weight"
+        raise InputError(
+            f"{table.path}, line {layout.first_line}: '{joined[0]}' may be one number or {two}: "
+            f"{a}.{b} with a decimal comma, or {a} and {b}. {cure}"
+        )
+
+
+def _which(table: Table, candidates: list[int], weighted: bool = False) -> Exception:
+    if not candidates:
+        return table.refusal(f"{table.listing()}. None is left that holds numbers or durations")
+    options = " or ".join(f"column = {table.name(i)}" for i in candidates[:8])
+    weights = "; for values with weights, give weight_column too" if weighted else ""
+    return table.refusal(f"{table.listing()}. Say which to read, with {options}{weights}")

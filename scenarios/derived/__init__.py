@@ -1,0 +1,1 @@
+"""What follows from a model: its traffic, stability, time scales, heavy tails and features."""

@@ -1,0 +1,133 @@
+"""Rough rates and time scales of a scenario, known before anything is run.
+
+They are for a scenario that is counted in slots or ticks.
+"""
+
+import numpy as np
+
+from pollsim.scenarios import arrivals
+from pollsim.scenarios.arrays import Floats, surplus_ahead
+from pollsim.scenarios.distributions import Distribution
+from pollsim.scenarios.model import Scenario
+
+_HEAVY_TAIL_SCV = 100.0
+"""Stands in for an infinite squared CV, so that a run still gets a length."""
+
+
+def dispersion(source: arrivals.Arrivals) -> float:
+    """Variance over mean of the number of customers in a long interval; 1 if it is not known."""
+    if isinstance(source, arrivals.OpenArrivals) and (batch := source.batch):
+        return batch.expectation * _of_instants(source) + batch.variance / batch.expectation
+    return _of_instants(source)
+
+
+def _of_instants(source: arrivals.Arrivals) -> float:
+    if isinstance(source, arrivals.Bernoulli):
+        return 1 - source.rate
+    if isinstance(source, arrivals.Renewal):
+        return _variance(source.interarrival) * source.mean_rate**2
+    if isinstance(source, arrivals.Modulated):
+        (d0, d1), phase, rate = source.matrices(), source.stationary_phase(), source.mean_rate
+        ahead = surplus_ahead(d0 + d1, phase, d1.sum(axis=1))
+        return max(0.0, float(1 - rate + 2 * phase @ d1 @ ahead / rate))
+    if isinstance(source, arrivals.Markovian):
+        (d0, d1), phase, rate = source.rate_matrices(), source.stationary_phase(), source.mean_rate
+        ahead = np.linalg.solve(source.event_rate * phase - d0 - d1, d1.sum(axis=1) - rate)
+        return max(0.0, float(1 + 2 * phase @ d1 @ ahead / rate))
+    return 1.0
+
+
+def flow_rates(scenario: Scenario) -> Floats:
+    """Each flow's rate if nobody is lost. That of a closed source is an overestimate."""
+    traffic = scenario.traffic
+    entering = list(traffic.entering)
+    for index, flow in enumerate(traffic.flows):
+        if isinstance(source := flow.customers.arrivals, arrivals.Closed):
+            service = 0 if traffic.losing[flow.queue] else flow.customers.service.expectation
+            entering[index] = source.population / max(source.think.expectation + service, 1e-3)
+    return traffic.offered(entering)
+
+
+def arrival_rates(scenario: Scenario) -> list[float]:
+    """The same for each queue."""
+    return scenario.traffic.by_queue(flow_rates(scenario))
+
+
+def event_rate(scenario: Scenario) -> float:
+    """About how many arrivals, changes of phase and polls the compiled engine must go through."""
+    events = sum(arrival_rates(scenario)) + poll_rate(scenario)
+    return events + sum(
+        s.event_rate - s.mean_rate for s in scenario.sources if isinstance(s, arrivals.Markovian)
+    )
+
+
+def poll_rate(scenario: Scenario) -> float:
+    """Of the polls that cannot be skipped, because empty cycles are not all alike."""
+    if scenario.empty_cycle == 0 or scenario.idle == "stop" or scenario.has_equal_empty_cycles:
+        return 0.0
+    stays = scenario.has_fixed_time_visits
+    moving = scenario.servers if stays else max(scenario.servers - scenario.load, 0)
+    return len(scenario.entries) * moving / scenario.empty_cycle
+
+
+def relaxation_time(scenario: Scenario) -> float:
+    """About how long the system takes to forget its state.
+
+    It is the longest of: the residual life of any duration, the memory of a modulated source, and
+    the relaxation time of the work in the unlimited buffers, as heavy-traffic theory gives it.
+    """
+    scales = [1.0, scenario.empty_cycle]
+    scales += [_residual(leg.time) for entry in scenario.entries for leg in entry.legs[:1]]
+    for flow in scenario.flows:
+        scales += [_residual(flow.customers.service), memory_of(flow.customers.arrivals)]
+    if (spare := scenario.servers - scenario.traffic.growing_load) > 1e-9:
+        scales.append(work_variance(scenario) / spare**2 + scenario.empty_cycle / spare)
+    return float(max(scales))
+
+
+def memory_of(source: arrivals.Arrivals) -> float:
+    """About how long a source takes to forget its phase."""
+    if gap := arrivals.gap_of(source):
+        return _residual(gap)
+    if isinstance(source, arrivals.Modulated) and len(source.stationary_phase()) > 1:
+        d0, d1 = source.matrices()
+        return float(1 / max(1 - np.sort(np.linalg.eigvals(d0 + d1).real)[-2], 1e-15))
+    if isinstance(source, arrivals.Markovian) and len(source.stationary_phase()) > 1:
+        d0, d1 = source.rate_matrices()
+        slowest = -np.sort(np.linalg.eigvals(d0 + d1).real)[-2]
+        return float(1 / max(slowest, 1e-15 * source.event_rate))
+    return 0.0
+
+
+def work_variance(scenario: Scenario) -> float:
+    """Of the work that a unit of time brings to the unlimited buffers, on all its customers' ways."""
+    traffic, flows = scenario.traffic, scenario.flows
+    share = np.array(
+        [traffic.growing[f.queue] / scenario.queues[f.queue].batch_service for f in flows]
+    )
+    mean = share * [flow.customers.service.expectation for flow in flows]
+    variance = share**2 * [_variance(flow.customers.service) for flow in flows]
+    if traffic.is_routed:
+        ahead = np.linalg.inv(np.eye(len(flows)) - traffic.matrix)
+        mean = ahead @ mean
+        variance = ahead @ (variance + traffic.matrix @ mean**2 - (traffic.matrix @ mean) ** 2)
+    dispersions = [dispersion(flow.customers.arrivals) for flow in flows]
+    return float(traffic.entering @ (variance + mean**2 * dispersions))
+
+
+def _variance(distribution: Distribution) -> float:
+    return (
+        _HEAVY_TAIL_SCV * distribution.expectation**2
+        if distribution.infinite_moment == 2
+        else distribution.variance
+    )
+
+
+def _residual(distribution: Distribution) -> float:
+    if distribution.infinite_moment == 2:
+        return (1 + _HEAVY_TAIL_SCV) * distribution.expectation / 2
+    return (
+        distribution.second_moment / (2 * distribution.expectation)
+        if distribution.expectation
+        else 0.0
+    )

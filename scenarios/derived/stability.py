@@ -1,0 +1,197 @@
+"""Conditions that prove a polling system unstable, and those that prove it stable.
+
+They coincide for one server and open queues with unlimited buffers, under most disciplines. Between
+them nothing is claimed.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from pollsim.scenarios.derived import scales
+from pollsim.scenarios.derived.features import (
+    EXTENDED_MODEL,
+    ONE_SERVER_MODEL,
+    PYTHON_CODE,
+    Coverage,
+    Feature,
+)
+from pollsim.scenarios.derived.visits import is_memoryless, least_served, most_served, never_fits
+from pollsim.scenarios.errors import UnstableError
+from pollsim.scenarios.model import Scenario, TableEntry
+from pollsim.scenarios.notices import Kind, Notice
+from pollsim.scenarios.queues import mean_of
+
+COVERAGE = Coverage("a model that it knows", EXTENDED_MODEL | PYTHON_CODE)
+_PLAIN = Coverage(
+    "one server and single customers",
+    ONE_SERVER_MODEL | {Feature.PYTHON_DISCIPLINE, Feature.INITIAL},
+)
+
+
+class _Demand:
+    """What the queues that can grow must carry, whatever is lost elsewhere; by their index."""
+
+    def __init__(self, scenario: Scenario, as_if_plain: bool = False) -> None:
+        self.scenario, traffic = scenario, scenario.traffic
+        is_plain = _PLAIN.includes(scenario)
+        self._is_memoryless = [
+            as_if_plain or (is_plain and is_memoryless(queue)) for queue in scenario.queues
+        ]
+        rates, loads = traffic.by_queue(traffic.sure_rates), traffic.loads(traffic.sure_rates)
+        self.rates = {i: rate for i, rate in enumerate(rates) if traffic.growing[i] and rate > 0}
+        self.loads = {index: loads[index] for index in self.rates}
+        for index, rate in self.rates.items():
+            if (queue := scenario.queues[index]).batch_service > 1:  # any class may head a batch
+                least = min(each.service.expectation for each in queue.populations)
+                self.loads[index] = rate * least / queue.batch_service
+
+    def served(self, entry: TableEntry) -> float:
+        queue = self.scenario.queues[entry.queue]
+        service = self.loads[entry.queue] * queue.batch_service / self.rates[entry.queue]
+        return most_served(queue, entry.limit, service, self._is_memoryless[entry.queue])
+
+    def least_cycle(self) -> float:
+        """The mean time between two rounds of polls, by any server, is no shorter.
+
+        A round takes its switchovers and the fixed-time visits that no server can miss. The other
+        queues take their load from the servers' time.
+        """
+        scenario = self.scenario
+        fixed = {
+            index
+            for index, queue in enumerate(scenario.queues)
+            if queue.rule.stays and scenario.places_for_servers(index) == scenario.servers
+        }
+        length = scenario.total_switchover + sum(
+            float(polls) * mean_of(entry.limit)
+            for polls, entry in zip(scenario.polls_per_cycle, scenario.entries, strict=True)
+            if entry.queue in fixed
+        )
+        load = sum(load for index, load in self.loads.items() if index not in fixed)
+        return length / max(scenario.servers - load, 1e-12)
+
+    def time_with_switchovers(self) -> dict[int, float]:
+        """The share of a server's time that each queue takes, if only occupied ones are visited."""
+        scenario, shares = self.scenario, dict.fromkeys(self.rates, math.inf)
+        for entry in scenario.entries:
+            if entry.queue in shares:
+                queue = scenario.queues[entry.queue]
+                ways = [time for _, time in queue.switchover_to]
+                ways += [queue.switchover] if len(ways) < len(scenario.queues) else []
+                visits = self.rates[entry.queue] / max(self.served(entry), 1e-300)
+                stay = visits * mean_of(entry.limit) if queue.rule.stays else 0.0
+                share = max(stay, self.loads[entry.queue])
+                share += visits * min(time.expectation for time in ways)
+                shares[entry.queue] = min(shares[entry.queue], share)
+        return shares
+
+
+def require_stable(scenario: Scenario, rounding: Sequence[Notice] = ()) -> None:
+    """Raise UnstableError, naming the queue and the condition, if one provably has no steady state.
+
+    The message repeats the first warning about `rounding`, which may be the cause.
+    """
+    COVERAGE.require(scenario, "the stability test")
+    moves = [warning for warning in rounding if warning.subject != "time"]
+    aside = f". Note that at {moves[0]}" if moves else ""
+    for index, reason in _overloads(scenario):
+        raise UnstableError(f"unstable: {reason}{aside}", queue=scenario.queues[index].name)
+
+
+def _overloads(scenario: Scenario) -> Iterator[tuple[int, str]]:
+    """Only queues without a buffer limit can grow. They must carry all that comes to them."""
+    demand, names, servers = _Demand(scenario), scenario.names, scenario.servers
+    # A system without chance can run at exactly its capacity; any other cannot.
+    full = 1 + (1e-12 if scenario.draws_nothing else -1e-12)
+    below = "1" if servers == 1 else f"{servers}, the number of servers"
+    for index, queue in enumerate(scenario.queues):
+        if reason := never_fits(queue, scenario.clock):
+            yield index, f"queue {queue.name} is blocked for ever: {reason}"
+    load = sum(demand.loads.values())
+    travels = scenario.total_switchover > 0 and not scenario.looks_ahead
+    if load > servers * (1 - 1e-12 if travels else full):
+        worst = _largest(demand.loads)
+        yield (
+            worst,
+            f"the queues with unlimited buffers bring a load of {load:.4g} (queue {names[worst]} "
+            f"the most, {demand.loads[worst]:.4g}); the load must be below {below}",
+        )
+    for index, own in demand.loads.items():
+        if own > (places := scenario.places_for_servers(index)) * full:
+            yield (
+                index,
+                f"queue {names[index]} brings a load of {own:.4g}, and its 'max_servers' is {places}",
+            )
+    if scenario.looks_ahead:
+        shares = _Demand(scenario.in_slots).time_with_switchovers()
+        if (total := sum(shares.values())) > servers * full:
+            worst = _largest(shares)
+            yield (
+                worst,
+                f"with the switchover after each visit, the queues need {total:.4g} of a server's "
+                f"time (queue {names[worst]} the most, {shares[worst]:.4g}); it must be below {below}",
+            )
+    if (used := limit_utilization(scenario)) and used[worst := _largest(used)] > full:
+        cycle = demand.least_cycle()
+        coming = demand.rates[worst] * cycle
+        yield (
+            worst,
+            f"queue {names[worst]} gets {coming:.4g} customers in a mean cycle of "
+            f"{scenario.clock.text(cycle)}, but its discipline serves at most "
+            f"{coming / used[worst]:.4g}; arrival rate x mean cycle must be below that",
+        )
+
+
+def _largest(values: dict[int, float]) -> int:
+    return max(values, key=values.__getitem__)
+
+
+def limit_utilization(scenario: Scenario, as_if_plain: bool = False) -> dict[int, float]:
+    """For each queue that can grow: its arrivals in a cycle, as a share of what may be served.
+
+    That is r_i C / m_i, with the least mean cycle C = total switchover / (1 - rho), and the most
+    m_i that its visits in a cycle serve on average. A stable queue has less than 1. A server that
+    skips queues has no such cycle. `as_if_plain` takes every source for memoryless, which is no proof.
+    """
+    scenario = scenario.in_slots
+    demand = _Demand(scenario, as_if_plain)
+    if scenario.looks_ahead or (cycle := demand.least_cycle()) == 0:
+        return {}
+    most = dict.fromkeys(demand.rates, 0.0)
+    for polls, entry in zip(scenario.polls_per_cycle, scenario.entries, strict=True):
+        if entry.queue in most:
+            most[entry.queue] += polls * demand.served(entry)
+    return {i: demand.rates[i] * cycle / max(served, 1e-300) for i, served in most.items()}
+
+
+def doubts_on_stability(scenario: Scenario) -> list[Notice]:
+    """A warning for each queue that passes `require_stable`, but is not proven stable.
+
+    The proof takes the worst case: nobody is lost at the finite queues, closed customers come back
+    as soon as they can, and each visit serves the least that it is sure to.
+    """
+    scenario = scenario.in_slots
+    rates, is_plain = scales.arrival_rates(scenario), _PLAIN.includes(scenario)
+    load = sum(scenario.traffic.loads(scales.flow_rates(scenario)))
+    cycle = scenario.empty_cycle / (1 - load) if load < 1 else math.inf
+    served = np.zeros(len(rates))
+    for polls, entry in zip(scenario.polls_per_cycle, scenario.entries, strict=True):
+        queue = scenario.queues[entry.queue]
+        if is_plain:
+            served[entry.queue] += polls * least_served(queue, entry.limit)
+        elif queue.rule.is_unbounded and not scenario.looks_ahead:
+            served[entry.queue] = math.inf
+    return [
+        Notice(
+            f"the analysis assumes that queue {name} is stable, which is not proven; "
+            "a simulation shows whether it keeps growing",
+            Kind.ASSUMED_STABLE,
+            name,
+        )
+        for name, grows, rate, least in zip(
+            scenario.names, scenario.traffic.growing, rates, served, strict=True
+        )
+        if grows and not rate * cycle < least
+    ]

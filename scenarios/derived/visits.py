@@ -1,0 +1,133 @@
+"""How many customers a visit can serve at a queue that never runs empty."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pollsim.scenarios import limits
+from pollsim.scenarios.arrivals import Bernoulli, Poisson
+from pollsim.scenarios.disciplines import Gate
+from pollsim.scenarios.distributions import Density, Distribution, Points, Triangular, Uniform
+from pollsim.scenarios.distributions.values import beyond
+from pollsim.scenarios.queues import Limit, Queue, mean_of
+from pollsim.scenarios.time.clock import Clock, nearest, tidy
+
+_LONGEST_LIMIT = 20_000
+_CELLS = 4000
+_NEGLIGIBLE = 1e-12
+
+
+def most_served(queue: Queue, limit: Limit, service: float, alone: bool) -> float:
+    """The mean number served in a visit, or an upper bound. `service` is the mean service time.
+
+    Each bound of the discipline gives its own, and the least counts: the quota; what fits before
+    the deadline; 1 / (1 - p) with tosses; and the 1 / (1 - rho_i) customers of a busy period under
+    decrementing service, if it is `alone`: one server, and memoryless arrivals one at a time.
+    """
+    rule, bounds = queue.rule, [math.inf]
+    if quota := rule.quota_at(limit):
+        bounds.append(mean_of(quota))
+    if rule.deadline and service > 0:
+        bounds.append(_served_before(queue, limit, service))
+    if rule.tosses and queue.probability != 1:
+        bounds.append(1 / (1 - (queue.probability or 0)))
+    if rule.gate is Gate.DECREMENTING and alone:
+        bounds.append(1 / (1 - queue.load))
+    return float(min(bounds)) * queue.batch_service
+
+
+def least_served(queue: Queue, limit: Limit) -> float:
+    """A lower bound, for one server and single customers. One bound alone is mostly known exactly."""
+    rule = queue.rule
+    decrements = rule.gate is Gate.DECREMENTING
+    if rule.gate is Gate.UNKNOWN:
+        return 0.0
+    if sum([rule.quota is not None, rule.deadline, rule.tosses, decrements]) > 1:
+        return 0.0 if rule.deadline and queue.preemptive else 1.0
+    if decrements and not is_memoryless(queue):
+        return 1.0
+    if rule.deadline and not queue.preemptive and queue.service.constant is None:
+        return float(max(limit / queue.service.expectation, 1))
+    return most_served(queue, limit, queue.service.expectation, is_memoryless(queue))
+
+
+def is_memoryless(queue: Queue) -> bool:
+    return isinstance(queue.arrivals, Bernoulli | Poisson)
+
+
+def _served_before(queue: Queue, limit: Limit, mean: float) -> float:
+    deadline, service = mean_of(limit), queue.service
+    constants = [each.service.constant or math.inf for each in queue.populations]
+    if len(set(constants)) == 1 and constants[0] < math.inf and not isinstance(limit, Distribution):
+        if queue.must_fit:
+            return math.floor(tidy(deadline / mean))
+        if not queue.preemptive:
+            return math.ceil(tidy(deadline / mean))
+    if queue.preemptive or queue.must_fit:
+        return deadline / mean
+    if queue.classes or queue.service_order == "shortest" or queue.has_traced_service:
+        return (deadline + max(constants)) / mean
+    if isinstance(limit, Distribution):
+        return _lorden(service, deadline)
+    return _starts_within(service, deadline)
+
+
+def _lorden(service: Distribution, limit: float) -> float:
+    """Lorden's bound on the mean number of renewals."""
+    return limit / service.expectation + service.second_moment / service.expectation**2
+
+
+def _starts_within(service: Distribution, limit: float) -> float:
+    """The mean number of back-to-back services that start before `limit`, or an upper bound."""
+    if service.slot_length and limit <= _LONGEST_LIMIT and service.support() <= limits.SUPPORT:
+        values, masses = service.atoms()
+        return _renewals(np.bincount(values[values < limit], masses[values < limit], int(limit)))
+    lorden = _lorden(service, limit)
+    if service.slot_length:
+        return lorden
+    # Services cut down to whole cells start at least as often.
+    if isinstance(service, Points):
+        times, weights = service.points()
+        cells = np.minimum(np.floor(times / limit * _CELLS + 1e-9), _CELLS).astype(np.int64)
+        pmf = np.bincount(cells, weights, _CELLS)[:_CELLS] / weights.sum()
+    else:
+        assert isinstance(service, Density)
+        pmf = -np.diff(service.survival(np.linspace(0, limit, _CELLS + 1)))
+    return min(lorden, _renewals(pmf)) if pmf[0] < 1 else lorden
+
+
+def _renewals(pmf: Any) -> float:
+    """The mean number of renewals at 0, 1, ... before the end of `pmf`."""
+    starts = np.zeros(len(pmf))
+    for t in range(len(pmf)):
+        starts[t] = ((t == 0) + starts[:t] @ pmf[t:0:-1]) / (1 - pmf[0])
+    return float(starts.sum())
+
+
+def never_fits(queue: Queue, clock: Clock) -> str | None:
+    """Says so if, under `must_fit`, some customers need more time than any visit has."""
+    if not queue.must_fit or not queue.rule.deadline:
+        return None
+    longest = max(map(_longest, queue.limits))
+    if longest == math.inf:
+        return None
+    if slot := clock.slot_length:
+        longest = max(nearest(longest / slot), 1) * slot
+    for each in queue.populations:
+        if (chance := beyond(each.service, np.array([longest]))[0]) > _NEGLIGIBLE:
+            whose = f"class {each.name}" if queue.classes else "its customers"
+            return (
+                f"with 'must_fit', a share of {chance:.2g} of {whose} never fit into the limit of "
+                f"{clock.text(longest)}"
+            )
+    return None
+
+
+def _longest(limit: Limit) -> float:
+    if isinstance(limit, Points):
+        values, weights = limit.points()
+        return float(values[weights > 0].max())
+    if isinstance(limit, Uniform | Triangular):
+        return limit.high
+    return (limit.constant or math.inf) if isinstance(limit, Distribution) else float(limit)

@@ -1,0 +1,1 @@
+"""Units of time, slots, the engines' ticks, and rounding to them."""

@@ -1,0 +1,239 @@
+"""Make variants of a scenario, by PATH=VALUES."""
+
+import numbers
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from pollsim.scenarios import arrivals, limits
+from pollsim.scenarios.disciplines import DISCIPLINES, described
+from pollsim.scenarios.distributions import PhaseType
+from pollsim.scenarios.errors import InputError, shown
+from pollsim.scenarios.files.reading import load_scenario
+from pollsim.scenarios.model import Scenario, provenance_of, with_provenance
+from pollsim.scenarios.notices import Kind, Notice
+from pollsim.scenarios.schema import fields
+from pollsim.scenarios.schema.locating import at
+from pollsim.scenarios.schema.names import joined
+from pollsim.scenarios.schema.parts import Part
+from pollsim.scenarios.schema.spelling import bare
+from pollsim.scenarios.variation.load_scaling import with_load
+from pollsim.scenarios.variation.paths import TOP_LEVEL, WHOLE_SYSTEM, Place, Target, resolve
+
+VaryLike = Mapping[str, Any] | str | Sequence[str]
+Point = tuple[tuple[str, Any], ...]
+
+_COUNTS = (
+    *("count", "capacity", "waiting_room", "population", "phases"),
+    *("batch", "initial", "servers", "max_servers", "batch_service"),
+)
+_FIXED_TIMES = ("service", "switchover", "interarrival", "think", "first", "low", "high")
+_VALUES_OF_A_BARE_RANGE = 11
+
+
+def read_vary(scenario: Scenario, vary: VaryLike) -> dict[str, list[Any]]:
+    """The values of each path, from a dict or from texts such as `load=0.1:0.9:5`."""
+    if isinstance(vary, Mapping):
+        pairs = list(vary.items())
+    else:
+        texts = [vary] if isinstance(vary, str) else list(vary)
+        if bad := [text for text in texts if "=" not in str(text)]:
+            raise InputError(f"--vary needs PATH=VALUES, as in load=0.2,0.4; got {shown(bad[0])}")
+        pairs = [(text.rpartition("=")[0], text.rpartition("=")[2]) for text in texts]
+    found: dict[str, list[Any]] = {}
+    paths = [str(path).strip().lower() for path, _ in pairs]
+    for path, values in pairs:
+        try:
+            path = str(path).strip()
+            target = resolve(scenario, path)
+            if any(resolve(scenario, other) == target for other in found):
+                raise ValueError("is given twice")
+            _check_meaning(scenario, target, paths)
+            found[path] = _values(values, _takes_whole_numbers(scenario, target, paths))
+        except ValueError as error:
+            raise InputError(f"--vary {shown(path)}: {error}") from None
+    return found
+
+
+def grid_points(vary: Mapping[str, Sequence[Any]]) -> Iterator[Point]:
+    """Every combination of the paths' values."""
+    return (tuple(zip(vary, values, strict=True)) for values in product(*vary.values()))
+
+
+def read_point(scenario: Scenario, values: Mapping[str, Any]) -> Point:
+    """One value for each path. The values are checked when the variant is read."""
+    if not isinstance(values, Mapping):
+        raise InputError(f"the values must be a dict from path to value; got {shown(values)}")
+    paths, reached = [str(path).strip() for path in values], []
+    for path in paths:
+        with at(shown(path)):
+            reached.append(resolve(scenario, path))
+            if reached.count(reached[-1]) > 1:
+                raise ValueError("is given twice")
+            _check_meaning(scenario, reached[-1], [each.lower() for each in paths])
+    return tuple(zip(paths, values.values(), strict=True))
+
+
+def _takes_whole_numbers(scenario: Scenario, target: Target, paths: list[str]) -> bool:
+    places, keys = target
+    in_slots = scenario.clock.needs_whole_slots and not {"time", "slot"} & set(paths)
+    if keys[-1] == "limit":
+        return in_slots or not all(scenario.queues[p.queue].rule.deadline for p in places)
+    return keys[-1] in _COUNTS or (in_slots and keys[-1] in _FIXED_TIMES)
+
+
+def _values(given: object, whole: bool) -> list[Any]:
+    if isinstance(given, str) and ":" in given:
+        values = _range(given, whole)
+    elif isinstance(given, str):
+        values = [_word(word) for word in given.split(",")]
+    elif isinstance(given, Iterable) and not isinstance(given, Mapping):
+        values = [v for v, _ in zip(given, range(limits.SWEEP_POINTS + 1), strict=False)]
+    else:
+        values = [given]
+    values = [value.item() if isinstance(value, np.generic) else value for value in values]
+    if not 0 < len(values) <= limits.SWEEP_POINTS:
+        raise ValueError(f"needs from 1 to {limits.SWEEP_POINTS:,} values")
+    for value in values:
+        if not isinstance(value, str | bool):
+            fields.number(value)
+    return list(dict.fromkeys(values))
+
+
+def _word(word: str) -> Any:
+    word = word.strip()
+    if not word:
+        raise ValueError("has an empty value")
+    for kind in (int, float):
+        try:
+            return kind(word)
+        except ValueError:
+            continue
+    return {"true": True, "false": False}.get(word.lower(), word)
+
+
+def _range(text: str, whole: bool) -> list[Any]:
+    parts = [_word(word) for word in text.split(":")]
+    if len(parts) > 3 or not all(isinstance(part, numbers.Real) for part in parts):
+        raise ValueError(f"a range is start:stop:count, in plain numbers; got {shown(text)}")
+    count = fields.whole(parts[2]) if len(parts) == 3 else _VALUES_OF_A_BARE_RANGE
+    if not 1 <= count <= limits.SWEEP_POINTS:
+        raise ValueError(f"a range needs a count from 1 to {limits.SWEEP_POINTS:,}")
+    steps = np.linspace(fields.number(parts[0]), fields.number(parts[1]), count).tolist()
+    return [round(step) if whole else float(f"{step:.12g}") for step in steps]
+
+
+def _check_meaning(scenario: Scenario, target: Target, paths: list[str]) -> None:
+    keys, disciplines = target.keys, [scenario.queues[p.queue].discipline for p in target.places]
+    unused = all(keys[0] in described(each).unused_keys for each in disciplines)
+    if unused and not any(path.endswith("discipline") for path in paths):
+        raise ValueError(f"has no meaning for discipline '{disciplines[0]}'")
+    if keys == ["count"] and (
+        not scenario.is_symmetric or any(q.switchover_to for q in scenario.queues)
+    ):
+        raise ValueError("needs equal queues, polled in turn")
+    if keys == ["load"] and any(source.type in ("closed", "trace") for source in scenario.sources):
+        raise ValueError("cannot scale closed or traced arrivals; vary their own keys")
+
+
+def varied(scenario: Scenario, point: Point) -> Scenario:
+    """The scenario with these values. `count` is applied first and `load` last."""
+    settings = {resolve(scenario, path)[1][0]: value for path, value in point}
+    known = provenance_of(scenario)._asdict()
+    known["has_slots_by_default"] &= not {"time", "slot", "ties"} & set(settings)
+    if "count" in settings:
+        scenario = _with_count(scenario, settings["count"])
+    data = scenario.to_dict()
+    changes = [(_resolved(scenario, path), value) for path, value in point]
+    for (places, keys), value in sorted(changes, key=lambda change: _precedence(change[0])):
+        for place in places if keys[0] not in WHOLE_SYSTEM else ():
+            table = data["queue"][place.queue]
+            table = table if place.member is None else table["class"][place.member]
+            if keys[0] == "next" and keys[1:]:
+                table["next"] = table.get("next", {}) | {_onward(scenario, place, keys[1]): value}
+            else:
+                _set(table, keys, value)
+    if "slot" in settings:  # a slot is asked for even if the scenario is in continuous time
+        data["time"] = "slotted"
+    data |= {key: settings[key] for key in TOP_LEVEL if key in settings}
+    if bare(data.get("routing")) == "cyclic":
+        data["routing"] = None
+    if "order" in settings:
+        order = settings["order"]
+        data["order"] = re.split(r"[\s,]+", order.strip()) if isinstance(order, str) else order
+    if "time" in settings and str(settings["time"]).strip().lower() == "continuous":
+        data["slot"] = None
+    result = load_scenario(data)
+    result = with_load(result, settings["load"]) if "load" in settings else result
+    if result.slot != scenario.slot:
+        result = replace(result, notes=(*result.notes, *_notes_on_chances_per_slot(result)))
+    return with_provenance(result, **known)
+
+
+def _precedence(target: Target) -> tuple[bool, int, int]:
+    """The discipline first, as it decides which keys count; then from the general to the particular."""
+    return target.keys != ["discipline"], -len(target.places), len(target.keys)
+
+
+def _onward(scenario: Scenario, place: Place, reference: str) -> str:
+    with at(f"next.{reference}"):
+        queue = scenario.queues[place.queue]
+        return joined(reference, place.within(scenario), queue, scenario.queues)
+
+
+def _notes_on_chances_per_slot(scenario: Scenario) -> list[Notice]:
+    for queue in scenario.queues:
+        sources = [("arrivals", each.arrivals) for each in queue.populations]
+        for key, part in (*sources, *queue.durations().items()):
+            if isinstance(part, arrivals.Modulated | PhaseType) and not getattr(part, "rate", None):
+                return [
+                    Notice(
+                        f"queue {queue.name}: key '{key}' is given by probabilities per slot, so "
+                        "another slot makes it faster or slower",
+                        Kind.ADJUSTED,
+                        queue.name,
+                        key,
+                    )
+                ]
+    return []
+
+
+def _resolved(scenario: Scenario, path: str) -> Target:
+    try:
+        return resolve(scenario, path)
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _set(queue: dict[str, Any], keys: list[str], value: Any) -> None:
+    if keys[0] in ("capacity", "waiting_room"):
+        queue["capacity"] = queue["waiting_room"] = None
+    table = queue
+    while len(keys) > 1 and isinstance(table[keys[0]], dict):
+        table, keys = table[keys[0]], keys[1:]
+    if keys[1:] and isinstance(table[keys[0]], Part):
+        raise InputError(
+            f"'{keys[0]}' is replaced as a whole, so its '{keys[1]}' cannot be set too"
+        )
+    if table.get("type") == "exponential":  # either key replaces the other
+        table["mean"] = table["rate"] = None
+    table[keys[0]] = value  # the mean of a constant is the constant
+    if queue.get("discipline") in DISCIPLINES:
+        queue |= dict.fromkeys(described(queue["discipline"]).unused_keys)
+
+
+def _with_count(scenario: Scenario, count: Any) -> Scenario:
+    """As many of the equal queues, their switchovers repeating in the order of the polls."""
+    if not isinstance(count, int | float) or count != int(count) or not 1 <= count <= limits.QUEUES:
+        raise InputError(
+            f"count must be a whole number from 1 to {limits.QUEUES:,}; got {shown(count)}"
+        )
+    data = scenario.to_dict()
+    polled = [data["queue"][index] | {"name": None} for index in scenario.order]
+    return load_scenario(
+        data | {"order": None, "queue": [polled[i % len(polled)] for i in range(int(count))]}
+    )

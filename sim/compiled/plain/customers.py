@@ -1,0 +1,161 @@
+"""What happens to customers in the compiled engine: arrival, service, departure."""
+
+import numpy as np
+
+from pollsim.sim import tally
+from pollsim.sim.compiled import heaps
+from pollsim.sim.compiled.controls import after_departure, after_time, are_on, before_gap
+from pollsim.sim.compiled.plain.state import PAUSE_IS_DUE, State
+from pollsim.sim.compiled.statistics import record
+from pollsim.sim.draws import ARRIVALS, CLOSED, SERVICE, Tables, draw, step_source
+from pollsim.sim.jit import Index, Record, inlined, separate
+
+
+@inlined
+def count_events(server: Record, events: int) -> bool:
+    """Count some events. False means that a pause is due, and the server halts."""
+    if server["events_until_pause"] <= 0:
+        server["halt"] = PAUSE_IS_DUE
+        return False
+    server["events_until_pause"] -= events
+    return True
+
+
+@inlined
+def record_length(state: State, q: Index, now: int) -> None:
+    queue = state.queues[q]
+    record(state.statistics, tally.LENGTH, q, queue["length"], now - queue["changed"])
+    queue["changed"] = now
+
+
+@inlined
+def admit(state: State, q: Index, through: int) -> bool:
+    """Deal with the arrivals up to a slot. False means that the server must halt first."""
+    queue, source = state.queues[q], state.sources[q]
+    while source["time"] <= through:
+        lost = queue["length"] >= queue["space"]
+        # Those who are let in are bounded by the ring, and count as events when they are served.
+        if (lost or not source["brings"]) and not count_events(state.server[0], 1):
+            return False
+        if source["brings"]:
+            if lost:
+                queue["losses"] += 1
+            elif queue["length"] == queue["ring_size"]:
+                state.server[0]["halt"] = q
+                return False
+            else:
+                record_length(state, q, source["time"])
+                state.rings[_ring_index(queue, queue["length"])] = source["time"]
+                queue["length"] += 1
+                queue["found"] += source["time"] <= queue["polled"]
+        if are_on(state.controls):
+            before_gap(state.controls, q, source, queue["length"], through)
+        if source["kind"] == CLOSED:
+            came, source["time"] = source["time"], heaps.pop(state.thinkers, queue)
+            if lost:
+                _think(state, q, came)
+        else:
+            step_source(state.tables, source, state.streams[q, ARRIVALS])
+    return True
+
+
+@separate
+def admit_all(state: State, through: int) -> bool:
+    admitted, q = True, np.uint64(0)
+    while admitted and q < np.uint64(len(state.queues)):
+        admitted, q = admit(state, q, through), q + np.uint64(1)
+    return admitted
+
+
+@inlined
+def may_hold_customer(state: State, q: int, through: int) -> bool:
+    """Whether the queue is occupied, or its source has acted by a slot. Sure once it is admitted.
+
+    One sign bit answers both, so the processor has one branch to guess and not two.
+    """
+    return bool((state.queues[q]["length"] - 1) & (through - state.sources[q]["time"]) >= 0)
+
+
+@inlined
+def is_lazy(state: State, q: int) -> bool:
+    """Whether the next service can start before the arrivals are admitted.
+
+    The first to come to an empty queue always finds room. Admitting only at departures halves the
+    branches that the processor cannot predict, which is where most of the time goes.
+    """
+    return bool(state.queues[q]["lazy"] & state.sources[q]["brings"])
+
+
+@inlined
+def _ring_index(queue: Record, position: int) -> np.uint64:
+    return np.uint64(queue["ring"] + ((queue["head"] + position) & queue["mask"]))
+
+
+@inlined
+def serve(state: State, q: int, now: int, deadline: int) -> int:
+    """Start or resume the first customer's service, and return when that run ends."""
+    queue = state.queues[q]
+    work = queue["work_left"]
+    if work < 0:
+        unadmitted, admitted = state.sources[q]["time"], state.rings[_ring_index(queue, 0)]
+        arrival = unadmitted + (admitted - unadmitted) * min(queue["length"], 1)  # without a branch
+        sampler = state.tables.samplers[queue["service"]]
+        if queue["traced"]:
+            work = _own_row(
+                state.tables,
+                queue,
+                sampler,
+                state.tables.samplers[state.sources[q]["sampler"]],
+                arrival,
+            )
+        else:
+            work = draw(state.tables, sampler, state.streams[q, SERVICE])
+        queue["work"] = work
+        queue["space"] += queue["freed"]
+        record(state.statistics, tally.WAIT, q, now - arrival, 1)
+        if are_on(state.controls):
+            state.controls.own[q]["wait"] += now - arrival
+            state.controls.own[q]["services"] += after_time(
+                state.controls, queue["service"], work, now
+            )
+    run: int = min(work, deadline - now) if queue["preemptive"] else work
+    queue["work_left"] = work - run
+    queue["busy"] += run
+    return now + run
+
+
+@inlined
+def _own_row(tables: Tables, queue: Record, services: Record, gaps: Record, arrival: int) -> int:
+    """The service time in the row of the customer who came at `arrival`.
+
+    Rows before that time are of lost customers. Of those who came together, the first got in.
+    """
+    while True:
+        row, time = queue["row"], queue["row_time"]
+        queue["row_time"] += tables.entries[gaps["first"] + row]["value"]
+        queue["row"] = np.uint64(0) if gaps["first"] + row == gaps["last"] else row + np.uint64(1)
+        if time >= arrival:
+            return int(tables.entries[services["first"] + row]["value"])
+
+
+@inlined
+def depart(state: State, q: int, now: int) -> None:
+    queue = state.queues[q]
+    sojourn = now - state.rings[_ring_index(queue, 0)]
+    record(state.statistics, tally.SOJOURN, q, sojourn, 1)
+    if are_on(state.controls):
+        after_departure(state.controls, q, sojourn, now)
+    record_length(state, q, now)
+    queue["head"] += 1
+    queue["length"] -= 1
+    queue["space"] -= queue["freed"]
+    queue["work_left"] = queue["polled"] = -1
+    if state.sources[q]["kind"] == CLOSED:
+        _think(state, q, now)
+
+
+@inlined
+def _think(state: State, q: int, now: int) -> None:
+    tables, source = state.tables, state.sources[q]
+    back = now + draw(tables, tables.samplers[source["sampler"]], state.streams[q, ARRIVALS])
+    source["time"] = heaps.push(state.thinkers, state.queues[q], back)

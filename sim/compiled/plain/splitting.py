@@ -1,0 +1,196 @@
+"""Multilevel splitting of the compiled engine's state, as a weighted ensemble (Huber and Kim, 1996).
+
+Weighted copies of the system run side by side. Before each short step they are sorted into cells,
+by how full they are, how busy their sources look, and which sources will act in the step. Each cell
+is resampled to its own number of copies. The weights keep every expectation unbiased, however the
+cells are drawn, and an arrival that is unlikely is explored as well as one that is likely.
+"""
+
+from typing import NamedTuple
+
+from pollsim.scenarios.arrays import Floats, Ints
+from pollsim.sim.compiled.plain.redraws import look_ahead, redraw_arrival, redraw_server
+from pollsim.sim.compiled.plain.server import run_until
+from pollsim.sim.compiled.plain.state import State
+from pollsim.sim.draws import ROUTING, uniform
+from pollsim.sim.jit import Record, Records, inlined, kernel
+
+OUTCOMES = 6
+"""Whether the fullest watched queue's source acts, times whether 0, 1 or more of the others do."""
+
+
+class Copies(NamedTuple):
+    """The changing part of the state, with a row for each copy."""
+
+    server: Records
+    queues: Records
+    sources: Records
+    thinkers: Records
+    outlooks: Records
+    weights: Records
+    cells: Records  # [cell, fullest watched queue]; between steps, [cell and outcome it came from]
+
+
+class Ladder(NamedTuple):
+    """How copies are sorted into cells, and the scratch space for resampling them."""
+
+    watched: Ints
+    own_levels: Ints
+    other_levels: Ints
+    per_chance: Floats  # 1 / a modulated source's greatest chance to act in a step; else 0
+    burst_levels: int
+    copies: Ints  # wanted, for each cell and outcome
+    weights: Floats
+    offsets: Floats
+    counts: Floats  # [q, j]: the chance that j of the other sources from q on act
+
+
+@kernel
+def sort_copies(
+    shared: State, copies: Copies, count: int, ladder: Ladder, now: int, until: int
+) -> int:
+    """Find each copy's cell and each cell's weight. Returns a bound on the copies to be made."""
+    for i in range(len(ladder.weights)):
+        ladder.weights[i] = 0.0
+    most = 0
+    for i in range(count):
+        outlooks = copies.outlooks[i]
+        for q in range(len(outlooks)):
+            look_ahead(shared.tables, copies.sources[i, q], outlooks[q], now, until)
+        cell, fullest = _cell_of(copies.queues[i], outlooks, ladder)
+        copies.cells[i, 0], copies.cells[i, 1] = cell, fullest
+        _count_others(outlooks, fullest, ladder.counts)
+        for outcome in range(OUTCOMES):
+            key = cell * OUTCOMES + outcome
+            weight = copies.weights[i] * _chance(outlooks[fullest], ladder.counts, outcome)
+            if ladder.weights[key] == 0 and weight > 0:
+                ladder.offsets[key] = 1 - uniform(shared.streams[0, ROUTING])
+                most += ladder.copies[key] + 1
+            ladder.weights[key] += weight
+    return most
+
+
+@kernel
+def split_and_step(
+    shared: State,
+    old: Copies,
+    count: int,
+    new: Copies,
+    ladder: Ladder,
+    now: int,
+    until: int,
+    lost: Floats,
+) -> int:
+    """Resample sorted copies into `new` and run them to `until`. Adds weighted losses to `lost`.
+
+    Returns how many were made, or -1 if it is time to pause.
+    """
+    made, events = 0, shared.server[0]["events_until_pause"]
+    for parent in range(count):
+        outlooks, fullest = old.outlooks[parent], old.cells[parent, 1]
+        _count_others(outlooks, fullest, ladder.counts)
+        for outcome in range(OUTCOMES):
+            key = old.cells[parent, 0] * OUTCOMES + outcome
+            share = old.weights[parent] * _chance(outlooks[fullest], ladder.counts, outcome)
+            if share == 0:
+                continue
+            ladder.offsets[key] += share / ladder.weights[key] * ladder.copies[key]
+            while ladder.offsets[key] >= 1:  # systematic resampling within the cell
+                ladder.offsets[key] -= 1
+                state = _copied(shared, old, parent, new, made)
+                _realise(state, outlooks, fullest, outcome, ladder.counts, now, until)
+                state.server[0]["events_until_pause"] = events
+                if not run_until(state, until):
+                    return -1
+                events = state.server[0]["events_until_pause"]
+                new.weights[made] = ladder.weights[key] / ladder.copies[key]
+                new.cells[made, 0] = key
+                for q in range(len(lost)):
+                    lost[q] += new.weights[made] * state.queues[q]["losses"]
+                made += 1
+    return made
+
+
+@inlined
+def _cell_of(queues: Records, outlooks: Records, ladder: Ladder) -> tuple[int, int]:
+    own, fullest, total, bursts = -1, 0, 0, 0.5
+    for q in range(len(queues)):
+        total += queues[q]["length"]
+        bursts += outlooks[q]["chance"] * ladder.per_chance[q]
+        if ladder.watched[q] and queues[q]["length"] > own:
+            own, fullest = queues[q]["length"], q
+    other = ladder.other_levels[min(total - own, len(ladder.other_levels) - 1)]
+    cell = ladder.own_levels[own] * (ladder.other_levels[-1] + 1) + other
+    return cell * ladder.burst_levels + min(int(bursts), ladder.burst_levels - 1), fullest
+
+
+@inlined
+def _count_others(outlooks: Records, fullest: int, counts: Floats) -> None:
+    none, one, more = 1.0, 0.0, 0.0
+    for q in range(len(outlooks), -1, -1):
+        if q < len(outlooks) and q != fullest:
+            p = outlooks[q]["chance"]
+            none, one, more = none * (1 - p), one * (1 - p) + none * p, more + one * p
+        counts[q, 0], counts[q, 1], counts[q, 2] = none, one, more
+
+
+@inlined
+def _chance(own: Record, counts: Floats, outcome: int) -> float:
+    return float(counts[0, outcome >> 1] * (own["chance"] if outcome & 1 else 1 - own["chance"]))
+
+
+@inlined
+def _realise(
+    state: State,
+    outlooks: Records,
+    fullest: int,
+    outcome: int,
+    counts: Floats,
+    now: int,
+    until: int,
+) -> None:
+    """Draw the copy's next step, given the outcome."""
+    exactly, wanted = outcome >> 1 < 2, outcome >> 1
+    for q in range(len(outlooks)):
+        acts = outcome & 1 == 1
+        if q != fullest:
+            p = outlooks[q]["chance"]
+            yes = p * _can_still(counts, q + 1, wanted - 1, exactly)
+            no = (1 - p) * _can_still(counts, q + 1, wanted, exactly)
+            acts = yes > 0 and uniform(state.streams[q, ROUTING]) * (yes + no) <= yes
+            wanted -= acts
+        redraw_arrival(state, q, outlooks[q], acts, now, until)
+    redraw_server(state, now)
+
+
+@inlined
+def _can_still(counts: Floats, q: int, wanted: int, exactly: bool) -> float:
+    """The chance that exactly, or else at least, `wanted` of the sources from q on act."""
+    if exactly:
+        return float(counts[q, wanted]) if wanted >= 0 else 0.0
+    return 1.0 if wanted <= 0 else float(counts[q, 2] + (counts[q, 1] if wanted == 1 else 0.0))
+
+
+@inlined
+def _copied(shared: State, old: Copies, parent: int, new: Copies, child: int) -> State:
+    new.server[child] = old.server[parent]
+    for q in range(old.queues.shape[1]):
+        new.queues[child, q] = old.queues[parent, q]
+        new.queues[child, q]["losses"] = 0
+        new.sources[child, q] = old.sources[parent, q]
+        new.outlooks[child, q]["entry"] = old.outlooks[parent, q]["entry"]
+    for i in range(old.thinkers.shape[1]):
+        new.thinkers[child, i] = old.thinkers[parent, i]
+    return State(
+        new.server[child : child + 1],
+        shared.entries,
+        shared.legs,
+        new.queues[child],
+        new.sources[child],
+        shared.streams,
+        shared.tables,
+        new.thinkers[child],
+        shared.rings,
+        shared.statistics,
+        shared.controls,
+    )
