@@ -15,7 +15,12 @@ from pydantic import (
 
 from pollsim.scenarios import limits
 from pollsim.scenarios.arrivals import Closed, NoArrivals, OpenArrivals, Source, Trace
-from pollsim.scenarios.distributions import Distribution, TracedService, read_distribution
+from pollsim.scenarios.distributions import (
+    AnyDistribution,
+    Distribution,
+    TracedService,
+    read_distribution,
+)
 from pollsim.scenarios.errors import NotApplicableError, shown
 from pollsim.scenarios.schema import fields
 from pollsim.scenarios.schema.locating import NEEDED
@@ -57,6 +62,7 @@ class Customers(Part):
     )
     next: tuple[tuple[Label, fields.Probability], ...] = ()
     initial: Annotated[int, BeforeValidator(fields.whole), Field(ge=0, le=limits.COUNT)] = 0
+    patience: AnyDistribution | None = None
 
     @field_validator("next", mode="before")
     @classmethod
@@ -131,6 +137,7 @@ class Customers(Part):
     def durations(self) -> dict[str, Distribution]:
         """Each distribution of a time, by the path of its key."""
         found = {} if isinstance(self.service, ServiceByClass) else {"service": self.service}
+        found |= {"patience": self.patience} if self.patience else {}
         for key in type(self.arrivals).model_fields:
             value = getattr(self.arrivals, key)
             if isinstance(value, Distribution) and key not in self.arrivals.COUNTS:
@@ -166,6 +173,8 @@ class CustomerClass(Customers):
         As for a Queue, whose `next` it replaces.
     initial : int
         How many are there at time 0.
+    patience : Distribution or number, optional
+        As for a Queue, whose `patience` it replaces.
 
     Examples
     --------

@@ -2,7 +2,8 @@
 
 A visit ends as soon as one of its discipline's bounds is reached, and mostly when the queue is empty. The
 reader, the stability test, the conservation laws, the compiled engine and `markov` all work from
-these descriptions. The SimPy engine does not: it has a generator for each in `sim/disciplines.py`.
+these descriptions. The SimPy engine does not: it has a generator for each, in
+`sim/reference/disciplines.py`.
 """
 
 from dataclasses import dataclass

@@ -25,6 +25,10 @@ MEASURES = (
     "intervisit_mean",
     "length_at_poll",
 )
+"""A result has all of these that have a meaning for its scenario."""
+FURTHER_MEASURES = ("abandonment",)
+"""A result has these if they are asked for, or if the scenario has the feature that they measure."""
+SHARES_OF_ARRIVALS = ("loss", "abandonment")
 TIME_MEASURES = (
     *("wait_mean", "sojourn_mean", "journey_mean"),
     *("cycle_mean", "visit_mean", "intervisit_mean"),
@@ -59,10 +63,10 @@ def tail_of(measure: str) -> Tail | None:
 
 
 def measure_named(given: object) -> str:
-    """The proper spelling of one of MEASURES, or of such a one as wait_p99.9 or sojourn_over_2.5."""
+    """The proper spelling of a measure's name, or of such a one as wait_p99.9 or sojourn_over_2.5."""
     if not isinstance(given, str) or not (match := _TAIL.fullmatch(given.strip().lower())):
         try:
-            return spelt("measure", given, MEASURES)
+            return spelt("measure", given, (*MEASURES, *FURTHER_MEASURES))
         except ValueError as error:
             raise ValueError(
                 f"{error}. Others are named like wait_p99.9 or sojourn_over_20, with the time in "
@@ -84,12 +88,12 @@ def is_a_time(measure: str) -> bool:
 
 
 def is_a_chance(measure: str) -> bool:
-    return measure == "loss" or "_over_" in measure
+    return measure in SHARES_OF_ARRIVALS or "_over_" in measure
 
 
 def is_a_mean(measure: str) -> bool:
     return measure.endswith("_mean") or measure in (
-        "loss",
+        *SHARES_OF_ARRIVALS,
         "throughput",
         "utilization",
         "length_at_poll",

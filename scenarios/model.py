@@ -345,6 +345,7 @@ class Scenario:
         for flow in self.flows:
             source = flow.customers.arrivals
             distributions += [] if flow.customers.has_traced_service else [flow.customers.service]
+            distributions += filter(None, [flow.customers.patience])
             parts = (getattr(source, key) for key in type(source).model_fields)
             distributions += [part for part in parts if isinstance(part, Distribution)]
             every_slot = (

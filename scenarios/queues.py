@@ -105,6 +105,8 @@ class Queue(Customers):
         From a queue's name or number to the chance that a served customer joins it.
     initial : int
         How many are there at time 0.
+    patience : Distribution or number, optional
+        The time after which a customer leaves, unless its service has begun.
     switchover_to : dict, optional
         From the name or number of the next queue to the switchover time towards it.
     discipline : str or function
@@ -157,7 +159,7 @@ class Queue(Customers):
 
     @classmethod
     def _prepare(cls, data: object, source: Origin) -> dict[str, Any]:
-        """The queue's `service` and `next` go to those of its classes that have none."""
+        """The queue's `service`, `next` and `patience` go to those of its classes that have none."""
         keys = super()._prepare(data, source)
         if "classes" not in keys:
             return keys
@@ -165,7 +167,7 @@ class Queue(Customers):
             raise ValueError(
                 "a queue with classes has no 'arrivals' of its own; give each class its"
             )
-        shared = {key: keys.pop(key) for key in ("service", "next") if key in keys}
+        shared = {key: keys.pop(key) for key in ("service", "next", "patience") if key in keys}
         classes = []
         for number, table in enumerate(class_tables(keys["classes"], source), 1):
             with at(f"class {table.get('name') or number}"):
@@ -222,13 +224,6 @@ class Queue(Customers):
         places = self.capacity or (self.waiting_room and self.waiting_room + 1)
         if places and sum(each.initial for each in self.populations) > places:
             raise ValueError(f"key 'initial': is more than the {places} that the queue can hold")
-        own_times = "service_order 'shortest'" if self.service_order == "shortest" else None
-        own_times = "a service of the type 'trace'" if self.has_traced_service else own_times
-        if self.batch_service > 1 and own_times:
-            raise ValueError(
-                f"key 'batch_service' has no meaning with {own_times}, where each customer has a "
-                "service time of its own"
-            )
         return self
 
     def _check_discipline_keys(self) -> None:

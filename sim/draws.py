@@ -17,8 +17,8 @@ from pollsim.sim.jit import Record, Records, inlined, kernel, separate
 STREAM = np.dtype([("a", "u8"), ("b", "u8"), ("c", "u8"), ("counter", "u8")], align=True)
 ARRIVALS, SERVICE, SWITCHOVER, DISCIPLINE, ROUTING = range(5)
 ROLES = 5
-BATCH, ONWARD, ORDER, LIMIT = range(5, 9)
-ALL_ROLES = 9
+BATCH, ONWARD, ORDER, LIMIT, PATIENCE = range(5, 10)
+ALL_ROLES = 10
 """With those that only the general model has."""
 
 CONSTANT, GEOMETRIC, TABULATED = range(3)
@@ -205,9 +205,9 @@ def step_source(tables: Tables, source: Record, stream: Record) -> None:
 
 @inlined
 def draw_ahead(tables: Tables, source: Record, stream: Record) -> None:
-    if source["kind"] <= MODULATED:
+    if source["kind"] == SPACED or source["kind"] == MODULATED:
         source["ahead"] = draw(tables, tables.samplers[source["sampler"] + source["phase"]], stream)
-    elif source["kind"] <= MARKOVIAN:
+    elif source["kind"] == POISSON or source["kind"] == MARKOVIAN:
         scale = tables.samplers[source["sampler"] + source["phase"]]["scale"]
         position = source["fraction"] - math.log(uniform(stream)) * scale
         source["ahead"], source["fraction"] = int(position), position - int(position)

@@ -9,12 +9,13 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
-
-from pollsim.scenarios.errors import InputError
+from numba.cpython.unsafe import numbers
 
 F = TypeVar("F", bound=Callable[..., Any])
 Record = Any
@@ -33,6 +34,11 @@ _SOURCES = hashlib.sha256(
 ).hexdigest()[:10]
 _NOT_KEPT = "The compiled engine cannot be kept; set NUMBA_CACHE_DIR to a writable folder."
 _COMPILING = threading.RLock()
+AS_PLAIN_PYTHON = bool(numba.config.DISABLE_JIT)
+"""With NUMBA_DISABLE_JIT=1 the kernels run as plain Python, for a debugger or for line coverage."""
+_NOT_COMPILED = (
+    "NUMBA_DISABLE_JIT is set, so the simulation runs as plain Python, which is very slow."
+)
 
 
 def inlined(function: F) -> F:
@@ -41,25 +47,36 @@ def inlined(function: F) -> F:
     return cast(F, numba.njit(**options, **_OPTIONS)(function))
 
 
+def _trailing_zeros(bits: int) -> int:
+    return (int(bits) & -int(bits)).bit_length() - 1
+
+
+trailing_zeros = _trailing_zeros if AS_PLAIN_PYTHON else numbers.trailing_zeros
+
+
 def separate(function: F) -> F:
     """Compile a function that its callers seldom need, and that would only bloat their loops."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(F, numba.njit(**options, **_OPTIONS)(function))
 
 
-def kernel(function: F) -> F:
+def kernel(function: F, variant: str = "") -> F:
     """Compile a function that Python calls, and keep the machine code on disk.
 
     The argument types of the first call hold for all: inspecting them anew would cost more than
-    a short call does.
+    a short call does. For other types, make another `variant` of the function.
     """
-    function.__qualname__ += f"_{_SOURCES}"
+    if AS_PLAIN_PYTHON:
+        return _uncompiled(function)
+    name = (
+        f"{function.__qualname__}{variant}_{_SOURCES}{'_checked' * bool(numba.config.BOUNDSCHECK)}"
+    )
+    function = cast(F, FunctionType(function.__code__, function.__globals__))
+    function.__qualname__ = name
     compiled: list[Callable[..., Any]] = []
 
     def call(*arguments: Any) -> Any:
         if not compiled:
-            if numba.config.DISABLE_JIT:
-                raise InputError("both engines need Numba's compiler; unset NUMBA_DISABLE_JIT")
             with (
                 _COMPILING,
                 event.install_listener("numba:compile", _ANNOUNCER),
@@ -68,6 +85,18 @@ def kernel(function: F) -> F:
                 if not compiled:
                     compiled.append(_compiled(function, tuple(map(numba.typeof, arguments))))
         return compiled[0](*arguments)
+
+    return cast(F, call)
+
+
+def _uncompiled(function: F) -> F:
+    """The random number generator relies on sums that wrap around, of which NumPy would warn."""
+
+    def call(*arguments: Any) -> Any:
+        _ANNOUNCER.message = _NOT_COMPILED
+        _ANNOUNCER.on_start(None)
+        with np.errstate(over="ignore"):
+            return function(*arguments)
 
     return cast(F, call)
 

@@ -19,7 +19,7 @@ from pollsim.sim.jit import Records
 from pollsim.sim.rules import is_rule
 from pollsim.sim.samplers import Samplers
 
-LEAVES = -1
+LEAVES = NO_SAMPLER = -1
 
 
 class Plan:
@@ -61,6 +61,10 @@ class Plan:
                 {scenario.columns[to]: table.distribution(t) for to, t in queue.switchover_to},
             )
             for queue in scenario.queues
+        ]
+        self.patience = [
+            table.distribution(time) if (time := flow.customers.patience) else NO_SAMPLER
+            for flow in scenario.flows
         ]
         self.tables, self.drawn_times = table.finished(), table.times
         self.spare_statistics: list[Any] = []

@@ -13,9 +13,11 @@ from pollsim.scenarios.arrays import Floats, Ints
 
 COUNTS = ("arrivals", "routed", "losses", "departures", "polls", "found", "busy", "visiting")
 """`routed` counts those of the arrivals that came from a queue, and `found` those who waited at the
-polls. The last two are servers' time."""
+polls. `losses` counts those who found no room and those who abandoned. The last two are servers' time."""
 WAIT, SOJOURN, LENGTH, CYCLE, VACATION_AFTER_SERVICE, VACATION_AFTER_NONE, JOURNEY = range(7)
-KINDS = 7
+TIME_TO_ABANDON = 7
+KINDS = 8
+TIMES_OF_CUSTOMERS = (WAIT, SOJOURN, JOURNEY, TIME_TO_ABANDON)
 
 EXACT = 4096
 """Values below this have a bin each. Above it, each doubling is cut into PER_OCTAVE bins."""

@@ -175,6 +175,14 @@ STEADY = {
 }
 
 
+def patience(is_continuous, is_closed):
+    """Constants on the grid of the other times, so that a patience often ends as a service begins."""
+    step = 0.1 if is_continuous else 1
+    times = st.integers(int(is_closed), 6).map(lambda steps: round(steps * step, 1))
+    random = {"type": "histogram", "values": [0, step, 20 * step]}
+    return times | st.just(random) | st.just({"type": "exponential", "mean": 8 * step})
+
+
 @st.composite
 def extended(draw, plain):
     """A plain scenario with classes, batches, routed customers and servers of every kind."""
@@ -227,6 +235,8 @@ def extended(draw, plain):
             each["arrivals"] = each["arrivals"] | {"batch": draw(counts)}
         if not _is_traced(each) and sometimes(6) and ("discipline" in each or not has_buffers):
             each["initial"] = 1
+        if sometimes(4):
+            each["patience"] = draw(patience(is_continuous, each["arrivals"]["type"] == "closed"))
         if targets and sometimes():
             chosen = draw(st.lists(st.sampled_from(targets), min_size=1, max_size=2, unique=True))
             each["next"] = dict.fromkeys(chosen, draw(st.sampled_from([0.2, 0.45])))

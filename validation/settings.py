@@ -9,6 +9,7 @@ from typing import Any
 from pollsim.scenarios import limits
 from pollsim.scenarios.errors import InputError, shown
 from pollsim.scenarios.measures import measure_named, with_usual
+from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.schema.spelling import spelt
 
 
@@ -132,9 +133,10 @@ class Settings:
         is_chosen = self.slots is None and self.duration is None
         return is_chosen if self.variance_reduction is None else self.variance_reduction
 
-    def measures(self) -> list[str]:
+    def measures(self, scenario: Scenario) -> list[str]:
         """Those that the rows hold."""
-        return with_usual([*self.asked_measures, *self.further_measures])
+        of_features = ["abandonment"] if any(scenario.traffic.impatient) else []
+        return with_usual([*of_features, *self.asked_measures, *self.further_measures])
 
     def to_dict(self) -> dict[str, Any]:
         options = {name: getattr(self, name) for name in OPTIONS}

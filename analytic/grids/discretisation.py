@@ -12,7 +12,17 @@ import numpy as np
 
 from pollsim.analytic.numerics.phases import exponential_phase_count, exponential_phases
 from pollsim.scenarios.arrivals import Arrivals, Dmap, Markovian, OpenArrivals
-from pollsim.scenarios.derived.features import ONE_SERVER_MODEL, TRACES, Coverage
+from pollsim.scenarios.derived.features import (
+    BUFFERS,
+    DESCRIBED_DISCIPLINES,
+    OPEN_SOURCES,
+    ORDERS,
+    SWITCHOVERS,
+    TIMING,
+    Coverage,
+    Feature,
+    listed,
+)
 from pollsim.scenarios.distributions import (
     Constant,
     Density,
@@ -28,7 +38,11 @@ from pollsim.scenarios.schema.matrices import as_rows
 from pollsim.scenarios.time.clock import Clock
 from pollsim.scenarios.time.ticks import common_measure, fixed_times
 
-COVERAGE = Coverage("a system that a grid can hold", ONE_SERVER_MODEL - TRACES)
+_FEATURES = listed(
+    TIMING, ORDERS, SWITCHOVERS, BUFFERS, DESCRIBED_DISCIPLINES, OPEN_SOURCES,
+    Feature.CLOSED,
+)  # fmt: skip
+COVERAGE = Coverage("a system that a grid can hold", _FEATURES)
 REFINEMENTS = (1, 2, 4)
 _SLOTS_IN_SHORTEST = 4
 _SLOTS_IN_LONGEST = 400

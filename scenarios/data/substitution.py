@@ -46,7 +46,7 @@ class DataReader:
             queue |= self._trace(source, service if _is(service, "trace") else None, where)
         elif _is(service, "trace"):
             raise ValueError("key 'service': the type 'trace' needs arrivals of the type 'trace'")
-        for key in {"service", "switchover"} & queue.keys():
+        for key in [key for key in ("service", "switchover", "patience") if key in queue]:
             queue[key] = self._duration(queue[key], key, where)
         if isinstance(limit := queue.get("limit"), list | tuple):
             queue["limit"] = [self._duration(each, "limit", where) for each in limit]

@@ -13,6 +13,14 @@ from typing import Any
 
 from pollsim.scenarios.disciplines import Gate
 from pollsim.scenarios.errors import NotApplicableError
+from pollsim.scenarios.mechanisms import (
+    batch_service,
+    must_fit,
+    onward,
+    patience,
+    skipping,
+    stopping,
+)
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.queues import Queue
 
@@ -62,40 +70,35 @@ class Feature(Enum):
     SEVERAL_SERVERS = "several servers"
     PYTHON_ROUTING = "a routing written in Python"
     INITIAL = "customers at time 0"
+    PATIENCE = "customers with a limited patience"
 
 
-def _all_of(*features: Feature) -> frozenset[Feature]:
-    return frozenset(features)
+def listed(*each: Feature | frozenset[Feature]) -> frozenset[Feature]:
+    """The set of these features and groups of features."""
+    return frozenset().union(*(one if isinstance(one, frozenset) else [one] for one in each))
 
 
-# A group never grows by itself, since that would decide for all who list it.
-SWITCHOVERS = _all_of(Feature.SWITCHOVER, Feature.SWITCHOVER_TO)
-ORDERS = _all_of(Feature.POLLING_TABLE, Feature.RANDOM_ROUTING)
-TIMING = _all_of(Feature.CONTINUOUS_TIME, Feature.SERVER_FIRST)
-MEMORYLESS_SOURCES = _all_of(Feature.BERNOULLI, Feature.POISSON)
+# A group is only shorthand for a few related features. Never add a new feature to one, since that
+# would enrol everybody who lists the group.
+SWITCHOVERS = listed(Feature.SWITCHOVER, Feature.SWITCHOVER_TO)
+ORDERS = listed(Feature.POLLING_TABLE, Feature.RANDOM_ROUTING)
+TIMING = listed(Feature.CONTINUOUS_TIME, Feature.SERVER_FIRST)
+MEMORYLESS_SOURCES = listed(Feature.BERNOULLI, Feature.POISSON)
 RENEWAL_SOURCES = MEMORYLESS_SOURCES | {Feature.RENEWAL, Feature.FIRST_ARRIVAL}
 OPEN_SOURCES = RENEWAL_SOURCES | {Feature.MMBP, Feature.DMAP, Feature.MAP}
-TRACES = _all_of(Feature.TRACE, Feature.TRACED_SERVICE)
-BUFFERS = _all_of(Feature.CAPACITY, Feature.WAITING_ROOM)
-GATES = _all_of(Feature.GATE, Feature.BINOMIAL_GATE, Feature.GLOBAL_GATE, Feature.DECREMENTING)
+TRACES = listed(Feature.TRACE, Feature.TRACED_SERVICE)
+BUFFERS = listed(Feature.CAPACITY, Feature.WAITING_ROOM)
+GATES = listed(Feature.GATE, Feature.BINOMIAL_GATE, Feature.GLOBAL_GATE, Feature.DECREMENTING)
 DESCRIBED_DISCIPLINES = GATES | {
     Feature.QUOTA,
     Feature.DEADLINE,
     Feature.NO_PREEMPTION,
     Feature.TOSSES,
 }
-ONE_SERVER_MODEL = (
-    TIMING | ORDERS | SWITCHOVERS | OPEN_SOURCES | TRACES | BUFFERS | DESCRIBED_DISCIPLINES
-) | {Feature.CLOSED}
-"""One server, and customers who are served once, one at a time and in the order of arrival."""
-WATCHFUL_SERVER = _all_of(Feature.STOPPING, Feature.SKIPPING, Feature.LONGEST_QUEUE)
-"""Its way depends on where customers wait."""
-EXTENDED_MODEL = (ONE_SERVER_MODEL | WATCHFUL_SERVER) | {
-    *(Feature.BATCHES, Feature.CLASSES, Feature.BLIND_ORDER, Feature.SHORTEST_FIRST),
-    *(Feature.BATCH_SERVICE, Feature.CUSTOMER_ROUTING, Feature.FIXED_TIME, Feature.MUST_FIT),
-    *(Feature.DRAWN_LIMIT, Feature.SEVERAL_SERVERS, Feature.INITIAL),
-}
-PYTHON_CODE = _all_of(Feature.PYTHON_DISCIPLINE, Feature.PYTHON_ROUTING)
+WATCHFUL_SERVER = listed(Feature.STOPPING, Feature.SKIPPING, Feature.LONGEST_QUEUE)
+"""A server whose way depends on where customers wait."""
+OTHER_SERVICE_ORDERS = listed(Feature.BLIND_ORDER, Feature.SHORTEST_FIRST)
+PYTHON_CODE = listed(Feature.PYTHON_DISCIPLINE, Feature.PYTHON_ROUTING)
 
 
 @dataclass(frozen=True)
@@ -224,23 +227,24 @@ SYSTEM_KEYS: dict[str, Callable[[Scenario], Found]] = {
     "ties": _when(lambda system: system.ties == "server-first", Feature.SERVER_FIRST),
     "order": _when(lambda system: len(system.order) > len(system.queues), Feature.POLLING_TABLE),
     "routing": _of_routing,
-    "idle": _when(lambda system: system.idle == "stop", Feature.STOPPING),
-    "skip_empty": _when(lambda system: system.skip_empty, Feature.SKIPPING),
+    "idle": _when(stopping.is_used, Feature.STOPPING),
+    "skip_empty": _when(skipping.is_used, Feature.SKIPPING),
     "servers": _when(lambda system: system.servers > 1, Feature.SEVERAL_SERVERS),
 }
 QUEUE_KEYS: dict[str, Callable[[Queue], Found]] = {
     "name": _no_feature,
     "weight": _no_feature,
     "classes": _when(lambda queue: queue.classes, Feature.CLASSES),
-    "next": _when(lambda q: any(each.next for each in q.populations), Feature.CUSTOMER_ROUTING),
+    "next": _when(onward.is_used, Feature.CUSTOMER_ROUTING),
     "initial": _when(lambda q: any(each.initial for each in q.populations), Feature.INITIAL),
     "arrivals": _of_sources,
     "service": _when(lambda queue: queue.has_traced_service, Feature.TRACED_SERVICE),
     "discipline": _of_discipline,
     "limit": _when(lambda queue: queue.drawn_limits, Feature.DRAWN_LIMIT),
-    "must_fit": _when(lambda queue: queue.must_fit, Feature.MUST_FIT),
+    "must_fit": _when(must_fit.is_used, Feature.MUST_FIT),
     "service_order": lambda queue: [SERVICE_ORDERS[queue.service_order]],
-    "batch_service": _when(lambda queue: queue.batch_service > 1, Feature.BATCH_SERVICE),
+    "batch_service": _when(batch_service.is_used, Feature.BATCH_SERVICE),
+    "patience": _when(patience.is_used, Feature.PATIENCE),
     "max_servers": _no_feature,
     "probability": _no_feature,
     "preemptive": _when(lambda q: q.rule.deadline and not q.preemptive, Feature.NO_PREEMPTION),

@@ -4,18 +4,41 @@ An open queue without a buffer limit gathers customers all through a long servic
 and they wait for the rest of it. So E[W^k] is finite only if E[B^(k+1)] is. Any other queue gathers
 a bounded number, and needs only E[B^k]. A service that a time limit cuts holds up its own queue alone.
 
-With several servers, and for customers who only come from other queues, nothing is claimed.
+With several servers or with patience, and for customers who only come from other queues, nothing is
+claimed.
 """
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from pollsim.scenarios.derived import scales
+from pollsim.scenarios.derived.features import (
+    BUFFERS,
+    DESCRIBED_DISCIPLINES,
+    OPEN_SOURCES,
+    ORDERS,
+    OTHER_SERVICE_ORDERS,
+    PYTHON_CODE,
+    SWITCHOVERS,
+    TIMING,
+    TRACES,
+    WATCHFUL_SERVER,
+    Coverage,
+    Feature,
+    listed,
+)
 from pollsim.scenarios.derived.traffic import Flow
 from pollsim.scenarios.disciplines import EXHAUSTIVE, GATED
 from pollsim.scenarios.measures import ALL
 from pollsim.scenarios.model import Scenario
 
+_FEATURES = listed(
+    TIMING, ORDERS, SWITCHOVERS, BUFFERS, DESCRIBED_DISCIPLINES, OPEN_SOURCES,
+    TRACES, Feature.CLOSED, WATCHFUL_SERVER, OTHER_SERVICE_ORDERS, PYTHON_CODE, Feature.BATCHES,
+    Feature.CLASSES, Feature.BATCH_SERVICE, Feature.CUSTOMER_ROUTING, Feature.FIXED_TIME,
+    Feature.MUST_FIT, Feature.DRAWN_LIMIT, Feature.INITIAL,
+)  # fmt: skip
+COVERAGE = Coverage("one server and patient customers", _FEATURES)
 _MOMENTS = {2: "variance", 3: "third moment", 4: "fourth moment"}
 
 
@@ -32,7 +55,7 @@ class _Tail(NamedTuple):
 
 def infinite_measures(scenario: Scenario) -> dict[tuple[str, str], str]:
     """The reason, by queue or class, and measure. The queue may be `all`."""
-    if scenario.servers > 1 or not slow_convergence(scenario):
+    if not slow_convergence(scenario) or not COVERAGE.includes(scenario):
         return {}
     tails = sorted(set(_server_tails(scenario)))
     found = {}
@@ -69,9 +92,13 @@ def slow_convergence(scenario: Scenario) -> str | None:
         _Tail(distribution.infinite_moment, key, queue.name)
         for queue in scenario.queues
         for key, distribution in queue.durations().items()
-        if distribution.infinite_moment <= (4 if grows and "arrivals." not in key else 2)
+        if distribution.infinite_moment <= (4 if grows and _holds_up_a_server(key) else 2)
     ]
     return str(min(tails)) if tails else None
+
+
+def _holds_up_a_server(key: str) -> bool:
+    return "arrivals." not in key and not key.endswith("patience")
 
 
 def _service_tail(flow: Flow) -> _Tail:

@@ -3,13 +3,39 @@
 They are for a scenario that is counted in slots or ticks.
 """
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 
 from pollsim.scenarios import arrivals
 from pollsim.scenarios.arrays import Floats, surplus_ahead
+from pollsim.scenarios.derived.features import (
+    BUFFERS,
+    DESCRIBED_DISCIPLINES,
+    OPEN_SOURCES,
+    ORDERS,
+    OTHER_SERVICE_ORDERS,
+    PYTHON_CODE,
+    SWITCHOVERS,
+    TIMING,
+    TRACES,
+    WATCHFUL_SERVER,
+    Coverage,
+    Feature,
+    listed,
+)
 from pollsim.scenarios.distributions import Distribution
 from pollsim.scenarios.model import Scenario
 
+_FEATURES = listed(
+    TIMING, ORDERS, SWITCHOVERS, BUFFERS, DESCRIBED_DISCIPLINES, OPEN_SOURCES,
+    TRACES, Feature.CLOSED, WATCHFUL_SERVER, OTHER_SERVICE_ORDERS, PYTHON_CODE, Feature.BATCHES,
+    Feature.CLASSES, Feature.BATCH_SERVICE, Feature.CUSTOMER_ROUTING, Feature.FIXED_TIME,
+    Feature.MUST_FIT, Feature.DRAWN_LIMIT, Feature.SEVERAL_SERVERS, Feature.INITIAL,
+    Feature.PATIENCE,
+)  # fmt: skip
+COVERAGE = Coverage("a model whose time scales it knows", _FEATURES)
 _HEAVY_TAIL_SCV = 100.0
 """Stands in for an infinite squared CV, so that a run still gets a length."""
 
@@ -75,14 +101,28 @@ def relaxation_time(scenario: Scenario) -> float:
 
     It is the longest of: the residual life of any duration, the memory of a modulated source, and
     the relaxation time of the work in the unlimited buffers, as heavy-traffic theory gives it.
+    A queue of impatient customers forgets within their patience, or sooner if its load is low.
     """
-    scales = [1.0, scenario.empty_cycle]
+    COVERAGE.require(scenario, "the choice of the warm-up and the run length")
+    traffic, scales = scenario.traffic, [1.0, scenario.empty_cycle]
     scales += [_residual(leg.time) for entry in scenario.entries for leg in entry.legs[:1]]
     for flow in scenario.flows:
         scales += [_residual(flow.customers.service), memory_of(flow.customers.arrivals)]
-    if (spare := scenario.servers - scenario.traffic.growing_load) > 1e-9:
-        scales.append(work_variance(scenario) / spare**2 + scenario.empty_cycle / spare)
+    if (of_work := _relaxation_of_work(scenario, traffic.growing_flows)) < math.inf:
+        scales.append(of_work)
+    if times := [time for flow in scenario.flows if (time := flow.customers.patience)]:
+        unlimited = [traffic.unlimited[flow.queue] for flow in scenario.flows]
+        scales.append(min(max(map(_residual, times)), _relaxation_of_work(scenario, unlimited)))
     return float(max(scales))
+
+
+def _relaxation_of_work(scenario: Scenario, counted: Sequence[bool]) -> float:
+    """Of the work of these flows, if none of their customers were lost. Infinite in overload."""
+    traffic = scenario.traffic
+    spare = scenario.servers - sum(traffic.loads(traffic.rates * counted))
+    if spare <= 1e-9:
+        return math.inf
+    return work_variance(scenario, counted) / spare**2 + scenario.empty_cycle / spare
 
 
 def memory_of(source: arrivals.Arrivals) -> float:
@@ -99,12 +139,14 @@ def memory_of(source: arrivals.Arrivals) -> float:
     return 0.0
 
 
-def work_variance(scenario: Scenario) -> float:
-    """Of the work that a unit of time brings to the unlimited buffers, on all its customers' ways."""
+def work_variance(scenario: Scenario, counted: Sequence[bool] | None = None) -> float:
+    """Of the work that a unit of time brings to some flows, on all its customers' ways.
+
+    By default those flows are counted that can grow.
+    """
     traffic, flows = scenario.traffic, scenario.flows
-    share = np.array(
-        [traffic.growing[f.queue] / scenario.queues[f.queue].batch_service for f in flows]
-    )
+    batches = [scenario.queues[flow.queue].batch_service for flow in flows]
+    share = np.divide(traffic.growing_flows if counted is None else counted, batches)
     mean = share * [flow.customers.service.expectation for flow in flows]
     variance = share**2 * [_variance(flow.customers.service) for flow in flows]
     if traffic.is_routed:

@@ -11,23 +11,40 @@ import numpy as np
 
 from pollsim.scenarios.derived import scales
 from pollsim.scenarios.derived.features import (
-    EXTENDED_MODEL,
-    ONE_SERVER_MODEL,
+    BUFFERS,
+    DESCRIBED_DISCIPLINES,
+    OPEN_SOURCES,
+    ORDERS,
+    OTHER_SERVICE_ORDERS,
     PYTHON_CODE,
+    SWITCHOVERS,
+    TIMING,
+    TRACES,
+    WATCHFUL_SERVER,
     Coverage,
     Feature,
+    listed,
 )
-from pollsim.scenarios.derived.visits import is_memoryless, least_served, most_served, never_fits
+from pollsim.scenarios.derived.visits import is_memoryless, least_served, most_served
 from pollsim.scenarios.errors import UnstableError
+from pollsim.scenarios.mechanisms.must_fit import never_fits
 from pollsim.scenarios.model import Scenario, TableEntry
 from pollsim.scenarios.notices import Kind, Notice
 from pollsim.scenarios.queues import mean_of
 
-COVERAGE = Coverage("a model that it knows", EXTENDED_MODEL | PYTHON_CODE)
-_PLAIN = Coverage(
-    "one server and single customers",
-    ONE_SERVER_MODEL | {Feature.PYTHON_DISCIPLINE, Feature.INITIAL},
-)
+_FEATURES = listed(
+    TIMING, ORDERS, SWITCHOVERS, BUFFERS, DESCRIBED_DISCIPLINES, OPEN_SOURCES,
+    TRACES, Feature.CLOSED, WATCHFUL_SERVER, OTHER_SERVICE_ORDERS, PYTHON_CODE, Feature.BATCHES,
+    Feature.CLASSES, Feature.BATCH_SERVICE, Feature.CUSTOMER_ROUTING, Feature.FIXED_TIME,
+    Feature.MUST_FIT, Feature.DRAWN_LIMIT, Feature.SEVERAL_SERVERS, Feature.INITIAL,
+    Feature.PATIENCE,
+)  # fmt: skip
+_PLAIN_FEATURES = listed(
+    TIMING, ORDERS, SWITCHOVERS, BUFFERS, DESCRIBED_DISCIPLINES, OPEN_SOURCES,
+    TRACES, Feature.CLOSED, Feature.PYTHON_DISCIPLINE, Feature.INITIAL,
+)  # fmt: skip
+COVERAGE = Coverage("a model that it knows", _FEATURES)
+_PLAIN = Coverage("one server and single customers", _PLAIN_FEATURES)
 
 
 class _Demand:
@@ -39,7 +56,8 @@ class _Demand:
         self._is_memoryless = [
             as_if_plain or (is_plain and is_memoryless(queue)) for queue in scenario.queues
         ]
-        rates, loads = traffic.by_queue(traffic.sure_rates), traffic.loads(traffic.sure_rates)
+        staying = traffic.sure_rates * traffic.growing_flows  # impatient customers need no service
+        rates, loads = traffic.by_queue(staying), traffic.loads(staying)
         self.rates = {i: rate for i, rate in enumerate(rates) if traffic.growing[i] and rate > 0}
         self.loads = {index: loads[index] for index in self.rates}
         for index, rate in self.rates.items():
@@ -101,13 +119,14 @@ def require_stable(scenario: Scenario, rounding: Sequence[Notice] = ()) -> None:
 
 
 def _overloads(scenario: Scenario) -> Iterator[tuple[int, str]]:
-    """Only queues without a buffer limit can grow. They must carry all that comes to them."""
+    """Only queues without a buffer limit can grow. They must carry all their patient customers."""
     demand, names, servers = _Demand(scenario), scenario.names, scenario.servers
     # A system without chance can run at exactly its capacity; any other cannot.
     full = 1 + (1e-12 if scenario.draws_nothing else -1e-12)
     below = "1" if servers == 1 else f"{servers}, the number of servers"
     for index, queue in enumerate(scenario.queues):
-        if reason := never_fits(queue, scenario.clock):
+        patient = [each for each in queue.populations if each.patience is None]
+        if reason := never_fits(queue, patient, scenario.clock):
             yield index, f"queue {queue.name} is blocked for ever: {reason}"
     load = sum(demand.loads.values())
     travels = scenario.total_switchover > 0 and not scenario.looks_ahead

@@ -88,7 +88,7 @@ class Traffic:
     @cached_property
     def sure_rates(self) -> Floats:
         """What they bring to each flow whatever is lost."""
-        return self.offered(self.entering, [not self.losing[flow.queue] for flow in self.flows])
+        return self.offered(self.entering, [not loses for loses in self.losing_flows])
 
     @cached_property
     def known_rates(self) -> list[float | None]:
@@ -128,22 +128,48 @@ class Traffic:
         ]
 
     @cached_property
-    def growing(self) -> list[bool]:
-        """For each queue, whether nothing bounds its length."""
+    def impatient(self) -> list[bool]:
+        """For each flow, whether its customers may abandon it."""
+        return [flow.customers.patience is not None for flow in self.flows]
+
+    @cached_property
+    def unlimited(self) -> list[bool]:
+        """For each queue, whether neither a buffer nor a closed population bounds its length."""
         pairs = zip(self._queues, self.most_present, strict=True)
         return [queue.buffer is None and most == math.inf for queue, most in pairs]
 
-    @property
-    def growing_load(self) -> float:
-        """Of the queues that can grow, if nobody is lost on the way to them."""
-        pairs = zip(self.loads(self.rates), self.growing, strict=True)
-        return sum(load for load, grows in pairs if grows)
+    @cached_property
+    def growing_flows(self) -> list[bool]:
+        """For each flow, whether its customers pile up for ever if they are not served."""
+        pairs = zip(self.flows, self.impatient, strict=True)
+        return [self.unlimited[flow.queue] and not abandons for flow, abandons in pairs]
 
     @cached_property
-    def losing(self) -> list[bool]:
+    def growing(self) -> list[bool]:
+        """The same for each queue."""
+        return [count > 0 for count in self.by_queue(self.growing_flows)]
+
+    @property
+    def growing_load(self) -> float:
+        """Of the flows that can grow, if nobody is lost on the way to them."""
+        return sum(self.loads(self.rates * self.growing_flows))
+
+    @cached_property
+    def overflowing(self) -> list[bool]:
         """For each queue, whether its buffer can overflow."""
         pairs = zip(self._queues, self.most_present, strict=True)
         return [queue.buffer is not None and most > queue.buffer for queue, most in pairs]
+
+    @cached_property
+    def losing_flows(self) -> list[bool]:
+        """For each flow, whether it can lose customers, at a full buffer or by their impatience."""
+        pairs = zip(self.flows, self.impatient, strict=True)
+        return [self.overflowing[flow.queue] or abandons for flow, abandons in pairs]
+
+    @cached_property
+    def losing(self) -> list[bool]:
+        """The same for each queue."""
+        return [count > 0 for count in self.by_queue(self.losing_flows)]
 
     def trapped(self) -> list[Flow]:
         """The flows whose customers could never leave the system."""

@@ -8,10 +8,9 @@ import numpy as np
 from pollsim.scenarios import limits
 from pollsim.scenarios.arrivals import Bernoulli, Poisson
 from pollsim.scenarios.disciplines import Gate
-from pollsim.scenarios.distributions import Density, Distribution, Points, Triangular, Uniform
-from pollsim.scenarios.distributions.values import beyond
+from pollsim.scenarios.distributions import Density, Distribution, Points
 from pollsim.scenarios.queues import Limit, Queue, mean_of
-from pollsim.scenarios.time.clock import Clock, nearest, tidy
+from pollsim.scenarios.time.clock import tidy
 
 _LONGEST_LIMIT = 20_000
 _CELLS = 4000
@@ -103,31 +102,3 @@ def _renewals(pmf: Any) -> float:
     for t in range(len(pmf)):
         starts[t] = ((t == 0) + starts[:t] @ pmf[t:0:-1]) / (1 - pmf[0])
     return float(starts.sum())
-
-
-def never_fits(queue: Queue, clock: Clock) -> str | None:
-    """Says so if, under `must_fit`, some customers need more time than any visit has."""
-    if not queue.must_fit or not queue.rule.deadline:
-        return None
-    longest = max(map(_longest, queue.limits))
-    if longest == math.inf:
-        return None
-    if slot := clock.slot_length:
-        longest = max(nearest(longest / slot), 1) * slot
-    for each in queue.populations:
-        if (chance := beyond(each.service, np.array([longest]))[0]) > _NEGLIGIBLE:
-            whose = f"class {each.name}" if queue.classes else "its customers"
-            return (
-                f"with 'must_fit', a share of {chance:.2g} of {whose} never fit into the limit of "
-                f"{clock.text(longest)}"
-            )
-    return None
-
-
-def _longest(limit: Limit) -> float:
-    if isinstance(limit, Points):
-        values, weights = limit.points()
-        return float(values[weights > 0].max())
-    if isinstance(limit, Uniform | Triangular):
-        return limit.high
-    return (limit.constant or math.inf) if isinstance(limit, Distribution) else float(limit)

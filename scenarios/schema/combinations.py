@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from pollsim.scenarios.arrivals import Closed, NoArrivals, is_instant
 from pollsim.scenarios.derived.traffic import Flow
-from pollsim.scenarios.derived.visits import never_fits
 from pollsim.scenarios.disciplines import Gate
 from pollsim.scenarios.errors import InputError
+from pollsim.scenarios.mechanisms import batch_service, must_fit, onward, patience, skipping
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.queues import Queue, without_waiting_room
 from pollsim.scenarios.schema.locating import NEEDED, at
@@ -41,21 +41,19 @@ def with_empty_waiting_rooms(scenario: Scenario) -> Scenario:
 
 
 def check_combinations(scenario: Scenario) -> None:
-    if scenario.skip_empty and scenario.routing_rule:
-        raise InputError("key 'skip_empty' has no meaning where a function chooses the next queue")
     visits = Counter(scenario.order)
     for index, queue in enumerate(scenario.queues):
         with at(f"queue {queue.name}"):
             _check_visits(queue, visits[index], scenario)
-    fed = {name for flow in scenario.flows for name, _ in flow.customers.next}
+    fed = onward.destinations(scenario)
     for flow in scenario.flows:
-        with at(f"queue {flow.name}"):
-            _check_source(flow, flow.name in fed)
-    if trapped := scenario.traffic.trapped():
-        raise InputError(
-            f"queue {trapped[0].name}: key 'next': its customers could never leave the system. Let "
-            "the chances sum to less than 1 somewhere; for a fixed population, use a closed source"
-        )
+        if type(flow.customers.arrivals) is NoArrivals and flow.name not in fed:
+            raise InputError(
+                f"queue {flow.name}: key 'arrivals' is required, unless a queue's 'next' leads here: "
+                f"{NEEDED['arrivals']}"
+            )
+    for mechanism in (skipping, batch_service, must_fit, onward, patience):
+        mechanism.check(scenario)
     if not any(scenario.traffic.most_present):
         raise InputError(
             f"nobody ever comes: a queue needs the key 'arrivals' with a rate above 0, "
@@ -76,26 +74,6 @@ def _check_visits(queue: Queue, visits: int, scenario: Scenario) -> None:
         raise ValueError(
             f"key 'discipline': '{queue.discipline}' needs a fixed order, not 'routing'"
         )
-    instant = scenario.total_switchover == 0 or (scenario.looks_ahead and queue.switchover_to)
-    if instant and not queue.rule.stays:
-        if reason := never_fits(queue, scenario.clock):
-            raise ValueError(f"time cannot advance: {reason}, and the server polls in no time")
-        if queue.must_fit and queue.drawn_limits:
-            raise ValueError(
-                "key 'must_fit' has no meaning with a drawn 'limit' and no switchover time: the "
-                "server would draw again, in no time, until the service fits"
-            )
-
-
-def _check_source(flow: Flow, is_fed: bool) -> None:
-    if type(flow.customers.arrivals) is NoArrivals and not is_fed:
-        raise ValueError(
-            f"key 'arrivals' is required, unless a queue's 'next' leads here: {NEEDED['arrivals']}"
-        )
-    if is_fed and flow.customers.has_traced_service:
-        raise ValueError(
-            "key 'service': the type 'trace' has no row for the customers whom 'next' sends here"
-        )
 
 
 def _check_time_advances(flow: Flow, scenario: Scenario) -> None:
@@ -103,7 +81,7 @@ def _check_time_advances(flow: Flow, scenario: Scenario) -> None:
     if not isinstance(source, Closed) or not is_instant(source.think):
         return
     cure = f": {FINER_SLOT}" if source.think.typed_moments()[0] > 0 else ""
-    if scenario.traffic.losing[flow.queue]:
+    if scenario.traffic.overflowing[flow.queue]:
         raise ValueError(
             "time cannot advance: with no think time, a customer who is turned away "
             f"returns at once for ever{cure}"

@@ -174,10 +174,10 @@ def _typed_load(scenario: Scenario) -> float:
         else rate
         for rate, source in zip(traffic.entering, scenario.sources, strict=True)
     ]
+    rates = traffic.offered(entering) * traffic.growing_flows
     return sum(
         rate * flow.customers.service.typed_moments()[0] / scenario.queues[flow.queue].batch_service
-        for rate, flow in zip(traffic.offered(entering).tolist(), traffic.flows, strict=True)
-        if traffic.growing[flow.queue]
+        for rate, flow in zip(rates.tolist(), traffic.flows, strict=True)
     )
 
 

@@ -58,12 +58,14 @@ class Controls(NamedTuple):
 
     def sums(self) -> tuple[Floats, Floats]:
         """So far: the pooled ones, and for each flow the responses and then its own."""
-        own = self.own.view(float).reshape(len(self.own), -1)
-        pooled = self.pooled.view(float)[: len(POOLED_SUMS)].copy()
-        sums = own[:, : len(RESPONSES) + len(OWN_SUMS)].copy()
-        # What has gathered since each flow's last departure.
-        sums[:, -2:] += own[:, -3:-2] * (pooled[::3] - own[:, -2:])
-        return pooled, sums
+        pooled, own = self.pooled[0], self.own.copy()
+        # Add what has gathered since each flow's last departure.
+        own["all_gaps"] += own["length"] * (pooled["gaps"] - own["gaps_then"])
+        own["all_times"] += own["length"] * (pooled["times"] - own["times_then"])
+        return (
+            np.array([pooled[name] for name in POOLED_SUMS]),
+            np.stack([own[name] for name in (*RESPONSES, *OWN_SUMS)], axis=1),
+        )
 
 
 def switched_off() -> Controls:
@@ -137,9 +139,10 @@ def are_on(controls: Controls) -> bool:
 
 @inlined
 def before_gap(controls: Controls, f: Index, source: Record, present: int, now: int) -> None:
-    """Book the gap that a source is about to take. `present` includes those who have just come.
+    """Add the noise of the gap that a source is about to take.
 
-    The next arrival counts in n as soon as its time is known.
+    `present` includes those who have just come. The next arrival counts in n as soon as its time
+    is known.
     """
     pooled, own = controls.pooled[0], controls.own[f]
     rate, batch, since = own["rate"], own["batch"], now - pooled["origin"]
@@ -170,7 +173,7 @@ def before_gap(controls: Controls, f: Index, source: Record, present: int, now: 
 
 @inlined
 def after_time(controls: Controls, sampler: Index, drawn: int, now: int) -> float:
-    """Book a service or a switchover that begins now. Returns its noise."""
+    """Add the noise of a service or a switchover that begins now, and return it."""
     pooled = controls.pooled[0]
     mean = controls.moments[sampler, 0]
     variance = controls.moments[sampler, 1]
@@ -188,6 +191,12 @@ def after_join(controls: Controls, f: Index) -> None:
     """Of a customer who is not announced by a gap."""
     controls.own[f]["level"] += 1
     controls.pooled[0]["work"] += controls.own[f]["weight"]
+
+
+@inlined
+def after_abandonment(controls: Controls, f: Index) -> None:
+    controls.own[f]["level"] -= 1
+    controls.pooled[0]["work"] -= controls.own[f]["weight"]
 
 
 @inlined

@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba import extending, types
 from numpy.typing import NDArray
 
-from pollsim.sim.jit import Records
+from pollsim.sim.jit import AS_PLAIN_PYTHON, Records
 
 _WORDS_OF_A_SUM = 3
 WORDS = 2 * _WORDS_OF_A_SUM
@@ -34,7 +34,7 @@ def enter(words: Records, first: int, second: int) -> None:
 
 
 @extending.intrinsic  # type: ignore[untyped-decorator]
-def add(_: Any, words: Any, value: Any, times: Any) -> Any:
+def _add_compiled(_: Any, words: Any, value: Any, times: Any) -> Any:
     """In compiled code: add value * times and value^2 * times to one queue's words."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -48,3 +48,10 @@ def add(_: Any, words: Any, value: Any, times: Any) -> Any:
             builder.store(builder.add(builder.load(place, align=8), term), place, align=8)
 
     return types.void(words, types.int64, types.int64), generate
+
+
+def _add_in_python(words: Records, value: int, times: int) -> None:
+    enter(words, int(value) * int(times), int(value) ** 2 * int(times))
+
+
+add = _add_in_python if AS_PLAIN_PYTHON else _add_compiled

@@ -1,5 +1,16 @@
-"""The SimPy engine: the readable definition of the model.
+"""The SimPy engine, which is the definition of the model.
 
-Read `clock` for the order of events, `customers` for their lives, `station` for who is served next,
-and `server` for the server's round. The disciplines are in `sim/disciplines.py`.
+Customers arrive at queues. One or more servers go from queue to queue. A server's coming to a queue
+is a poll, its stay there is a visit, and its travel to the next queue is a switchover. Time is counted
+in whole steps: slots in slotted time, and ticks too fine to matter in continuous time.
+
+Read the core in this order:
+
+1. `events.py` and `calendar.py` say what happens first when events fall on the same instant.
+2. `station.py` is one queue: who waits in it, and who is next.
+3. `system.py` follows the customers, from their arrival until they leave.
+4. `server.py` follows a server, and `visit.py` one of its visits.
+
+`disciplines.py` says when a visit ends. Each file in `mechanisms/` adds one optional behaviour, at
+the points that `hooks.py` lists. `engine.py` puts the parts together, and holds no rule.
 """

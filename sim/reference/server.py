@@ -1,144 +1,131 @@
-"""A server's round: it polls a queue, visits it, perhaps waits, and moves on."""
+"""A server polls a queue, visits it, moves on to the next, and so on for ever."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
+from contextlib import suppress
 
-import numpy as np
 import simpy
 
-from pollsim.sim import draws, tally
-from pollsim.sim.reference.clock import Process
-from pollsim.sim.reference.customers import System
-from pollsim.sim.reference.station import Station
-from pollsim.sim.reference.visit import Stay
-from pollsim.sim.rules import MOST_POLLS_IN_ONE_SLOT, endless_slot, no_such_queue
+from pollsim.sim.disciplines import Serve
+from pollsim.sim.reference.calendar import Process
+from pollsim.sim.reference.disciplines import VisitRule
+from pollsim.sim.reference.events import Event
+from pollsim.sim.reference.station import Service
+from pollsim.sim.reference.system import System
+from pollsim.sim.reference.visit import ServerVisit
 
 
 class Server:
-    """Each follows the order on its own, with a cycle and a global gate of its own."""
+    """The servers start evenly spread over the polling order, and may overtake each other."""
 
-    def __init__(self, system: System, number: int, vacations: bool) -> None:
-        self.system, self.scenario, self.clock = system, system.scenario, system.clock
-        self.number, self.records_vacations = number, vacations
-        self.entry = self.scenario.first_entry(number)
-        self.global_gate = 0
-        self.last_poll: dict[int, int] = {}  # by entry
-        self.clock.env.process(self._round())
+    def __init__(self, system: System, number: int, disciplines: Sequence[VisitRule]) -> None:
+        self.system, self.calendar, self.observer = system, system.calendar, system.observer
+        self.number, self.disciplines = number, disciplines
+        self.entry = system.scenario.first_entry(number)
+        self.conditions = [mechanism.may_begin for mechanism in system.mechanisms]
+        self.process = self.calendar.env.process(self._run())
 
-    def _round(self) -> Process:
-        clock, stops = self.clock, self.scenario.idle == "stop"
-        polls_now, slot = 0, 0
-        yield from clock.decision(0, self.number)
-        if not stops:
-            yield from self._wait_for_lack_of_switchovers()
+    def _run(self) -> Process:
+        yield self._turn_after(0)
+        yield from self._wait_if_there_are_no_switchovers()
         while True:
-            yield from self._visit()
-            if not stops:
-                yield from self._wait_for_lack_of_switchovers()
-            elif (yield from self._stop()) and self._station(self.entry).is_available:
-                continue
-            yield from clock.decision(clock.slot + self._move_on(), self.number)
-            polls_now, slot = (polls_now + 1 if clock.slot == slot else 0), clock.slot
-            if polls_now > MOST_POLLS_IN_ONE_SLOT and self.scenario.has_python_code:
-                raise endless_slot()
+            visit = self._poll()
+            if visit.is_admitted:  # a server passes a queue that already has its `max_servers`
+                yield from self._carry_out(visit)
+            self.observer.visit_ended(visit)
+            if not (yield from self._polls_again(visit)):
+                yield from self._wait_if_there_are_no_switchovers()
+                yield self._turn_after(self._move_on(visit))
 
-    def _station(self, entry: int) -> Station:
-        return self.system.stations[self.scenario.order[entry]]
+    def _turn_after(self, delay: int) -> simpy.Event:
+        return self.calendar.event(Event.DECISION, self.calendar.now + delay, self.number)
 
-    def _finds_work(self) -> bool:
-        return any(station.is_available for station in self.system.stations)
+    def _poll(self) -> ServerVisit:
+        system = self.system
+        system.pass_entry(self.number, self.entry)
+        station, gate = system.station_at(self.entry), system.global_gates[self.number]
+        visit = ServerVisit(
+            self.number, self.entry, station, self.calendar, system.inputs, gate, self.conditions
+        )
+        self.observer.polled(visit)
+        return visit
 
-    def _visit(self) -> Process:
-        """A queue that has all the servers that it admits is polled, and passed."""
-        if self.entry == 0:
-            self.global_gate = self.system.tickets
-        station, log = self._poll(self.entry), self.system.log
-        self.stay = stay = Stay(self.system, self.entry, self.global_gate)
-        station.recorder.counts["found"] += stay.found * self.scenario.has_polls
-        log.polled(self.number, self.scenario.order[self.entry], self.clock.slot, stay.found)
-        if station.admits_server:
-            station.recorder.change(self.clock.slot, visiting=1)
-            yield from stay.carry_out(self.number)
-            station.recorder.change(self.clock.slot, visiting=-1)
-            self._note_leaving(station, stay.served > 0)
-            if station.is_available or station.spec.rule.stays:
-                self.clock.announce()
-        log.left(self.number, self.clock.slot, stay.served)
-
-    def _stop(self) -> Generator[simpy.Event, None, bool]:
-        """Stay here while there is no work anywhere. Returns whether it had to."""
-        has_stopped = False
-        while not self._finds_work():
-            has_stopped = True
-            yield from self.clock.change(self.number)
-        return has_stopped
-
-    def _wait_for_lack_of_switchovers(self) -> Process:
-        """Without them, a server that finds neither work nor a fixed-time visit would spin in no time."""
-        stations = self.system.stations
-        while self.scenario.total_switchover == 0 and not (
-            self._finds_work() or any(s.spec.rule.stays and s.admits_server for s in stations)
-        ):
-            if self.scenario.counts_looks:  # at every entry, in every slot
-                for entry in range(len(self.scenario.entries)):
-                    self._note_leaving(self._poll(entry), served=False)
-                yield from self.clock.decision(self.clock.slot + 1, self.number)
+    def _carry_out(self, visit: ServerVisit) -> Process:
+        """Serve or wait as the queue's discipline says, until it has no more to say."""
+        station = visit.station
+        station.servers += 1
+        for action in self.disciplines[station.index](visit):
+            if isinstance(action, Serve):
+                yield from self._serve(visit, action.at_most)
+                yield self._turn_after(0)
             else:
-                yield from self.clock.change(self.number)
+                latest = None if action.at_most is None else self.calendar.now + action.at_most
+                yield from self.calendar.wait_for_change(self.number, latest)
+        station.servers -= 1
+        if station.is_available or station.queue.rule.stays:  # another server may come now
+            self.calendar.announce_change()
 
-    def _move_on(self) -> int:
-        """Choose the next entry. Returns the switchover time to it."""
-        origin = self.entry
-        if rule := self.scenario.routing_rule:
-            self.entry, count = rule(self.stay.view(draws.ROUTING)), len(self.system.stations)
-            is_index = isinstance(self.entry, int | np.integer) and not isinstance(self.entry, bool)
-            if not (is_index and 0 <= self.entry < count):
-                raise no_such_queue(rule, self.entry, count)
-        elif self.scenario.picks_longest:
-            self.entry = self._longest()
+    def _next_service(self, visit: ServerVisit) -> Service:
+        """An interrupted service is resumed before any other begins, by whichever server comes."""
+        if visit.station.interrupted:
+            return visit.station.interrupted.popleft()
+        customer = visit.take_next(self.conditions)
+        assert customer, "a discipline serves only when the visit is ready"
+        service = Service([customer], customer.service_time)
+        for mechanism in self.system.mechanisms:
+            mechanism.before_service(visit, service)
+        return service
+
+    def _serve(self, visit: ServerVisit, at_most: int | None) -> Process:
+        """Work on a service until it ends or is interrupted. One that takes no time ends at once."""
+        calendar, service, began = self.calendar, self._next_service(visit), self.calendar.now
+        visit.services += 1
+        visit.customers_left -= len(service.customers)
+        self.observer.service_started(visit, service, at_most)
+        calendar.announce_change()
+        if at_most is not None and at_most < service.work_left:
+            calendar.call(Event.SERVICE_END, began + at_most, self.number, self.process.interrupt)
+        if service.work_left > 0:
+            with suppress(simpy.Interrupt):
+                yield calendar.event(Event.SERVICE_END, began + service.work_left, self.number)
+        service.work_left -= calendar.now - began
+        self.observer.service_stopped(visit, service)
+        calendar.announce_change()
+        if service.work_left > 0:
+            service.was_interrupted = True
+            visit.station.interrupted.append(service)
         else:
-            self.entry = self._following(origin)
-            while (
-                self.scenario.skip_empty
-                and not self._station(self.entry).is_available
-                and self._finds_work()
-            ):
-                if self.entry == 0:
-                    self.global_gate = self.system.tickets
-                self.entry = self._following(self.entry)
-        order = self.scenario.order
-        sampler = self.system.plan.switchover(order[origin], order[self.entry])
-        time = self._draw(sampler, origin, draws.SWITCHOVER)
-        self.system.log.took(self.number, "switchover", order[self.entry], self.clock.slot, time)
-        return time
+            for customer in service.customers:
+                self.system.depart(customer)
 
-    def _following(self, entry: int) -> int:
-        leg = self._draw(self.system.plan.choices[entry], entry, draws.ROUTING)
-        return self.scenario.entries[entry].legs[leg].to
+    def _polls_again(self, visit: ServerVisit) -> Generator[simpy.Event, None, bool]:
+        """By default a server keeps moving, even when nobody waits anywhere."""
+        for mechanism in self.system.mechanisms:
+            if not self.system.has_available_queue and (yield from mechanism.when_idle(visit)):
+                return True
+        return False
 
-    def _longest(self) -> int:
-        """Of equally long queues, and in an empty system, the next in turn."""
-        stations = self.system.stations
-        in_turn = [(self.entry + step) % len(stations) for step in range(1, len(stations) + 1)]
-        return max(in_turn, key=lambda q: stations[q].length if stations[q].admits_server else 0)
+    def _wait_if_there_are_no_switchovers(self) -> Process:
+        """If every switchover is 0, a server with nothing to do would go round for ever in no time.
 
-    def _draw(self, sampler: int, entry: int, role: int) -> int:
-        plan = self.system.plan
-        if (constant := plan.constant(sampler)) is not None:
-            return constant
-        return int(plan.draws(sampler, self._station(entry).streams, role, 1)[0])
+        So it waits where it is, until a queue is available or a fixed-time queue can admit it.
+        """
+        system = self.system
+        if system.scenario.total_switchover > 0 or system.scenario.idle == "stop":
+            return
+        while not system.has_available_queue and not any(
+            station.queue.rule.stays and station.admits_server for station in system.stations
+        ):
+            self.observer.waiting_started()
+            yield from self.calendar.wait_for_change(self.number)
+            self.observer.waiting_ended()
 
-    def _poll(self, entry: int) -> Station:
-        station, now = self._station(entry), self.clock.slot
-        station.recorder.counts["polls"] += self.scenario.has_polls
-        if entry in self.last_poll and self.scenario.empty_cycle > 0:
-            station.recorder.record(tally.CYCLE, now - self.last_poll[entry])
-        self.last_poll[entry] = now
-        if station.vacation:
-            kind, left = station.vacation
-            station.recorder.record(kind, now - left)
-        return station
-
-    def _note_leaving(self, station: Station, served: bool) -> None:
-        if self.records_vacations:
-            kind = tally.VACATION_AFTER_SERVICE if served else tally.VACATION_AFTER_NONE
-            station.vacation = kind, self.clock.slot
+    def _move_on(self, visit: ServerVisit) -> int:
+        """Choose the next entry, and return the switchover time to it."""
+        system = self.system
+        choices = (mechanism.next_entry(visit) for mechanism in system.mechanisms)
+        chosen = next((entry for entry in choices if entry is not None), None)
+        self.entry = system.inputs.entry_after(visit.entry) if chosen is None else chosen
+        to_queue = system.scenario.order[self.entry]
+        duration = system.inputs.switchover(visit.station.index, to_queue)
+        self.observer.switchover_started(self.number, to_queue, duration)
+        return duration

@@ -1,116 +1,81 @@
-"""A queue: who waits in it, whether another fits in, and who is served next."""
+"""One queue: who waits in it, whether another customer fits in, and who is served next."""
 
-import math
 from bisect import bisect_left
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
-from operator import attrgetter
-
-import numpy as np
 
 from pollsim.scenarios.queues import Queue
-from pollsim.sim import draws
-from pollsim.sim.jit import Records
-from pollsim.sim.reference.recorder import Recorder
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class Customer:
-    """`origin` and `entered` say where and when it entered the system. The rest is of this stay.
+    """A customer's stay at one queue. A flow is a class of a queue, or a queue without classes."""
 
-    The `ticket` counts all who have joined any queue. A gate lets through the tickets below it.
-    """
-
-    origin: int
-    entered: int
-    flow: int = 0
-    arrived: int = 0
-    ticket: int = 0
-    work: int = 0
+    flow: int
+    arrived: int
+    origin: int  # the flow at which it entered the system
+    entered: int  # and when
+    was_sent_on: bool = False  # whether it has come from a queue, and not from a source
+    ticket: int = 0  # how many customers had joined any queue before it
+    service_time: int = 0
+    has_started: bool = False  # whether its service has
 
 
 @dataclass(slots=True)
 class Service:
-    """One customer, or a batch, which takes the time of its first."""
-
     customers: list[Customer]
     work_left: int
+    was_interrupted: bool = False
 
 
 class Station:
-    def __init__(self, spec: Queue, places: int, streams: Records) -> None:
-        self.spec, self.places, self.streams = spec, places, streams
-        self.lines: list[deque[Customer]] = [deque() for _ in spec.populations]
+    """A gate is a ticket number. The customers with lower tickets are behind it, and may be served."""
+
+    def __init__(self, index: int, queue: Queue, most_servers: int) -> None:
+        self.index, self.queue, self.most_servers = index, queue, most_servers
+        self.lines: list[deque[Customer]] = [deque() for _ in queue.populations]
         """Those whose service has not begun: a line for each class, with the oldest first."""
-        self.cut: deque[Service] = deque()
-        self.recorder = Recorder()
-        self.polled = 0
-        self.vacation: tuple[int, int] | None = None  # its kind and its start, if it is recorded
+        self.interrupted: deque[Service] = deque()
+        self.present = 0  # the customers who wait or are in service
+        self.servers = 0  # those that are visiting
+        self.last_ticket = -1
 
     @property
     def length(self) -> int:
-        """Those who wait for a service to begin or to be resumed."""
-        return sum(map(len, self.lines)) + sum(len(service.customers) for service in self.cut)
+        """The customers who wait for their service to begin or to be resumed."""
+        return sum(map(len, self.lines)) + sum(len(each.customers) for each in self.interrupted)
 
     @property
     def has_room(self) -> bool:
-        if self.spec.waiting_room is not None:
-            return sum(map(len, self.lines)) < self.spec.waiting_room
-        return self.spec.capacity is None or self.recorder.present < self.spec.capacity
+        """A customer whose service has begun takes a place of `capacity`, but not of `waiting_room`."""
+        if self.queue.waiting_room is not None:
+            return sum(map(len, self.lines)) < self.queue.waiting_room
+        return self.queue.capacity is None or self.present < self.queue.capacity
 
     @property
     def admits_server(self) -> bool:
-        return self.recorder.visiting < self.places
+        return self.servers < self.most_servers
 
     @property
     def is_available(self) -> bool:
-        """Whether a server that came now would find work."""
-        return self.admits_server and (bool(self.cut) or any(self.lines))
+        """Whether a server that came now would be admitted, and would find somebody waiting."""
+        return self.admits_server and (bool(self.interrupted) or any(self.lines))
 
-    def uniform(self, role: int) -> float:
-        out = np.empty(1)
-        draws.fill_uniforms(self.streams, role, out)
-        return float(out[0])
-
-    def behind(self, gate: float) -> int:
-        """How many of those who wait came before a gate."""
-        cut = (customer for service in self.cut for customer in service.customers)
-        waiting = sum(_behind(line, gate) for line in self.lines)
-        return waiting + sum(customer.ticket < gate for customer in cut)
-
-    def has_candidate(self, gate: float, time_left: float) -> bool:
-        return any(self._candidates(line, gate, time_left) for line in self.lines)
-
-    def take(self, gate: float, time_left: float, most: float) -> list[Customer]:
-        """The customers of the next service, by priority and then by the order of service."""
-        taken: list[Customer] = []
-        while len(taken) < min(most, self.spec.batch_service):
-            for line in self.lines:
-                if places := self._candidates(line, gate, math.inf if taken else time_left):
-                    break
-            else:
-                break
-            drawn = math.ceil(self.uniform(draws.ORDER) * len(places)) if len(places) > 1 else 1
-            taken.append(line[places[drawn - 1]])
-            del line[places[drawn - 1]]
-        return taken
-
-    def _candidates(self, line: deque[Customer], gate: float, time_left: float) -> Sequence[int]:
-        """The places in a line from which the next customer may come; several if the order is random."""
-        places: Sequence[int] = range(_behind(line, gate))
-        if self.spec.service_order == "fifo":
-            places = places[:1]
-        elif self.spec.service_order == "lifo":
-            places = places[-1:]
-        elif self.spec.service_order == "shortest" and places:
-            places = [min(places, key=lambda place: line[place].work)]
-        if time_left == math.inf:
-            return places
-        return [place for place in places if line[place].work <= time_left]
+    def next_in_line(self, line: deque[Customer], gate: float) -> Sequence[int]:
+        """The position of the next customer behind a gate; in random order, all their positions."""
+        positions = range(count_behind(line, gate))
+        if self.queue.service_order == "fifo":
+            return positions[:1]
+        if self.queue.service_order == "lifo":
+            return positions[-1:]
+        if self.queue.service_order == "shortest" and positions:  # of equal ones, the oldest
+            return [min(positions, key=lambda position: line[position].service_time)]
+        return positions
 
 
-def _behind(line: deque[Customer], gate: float) -> int:
+def count_behind(line: deque[Customer], gate: float) -> int:
+    """How many customers of a line are behind a gate."""
     if not line or line[-1].ticket < gate:
         return len(line)
-    return bisect_left(line, gate, key=attrgetter("ticket"))
+    return bisect_left(line, gate, key=lambda customer: customer.ticket)

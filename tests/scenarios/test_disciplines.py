@@ -9,7 +9,7 @@ from systems import GEOMETRIC, bernoulli, poisson, queue, system
 
 import pollsim
 from pollsim.scenarios.disciplines import DISCIPLINES, LIMIT, Discipline, Gate
-from pollsim.sim.disciplines import BUILT_IN
+from pollsim.sim.reference.disciplines import BUILT_IN
 
 UNDER = {
     Gate.NONE: "exhaustive",

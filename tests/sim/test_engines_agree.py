@@ -85,8 +85,8 @@ def test_the_engines_agree_in_continuous_time(data, seed, warmup, steps):
 def test_the_engines_agree_on_the_whole_model(data, seed, warmup, steps):
     try:
         plan = Plan(load_scenario(data))
-    except InputError as error:  # a service that must fit, and would make the server spin
-        assume("must_fit" not in str(error))
+    except InputError as error:  # the server, or a customer, would go round for ever in no time
+        assume("must_fit" not in str(error) and "patience" not in str(error))
         raise
     times = (warmup, 13.7, 0.1, 26.2) if plan.scenario.is_continuous else (warmup, 137, 1, 262)
     warmup, *stretches = (round(time / plan.steps.length) for time in times)

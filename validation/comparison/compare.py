@@ -27,7 +27,7 @@ def run_comparison(
     """The result, and why methods gave no answer. If `strict`, a named method has to give one."""
     try:
         solved = run_methods(
-            scenario, methods, options, progress=progress, more=settings.measures()
+            scenario, methods, options, progress=progress, more=settings.measures(scenario)
         )
     except UnstableError as error:
         if not settings.allow_unstable:

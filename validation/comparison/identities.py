@@ -10,11 +10,19 @@ from pollsim.analytic.conservation import conservation_law
 from pollsim.analytic.method import Answer, Imposed, Solution
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.derived.features import (
-    EXTENDED_MODEL,
+    BUFFERS,
+    DESCRIBED_DISCIPLINES,
+    OPEN_SOURCES,
+    ORDERS,
+    OTHER_SERVICE_ORDERS,
     PYTHON_CODE,
+    SWITCHOVERS,
+    TIMING,
+    TRACES,
     WATCHFUL_SERVER,
     Coverage,
     Feature,
+    listed,
 )
 from pollsim.scenarios.derived.heavy_tails import infinite_measures
 from pollsim.scenarios.disciplines import IN_PYTHON
@@ -23,12 +31,29 @@ from pollsim.scenarios.model import Scenario
 from pollsim.validation.estimation.estimates import Measures, Sample
 from pollsim.validation.rows import SIMULATION, Check, finite
 
-_ANY_DISCIPLINE = EXTENDED_MODEL | PYTHON_CODE
-LITTLE = Coverage("a model that it knows", _ANY_DISCIPLINE)
-FLOW_BALANCE = Coverage("open sources", _ANY_DISCIPLINE - {Feature.CLOSED})
-MEAN_CYCLE = Coverage(
-    "servers that never stop or skip", _ANY_DISCIPLINE - WATCHFUL_SERVER - {Feature.PYTHON_ROUTING}
-)
+_FOR_LITTLE = listed(
+    TIMING, ORDERS, SWITCHOVERS, BUFFERS, DESCRIBED_DISCIPLINES, OPEN_SOURCES,
+    TRACES, Feature.CLOSED, WATCHFUL_SERVER, OTHER_SERVICE_ORDERS, PYTHON_CODE, Feature.BATCHES,
+    Feature.CLASSES, Feature.BATCH_SERVICE, Feature.CUSTOMER_ROUTING, Feature.FIXED_TIME,
+    Feature.MUST_FIT, Feature.DRAWN_LIMIT, Feature.SEVERAL_SERVERS, Feature.INITIAL,
+    Feature.PATIENCE,
+)  # fmt: skip
+_FOR_FLOW_BALANCE = listed(
+    TIMING, ORDERS, SWITCHOVERS, BUFFERS, DESCRIBED_DISCIPLINES, OPEN_SOURCES,
+    TRACES, WATCHFUL_SERVER, OTHER_SERVICE_ORDERS, PYTHON_CODE, Feature.BATCHES, Feature.CLASSES,
+    Feature.BATCH_SERVICE, Feature.CUSTOMER_ROUTING, Feature.FIXED_TIME, Feature.MUST_FIT,
+    Feature.DRAWN_LIMIT, Feature.SEVERAL_SERVERS, Feature.INITIAL, Feature.PATIENCE,
+)  # fmt: skip
+_FOR_MEAN_CYCLE = listed(
+    TIMING, ORDERS, SWITCHOVERS, BUFFERS, DESCRIBED_DISCIPLINES, OPEN_SOURCES,
+    TRACES, Feature.CLOSED, OTHER_SERVICE_ORDERS, Feature.PYTHON_DISCIPLINE, Feature.BATCHES,
+    Feature.CLASSES, Feature.BATCH_SERVICE, Feature.CUSTOMER_ROUTING, Feature.FIXED_TIME,
+    Feature.MUST_FIT, Feature.DRAWN_LIMIT, Feature.SEVERAL_SERVERS, Feature.INITIAL,
+    Feature.PATIENCE,
+)  # fmt: skip
+LITTLE = Coverage("a model that it knows", _FOR_LITTLE)
+FLOW_BALANCE = Coverage("open sources", _FOR_FLOW_BALANCE)
+MEAN_CYCLE = Coverage("servers that never stop or skip", _FOR_MEAN_CYCLE)
 _NUMERICAL = 1e-6
 _HALF_WIDTHS = 2
 Side = Callable[[Measures], Floats]
@@ -51,7 +76,7 @@ def _identities(scenario: Scenario) -> Iterator[Identity]:
     """With throughput X, sojourn T, length L, loss P and utilization U at each queue:
 
     conservation   sum of w T = a constant, as `conservation_law` gives them
-    Little's law   sum of L = sum of X T
+    Little's law   sum of L = sum of X T, plus the same product for those who abandon
     flow balance   sum of X = sum of (rate + what other queues send of their X) (1 - P)
     mean cycle     E[C] (1 - sum of U) = the mean switchover time in a cycle
 
@@ -72,6 +97,12 @@ def _identities(scenario: Scenario) -> Iterator[Identity]:
             offered = offered + measures["throughput"][..., columns] @ traffic.matrix
         return np.asarray(np.nansum(offered * (1 - measures["loss"][..., columns]), axis=-1))
 
+    def present_by_littles_law(measures: Measures) -> Floats:
+        present = measures["throughput"] * measures["sojourn_mean"]
+        if any(scenario.traffic.impatient):  # a queue may have served nobody
+            present = np.nan_to_num(present) + measures["abandoning_length"]
+        return np.asarray(present[..., :count].sum(axis=-1))
+
     def in_visits(measures: Measures) -> Floats:
         if not any(queue.rule.stays or queue.rule is IN_PYTHON for queue in scenario.queues):
             return total("utilization")(measures)
@@ -91,7 +122,7 @@ def _identities(scenario: Scenario) -> Iterator[Identity]:
             "Little's law",
             [{"length_mean"}, delay],
             total("length_mean"),
-            lambda m: (m["throughput"] * m["sojourn_mean"])[..., :count].sum(axis=-1),
+            present_by_littles_law,
         )
     if FLOW_BALANCE.includes(scenario):
         yield Identity("flow balance", [{"throughput"}], total("throughput"), accepted)

@@ -73,6 +73,11 @@ def _unbounded(queue: Queue) -> dict[str, Any]:
     return {"discipline": name, "limit": None, "probability": None, "must_fit": False}
 
 
+def _patient(queue: Queue) -> dict[str, Any]:
+    classes = tuple(each.model_copy(update={"patience": None}) for each in queue.classes)
+    return {"patience": None, "classes": classes}
+
+
 _F = Feature
 _CURES = (
     _Cure([_F.SEVERAL_SERVERS], "one faster server", lambda s: replace(s, servers=1)),
@@ -86,6 +91,7 @@ _CURES = (
             routing=None if s.picks_longest or s.routing_rule else s.routing,
         ),
     ),
+    _Cure([_F.PATIENCE], "customers who never leave unserved", _queues(_patient)),
     _Cure([_F.BATCH_SERVICE], "single services", _queues(lambda _: {"batch_service": 1})),
     _Cure([_F.SHORTEST_FIRST], "the order fifo", _queues(lambda _: {"service_order": "fifo"})),
     _Cure(

@@ -12,7 +12,8 @@ so their waits to the power k add up to
     r x / (c - a) * p^k / (k + 1).
 
 A finite buffer holds no more than its places, and turns the rest away. While other servers are at
-work, its waits do not grow with x at all. All times here are counted in steps.
+work, its waits do not grow with x at all. Impatient customers are treated as if a buffer held those
+who come within their mean patience. All times here are counted in steps.
 """
 
 from collections.abc import Sequence
@@ -65,13 +66,23 @@ class Absences:
         self._owner = np.array([owners.get(i, i) for i in range(len(scenario.columns))])
         self._rates = (totals["arrivals"] / totals["slots"])[:-1, None]
         self._loads = (totals["busy"] / totals["slots"])[self._owner, None]
-        self._grows = np.array(scenario.traffic.growing)[self._owner, None]
+        self._patience = np.zeros((len(self._owner), 1))  # its mean, of the most patient class
+        for flow in scenario.flows:
+            mean = time.expectation if (time := flow.customers.patience) else np.inf
+            for column in (flow.queue, flow.column):
+                self._patience[column] = max(self._patience[column, 0], mean)
+        self._is_impatient = np.isfinite(self._patience)
+        self._grows = np.array(scenario.traffic.growing)[self._owner, None] & ~self._is_impatient
         self._load = float(self._loads[: self._queues].sum())
         self._spare = max(scenario.servers - scenario.traffic.growing_load, 0.01)
         capacities = [q.capacity or (q.waiting_room or np.inf) + 1 for q in scenario.queues]
         self._shares = self._rates / np.maximum(self._rates[self._owner], 1e-300)  # of the queue
         places = np.minimum(scenario.traffic.most_present, capacities)
-        self._places = np.where(self._grows, 0, places[self._owner, None])
+        waiting = 1 + self._rates[self._owner] * np.where(self._is_impatient, self._patience, 0)
+        places = np.minimum(
+            places[self._owner, None], np.where(self._is_impatient, waiting, np.inf)
+        )
+        self._places = np.where(self._grows, 0, places)
 
     def shifts(self, times: Sequence[Times], rows: Sequence[Row]) -> list[float]:
         """For each row, how many of its half-widths these times would move it. 0 if it is not judged."""
@@ -133,9 +144,10 @@ class Absences:
         shared = 1.0 if servers == 1 else self._grows * max(self._load - servers + 1, 0) / servers
         alone = self._grows * np.maximum(self._loads - allowed + 1, 0) / allowed
         own = np.where(allowed == 1, 1.0, np.maximum(shared, alone))
+        by_own, by_others = (np.minimum(share * lengths, self._patience) for share in (own, shared))
         return [
-            _Holdups(services[self._owner], own * lengths, self._shares * (self._places - 1)),
-            _Holdups(foreign[self._owner], shared * lengths, self._shares * self._places),
+            _Holdups(services[self._owner], by_own, self._shares * (self._places - 1)),
+            _Holdups(foreign[self._owner], by_others, self._shares * self._places),
         ]
 
     def _added_sums(
@@ -152,12 +164,15 @@ class Absences:
                 total += (counts * held * peaks**power).sum(axis=1)
             return total
 
-        losing = np.array(self._scenario.traffic.losing)[self._owner, None]
+        losing = (
+            np.array(self._scenario.traffic.overflowing)[self._owner, None] | self._is_impatient
+        )
         lost = np.zeros(len(own))
         for counts, peaks, places in holdups:
             lost += (counts * losing * (peaks > 0) * np.maximum(coming - places, 0)).sum(axis=1)
         sojourns = waits(1) + own @ lengths
         sums = {"wait_sum": waits(1), "wait_squares": waits(2), "losses": lost}
+        sums |= {"abandonments": lost * self._is_impatient[:, 0]}
         sums |= {"sojourn_sum": sojourns, "length_sum": sojourns}
         sums |= {"busy": (own @ lengths) * self._grows[:, 0]}
         if self._scenario.servers == 1:

@@ -10,6 +10,21 @@ import numpy as np
 
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.derived import scales
+from pollsim.scenarios.derived.features import (
+    BUFFERS,
+    DESCRIBED_DISCIPLINES,
+    OPEN_SOURCES,
+    ORDERS,
+    OTHER_SERVICE_ORDERS,
+    PYTHON_CODE,
+    SWITCHOVERS,
+    TIMING,
+    TRACES,
+    WATCHFUL_SERVER,
+    Coverage,
+    Feature,
+    listed,
+)
 from pollsim.scenarios.derived.heavy_tails import slow_convergence
 from pollsim.scenarios.model import Scenario
 from pollsim.sim.compiled.controls import RESPONSES, has_noise
@@ -17,6 +32,14 @@ from pollsim.sim.compiled.statistics import CompiledReplication
 from pollsim.validation.estimation.run_clock import RunClock
 from pollsim.validation.estimation.run_length import default_slots
 
+_FEATURES = listed(
+    TIMING, ORDERS, SWITCHOVERS, BUFFERS, DESCRIBED_DISCIPLINES, OPEN_SOURCES,
+    TRACES, Feature.CLOSED, WATCHFUL_SERVER, OTHER_SERVICE_ORDERS, PYTHON_CODE, Feature.BATCHES,
+    Feature.CLASSES, Feature.BATCH_SERVICE, Feature.CUSTOMER_ROUTING, Feature.FIXED_TIME,
+    Feature.MUST_FIT, Feature.DRAWN_LIMIT, Feature.SEVERAL_SERVERS, Feature.INITIAL,
+    Feature.PATIENCE,
+)  # fmt: skip
+COVERAGE = Coverage("a model in which their mean is known to be 0", _FEATURES)
 _BATCHES = 16
 """A replication has at least so many, and fewer than twice as many."""
 _FEWEST_BATCHES = 60
@@ -26,6 +49,8 @@ _WORTH_IT = 0.8
 
 
 def why_no_controls(scenario: Scenario) -> str | None:
+    if not COVERAGE.includes(scenario):
+        return f"they need {COVERAGE.needs}"
     if cause := slow_convergence(scenario):
         return cause
     return None if has_noise(scenario) else "no draw has a mean that they could use"

@@ -27,12 +27,13 @@ def announce_a_long_run(runner: Runner, steps: int, jobs: int, progress: Progres
     if (seconds := seconds * steps / jobs) < _LONG:
         return
     cure = _cure(scenario, polls > 10 * others, runner.on_simpy)
+    counts = (("polls", polls * steps), ("arrivals", others * steps))
+    work = " and ".join(f"{float(f'{n:.1g}'):,.0f} {what}" for what, n in counts if n >= 1)
     # The points of a sweep or a study have no progress bar of their own, and one word does for all.
     if progress is not SILENT or cure not in _SAID:
         _SAID.add(cure)
         logging.getLogger("pollsim").warning(
-            f"This run will take roughly {_in_words(seconds)}, for {polls * steps:.0e} polls and "
-            f"{others * steps:.0e} arrivals. {cure}"
+            f"This run will take roughly {_in_words(seconds)}, for {work}. {cure}"
         )
 
 

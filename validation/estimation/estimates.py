@@ -17,13 +17,14 @@ from pollsim.scenarios.measures import (
     ALL,
     MEASURES,
     SERVER_MEASURES,
+    SHARES_OF_ARRIVALS,
     is_a_chance,
     tail_of,
     unit_factor,
 )
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.time.ticks import Steps
-from pollsim.sim.tally import Tally
+from pollsim.sim.tally import TIME_TO_ABANDON, Tally
 from pollsim.validation.estimation.infinite import infinite_rows
 from pollsim.validation.estimation.shapes import KINDS, Shapes
 from pollsim.validation.rows import INFINITE, SIMULATION, Row, columns_with_all, finite
@@ -143,8 +144,8 @@ class Sample:
                     continue
                 if (queue, name) in infinite:
                     rows.append(infinite[queue, name])
-                elif name == "loss":
-                    rows.append(self._loss(i, queue, values[i], widths[i]))
+                elif name in SHARES_OF_ARRIVALS:
+                    rows.append(self._lost(name, i, queue, values[i], widths[i]))
                 elif is_a_chance(name):
                     count = self.totals[name.split("_")[0]][i]
                     row = _share(queue, name, values[i], widths[i], count, "customers")
@@ -174,10 +175,14 @@ class Sample:
         few = self.totals["departures"][index] < FEW and not self.scenario.is_deterministic
         return few and measure.startswith(("wait", "sojourn", "journey"))
 
-    def _loss(self, index: int, name: str, value: float, half_width: float) -> Row:
-        if not any(self.scenario.traffic.losing[flow.queue] for flow in self._flows[index]):
-            return Row(name, "loss", SIMULATION, 0.0, note="no loss is possible")
-        return _share(name, "loss", value, half_width, self.totals["arrivals"][index], "arrivals")
+    def _lost(self, measure: str, index: int, name: str, value: float, half_width: float) -> Row:
+        flows, overflowing = self._flows[index], self.scenario.traffic.overflowing
+        is_possible = any(flow.customers.patience is not None for flow in flows) or (
+            measure == "loss" and any(overflowing[flow.queue] for flow in flows)
+        )
+        if not is_possible:
+            return Row(name, measure, SIMULATION, 0.0, note=f"no {measure} is possible")
+        return _share(name, measure, value, half_width, self.totals["arrivals"][index], "arrivals")
 
     def tail(self, name: str) -> list[tuple[float, Row]]:
         """P(X > t) over all queues with its interval, at some evenly spaced t."""
@@ -215,6 +220,7 @@ def sums_of(one: Tally) -> dict[str, Floats]:
     sums["away"] = one.servers * float(one.slots) - sums["visiting"]
     for name, kind in KINDS.items():
         sums[name], sums[f"{name}_sum"], sums[f"{name}_squares"] = one.histograms[kind].sums()
+    sums["abandonments"], sums["time_to_abandon"], _ = one.histograms[TIME_TO_ABANDON].sums()
     sums = {
         name: np.append(values, values[: len(one.present)].sum()) for name, values in sums.items()
     }
@@ -234,6 +240,8 @@ def measures_of(sums: dict[str, Floats], step: float) -> Measures:
             "arrival_rate": sums["arrivals"] / sums["slots"] / step,
             "routed_rate": sums["routed"] / sums["slots"] / step,
             "loss": sums["losses"] / sums["arrivals"],
+            "abandonment": sums["abandonments"] / sums["arrivals"],
+            "abandoning_length": sums["time_to_abandon"] / sums["slots"],  # of those who will
             "throughput": sums["departures"] / sums["slots"],
             "utilization": sums["busy"] / sums["server_slots"],
             "length_at_poll": sums["found"] / sums["polls"],

@@ -8,7 +8,17 @@ import numpy as np
 from pollsim.scenarios import limits
 from pollsim.scenarios.arrays import Floats, Ints
 from pollsim.scenarios.derived import scales
-from pollsim.scenarios.derived.features import ONE_SERVER_MODEL, Coverage, Feature
+from pollsim.scenarios.derived.features import (
+    BUFFERS,
+    DESCRIBED_DISCIPLINES,
+    OPEN_SOURCES,
+    ORDERS,
+    SWITCHOVERS,
+    TIMING,
+    Coverage,
+    Feature,
+    listed,
+)
 from pollsim.scenarios.measures import ALL
 from pollsim.scenarios.notices import Kind, Notice
 from pollsim.scenarios.time.clock import Clock
@@ -24,10 +34,11 @@ from pollsim.validation.result_format.details import Splitting
 from pollsim.validation.rows import SIMULATION, Row
 from pollsim.validation.settings import Settings
 
-COVERAGE = Coverage(
-    "built-in disciplines, and service times that it can draw afresh",
-    ONE_SERVER_MODEL - {Feature.TRACED_SERVICE},
-)
+_FEATURES = listed(
+    TIMING, ORDERS, SWITCHOVERS, BUFFERS, DESCRIBED_DISCIPLINES, OPEN_SOURCES,
+    Feature.TRACE, Feature.CLOSED,
+)  # fmt: skip
+COVERAGE = Coverage("built-in disciplines, and service times that it can draw afresh", _FEATURES)
 _PILOT_COPIES = 4
 _ALLOTTED_COPIES = 3000
 _FEWEST_STEPS, _LONGEST_CLIMB = 200, 2000

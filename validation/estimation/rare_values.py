@@ -17,6 +17,21 @@ import numpy as np
 
 from pollsim.analytic.numerics import pmf
 from pollsim.scenarios.arrays import Floats
+from pollsim.scenarios.derived.features import (
+    BUFFERS,
+    DESCRIBED_DISCIPLINES,
+    OPEN_SOURCES,
+    ORDERS,
+    OTHER_SERVICE_ORDERS,
+    PYTHON_CODE,
+    SWITCHOVERS,
+    TIMING,
+    TRACES,
+    WATCHFUL_SERVER,
+    Coverage,
+    Feature,
+    listed,
+)
 from pollsim.scenarios.distributions import Density, Distribution
 from pollsim.scenarios.notices import Kind, Notice
 from pollsim.sim import draws
@@ -25,6 +40,14 @@ from pollsim.validation.estimation.absences import Absences, Times, is_cut
 from pollsim.validation.estimation.estimates import FEW, Sample
 from pollsim.validation.rows import UNRESOLVED, Row
 
+_FEATURES = listed(
+    TIMING, ORDERS, SWITCHOVERS, BUFFERS, DESCRIBED_DISCIPLINES, OPEN_SOURCES,
+    TRACES, Feature.CLOSED, WATCHFUL_SERVER, OTHER_SERVICE_ORDERS, PYTHON_CODE, Feature.BATCHES,
+    Feature.CLASSES, Feature.BATCH_SERVICE, Feature.CUSTOMER_ROUTING, Feature.FIXED_TIME,
+    Feature.MUST_FIT, Feature.DRAWN_LIMIT, Feature.SEVERAL_SERVERS, Feature.INITIAL,
+    Feature.PATIENCE,
+)  # fmt: skip
+COVERAGE = Coverage("a model that it knows", _FEATURES)
 _BATCH = 2**18
 _TOO_FAR = 0.75
 """The share of a half-width that the missed values may take up. The rest is for the usual noise."""
@@ -56,6 +79,7 @@ def with_missed_values(
     rows: Sequence[Row], plan: Plan, sample: Sample, seed: int, warmup: int
 ) -> tuple[list[Row], list[Notice]]:
     """The rows, of which the doubtful ones are marked, and a warning if there are any."""
+    COVERAGE.require(plan.scenario, "the check for missed rare values")
     inputs = [each for each in _inputs(plan, sample) if each.time.constant is None and each.draws]
     outlines = {time: _outline(time) for time in {each.time for each in inputs}}
     expected = [(outlines[each.time][0], each.draws * outlines[each.time][1]) for each in inputs]
@@ -111,7 +135,7 @@ def with_scarce_customers(
             occur = each.draws * pmf.at_least(chances) >= 1
             rest += each.draws * chances[occur] @ (values[occur, None] ** [2, 3] / [2, 3])
     mean, square = rest / totals["slots"][-1]
-    grows = {flow.name: scenario.traffic.growing[flow.queue] for flow in scenario.flows}
+    grows = dict(zip((f.name for f in scenario.flows), scenario.traffic.growing_flows, strict=True))
     few = {
         name
         for name, column in scenario.columns.items()
@@ -144,8 +168,11 @@ def _inputs(plan: Plan, sample: Sample) -> Iterator[_Input]:
     for index, flow in enumerate(scenario.flows):
         if not flow.customers.has_traced_service:
             stream = _Stream(index, draws.SERVICE, plan.service[index])
-            count = sample.totals["wait"][flow.column]
-            yield _Input(flow.name, flow.queue, "service", flow.customers.service, count, stream)
+            count, time = sample.totals["wait"][flow.column], flow.customers.service
+            is_known = flow.customers.patience is None  # which of the drawn times were served
+            yield _Input(
+                flow.name, flow.queue, "service", time, count, stream if is_known else None
+            )
     times: list[dict[int, Distribution]] = [{} for _ in scenario.queues]
     for entry, samplers in zip(scenario.entries, plan.legs, strict=True):
         times[entry.queue] |= zip(samplers, (leg.time for leg in entry.legs), strict=True)

@@ -53,7 +53,7 @@ def run_simulation(
     warnings = _instability(scenario, settings, rounding)
     is_stable = not warnings
     runner, notes_on_engine = runner_for(scenario, settings, vacations)
-    if settings.rare_events and (runner.on_simpy or not any(scenario.traffic.losing)):
+    if settings.rare_events and (runner.on_simpy or not any(scenario.traffic.overflowing)):
         raise NotApplicableError(
             "--rare-events needs the compiled engine and a buffer that can overflow"
         )
@@ -78,7 +78,7 @@ def run_simulation(
         default_slots(counted, pilot.relaxation_time, clock)
     )
     announce_a_long_run(runner, (warmup + slots) * settings.replications, jobs, progress)
-    measures = settings.measures()
+    measures = settings.measures(scenario)
     runs = Replications(
         runner, settings.replications, warmup, pauses, kinds_of(measures), jobs, progress
     )

@@ -40,7 +40,7 @@ def run_transient(
     if steps is None:
         raise InputError("--transient needs --duration: the time from 0 that is cut into windows")
     windows = whole_option("transient", windows, 1, min(limits.WINDOWS, steps))
-    measures = [name for name in settings.measures() if name not in _STEADY_MEASURES]
+    measures = [name for name in settings.measures(scenario) if name not in _STEADY_MEASURES]
     live, rows = [runner.start(number) for number in range(settings.replications)], []
     progress.begin("Simulating", steps * len(live))
     asked = None

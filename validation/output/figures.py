@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pollsim.scenarios.measures import RATE_MEASURES, is_a_chance, unit_of
+from pollsim.scenarios.measures import RATE_MEASURES, SHARES_OF_ARRIVALS, is_a_chance, unit_of
 from pollsim.scenarios.time.clock import Clock
 from pollsim.validation.output.canvas import Axes, Figure, Line2D, can_draw_text, own_style
 from pollsim.validation.output.terminal import safe
@@ -28,7 +28,7 @@ def label_of(measure: str, clock: Clock) -> str:
     words, times = in_words(measure), literal(clock.label)
     if measure in RATE_MEASURES:
         return f"{words} (customers per {literal(clock.singular)})"
-    if is_a_chance(measure) and measure != "loss":
+    if is_a_chance(measure) and measure not in SHARES_OF_ARRIVALS:
         return f"{words} {times}"
     unit = unit_of(measure, times) or _COUNTED_IN.get(measure)
     return f"{words} ({unit})" if unit else words

@@ -2,6 +2,7 @@
 
 import math
 
+from pollsim.scenarios.measures import SHARES_OF_ARRIVALS
 from pollsim.validation.rows import INFINITE, Row
 
 
@@ -40,6 +41,10 @@ def cell(row: Row) -> str:
     if row.status == INFINITE:
         return INFINITE
     if row.value is None:
-        return row.note if row.measure == "loss" or row.status != "unresolved" else "undefined"
+        return (
+            row.note
+            if row.measure in SHARES_OF_ARRIVALS or row.status != "unresolved"
+            else "undefined"
+        )
     text = with_interval(row.value, row.half_width)
     return text if row.relative_error is None else f"{text} ({percent(row.relative_error)})"

@@ -9,6 +9,7 @@ _WORDS = {
     "sojourn_mean": "mean sojourn",
     "journey_mean": "mean journey",
     "loss": "loss probability",
+    "abandonment": "share of customers who abandon",
     "throughput": "throughput",
     "length_mean": "mean queue length",
     "utilization": "utilization",

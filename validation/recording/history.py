@@ -4,13 +4,20 @@ from typing import NamedTuple
 
 
 class Stay(NamedTuple):
-    """One customer at one queue. `flow` is its index among the scenario's flows."""
+    """One customer at one queue. `flow` is its index among the scenario's flows.
+
+    A customer who abandoned is `lost`, and has a `departure`.
+    """
 
     flow: int
     arrival: float
     start: float | None
     departure: float | None
     lost: bool
+
+    @property
+    def was_turned_away(self) -> bool:
+        return self.lost and self.departure is None
 
 
 class Call(NamedTuple):

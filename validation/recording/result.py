@@ -33,7 +33,8 @@ class Record:
     warnings : tuple of Notice
     frame : pandas.DataFrame
         A row for each arrival at a queue: `queue`, `arrival`, `start`, `departure` and `lost`, and
-        `class` if there are classes. A time that was not reached is NaN.
+        `class` if there are classes. A time that was not reached is NaN. A customer who abandoned is
+        `lost`, and its `departure` is when it left.
     visits : pandas.DataFrame
         A row for each poll: `server`, `queue`, `start`, `end`, the number `found`, and the number of
         services, `served`.

@@ -7,9 +7,9 @@ from pollsim.scenarios.arrivals import OpenArrivals
 from pollsim.scenarios.errors import InputError, TooLargeError
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.time.rounding import rounding_warnings
+from pollsim.sim.observers.log import Log
 from pollsim.sim.plan import Plan
 from pollsim.sim.reference.engine import SimpyReplication
-from pollsim.sim.reference.log import FullLog
 from pollsim.validation.estimation import diagnostics
 from pollsim.validation.estimation.run_clock import clock_of
 from pollsim.validation.parallel.progress import Progress
@@ -22,7 +22,7 @@ from pollsim.validation.settings import Settings, whole_option
 def run_record(
     scenario: Scenario, duration: float | str, replication: int, seed: int, progress: Progress
 ) -> Record:
-    settings, plan, log = Settings(duration=duration, seed=seed), Plan(scenario), FullLog()
+    settings, plan = Settings(duration=duration, seed=seed), Plan(scenario)
     number = whole_option("replication", replication, 1, limits.REPLICATIONS)
     clock = clock_of(scenario, plan)
     _, steps = clock.given(settings)
@@ -30,11 +30,12 @@ def run_record(
         raise InputError("a record needs a duration")
     _refuse_too_many(plan.scenario, steps)
     progress.begin("Recording", steps)
-    SimpyReplication(plan, settings.seed, number - 1, log=log).skip(steps, progress.advance)
+    run = SimpyReplication(plan, settings.seed, number - 1, logs=True)
+    run.skip(steps, progress.advance)
     used = {"duration": clock.time(steps), "replication": number, "seed": settings.seed}
     notes = (*rounding_warnings(scenario), *diagnostics.replays(plan.scenario, 0, steps))
     return Record(
-        scenario, used, (*scenario.remarks, *notes), _history(plan, log, clock.time(steps))
+        scenario, used, (*scenario.remarks, *notes), _history(plan, run.log, clock.time(steps))
     )
 
 
@@ -49,16 +50,19 @@ def _refuse_too_many(scenario: Scenario, steps: int) -> None:
         )
 
 
-def _history(plan: Plan, log: FullLog, duration: float) -> History:
+def _history(plan: Plan, log: Log, duration: float) -> History:
     def time(steps: int | None) -> Any:
         return None if steps is None else times_of(steps, plan.steps.length)
 
-    def queue(doing: str, place: int) -> int:
-        return plan.scenario.flows[place].queue if doing == "service" else place
-
     return History(
         duration,
-        [Stay(f, time(a), time(s), time(d), lost) for f, a, s, d, lost in log.customers],
-        [Call(k, q, time(s), time(e), found, served) for k, q, s, e, found, served in log.visits],
-        [Activity(k, do, queue(do, at), time(s), time(e)) for k, do, at, s, e in log.activities],
+        [
+            Stay(c.flow, time(c.arrival), time(c.start), time(c.departure), c.lost)
+            for c in log.customers
+        ],
+        [
+            Call(v.server, v.queue, time(v.start), time(v.end), v.found, v.served)
+            for v in log.visits
+        ],
+        [Activity(a.server, a.doing, a.queue, time(a.start), time(a.end)) for a in log.activities],
     )

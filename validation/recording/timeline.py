@@ -38,7 +38,9 @@ def timeline(scenario: Scenario, history: History, start: float, end: float | No
     lanes: list[list[Stay]] = [[] for _ in scenario.queues[:_LANES]]
     for stay in history.stays:
         there = (
-            stay.arrival >= start if stay.lost else stay.departure is None or stay.departure > start
+            stay.arrival >= start
+            if stay.was_turned_away
+            else stay.departure is None or stay.departure > start
         )
         if there and stay.arrival < end and (queue := scenario.flows[stay.flow].queue) < _LANES:
             lanes[queue].append(stay)
@@ -50,9 +52,10 @@ def timeline(scenario: Scenario, history: History, start: float, end: float | No
         top = counts * _FILLED / longest - queue
         axes.fill_between(times, -queue, top, step="post", color=_WAITING, lw=0, zorder=2)
         axes.axhline(-queue, color="0.6", lw=0.6)
-        for lost, label in ((False, "an arrival"), (True, "a lost customer")):
-            came = [stay.arrival for stay in stays if stay.lost == lost]
-            axes.plot(came, np.full(len(came), -queue - 0.06), **_KEY[label], markersize=5)
+        came = [stay.arrival for stay in stays if not stay.was_turned_away]
+        lost = [stay.departure or stay.arrival for stay in stays if stay.lost]
+        for label, when in (("an arrival", came), ("a lost customer", lost)):
+            axes.plot(when, np.full(len(when), -queue - 0.06), **_KEY[label], markersize=5)
     _draw_visits(axes, history, start, end)
     seen = [one for one in history.activities if one.end > start and one.start < end]
     _draw_services(
@@ -82,7 +85,7 @@ def _readable_end(history: History, start: float) -> float:
 
 def _lengths(stays: Sequence[Stay], start: float, end: float) -> tuple[Floats, Floats]:
     """The times at which the number present changes, and that number from each on."""
-    came = np.sort([stay.arrival for stay in stays if not stay.lost])
+    came = np.sort([stay.arrival for stay in stays if not stay.was_turned_away])
     left = np.sort([stay.departure for stay in stays if stay.departure is not None])
     times = np.unique(np.clip([start, end, *came, *left], start, end))
     counts = np.searchsorted(came, times, "right") - np.searchsorted(left, times, "right")

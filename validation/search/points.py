@@ -71,7 +71,7 @@ class Job:
     def _with_methods(self, before: Outcome, scenario: Scenario, methods: list[Method]) -> Outcome:
         try:
             solved, _, failures = run_methods(
-                scenario, methods, self.options, more=self.settings.measures()
+                scenario, methods, self.options, more=self.settings.measures(scenario)
             )
         except Exception as error:  # a user's function may raise anything
             failed = [self._failure(method.name, error) for method in methods]

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from pollsim.scenarios.errors import PollsimError
-from pollsim.scenarios.measures import is_a_chance
+from pollsim.scenarios.measures import SHARES_OF_ARRIVALS, is_a_chance
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.notices import Kind
 from pollsim.validation.comparison.solving import exact_rows
@@ -29,7 +29,8 @@ def best_known(exact: list[Row], simulation: Simulation) -> list[Row]:
     columns = columns_with_all(simulation.result.scenario)
     for (name, measure), row in rows.items():
         if is_a_chance(measure) and row.status != "ok":
-            count = max(totals["arrivals" if measure == "loss" else "departures"][columns[name]], 1)
+            among = "arrivals" if measure in SHARES_OF_ARRIVALS else "departures"
+            count = max(totals[among][columns[name]], 1)
             width = max(FEW / count, row.half_width or 0)
             rows[name, measure] = row._replace(value=row.value or 0.0, half_width=float(width))
     return list((rows | {(row.queue, row.measure): row for row in exact}).values())

@@ -13,7 +13,18 @@ import numpy as np
 
 from pollsim.analytic.conservation import Conservation, conservation_law, is_memoryless_time
 from pollsim.scenarios.arrivals import Closed, Poisson
-from pollsim.scenarios.derived.features import ONE_SERVER_MODEL, Coverage
+from pollsim.scenarios.derived.features import (
+    BUFFERS,
+    DESCRIBED_DISCIPLINES,
+    OPEN_SOURCES,
+    ORDERS,
+    SWITCHOVERS,
+    TIMING,
+    TRACES,
+    Coverage,
+    Feature,
+    listed,
+)
 from pollsim.scenarios.derived.stability import limit_utilization, require_stable
 from pollsim.scenarios.errors import UnstableError
 from pollsim.scenarios.measures import ALL
@@ -23,7 +34,11 @@ from pollsim.validation.comparison.identities import FLOW_BALANCE
 from pollsim.validation.studies.cases import Entry
 from pollsim.validation.studies.cells import allowance
 
-COVERAGE = Coverage("one server, and customers who stay in one queue", ONE_SERVER_MODEL)
+_FEATURES = listed(
+    TIMING, ORDERS, SWITCHOVERS, BUFFERS, DESCRIBED_DISCIPLINES, OPEN_SOURCES,
+    TRACES, Feature.CLOSED,
+)  # fmt: skip
+COVERAGE = Coverage("one server, and customers who stay in one queue", _FEATURES)
 _DELAYS = ("wait_mean", "wait_p50", "wait_p95", "wait_p99", "sojourn_mean", "length_mean")
 
 

@@ -1,10 +1,17 @@
-"""Who is served next, in the general kernel."""
+"""Who is served next in the general kernel, and which entry of the order comes next."""
 
 import math
 
-from pollsim.sim.compiled.general.state import FIFO, LIFO, NOBODY, SHORTEST, State
-from pollsim.sim.draws import ORDER, uniform
-from pollsim.sim.jit import Record, inlined
+import numpy as np
+
+from pollsim.sim import tally
+from pollsim.sim.compiled.controls import are_on
+from pollsim.sim.compiled.general.lines import leave_line
+from pollsim.sim.compiled.general.mechanisms import patience
+from pollsim.sim.compiled.general.state import FIFO, LIFO, NOBODY, RANDOM, SHORTEST, State
+from pollsim.sim.compiled.statistics import record
+from pollsim.sim.draws import ORDER, ROUTING, draw, uniform
+from pollsim.sim.jit import Index, Record, inlined
 
 
 @inlined
@@ -42,7 +49,7 @@ def _by_order(state: State, order: int, oldest: int, gate: int, time_left: int) 
 
 
 @inlined
-def at_random(state: State, queue: Record, first: int, gate: int, time_left: int) -> int:
+def _at_random(state: State, queue: Record, first: int, gate: int, time_left: int) -> int:
     """One of those who fit, from the candidate `first` on."""
     customers, c, count = state.customers, first, 0
     while customers[c]["ticket"] < gate:
@@ -54,3 +61,28 @@ def at_random(state: State, queue: Record, first: int, gate: int, time_left: int
         c = customers[c]["next"]
         drawn -= customers[c]["work"] <= time_left
     return c
+
+
+@inlined
+def take(state: State, server: Record, c: int, now: int, time_left: int) -> int:
+    """End the wait of the candidate c, or in random order of whoever is drawn. Returns who it was."""
+    queue = state.queues[server["queue"]]
+    if queue["order"] == RANDOM:
+        c = _at_random(state, queue, c, server["gate"], time_left)
+    leave_line(state, queue, c)
+    patience.before_service(state, state.patience, c)
+    server["allowed"] -= 1
+    f, wait = state.customers[c]["flow"], now - state.customers[c]["arrived"]
+    record(state.statistics, tally.WAIT, state.flows[f]["column"], wait, 1)
+    if are_on(state.controls):
+        state.controls.own[f]["wait"] += wait
+    return c
+
+
+@inlined
+def entry_after(state: State, at: Index) -> Index:
+    """The next entry of the polling order, or a draw from the random routing."""
+    entry, tables = state.entries[at], state.tables
+    stream = state.streams[state.queues[entry["queue"]]["flow"], ROUTING]
+    leg = draw(tables, tables.samplers[entry["choice"]], stream)
+    return state.legs[entry["legs"] + np.uint64(leg)]["to"]

@@ -4,11 +4,27 @@ import numpy as np
 
 from pollsim.scenarios import limits
 from pollsim.scenarios.arrays import Ints
-from pollsim.scenarios.derived.features import EXTENDED_MODEL, PYTHON_CODE, Coverage
+from pollsim.scenarios.derived.features import (
+    BUFFERS,
+    DESCRIBED_DISCIPLINES,
+    OPEN_SOURCES,
+    ORDERS,
+    OTHER_SERVICE_ORDERS,
+    PYTHON_CODE,
+    SWITCHOVERS,
+    TIMING,
+    TRACES,
+    WATCHFUL_SERVER,
+    Coverage,
+    Feature,
+    listed,
+)
 from pollsim.scenarios.errors import InputError, NotApplicableError
 from pollsim.sim import tally
 from pollsim.sim.compiled import wide_sums
-from pollsim.sim.compiled.general.events import advance
+from pollsim.sim.compiled.general import timers
+from pollsim.sim.compiled.general.loop import advance, advance_with_timers
+from pollsim.sim.compiled.general.mechanisms import patience
 from pollsim.sim.compiled.general.own_rules import FAILED
 from pollsim.sim.compiled.general.state import (
     DECIDING,
@@ -25,9 +41,17 @@ from pollsim.sim.plan import Plan
 from pollsim.sim.replication import too_many_customers
 from pollsim.sim.rules import MOST_POLLS_IN_ONE_SLOT, endless_slot, no_such_queue
 
+_FEATURES = listed(
+    TIMING, ORDERS, SWITCHOVERS, BUFFERS, DESCRIBED_DISCIPLINES, OPEN_SOURCES,
+    TRACES, Feature.CLOSED, WATCHFUL_SERVER, OTHER_SERVICE_ORDERS, PYTHON_CODE, Feature.BATCHES,
+    Feature.CLASSES, Feature.BATCH_SERVICE, Feature.CUSTOMER_ROUTING, Feature.FIXED_TIME,
+    Feature.MUST_FIT, Feature.DRAWN_LIMIT, Feature.SEVERAL_SERVERS, Feature.INITIAL,
+    Feature.PATIENCE,
+)  # fmt: skip
+
 
 class GeneralReplication(CompiledReplication):
-    COVERAGE = Coverage("a model that it knows", EXTENDED_MODEL | PYTHON_CODE)
+    COVERAGE = Coverage("a model that it knows", _FEATURES)
     state: State
 
     def __init__(self, plan: Plan, seed: int, number: int, vacations: bool = False) -> None:
@@ -37,7 +61,7 @@ class GeneralReplication(CompiledReplication):
             raise NotApplicableError(
                 "vacations are recorded only for one server and single customers"
             )
-        self.state = initial_state(plan, seed, number)
+        self.state = patience.added_to(initial_state(plan, seed, number), plan)
 
     def lengths(self) -> Ints:
         return np.array(self.state.queues["present"])
@@ -49,20 +73,26 @@ class GeneralReplication(CompiledReplication):
 
     def _advance(self, until: int) -> bool:
         state = self.state
-        looks = len(state.servers) + (len(state.entries) if self.scenario.looks_ahead else 0)
-        state.run["events_until_pause"] = fuel = events_between_pauses(looks)
+        steps = len(state.servers) + (len(state.entries) if self.scenario.looks_ahead else 0)
+        state.run["events_until_pause"] = events = events_between_pauses(steps)
         before = state.servers["time"].min()
-        if advance(state, until):
+        if (advance if state.timers is None else advance_with_timers)(state, until):
             return True
         if self.scenario.has_python_code:
-            self._standing = self._standing + fuel if state.servers["time"].min() == before else 0
+            has_moved = state.servers["time"].min() != before
+            self._standing = 0 if has_moved else self._standing + events
             self._check_rules()
         if state.run["free"][0] == NOBODY:
             if (count := int(state.run["present"][0])) >= limits.CUSTOMERS_FOLLOWED:
                 longest = self.scenario.names[int(self.lengths().argmax())]
                 raise too_many_customers(longest, limits.CUSTOMERS_FOLLOWED)
             customers = with_more_customers(state.run, state.customers, count)
-            self.state = state._replace(customers=customers)
+            heap = (
+                state.timers
+                if state.timers is None
+                else timers.with_room_for(state.timers, len(customers))
+            )
+            self.state = state._replace(customers=customers, timers=heap)
         return False
 
     def _check_rules(self) -> None:
@@ -81,8 +111,8 @@ class GeneralReplication(CompiledReplication):
         state, count = self.state, len(self.scenario.queues)
         servers, flows = state.servers, state.flows.copy()
         serving = servers[servers["stage"] == SERVING]
-        ahead = serving["time"] - self.now
-        np.subtract.at(flows["busy"], state.customers["flow"][serving["customer"]], ahead)
+        worked = self.now - serving["working_since"]
+        np.add.at(flows["busy"], state.customers["flow"][serving["customer"]], worked)
         totals = {name: np.zeros(len(self.scenario.columns), np.int64) for name in tally.COUNTS}
         for name in ("arrivals", "routed", "losses", "departures", "busy"):
             totals[name][flows["column"]] = flows[name]
@@ -96,14 +126,14 @@ class GeneralReplication(CompiledReplication):
             totals["found"][:count] = state.queues["found"]
         if self.scenario.counts_looks:
             since = servers["since"][servers["stage"] == IDLE]
-            looks = state.run["looks"][0] + (self.now - since).sum()
-            totals["polls"][:count] += looks * np.bincount(self.scenario.order)
+            idle_slots = state.run["idle_time"][0] + (self.now - since).sum()
+            totals["polls"][:count] += idle_slots * np.bincount(self.scenario.order)
         return totals
 
     def _complete(self, statistics: Statistics) -> None:
         """The times of a queue with classes are those of its classes together."""
         classes = [flow for flow in self.scenario.flows if flow.column != flow.queue]
-        for kind in (tally.WAIT, tally.SOJOURN, tally.JOURNEY) if classes else ():
+        for kind in tally.TIMES_OF_CUSTOMERS if classes else ():
             counts = statistics.counts[kind, : statistics.use["bins"][0, kind]]
             sums = wide_sums.read(statistics.coarse[kind])
             for flow in classes:

@@ -11,6 +11,7 @@ from numba import extending, types
 
 from pollsim.scenarios.errors import NotApplicableError
 from pollsim.sim.compiled.general.snapshots import UnknownValue, snapshot
+from pollsim.sim.jit import AS_PLAIN_PYTHON
 from pollsim.sim.rules import Rule, View, name_of
 
 VIEW = np.dtype(
@@ -30,6 +31,10 @@ def compiled_rule(rule: Rule, answer: type) -> Any:
     everything that the rule reads outside itself is known to be unchanged.
     """
     function = getattr(rule, "py_func", rule)
+    if AS_PLAIN_PYTHON:
+        raise NotApplicableError(
+            f"'{name_of(rule)}' is not compiled, since NUMBA_DISABLE_JIT is set"
+        )
     if not inspect.isfunction(function):
         raise NotApplicableError(f"'{name_of(rule)}' cannot be compiled: it is no plain function")
     try:

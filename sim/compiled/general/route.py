@@ -1,16 +1,17 @@
 """A server's way from queue to queue in the general kernel: polls, idling, and the choice of the next."""
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from pollsim.sim import tally
 from pollsim.sim.compiled.controls import after_time, are_on
 from pollsim.sim.compiled.general.asking import ask
+from pollsim.sim.compiled.general.choice import entry_after
+from pollsim.sim.compiled.general.mechanisms import longest_queue, skipping, stopping
 from pollsim.sim.compiled.general.state import IDLE, POLLING, State
 from pollsim.sim.compiled.polling_order import CYCLES_WORTH_SKIPPING
 from pollsim.sim.compiled.statistics import record
 from pollsim.sim.draws import NEVER, ROUTING, SWITCHOVER, draw
-from pollsim.sim.jit import Index, Record, inlined
+from pollsim.sim.jit import Record, inlined, trailing_zeros
 
 
 @inlined
@@ -53,7 +54,7 @@ def leave_or_idle(state: State, server: Record, now: int) -> None:
     run, was_idle = state.run[0], server["stage"] == IDLE
     if was_idle:
         run["idle"] -= 1
-        run["looks"] += now - server["since"]
+        run["idle_time"] += now - server["since"]
     if run["may_idle"] and run["available"] + run["vacant"] == 0:
         server["stage"], server["since"], server["time"] = IDLE, now, NEVER
         run["idle"] += 1
@@ -61,7 +62,7 @@ def leave_or_idle(state: State, server: Record, now: int) -> None:
     server["stage"] = POLLING
     if server["is_placed"]:
         server["is_placed"] = False
-    elif not (was_idle and run["stops"] and state.queues[server["queue"]]["available"]):
+    elif not (was_idle and stopping.polls_again(state, server)):
         server["time"] = now + _move_on(state, server, now)
 
 
@@ -84,12 +85,14 @@ def _move_on(state: State, server: Record, now: int) -> int:
     if state.rules.addresses[len(state.queues)]:
         to = np.uint64(ask(state, server, len(state.queues), ROUTING, now))
     elif run["picks_longest"] and run["available"]:
-        to = _longest(state, server["queue"])
-    elif origin["switchover"] >= 0 and not (run["skips"] and run["available"]):
+        to = longest_queue.next_entry(state, server)
+    elif run["skips"] and run["available"]:
+        to = skipping.next_entry(state, server)
+    elif origin["switchover"] >= 0:
         server["entry"] = origin["next"]
         return int(origin["switchover"])
     else:
-        to = _following(state, server)
+        to = entry_after(state, server["entry"])
     server["entry"] = to
     sampler = state.switchovers[origin["queue"], state.entries[to]["queue"]]
     stream = state.streams[state.queues[origin["queue"]]["flow"], SWITCHOVER]
@@ -115,31 +118,3 @@ def _jump(state: State, server: Record) -> None:
         state.passes[0] += 1
         server["global_gate"] = state.run[0]["tickets"]
     server["entry"] = to
-
-
-@inlined
-def _following(state: State, server: Record) -> Index:
-    """The next entry, or with `skip_empty` the next that is available."""
-    run, tables, at = state.run[0], state.tables, np.uint64(server["entry"])
-    while True:
-        entry = state.entries[at]
-        stream = state.streams[state.queues[entry["queue"]]["flow"], ROUTING]
-        leg = draw(tables, tables.samplers[entry["choice"]], stream)
-        at = state.legs[entry["legs"] + np.uint64(leg)]["to"]
-        if not (run["skips"] and run["available"]):
-            return at
-        if state.queues[state.entries[at]["queue"]]["available"]:
-            return at
-        if at == np.uint64(0):
-            server["global_gate"] = run["tickets"]
-
-
-@inlined
-def _longest(state: State, origin: int) -> Index:
-    count, best, most, q = len(state.queues), 0, 0, int(origin)
-    for _ in range(count):
-        q = q + 1 if q + 1 < count else 0
-        length = state.queues[q]["length"] * state.queues[q]["available"]
-        if length > most:
-            best, most = q, length
-    return np.uint64(best)

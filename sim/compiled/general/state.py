@@ -15,6 +15,7 @@ from pollsim.sim.compiled.statistics import Statistics, new_statistics
 from pollsim.sim.draws import NEVER, Tables
 from pollsim.sim.jit import Records
 from pollsim.sim.plan import Plan
+from pollsim.sim.reference.events import Event, order_of_events
 
 POLLING, DECIDING, SERVING, STAYING, LEAVING, IDLE = range(6)
 FIFO, LIFO, RANDOM, SHORTEST = range(4)
@@ -34,9 +35,9 @@ RUN = np.dtype(
         ("available", "i8"),  # queues where a server would find work
         ("vacant", "i8"),  # fixed-time queues that draw a server, though they are empty
         ("idle", "i8"),  # servers that wait for either
-        ("looks", "i8"),  # the slots that they have waited
-        ("stayers", "i8"),  # servers that wait within a visit
-        ("arrival_first", "i8"),
+        ("idle_time", "i8"),  # the steps that they have waited
+        ("staying", "i8"),  # servers that wait within a visit
+        ("turns", "i8", (len(Event),)),  # the place of each kind of event within an instant
         ("lag", "i8"),
         ("stops", "i8"),
         ("may_idle", "i8"),
@@ -60,6 +61,7 @@ SERVER = np.dtype(
         ("entry", "u4"),
         ("queue", "u4"),
         ("customer", "u4"),  # the first in its service
+        ("working_since", "i8"),  # when it started or resumed that
         ("since", "i8"),  # when it polled, or began to idle
         ("polled", "i8"),
         ("polled_before", "i8"),  # when this queue was
@@ -86,13 +88,13 @@ QUEUE = np.dtype(
         ("waiting_room", "i8"),
         ("visitors", "i8"),
         ("places", "i8"),  # for servers
-        ("stayers", "i8"),  # visitors that wait for a customer
+        ("staying", "i8"),  # visitors that wait for a customer
         ("available", "i8"),
         ("draws_idle", "i8"),  # whether it counts as vacant when it has a place
         ("flow", "u4"),  # its first, on whose streams it draws
         ("flows_end", "u4"),
-        ("cut", "u4"),  # the first customers of the first and the last service that was cut
-        ("last_cut", "u4"),
+        ("first_interrupted", "u4"),  # the ends of the list of services that wait to be resumed
+        ("last_interrupted", "u4"),
         ("gate", "i8"),
         ("order", "i8"),
         ("batch", "i8"),
@@ -140,7 +142,7 @@ CUSTOMER = np.dtype(
         ("flow", "u4"),
         ("origin", "u4"),
         ("ticket", "i8"),
-        ("work", "i8"),  # what is left of it after the run in progress
+        ("work", "i8"),  # what is left of its service, when no server works on it
         ("arrived", "i8"),
         ("entered", "i8"),
     ],
@@ -149,7 +151,7 @@ CUSTOMER = np.dtype(
 """Those who wait form a ring for each flow, through the customer with the flow's own index.
 
 That one stands for nobody, and has the ticket NEVER. `next` also links the customers of a service,
-and the unused ones. `previous` also links the services that were cut.
+and the unused ones. `previous` also links the interrupted services.
 """
 NODE = np.dtype([("time", "i8"), ("flow", "u8")], align=True)
 """Of a tournament among the sources: node 1 has the earliest, and the leaves are the second half."""
@@ -176,6 +178,8 @@ class State(NamedTuple):
     rules: Rules
     statistics: Statistics
     controls: Controls
+    timers: Records = None  # None unless a mechanism sets timers
+    patience: Ints | None = None
 
 
 def initial_state(plan: Plan, seed: int, number: int) -> State:
@@ -261,7 +265,8 @@ def with_more_customers(run: Records, customers: Records, count: int) -> Records
 def _run(scenario: Scenario, entries: Records, queues: Records) -> Records:
     run = np.zeros(1, RUN)
     run["arriving"], run["vacant"] = -1, queues["draws_idle"].sum()
-    run["arrival_first"], run["lag"] = scenario.ties == "arrival-first", scenario.lag
+    run["turns"] = [order_of_events(scenario.ties).index(kind) for kind in Event]
+    run["lag"] = scenario.lag
     run["stops"] = stops = scenario.idle == "stop"
     run["may_idle"] = stops or scenario.total_switchover == 0
     run["skips"], run["picks_longest"] = scenario.skip_empty, scenario.picks_longest

@@ -1,13 +1,16 @@
-"""A visit in the general kernel. Every discipline is a gate, a quota, a floor and a deadline."""
+"""A visit in the general kernel.
 
-from pollsim.sim import tally
-from pollsim.sim.compiled.controls import after_time, are_on
+Every built-in discipline is made of a gate, a quota of services, a deadline, and a floor: the queue
+length at which the visit ends.
+"""
+
+from pollsim.sim.compiled.general import service
 from pollsim.sim.compiled.general.asking import ask
-from pollsim.sim.compiled.general.choice import at_random, candidate
-from pollsim.sim.compiled.general.customers import announce, depart
-from pollsim.sim.compiled.general.state import DECIDING, NOBODY, RANDOM, SERVING, STAYING, State
+from pollsim.sim.compiled.general.choice import candidate
+from pollsim.sim.compiled.general.lines import announce_change
+from pollsim.sim.compiled.general.mechanisms import must_fit
+from pollsim.sim.compiled.general.state import NOBODY, STAYING, State
 from pollsim.sim.compiled.polling_order import BINOMIAL, DECREMENTING, GATED, GLOBAL
-from pollsim.sim.compiled.statistics import record
 from pollsim.sim.draws import DISCIPLINE, LIMIT, NEVER, draw, uniform
 from pollsim.sim.jit import Record, inlined
 
@@ -54,7 +57,7 @@ def _change_visitors(state: State, q: int, change: int) -> None:
     queue["visitors"] += change
     has_place = queue["visitors"] < queue["places"]
     state.run[0]["vacant"] += queue["draws_idle"] * (int(has_place) - int(had_place))
-    announce(state, q)
+    announce_change(state, q)
 
 
 @inlined
@@ -68,95 +71,22 @@ def goes_on(state: State, server: Record, now: int) -> bool:
     if not bounded and state.rules.addresses[server["queue"]]:
         bounded = ask(state, server, server["queue"], DISCIPLINE, now) != 1
     if not bounded:
-        time_left = server["deadline"] - now if queue["must_fit"] else NEVER
-        c = int(queue["cut"]) or candidate(state, queue, server["gate"], time_left)
+        time_left = must_fit.time_left(queue, server, now)
+        c = int(queue["first_interrupted"]) or candidate(state, queue, server["gate"], time_left)
         if c != NOBODY and (
             not (queue["tosses"] and server["served"])
             or uniform(state.streams[queue["flow"], DISCIPLINE]) <= queue["probability"]
         ):
-            if queue["cut"] != NOBODY:
-                queue["cut"] = state.customers[c]["previous"]
-                queue["length"] -= _size(state, c)
+            if queue["first_interrupted"] != NOBODY:
+                c = service.resume(state, queue)
             else:
-                c = _take(state, server, c, now, time_left)
-            _work_on(state, server, c, now)
+                c = service.start(state, server, c, now, time_left)
+            service.work_on(state, server, c, now)
+            if queue["preemptive"]:
+                service.interrupt_at(server, server["deadline"])
             return True
     if queue["stays"]:
         server["stage"], server["time"] = STAYING, server["deadline"]
-        queue["stayers"] += 1
-        state.run[0]["stayers"] += 1
+        queue["staying"] += 1
+        state.run[0]["staying"] += 1
     return bool(queue["stays"])
-
-
-@inlined
-def _take(state: State, server: Record, c: int, now: int, time_left: int) -> int:
-    """Take the customers of a service out of their lines. Returns the first."""
-    queue, customers = state.queues[server["queue"]], state.customers
-    first, last, taken = NOBODY, NOBODY, 0
-    while c != NOBODY:
-        if queue["order"] == RANDOM:
-            c = at_random(state, queue, c, server["gate"], time_left)
-        customer = customers[c]
-        customers[customer["previous"]]["next"] = customer["next"]
-        customers[customer["next"]]["previous"] = customer["previous"]
-        customer["next"] = NOBODY
-        column = state.flows[customer["flow"]]["column"]
-        record(state.statistics, tally.WAIT, column, now - customer["arrived"], 1)
-        if are_on(state.controls):
-            own = state.controls.own[customer["flow"]]
-            sampler = state.flows[customer["flow"]]["service"]
-            own["wait"] += now - customer["arrived"]
-            if first == NOBODY and own["is_blind"]:
-                own["services"] += after_time(state.controls, sampler, customer["work"], now)
-        if first == NOBODY:
-            first = c
-        else:
-            customers[last]["next"] = c
-        last, taken, time_left = c, taken + 1, NEVER
-        if taken >= min(queue["batch"], server["allowed"]):
-            break
-        c = candidate(state, queue, server["gate"], time_left)
-    queue["waiting"] -= taken
-    queue["length"] -= taken
-    server["allowed"] -= taken
-    return first
-
-
-@inlined
-def _size(state: State, c: int) -> int:
-    size = 0
-    while c != NOBODY:
-        c, size = state.customers[c]["next"], size + 1
-    return size
-
-
-@inlined
-def _work_on(state: State, server: Record, c: int, now: int) -> None:
-    customer, run = state.customers[c], state.customers[c]["work"]
-    if state.queues[server["queue"]]["preemptive"]:
-        run = min(run, server["deadline"] - now)
-    customer["work"] -= run
-    state.flows[customer["flow"]]["busy"] += run
-    server["stage"], server["time"], server["customer"] = SERVING, now + run, c
-    server["served"] += 1
-    announce(state, server["queue"])
-
-
-@inlined
-def end_service(state: State, server: Record, now: int) -> None:
-    queue, customers, c = state.queues[server["queue"]], state.customers, server["customer"]
-    server["stage"] = DECIDING
-    if customers[c]["work"] > 0:
-        customers[c]["previous"] = NOBODY
-        if queue["cut"] == NOBODY:
-            queue["cut"] = c
-        else:
-            customers[queue["last_cut"]]["previous"] = c
-        queue["last_cut"] = c
-        queue["length"] += _size(state, c)
-        announce(state, server["queue"])
-        return
-    while c != NOBODY:
-        following = customers[c]["next"]
-        depart(state, c, now)
-        c = following

@@ -4,7 +4,18 @@ import numpy as np
 
 from pollsim.scenarios import limits
 from pollsim.scenarios.arrays import Ints
-from pollsim.scenarios.derived.features import ONE_SERVER_MODEL, Coverage
+from pollsim.scenarios.derived.features import (
+    BUFFERS,
+    DESCRIBED_DISCIPLINES,
+    OPEN_SOURCES,
+    ORDERS,
+    SWITCHOVERS,
+    TIMING,
+    TRACES,
+    Coverage,
+    Feature,
+    listed,
+)
 from pollsim.sim import tally
 from pollsim.sim.compiled import wide_sums
 from pollsim.sim.compiled.plain.server import advance
@@ -19,9 +30,14 @@ from pollsim.sim.compiled.statistics import CompiledReplication, Statistics
 from pollsim.sim.plan import Plan
 from pollsim.sim.replication import too_many_customers
 
+_FEATURES = listed(
+    TIMING, ORDERS, SWITCHOVERS, BUFFERS, DESCRIBED_DISCIPLINES, OPEN_SOURCES,
+    TRACES, Feature.CLOSED,
+)  # fmt: skip
+
 
 class FastReplication(CompiledReplication):
-    COVERAGE = Coverage("built-in disciplines (the engine 'simpy' runs any)", ONE_SERVER_MODEL)
+    COVERAGE = Coverage("built-in disciplines (the engine 'simpy' runs any)", _FEATURES)
     state: State
 
     def __init__(self, plan: Plan, seed: int, number: int, vacations: bool = False) -> None:

@@ -1,0 +1,96 @@
+"""The general kernel's loop over events."""
+
+import numpy as np
+
+from pollsim.sim.compiled.general import service
+from pollsim.sim.compiled.general.arrivals import arrive
+from pollsim.sim.compiled.general.calendar import (
+    ARRIVAL,
+    TIMER,
+    next_arrival_or_timer,
+    next_event,
+    next_server,
+)
+from pollsim.sim.compiled.general.lines import change_present
+from pollsim.sim.compiled.general.mechanisms import patience
+from pollsim.sim.compiled.general.route import (
+    leave_or_idle,
+    poll,
+    rouse_first_idle,
+    skips_empty_cycles,
+)
+from pollsim.sim.compiled.general.state import DECIDING, LEAVING, POLLING, SERVING, STAYING, State
+from pollsim.sim.compiled.general.visit import close_visit, goes_on, open_visit
+from pollsim.sim.jit import Index, inlined, kernel
+
+
+def _advance(state: State, until: int) -> bool:
+    """Deal with every instant before `until`. False means a halt, to pause or to get more memory."""
+    run = state.run[0]
+    while run["events_until_pause"] > 0:
+        run["events_until_pause"] -= 1
+        number, others = next_server(state)
+        kind, now = next_event(state, state.servers[number])
+        if now >= until:
+            for flow in state.flows:
+                change_present(state, flow, until, 0)
+            return True
+        if (kind == ARRIVAL) | (kind == TIMER):
+            run["arriving"], run["seen"] = now, now + run["lag"]
+            if kind == TIMER:
+                patience.when_timer_ends(state, state.patience, now)
+            elif not arrive(state, np.uint32(state.tournament[1]["flow"]), now):
+                break
+        else:
+            run["arriving"] = -1
+            _act(state, number, min(others, until), until)
+        if run["idle"] and run["available"] + run["vacant"]:
+            rouse_first_idle(state)
+    return False
+
+
+advance = kernel(_advance)
+advance_with_timers = kernel(_advance, variant="with_timers")
+"""It is compiled separately, so that a model without timers pays nothing for them."""
+
+
+@inlined
+def _act(state: State, number: Index, horizon: int, until: int) -> None:
+    """Carry out a server's next event, and those of its later ones that no other event precedes."""
+    run, server = state.run[0], state.servers[number]
+    while True:
+        run["seen"] = now = server["time"]
+        if server["stage"] == SERVING:
+            service.stop(state, server, now)
+            if now >= min(horizon, next_arrival_or_timer(state)):
+                break
+        _take_turn(state, number, now, until)
+        run["events_until_pause"] -= 1
+        must_yield = server["time"] >= min(horizon, next_arrival_or_timer(state))
+        if must_yield | (run["events_until_pause"] <= 0):
+            break
+
+
+@inlined
+def _take_turn(state: State, number: int, now: int, until: int) -> None:
+    """From one decision of a server until it serves, stays, moves or idles."""
+    run, server = state.run[0], state.servers[number]
+    if server["stage"] == POLLING:
+        is_empty = run["empty_cycle"] and not run["present"]
+        if is_empty and skips_empty_cycles(state, server, now, until):
+            return
+        poll(state, number, now)
+        queue = state.queues[server["queue"]]
+        server["stage"] = LEAVING
+        if queue["available"] or (queue["stays"] and queue["visitors"] < queue["places"]):
+            open_visit(state, server, now)
+            server["stage"] = DECIDING
+    elif server["stage"] == STAYING:
+        state.queues[server["queue"]]["staying"] -= 1
+        run["staying"] -= 1
+        server["stage"] = DECIDING
+    if server["stage"] == DECIDING:
+        if goes_on(state, server, now):
+            return
+        close_visit(state, server, now)
+    leave_or_idle(state, server, now)
