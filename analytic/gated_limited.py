@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, linalg
 
-from pollsim.analytic import effort
+from pollsim.analytic import support_lengths
 from pollsim.analytic.details import MethodDetails
 from pollsim.analytic.method import (
     Answer,
@@ -25,7 +25,7 @@ from pollsim.analytic.method import (
 )
 from pollsim.analytic.numerics import pmf
 from pollsim.analytic.numerics.budget import CALL, MULTIPLICATION, spend
-from pollsim.analytic.numerics.counting import Counts
+from pollsim.analytic.numerics.counting import ArrivalCounts
 from pollsim.analytic.numerics.iteration import iterate
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.derived.features import RENEWAL_SOURCES, SWITCHOVERS, Coverage, Feature
@@ -59,24 +59,24 @@ def too_slow(scenario: Scenario) -> str | None:
 
     Near a queue's limit, the passes and the backlog grow too.
     """
-    slots, kinds = effort.longest_visits(scenario), classes(scenario)[0]
+    slots, kinds = support_lengths.longest_visits(scenario), classes(scenario)[0]
     alike = len({queue.service for queue in kinds}) == 1
     size = slots / max(kinds[0].service.expectation, 1) if alike else slots
     slack = 1 - max(scenario.load, *limit_utilization(scenario).values())
     work = slots * (size * len(kinds) + 100) / max(slack, 1e-9)
-    if work > _QUICK_WORK or effort.longest_input(scenario) > _QUICK_SLOTS:
+    if work > _QUICK_WORK or support_lengths.longest_input(scenario) > _QUICK_SLOTS:
         return f"with cycles of up to {slots:,.0f} slots at this load it may take minutes"
     return None
 
 
 @dataclass(frozen=True)
-class Station:
+class QueueKind:
     """One kind of queue, of which there are `count`."""
 
     count: int
     limit: int
     service: Floats
-    arrivals: Counts
+    arrivals: ArrivalCounts
 
 
 def left_behind(group: Floats, limit: int, algebra: pmf.Algebra) -> Floats:
@@ -100,7 +100,7 @@ def left_behind(group: Floats, limit: int, algebra: pmf.Algebra) -> Floats:
     raise TooLargeError("a queue is so close to instability that its distribution does not fit")
 
 
-def served_given(station: Station, left: Floats, cycle: Floats) -> Floats:
+def served_given(station: QueueKind, left: Floats, cycle: Floats) -> Floats:
     """Entry [m, j]: the chance that j jobs are served after a cycle of m slots (eqs. 14, 16)."""
     groups = station.arrivals.given(len(cycle))
     most = min(station.limit, len(left) + groups.shape[1])
@@ -115,7 +115,7 @@ def served_given(station: Station, left: Floats, cycle: Floats) -> Floats:
 
 
 def independent_work(
-    stations: list[Station], served: list[Floats], cycle: Floats, algebra: pmf.Algebra
+    stations: list[QueueKind], served: list[Floats], cycle: Floats, algebra: pmf.Algebra
 ) -> Floats:
     """The sum of the segments, independent given the previous cycle (eqs. 17 to 19).
 
@@ -148,7 +148,7 @@ def independent_work(
     return algebra.compound(total, stations[0].service) if alike else total
 
 
-def correlated_work(stations: list[Station], segments: list[Floats]) -> Floats:
+def correlated_work(stations: list[QueueKind], segments: list[Floats]) -> Floats:
     """The sum of the segments when all stand at the same quantile of their distributions.
 
     For equal queues that is the paper's N times one segment. For unequal ones it gives no rule.
@@ -162,7 +162,7 @@ def correlated_work(stations: list[Station], segments: list[Floats]) -> Floats:
     return np.asarray(np.bincount(total, np.diff(levels)), float)
 
 
-def waiting_time(station: Station, left: Floats, cycle: Floats, algebra: pmf.Algebra) -> Floats:
+def waiting_time(station: QueueKind, left: Floats, cycle: Floats, algebra: pmf.Algebra) -> Floats:
     """The rest of the cycle, whole cycles for each L jobs ahead, and their remainder (22 to 28).
 
     As in eq. 24, the number of whole cycles and the remainder are taken as independent. Eq. 28 as
@@ -198,11 +198,11 @@ def solve(scenario: Scenario, options: Options) -> Solution:
     kinds, counts, member = classes(scenario)
     inputs = pmf.Algebra()
     stations = [
-        Station(
+        QueueKind(
             count,
             queue.rule.quota_at(queue.limit_at(0)) or 1,
             inputs.of(queue.service),
-            Counts(queue),
+            ArrivalCounts(queue),
         )
         for queue, count in zip(kinds, counts, strict=True)
     ]

@@ -7,8 +7,9 @@ docs/methods/mittler-kern.md gives the source, whose equation numbers these are.
 
 import numpy as np
 
-from pollsim.analytic import effort
+from pollsim.analytic import support_lengths
 from pollsim.analytic.details import MethodDetails
+from pollsim.analytic.independent_visits import IndependentVisits
 from pollsim.analytic.method import (
     Answer,
     Gives,
@@ -21,7 +22,6 @@ from pollsim.analytic.method import (
 )
 from pollsim.analytic.numerics import pmf
 from pollsim.analytic.numerics.iteration import anderson_fixed_point
-from pollsim.analytic.patrol import Patrol
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.arrivals import Closed
 from pollsim.scenarios.derived.features import BUFFERS, SWITCHOVERS, Coverage, Feature
@@ -46,7 +46,7 @@ def conditions(scenario: Scenario) -> None:
 
 
 def too_slow(scenario: Scenario) -> str | None:
-    slots = effort.longest_input(scenario)
+    slots = support_lengths.longest_input(scenario)
     if slots * len(classes(scenario)[0]) > _QUICK_SLOTS:
         return f"its distributions reach over {slots:,.0f} slots"
     return None
@@ -84,25 +84,25 @@ def waiting_time(running: Floats, intervisit: Floats) -> Floats:
 
 def solve(scenario: Scenario, _: Options) -> Solution:
     """The iteration of section 3.4. Eq. 12 as printed counts station i twice; here it does not."""
-    patrol, inputs = Patrol(scenario), pmf.Algebra()
-    running = [running_time(queue, scenario.lag, inputs) for queue in patrol.kinds]
+    visits, inputs = IndependentVisits(scenario), pmf.Algebra()
+    running = [running_time(queue, scenario.lag, inputs) for queue in visits.kinds]
 
     def update(busy: Floats) -> Floats:
-        return np.array(list(map(occupancy, running, patrol.intervisits(busy))))
+        return np.array(list(map(occupancy, running, visits.intervisits(busy))))
 
     busy, iterations = anderson_fixed_point(update, np.full(len(running), 0.5), 1e-9)
-    intervisits = patrol.intervisits(busy)
-    cycle = patrol.cycle(busy, intervisits)
+    intervisits = visits.intervisits(busy)
+    cycle = visits.cycle(busy, intervisits)
     answers = []
     for chance, runs, intervisit in zip(busy, running, intervisits, strict=True):
-        wait = pmf.shifted(patrol.algebra.trimmed(waiting_time(runs, intervisit)), scenario.lag)
+        wait = pmf.shifted(visits.algebra.trimmed(waiting_time(runs, intervisit)), scenario.lag)
         distributions = {"wait": wait, "cycle": cycle, "intervisit": intervisit}
         answers.append(Answer({"throughput": chance / pmf.mean(cycle)}, distributions))
     details: MethodDetails = {
         "iterations": iterations,
-        "mass_cut": patrol.algebra.mass_cut + inputs.mass_cut,
+        "mass_cut": visits.algebra.mass_cut + inputs.mass_cut,
     }
-    return Solution([answers[kind] for kind in patrol.member], details=details)
+    return Solution([answers[kind] for kind in visits.member], details=details)
 
 
 METHOD = Method(

@@ -8,8 +8,9 @@ docs/methods/tran-gia.md gives the source, whose equation numbers these are.
 
 import numpy as np
 
-from pollsim.analytic import effort
+from pollsim.analytic import support_lengths
 from pollsim.analytic.details import MethodDetails
+from pollsim.analytic.independent_visits import IndependentVisits
 from pollsim.analytic.method import (
     Answer,
     Gives,
@@ -21,10 +22,9 @@ from pollsim.analytic.method import (
     require_switchovers,
 )
 from pollsim.analytic.numerics import pmf
-from pollsim.analytic.numerics.counting import Counts
+from pollsim.analytic.numerics.counting import ArrivalCounts
 from pollsim.analytic.numerics.iteration import anderson_fixed_point
 from pollsim.analytic.numerics.stationary import stationary
-from pollsim.analytic.patrol import Patrol
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.derived.features import RENEWAL_SOURCES, SWITCHOVERS, Coverage, Feature
 from pollsim.scenarios.model import Scenario
@@ -56,9 +56,11 @@ def conditions(scenario: Scenario) -> None:
 
 def too_slow(scenario: Scenario) -> str | None:
     """Each kind of queue has a table of the arrivals in every length of a cycle, and a chain."""
-    slots = effort.longest_input(scenario) + sum(q.service.expectation for q in scenario.queues)
+    slots = support_lengths.longest_input(scenario) + sum(
+        q.service.expectation for q in scenario.queues
+    )
     slots += scenario.total_switchover
-    cycle = min(slots, effort.longest_visits(scenario))
+    cycle = min(slots, support_lengths.longest_visits(scenario))
     kinds = classes(scenario)[0]
     cells = sum(slots + cycle * (30 + cycle * q.rate) + 3 * (q.buffer or 0) ** 2 for q in kinds)
     return f"its tables would have some {cells:.0e} entries" if cells > _QUICK_CELLS else None
@@ -95,7 +97,7 @@ def blocking(at_poll: Floats, groups: Pair, as_printed: bool) -> float:
     return float(at_poll @ (lost / offered) if as_printed else at_poll @ lost / (at_poll @ offered))
 
 
-def at_arbitrary_times(at_poll: Floats, cycles: Pair, counts: Counts, lag: int) -> Floats:
+def at_arbitrary_times(at_poll: Floats, cycles: Pair, counts: ArrivalCounts, lag: int) -> Floats:
     """The number waiting in an arbitrary slot (eqs. 4.4 to 4.19).
 
     If a poll comes before the arrivals of its boundary, a cycle's k-th slot has seen k boundaries
@@ -108,25 +110,25 @@ def at_arbitrary_times(at_poll: Floats, cycles: Pair, counts: Counts, lag: int) 
 
 def solve(scenario: Scenario, options: Options) -> Solution:
     """The iteration of section 3.4, on the chance that a poll finds each queue occupied."""
-    patrol = Patrol(scenario)
-    counts = [Counts(queue) for queue in patrol.kinds]
+    visits = IndependentVisits(scenario)
+    counts = [ArrivalCounts(queue) for queue in visits.kinds]
 
     def analyse(kind: int, intervisit: Floats) -> tuple[Pair, Pair, Floats]:
-        cycles = intervisit, patrol.algebra.add(intervisit, patrol.services[kind])  # 3.22, 3.23
+        cycles = intervisit, visits.algebra.add(intervisit, visits.services[kind])  # 3.22, 3.23
         groups = counts[kind].during(cycles[0]), counts[kind].during(cycles[1])  # 3.19
-        return cycles, groups, stationary(transitions(groups, patrol.kinds[kind].buffer or 0))
+        return cycles, groups, stationary(transitions(groups, visits.kinds[kind].buffer or 0))
 
     def update(busy: Floats) -> Floats:
-        distributions = [analyse(*each)[2] for each in enumerate(patrol.intervisits(busy))]
+        distributions = [analyse(*each)[2] for each in enumerate(visits.intervisits(busy))]
         return np.minimum([distribution[1:].sum() for distribution in distributions], 1.0)
 
     lossless_cycle = scenario.total_switchover / max(1 - scenario.load, 1e-9)
-    start = np.minimum([queue.rate * lossless_cycle for queue in patrol.kinds], 1.0)
+    start = np.minimum([queue.rate * lossless_cycle for queue in visits.kinds], 1.0)
     busy, iterations = anderson_fixed_point(update, start, 1e-11 * start.min() + 2e-14)
-    intervisits = patrol.intervisits(busy)
-    cycle = patrol.cycle(busy, intervisits)
+    intervisits = visits.intervisits(busy)
+    cycle = visits.cycle(busy, intervisits)
     answers = []
-    for kind, queue in enumerate(patrol.kinds):
+    for kind, queue in enumerate(visits.kinds):
         cycles, groups, at_poll = analyse(kind, intervisits[kind])
         loss = blocking(at_poll, groups, options.as_printed)
         lag = 0 if options.as_printed else scenario.lag
@@ -150,8 +152,8 @@ def solve(scenario: Scenario, options: Options) -> Solution:
         warnings.append(
             Notice("equations 4.3 and 4.20 are used as printed; both are wrong", Kind.BIAS)
         )
-    details: MethodDetails = {"iterations": iterations, "mass_cut": patrol.algebra.mass_cut}
-    return Solution([answers[k] for k in patrol.member], details=details, warnings=tuple(warnings))
+    details: MethodDetails = {"iterations": iterations, "mass_cut": visits.algebra.mass_cut}
+    return Solution([answers[k] for k in visits.member], details=details, warnings=tuple(warnings))
 
 
 METHOD = Method(

@@ -24,8 +24,12 @@ from pollsim.scenarios.routing import RandomRouting
 _MOST_STEPS = 200_000
 
 
-class Hits:
-    """`hits[kind, point]`, and what each flow adds to -log P(no arrival in a unit of time is hit)."""
+class OffspringRecursion:
+    """The arguments u = 1 - z of the generating function, as they are traced back through the visits.
+
+    `complements[kind, point]` holds u for several points of evaluation at once. `exponents[flow,
+    point]` holds -log E[z^A], where A is the number of that flow's arrivals in a unit of time.
+    """
 
     def __init__(
         self, kinds: Kinds, transforms: Callable[[Distribution], Transform], dtype: type
@@ -33,31 +37,31 @@ class Hits:
         self.kinds = kinds
         self.scenario = kinds.scenario
         self.transform = transforms
-        self.hits: Numbers = np.zeros((kinds.count - 1, 0), dtype)
+        self.complements: Numbers = np.zeros((kinds.count - 1, 0), dtype)
         self.exponents: Numbers = np.zeros((len(self.scenario.flows), 0), dtype)
         self._sources = self.scenario.sources
         self._services = [transforms(flow.customers.service) for flow in self.scenario.flows]
 
-    def add(self, hits: Numbers) -> None:
+    def add(self, complements: Numbers) -> None:
         """Follow some more points from here on."""
-        size = self.hits.size + hits.size
-        spend(8 * size + CALL * len(hits), memory=80 * size)
-        exponents = [self.exponent(flow, hits[flow]) for flow in range(len(self.exponents))]
-        self.hits = np.hstack([self.hits, hits])
+        size = self.complements.size + complements.size
+        spend(8 * size + CALL * len(complements), memory=80 * size)
+        exponents = [self.exponent(flow, complements[flow]) for flow in range(len(self.exponents))]
+        self.complements = np.hstack([self.complements, complements])
         self.exponents = np.hstack([self.exponents, exponents])
 
     def keep(self, points: Numbers) -> None:
-        self.hits, self.exponents = self.hits[:, points], self.exponents[:, points]
+        self.complements, self.exponents = self.complements[:, points], self.exponents[:, points]
 
-    def exponent(self, flow: int, hit: Numbers) -> Numbers:
+    def exponent(self, flow: int, complement: Numbers) -> Numbers:
         source = self._sources[flow]
         if not isinstance(source, OpenArrivals):
-            return 0 * hit
+            return 0 * complement
         if source.batch:
-            hit = self.transform(source.batch)(-np.log1p(-np.minimum(hit, 1 - 1e-16)))
+            complement = self.transform(source.batch)(-np.log1p(-np.minimum(complement, 1 - 1e-16)))
         if isinstance(source, Bernoulli):
-            return -special.log1p(-min(source.rate, 1 - 1e-16) * hit)
-        return source.mean_rate * hit
+            return -special.log1p(-min(source.rate, 1 - 1e-16) * complement)
+        return source.mean_rate * complement
 
     def while_idle(self) -> Numbers:
         """The chance of a hit in a slot; in continuous time, the rate of hits."""
@@ -70,16 +74,19 @@ class Hits:
         if queue.rule.gate is Gate.NONE:
             self._before_busy_periods(flows)
         elif queue.rule.gate is Gate.GLOBAL:
-            self.hits[[self.kinds.gated[flow] for flow in flows]] = self._served(flows)
+            self.complements[[self.kinds.gated[flow] for flow in flows]] = self._served(flows)
         else:
             chance = queue.probability or 1
-            self._set(flows, chance * self._served(flows) + (1 - chance) * self.hits[flows])
+            self._set(flows, chance * self._served(flows) + (1 - chance) * self.complements[flows])
         if entry == 0 and (gated := self.kinds.globally_gated()):
-            self._set(gated, self.hits[[self.kinds.gated[flow] for flow in gated]])
+            self._set(gated, self.complements[[self.kinds.gated[flow] for flow in gated]])
 
-    def _set(self, flows: range | list[int], hits: Numbers) -> None:
-        for flow, hit in zip(flows, hits, strict=True):
-            self.hits[flow], self.exponents[flow] = hit, self.exponent(flow, hit)
+    def _set(self, flows: range | list[int], complements: Numbers) -> None:
+        for flow, complement in zip(flows, complements, strict=True):
+            self.complements[flow], self.exponents[flow] = (
+                complement,
+                self.exponent(flow, complement),
+            )
 
     def _served(self, flows: range) -> Numbers:
         """One service: a hit among its arrivals, or on the customer itself where it goes next."""
@@ -87,10 +94,12 @@ class Hits:
         for index in flows:
             flow = self.scenario.flows[index]
             spend((2 * EXPONENTIAL + len(self.exponents) / len(flows)) * len(total) + 40 * CALL)
-            hit = self._services[index](total)
+            complement = self._services[index](total)
             if flow.onward:
-                hit = hit + (1 - hit) * sum(chance * self.hits[to] for to, chance in flow.onward)
-            found.append(hit)
+                complement = complement + (1 - complement) * sum(
+                    chance * self.complements[to] for to, chance in flow.onward
+                )
+            found.append(complement)
         return np.array(found)
 
     def _before_busy_periods(self, flows: range) -> None:
@@ -101,19 +110,22 @@ class Hits:
         )
         before = image_before = floor = None
         for _ in range(_MOST_STEPS):
-            hits, image = self.hits[flows], self._served(flows)
+            complements, image = self.complements[flows], self._served(flows)
             size = np.abs(image).max(axis=0)
             floor = 1e-3 * size if floor is None else floor  # at a lone queue the fixed point is 0
-            if (np.abs(image - hits) <= 1e-12 * (size + floor)).all():
+            if (np.abs(image - complements) <= 1e-12 * (size + floor)).all():
                 return self._set(flows, image)
             slope = np.zeros_like(image)
             if before is not None and steepest:
                 np.divide(
-                    image - image_before, hits - before, slope, where=np.abs(hits - before) > 1e-150
+                    image - image_before,
+                    complements - before,
+                    slope,
+                    where=np.abs(complements - before) > 1e-150,
                 )
                 slope *= steepest / np.maximum(np.abs(slope), steepest)
-            before, image_before = hits, image
-            guess = hits + (image - hits) / (1 - slope)
+            before, image_before = complements, image
+            guess = complements + (image - complements) / (1 - slope)
             # A secant may leave the region in which transforms exist, and a long time's would overflow.
             outside = np.maximum(guess.imag**2 / 2 - guess.real, 0)
             self._set(flows, guess + outside * (image.real >= image.imag**2 / 2))
@@ -133,7 +145,10 @@ def idle_shares(kinds: Kinds) -> Floats:
     one_way = scenario.is_continuous and size == len(scenario.queues)
     if size == 1 or one_way or isinstance(scenario.routing, RandomRouting):
         return np.asarray(scenario.polls_per_cycle / size)
-    state, everyone = Hits(kinds, cache(transform_of), float), np.ones((kinds.count - 1, 1))
+    state, everyone = (
+        OffspringRecursion(kinds, cache(transform_of), float),
+        np.ones((kinds.count - 1, 1)),
+    )
     moves, alive, cycle_later = np.zeros((size, size)), np.ones(size + 1), np.ones(size)
     for step in range(_MOST_STEPS):
         start = size - 1 - step % size

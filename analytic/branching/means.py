@@ -6,7 +6,7 @@ import numpy as np
 
 from pollsim.analytic.branching.generating import idle_shares
 from pollsim.analytic.branching.recursion import Recursion
-from pollsim.analytic.branching.visits import Kinds, Visit
+from pollsim.analytic.branching.visits import BranchingVisit, Kinds
 from pollsim.scenarios.arrays import cv_of
 from pollsim.scenarios.derived.features import (
     MEMORYLESS_SOURCES,
@@ -46,7 +46,7 @@ class Means:
         self.scenario, self.kinds = scenario, Kinds(scenario)
         self.idle, turns = idle_shares(self.kinds), cache(self.kinds.turns)
         self._recursion = Recursion(
-            self.kinds, [Visit(turns(q)) for q in scenario.order], self.idle
+            self.kinds, [BranchingVisit(turns(q)) for q in scenario.order], self.idle
         )
         self.steady = self._recursion.solve()
         self.waits = self._recursion.waits(self.steady)

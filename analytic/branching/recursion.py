@@ -13,7 +13,7 @@ from scipy import linalg
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from pollsim.analytic.branching.moments import CLOCK, Moments
-from pollsim.analytic.branching.visits import Kinds, Visit
+from pollsim.analytic.branching.visits import BranchingVisit, Kinds
 from pollsim.analytic.numerics.budget import CALL, MULTIPLICATION, spend
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.errors import ConvergenceError
@@ -21,7 +21,7 @@ from pollsim.scenarios.errors import ConvergenceError
 _MOST_STEPS = 400
 
 
-class Steady(NamedTuple):
+class SteadyMoments(NamedTuple):
     """The moments at each entry's polls, weighted by their number in a cycle; and a cycle's sums."""
 
     polls: list[Moments]
@@ -31,7 +31,7 @@ class Steady(NamedTuple):
 class Recursion:
     """A visit for each entry; and without switchovers, the time that the server idles at each."""
 
-    def __init__(self, kinds: Kinds, visits: Sequence[Visit], idle: Floats) -> None:
+    def __init__(self, kinds: Kinds, visits: Sequence[BranchingVisit], idle: Floats) -> None:
         self.kinds, self.scenario, self._idle = kinds, kinds.scenario, idle
         gate = kinds.closing(kinds.globally_gated())
         self._visits = [visits[0]._replace(turns=[*gate, *visits[0].turns]), *visits[1:]]
@@ -44,14 +44,14 @@ class Recursion:
             arriving.plus(self._idling.times(self._idle[entry])) if self._idle[entry] else arriving
         )
 
-    def _round(self, moments: Moments, first: int = 0) -> Steady:
+    def _round(self, moments: Moments, first: int = 0) -> SteadyMoments:
         """Once through a fixed order."""
         polls, entries = [], self.scenario.entries
         for entry in (*range(first, len(entries)), *range(first)):
             polls.append(moments := self._polled(entry, moments))
             moments = self._visits[entry].applied(moments)
             moments = moments.then(self._during(entries[entry].legs[0].time))
-        return Steady(polls, moments)
+        return SteadyMoments(polls, moments)
 
     def _advanced(self, starts: list[Moments]) -> tuple[list[Moments], list[Moments]]:
         """The polls on the way, and the starts a cycle later or, under routing, a poll later."""
@@ -80,7 +80,7 @@ class Recursion:
         carries[:, CLOCK] = carries[:, :, CLOCK] = 0
         return carries, routing.moves(len(groups)) if routing else np.ones((1, 1))
 
-    def solve(self) -> Steady:
+    def solve(self) -> SteadyMoments:
         carries, moves = self._linear_part()
         weights, size = self.scenario.polls_per_cycle[: len(moves)], self.kinds.count
         unknowns = len(moves) * size
@@ -96,9 +96,9 @@ class Recursion:
         pairs = _pairs(carries, moves, np.array([end.pairs for end in constant_part(starts)]))
         starts = [start._replace(pairs=own) for start, own in zip(starts, pairs, strict=True)]
         polls, ends = self._advanced(starts)
-        return Steady(polls, reduce(Moments.plus, ends))
+        return SteadyMoments(polls, reduce(Moments.plus, ends))
 
-    def waits(self, steady: Steady) -> Floats:
+    def waits(self, steady: SteadyMoments) -> Floats:
         """Of each flow, by Little's law. NaN where nobody comes."""
         scenario, cycle = self.scenario, steady.cycle
         waiting = cycle.area[: len(scenario.flows)].copy()
@@ -108,7 +108,7 @@ class Recursion:
         rates = scenario.traffic.rates
         return np.asarray(np.divide(waiting, rates, np.full(len(rates), np.nan), where=rates > 0))
 
-    def cycle_square(self, steady: Steady, entry: int) -> float:
+    def cycle_square(self, steady: SteadyMoments, entry: int) -> float:
         """E[C^2] for the cycle that starts at an entry of a fixed order."""
         return float(self._round(steady.polls[entry].restarted(), entry).cycle.pairs[CLOCK, CLOCK])
 

@@ -14,7 +14,7 @@ from pollsim.scenarios.distributions import Distribution
 from pollsim.scenarios.model import Scenario
 
 
-class Visit(NamedTuple):
+class BranchingVisit(NamedTuple):
     """The kinds that have their turns, in order, with their offspring; and then what comes anyway.
 
     The `immigration` comes only at a `share` of the polls. The others find the whole system empty.
@@ -98,7 +98,7 @@ class Kinds:
         """
         turns: list[tuple[int, Moments]] = []
         for flow in self.flows_of(queue):
-            first = Visit(turns).applied(self.service(flow))
+            first = BranchingVisit(turns).applied(self.service(flow))
             spare = 1 - first.mean[flow]
             mean = first.mean / spare
             mean[flow] = 0

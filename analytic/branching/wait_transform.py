@@ -16,7 +16,7 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from pollsim.analytic.branching.generating import Hits
+from pollsim.analytic.branching.generating import OffspringRecursion
 from pollsim.analytic.branching.means import Means
 from pollsim.analytic.branching.moments import CLOCK
 from pollsim.analytic.numerics.budget import CALL, require, spend
@@ -46,18 +46,20 @@ class WaitTransform:
     def __call__(self, s: Numbers) -> Numbers:
         """By [queue, point]."""
         scenario = self.scenario
-        state = Hits(self._means.kinds, self.transform, complex)
+        state = OffspringRecursion(self._means.kinds, self.transform, complex)
         starts: dict[int, list[tuple[int, float, Numbers]]] = {}
         served = {q: self.transform(scenario.queues[q].service)(s) for q in self._queues}
         for entry, index in enumerate(scenario.order):
             if index in self._queues:
                 queue = scenario.queues[index]
-                hit = (-np.expm1(-s) if isinstance(queue.arrivals, Bernoulli) else s) / queue.rate
-                starts[entry] = [(index, 1, hit)]
+                complement = (
+                    -np.expm1(-s) if isinstance(queue.arrivals, Bernoulli) else s
+                ) / queue.rate
+                starts[entry] = [(index, 1, complement)]
                 starts[entry] += [(index, -1, served[index])] if queue.rule == GATED else []
         rows = [row for entry in reversed(starts) for row in starts[entry]]
         require(2 * EXPONENTIAL * len(rows) * len(s) * len(scenario.order))
-        found = self._chances_of_a_hit(state, starts).reshape(len(rows), -1)
+        found = self._complements_at_starts(state, starts).reshape(len(rows), -1)
         waits = []
         for index in self._queues:
             gap = sum(
@@ -73,8 +75,8 @@ class WaitTransform:
             waits.append(gap / (np.expm1(-own) - np.expm1(-s)) * behind * np.exp(-s * scenario.lag))
         return np.array(waits)
 
-    def _chances_of_a_hit(
-        self, state: Hits, starts: dict[int, list[tuple[int, float, Numbers]]]
+    def _complements_at_starts(
+        self, state: OffspringRecursion, starts: dict[int, list[tuple[int, float, Numbers]]]
     ) -> Numbers:
         """1 - V at each start, from the last entry to the first."""
         scenario, idle = self.scenario, self._means.idle
@@ -98,18 +100,18 @@ class WaitTransform:
                         total[following] += time.constant * exponent
                 if len(following):
                     state.before_visit(entry)
-                for index, _, hit in waiting.pop(entry, ()):
-                    state.add(np.eye(len(mean))[:, [index]] * hit)
-                    following = np.append(following, len(total) + np.arange(len(hit)))
-                    total = np.append(total, np.zeros(len(hit)))
-                    size = np.clip(backlog[index] * np.abs(hit), 1e-200, 1)
+                for index, _, complement in waiting.pop(entry, ()):
+                    state.add(np.eye(len(mean))[:, [index]] * complement)
+                    following = np.append(following, len(total) + np.arange(len(complement)))
+                    total = np.append(total, np.zeros(len(complement)))
+                    size = np.clip(backlog[index] * np.abs(complement), 1e-200, 1)
                     enough = np.append(enough, self._small * size)
                 if entry and idle[entry]:
                     total[following] += idle[entry] * state.while_idle()
-            spend(20 * state.hits.size + 20 * CALL)
-            done = backlog @ np.abs(state.hits) < enough[following]
-            first, hits = mean @ state.hits[:, done], state.hits[:, done]
-            rest = first - (hits * (pairs @ hits)).sum(axis=0) / 2
+            spend(20 * state.complements.size + 20 * CALL)
+            done = backlog @ np.abs(state.complements) < enough[following]
+            first, complements = mean @ state.complements[:, done], state.complements[:, done]
+            rest = first - (complements * (pairs @ complements)).sum(axis=0) / 2
             total[following[done]] += rest + (first**2 / 2 if scenario.total_switchover > 0 else 0)
             state.keep(~done)
             following = following[~done]

@@ -26,7 +26,7 @@ class SubCycle(NamedTuple):
     vacation: Phases
 
 
-class _Server(NamedTuple):
+class _ServerMoves(NamedTuple):
     """Moves among the server's states, vacations first, if the queue is then occupied or empty."""
 
     occupied: Floats
@@ -35,7 +35,7 @@ class _Server(NamedTuple):
     returns: Floats
 
 
-def _server(cycles: Sequence[SubCycle]) -> _Server:
+def _server(cycles: Sequence[SubCycle]) -> _ServerMoves:
     """The sub-cycle index moves on once, at the end of a vacation; section 4.1 moves it twice."""
     vacation_at = np.cumsum([0] + [len(cycle.vacation.initial) for cycle in cycles])
     visit_at = vacation_at[-1] + np.cumsum([0] + [cycle.limit for cycle in cycles])
@@ -52,7 +52,7 @@ def _server(cycles: Sequence[SubCycle]) -> _Server:
         occupied[clock[:-1], clock[1:]] = 1
         occupied[clock[-1]] = empty[clock] = starts[i]
     returns = np.concatenate([cycle.vacation.exits for cycle in cycles])
-    return _Server(occupied, empty, int(vacation_at[-1]), returns)
+    return _ServerMoves(occupied, empty, int(vacation_at[-1]), returns)
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class VacationQueue:
         return float(stationary(self.d0 + self.d1) @ self.d1.sum(axis=1))
 
     @cached_property
-    def _states(self) -> _Server:
+    def _states(self) -> _ServerMoves:
         return _server(self.cycles)
 
     @cached_property

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pollsim.analytic.markov.server import Branches, Events, State
+from pollsim.analytic.markov.server import Branches, ChainState, EventCounts
 from pollsim.analytic.numerics.budget import CALL, spend
 from pollsim.analytic.numerics.large_chains import refined_distribution, worth_eliminating
 from pollsim.analytic.numerics.stationary import closed_class
 from pollsim.scenarios.arrays import Floats, gth
 from pollsim.scenarios.errors import TooLargeError
 
-Rule = Callable[[State, Events], Branches]
+TransitionRule = Callable[[ChainState, EventCounts], Branches]
 _DENSE = 600
 _OVERHEAD, _ORTHOGONALISING = 10_000, 60
 """The work of a call of a sparse product, and of a Krylov step for each state."""
@@ -30,10 +30,10 @@ _MOST_TRANSITIONS = 3e8
 class Layer:
     """The states just before one step of a boundary, and where the step takes them."""
 
-    def __init__(self, rule: Rule) -> None:
+    def __init__(self, rule: TransitionRule) -> None:
         self.rule = rule
-        self.number: dict[State, int] = {}
-        self.unexplored: list[State] = []
+        self.number: dict[ChainState, int] = {}
+        self.unexplored: list[ChainState] = []
         self._starts, self._targets, self._chances = array("q", [0]), array("i"), array("d")
         self._events: dict[tuple[str, int], tuple[array[int], array[float]]] = {}
 
@@ -42,7 +42,7 @@ class Layer:
         room = _MOST_TRANSITIONS - sum(layer.transitions for layer in others)
         held = sum(layer.memory for layer in others)
         batch, self.unexplored, number = self.unexplored, [], following.number
-        events: Events = defaultdict(float)
+        events: EventCounts = defaultdict(float)
         for state in batch:
             for after, chance in self.rule(state, events):
                 if chance > 0:
@@ -77,7 +77,7 @@ class Layer:
             (np.array(self._chances), np.array(self._targets), np.array(self._starts))
         )
 
-    def rates(self, distribution: Floats) -> Events:
+    def rates(self, distribution: Floats) -> EventCounts:
         return {
             key: float(distribution[np.array(at)] @ np.array(size))
             for key, (at, size) in self._events.items()
@@ -85,8 +85,8 @@ class Layer:
 
 
 def solve_chain(
-    rules: Sequence[Rule], start: State, dimensions: int
-) -> tuple[list[State], Floats, Events]:
+    rules: Sequence[TransitionRule], start: ChainState, dimensions: int
+) -> tuple[list[ChainState], Floats, EventCounts]:
     """The states in a slot, their stationary distribution, and the events per slot.
 
     The steps stay separate matrices: their product has a term for every joint outcome of all the
@@ -102,7 +102,7 @@ def solve_chain(
     for matrix, following in zip(matrices, layers[1:] + layers[:1], strict=True):
         matrix.resize(matrix.shape[0], len(following.number))
     distribution = _stationary(matrices, dimensions)
-    events: Events = defaultdict(float)
+    events: EventCounts = defaultdict(float)
     flowing = distribution
     for layer, matrix in zip(layers, matrices, strict=True):
         for key, rate in layer.rates(flowing).items():

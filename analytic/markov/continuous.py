@@ -13,17 +13,17 @@ import numpy as np
 from pollsim.analytic.markov.server import (
     WAITING,
     Branches,
-    Events,
-    Rules,
-    Server,
-    State,
+    ChainState,
+    EventCounts,
+    ServerRules,
+    ServerState,
     replaced,
     roused,
 )
 from pollsim.analytic.markov.stations import (
     FRESH,
     NOT_BEGUN,
-    Station,
+    QueueState,
     customers_brought,
     possible,
     room_at,
@@ -36,7 +36,7 @@ from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.queues import Queue
 
 
-class _Source:
+class _ContinuousSource:
     """A source's rates of phase changes without and with an arrival, for each of its members.
 
     An open source has one member, and a closed one has its thinking customers.
@@ -55,9 +55,9 @@ class _Source:
             self.d0, self.d1 = np.array([[-rate]]), np.array([[rate]])
         members = source.population if isinstance(source, Closed) else 1
         self.rate = members * float(-self.d0.diagonal().min())
-        self.empty = Station(0, NOT_BEGUN, (int(np.argmax(self.initial)),) * members, 0)
+        self.empty = QueueState(0, NOT_BEGUN, (int(np.argmax(self.initial)),) * members, 0)
 
-    def changes(self, station: Station) -> Iterator[tuple[Station, float, float]]:
+    def changes(self, station: QueueState) -> Iterator[tuple[QueueState, float, float]]:
         """Each next state, its rate, and how many customers are lost on the way."""
         room = room_at(self.queue, station)
         for phase in set(station.source):
@@ -73,7 +73,7 @@ class _Source:
                     after = station._replace(length=length, source=phases)
                     yield after, members * rate * share, max(count - room, 0)
 
-    def started(self, station: Station) -> Iterator[tuple[Station, float]]:
+    def started(self, station: QueueState) -> Iterator[tuple[QueueState, float]]:
         """A closed customer who has just left draws the first phase of its think time."""
         for phase, chance in possible(self.initial):
             yield station._replace(source=_with_phase(list(station.source[1:]), phase)), chance
@@ -93,22 +93,22 @@ class Uniformised:
 
     def __init__(self, scenario: Scenario) -> None:
         times = [queue.service for queue in scenario.queues] + scenario.switchovers
-        self._sources = [_Source(queue) for queue in scenario.queues]
+        self._sources = [_ContinuousSource(queue) for queue in scenario.queues]
         self.rate = sum(source.rate for source in self._sources)
         fastest = max(-exponential_phases(time)[1].diagonal().min(initial=0) for time in set(times))
         self._server_rate = float(fastest or self.rate)
         self.rate += self._server_rate
-        self._rules = Rules(scenario, [], self._phases)
-        self.start = (*(source.empty for source in self._sources), Server(WAITING, 0))
+        self._rules = ServerRules(scenario, [], self._phases)
+        self.start = (*(source.empty for source in self._sources), ServerState(WAITING, 0))
 
     def _phases(self, time: Distribution) -> Phases:
         initial, generator = exponential_phases(time)
         return Phases(initial, np.eye(len(initial)) + generator / self._server_rate)
 
-    def event(self, state: State, events: Events) -> Branches:
+    def event(self, state: ChainState, events: EventCounts) -> Branches:
         """A service or a switchover moves on, or a source does. Any step rouses a waiting server."""
         share = self._server_rate / self.rate
-        own: Events = defaultdict(float)
+        own: EventCounts = defaultdict(float)
         yield from ((after, share * p) for after, p in self._rules.slot_ends(state, own))
         for key, amount in own.items():
             events[key] += share * amount
@@ -122,7 +122,7 @@ class Uniformised:
             if unused > 1e-14 * source.rate:
                 yield state, unused / self.rate
 
-    def decides(self, state: State, events: Events) -> Branches:
+    def decides(self, state: ChainState, events: EventCounts) -> Branches:
         """The server's moves that take no time; those whom it has served start to think."""
         pending = list(self._rules.decides(state, events))
         while pending:

@@ -8,7 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pollsim.analytic.markov.stations import FRESH, NOT_BEGUN, Source, Station, possible, room_at
+from pollsim.analytic.markov.stations import (
+    FRESH,
+    NOT_BEGUN,
+    QueueState,
+    SlottedSource,
+    possible,
+    room_at,
+)
 from pollsim.analytic.numerics.phases import Phases
 from pollsim.scenarios.disciplines import Gate
 from pollsim.scenarios.distributions import Distribution
@@ -24,7 +31,7 @@ _UNCOUNTED = -1
 _NEGLIGIBLE = 1e-20
 
 
-class Server(NamedTuple):
+class ServerState(NamedTuple):
     """In a visit: services still allowed, the length to stop at, and slots used of a time limit.
 
     In a switchover: by how many entries it moves on, and the phase.
@@ -39,28 +46,28 @@ class Server(NamedTuple):
     phase: int = 0
 
 
-State = tuple[Any, ...]
+ChainState = tuple[Any, ...]
 """A Station for each queue, then the Server."""
-Events = dict[tuple[str, int], float]
+EventCounts = dict[tuple[str, int], float]
 """Mean numbers of polls, departures and losses, by queue."""
-Branches = Iterator[tuple[State, float]]
+Branches = Iterator[tuple[ChainState, float]]
 
 
-def replaced(state: State, index: int, station: Station) -> State:
+def replaced(state: ChainState, index: int, station: QueueState) -> ChainState:
     return (*state[:index], station, *state[index + 1 :])
 
 
-def _with(state: State, server: Server) -> State:
+def _with(state: ChainState, server: ServerState) -> ChainState:
     return (*state[:-1], server)
 
 
-def roused(state: State) -> State:
+def roused(state: ChainState) -> ChainState:
     """A server that waits in an empty system looks again."""
     after = {WAITING: POLLING, IDLE: ROUSED}.get(state[-1].doing)
-    return state if after is None else _with(state, Server(after, state[-1].entry))
+    return state if after is None else _with(state, ServerState(after, state[-1].entry))
 
 
-def _is_empty(state: State) -> bool:
+def _is_empty(state: ChainState) -> bool:
     return not any(station.length for station in state[:-1])
 
 
@@ -80,7 +87,7 @@ def _moves(distribution: Phases) -> _Moves:
     )
 
 
-def _quotas(queue: Queue, limit: int | None, station: Station) -> dict[int, float]:
+def _quotas(queue: Queue, limit: int | None, station: QueueState) -> dict[int, float]:
     """The chances of the most services that a visit may begin, by its gate and its quota."""
     most, found = queue.rule.quota_at(limit), station.length
     match queue.rule.gate:
@@ -103,9 +110,12 @@ def _quotas(queue: Queue, limit: int | None, station: Station) -> dict[int, floa
     return quotas
 
 
-class Rules:
+class ServerRules:
     def __init__(
-        self, scenario: Scenario, sources: list[Source], phases_of: Callable[[Distribution], Phases]
+        self,
+        scenario: Scenario,
+        sources: list[SlottedSource],
+        phases_of: Callable[[Distribution], Phases],
     ) -> None:
         self.scenario, self.sources, self.queues = scenario, sources, scenario.queues
         self.services = [_moves(phases_of(queue.service)) for queue in scenario.queues]
@@ -115,9 +125,9 @@ class Rules:
     def _time(self, entry: int, to: int) -> Distribution:
         return self.scenario.switchover(self.scenario.order[entry], self.scenario.order[to])
 
-    def slot_ends(self, state: State, events: Events) -> Branches:
+    def slot_ends(self, state: ChainState, events: EventCounts) -> Branches:
         """Step 1: a service or a switchover moves on, or ends."""
-        server: Server = state[-1]
+        server: ServerState = state[-1]
         index, limit, _ = self.scenario.entries[server.entry]
         if server.doing in (WAITING, IDLE):
             yield roused(state), 1.0
@@ -128,13 +138,13 @@ class Rules:
             switchover = self.switchover(server.entry, to)
             for phase, chance in switchover.steps[server.phase]:
                 yield _with(state, server._replace(phase=phase)), chance
-            yield _with(state, Server(POLLING, to)), switchover.exits[server.phase]
+            yield _with(state, ServerState(POLLING, to)), switchover.exits[server.phase]
         else:
             queue, service, station = self.queues[index], self.services[index], state[index]
             if queue.rule.deadline:
                 server = server._replace(clock=min(server.clock + 1, limit or 0))
             cut = queue.rule.deadline and queue.preemptive and server.clock == limit
-            going_on = _with(state, Server(LEAVING, server.entry) if cut else server)
+            going_on = _with(state, ServerState(LEAVING, server.entry) if cut else server)
             for phase, chance in service.steps[station.head]:
                 yield replaced(going_on, index, station._replace(head=phase)), chance
             ends = service.exits[station.head]
@@ -142,14 +152,14 @@ class Rules:
             state = self._departed(_with(state, server), index, fresh=queue.is_closed)
             yield from self._sent_on(state, index, ends, events, 1.0)
 
-    def _departed(self, state: State, index: int, fresh: bool) -> State:
+    def _departed(self, state: ChainState, index: int, fresh: bool) -> ChainState:
         length, _, source, gated = state[index]
         source = (FRESH, *source) if fresh else source
-        station = Station(length - 1, NOT_BEGUN, source, max(gated - 1, 0))
-        return _with(replaced(state, index, station), Server(CHOOSING, *state[-1][1:]))
+        station = QueueState(length - 1, NOT_BEGUN, source, max(gated - 1, 0))
+        return _with(replaced(state, index, station), ServerState(CHOOSING, *state[-1][1:]))
 
     def _sent_on(
-        self, state: State, index: int, chance: float, events: Events, weight: float
+        self, state: ChainState, index: int, chance: float, events: EventCounts, weight: float
     ) -> Branches:
         """A customer who has left a queue, with this chance, joins another or leaves the system."""
         flow = self.scenario.flows[index]
@@ -164,7 +174,7 @@ class Rules:
                 events["losses", to] += weight * chance * share
                 yield state, chance * share
 
-    def decides(self, state: State, events: Events) -> Branches:
+    def decides(self, state: ChainState, events: EventCounts) -> Branches:
         """Step 3: every move that takes no time, until the server is busy for the next slot."""
         pending = {state: 1.0}
         while pending:
@@ -178,7 +188,7 @@ class Rules:
                     if weight * chance > _NEGLIGIBLE:  # ends loops of moves that take no time
                         pending[after] += weight * chance
 
-    def _poll(self, state: State, events: Events, weight: float) -> Branches:
+    def _poll(self, state: ChainState, events: EventCounts, weight: float) -> Branches:
         entry = state[-1].entry
         if self._lacks_switchovers() and _is_empty(state):
             yield self._looked(state, WAITING, events, weight), 1.0
@@ -194,30 +204,32 @@ class Rules:
         for quota, chance in quotas.items():
             if station.length and quota:
                 started = self._serve(
-                    _with(state, Server(SERVING, entry, quota, floor)), events, weight * chance
+                    _with(state, ServerState(SERVING, entry, quota, floor)), events, weight * chance
                 )
                 yield from ((after, chance * p) for after, p in started)
             elif queue.rule.stays:
-                yield _with(state, Server(STAYING, entry, quota)), chance
+                yield _with(state, ServerState(STAYING, entry, quota)), chance
             else:
-                yield _with(state, Server(LEAVING, entry)), chance
+                yield _with(state, ServerState(LEAVING, entry)), chance
 
     def _lacks_switchovers(self) -> bool:
         return self.scenario.empty_cycle == 0 and self.scenario.idle != "stop"
 
-    def _looked(self, state: State, doing: int, events: Events, weight: float) -> State:
+    def _looked(
+        self, state: ChainState, doing: int, events: EventCounts, weight: float
+    ) -> ChainState:
         for each in self.scenario.order if self._lacks_switchovers() else ():
             events["polls", each] += weight
-        return _with(state, Server(doing, state[-1].entry))
+        return _with(state, ServerState(doing, state[-1].entry))
 
-    def _gated(self, state: State) -> State:
+    def _gated(self, state: ChainState) -> ChainState:
         for each in self.gated:
             state = replaced(state, each, state[each]._replace(gated=state[each].length))
         return state
 
-    def _choose(self, state: State, events: Events, weight: float) -> Branches:
+    def _choose(self, state: ChainState, events: EventCounts, weight: float) -> Branches:
         """After a service: serve the next customer, or leave."""
-        server: Server = state[-1]
+        server: ServerState = state[-1]
         index, limit, _ = self.scenario.entries[server.entry]
         queue = self.queues[index]
         stays = (queue.probability or 0.0) if queue.rule.tosses else 1.0
@@ -231,12 +243,12 @@ class Rules:
             yield from (
                 (after, stays * p) for after, p in self._serve(state, events, weight * stays)
             )
-        yield _with(state, Server(LEAVING, server.entry)), 1 - stays
+        yield _with(state, ServerState(LEAVING, server.entry)), 1 - stays
 
-    def _serve(self, state: State, events: Events, weight: float) -> Branches:
+    def _serve(self, state: ChainState, events: EventCounts, weight: float) -> Branches:
         _, entry, quota, floor, clock, *_ = state[-1]
         index = self.scenario.order[entry]
-        state = _with(state, Server(SERVING, entry, max(quota - 1, _UNCOUNTED), floor, clock))
+        state = _with(state, ServerState(SERVING, entry, max(quota - 1, _UNCOUNTED), floor, clock))
         service, station = self.services[index], state[index]
         if station.head != NOT_BEGUN:
             yield state, 1.0
@@ -256,22 +268,25 @@ class Rules:
         else:
             yield from self._sent_on(state, index, service.at_zero, events, weight)
 
-    def _leave(self, state: State, events: Events, weight: float) -> Branches:
+    def _leave(self, state: ChainState, events: EventCounts, weight: float) -> Branches:
         scenario, entry = self.scenario, state[-1].entry
         stops = scenario.idle == "stop"
         if (stops or (scenario.looks_ahead and self._lacks_switchovers())) and _is_empty(state):
             yield self._looked(state, IDLE, events, weight), 1.0
             return
         if stops and state[-1].doing == ROUSED and state[scenario.order[entry]].length:
-            yield _with(state, Server(POLLING, entry)), 1.0
+            yield _with(state, ServerState(POLLING, entry)), 1.0
             return
         for after, to, way in self._ways(state):
             switchover, leg = self.switchover(entry, to), (to - entry) % len(scenario.order)
-            yield _with(after, Server(POLLING, to)), way * switchover.at_zero
+            yield _with(after, ServerState(POLLING, to)), way * switchover.at_zero
             for phase, chance in switchover.starts:
-                yield _with(after, Server(SWITCHING, entry, leg=leg, phase=phase)), way * chance
+                yield (
+                    _with(after, ServerState(SWITCHING, entry, leg=leg, phase=phase)),
+                    way * chance,
+                )
 
-    def _ways(self, state: State) -> Iterator[tuple[State, int, float]]:
+    def _ways(self, state: ChainState) -> Iterator[tuple[ChainState, int, float]]:
         """Each next entry with its chance, and the state after any global gate on the way."""
         scenario, entry, count = self.scenario, state[-1].entry, len(self.scenario.order)
         if not scenario.looks_ahead or _is_empty(state):

@@ -20,7 +20,7 @@ NOT_BEGUN = FRESH = -1
 _NEGLIGIBLE = 1e-18
 
 
-class Station(NamedTuple):
+class QueueState(NamedTuple):
     """`source` holds the source's phase, or the sorted phases of a closed queue's thinkers.
 
     A FRESH entry starts at this boundary. `head` is the phase of the first customer's service.
@@ -35,7 +35,7 @@ class Station(NamedTuple):
 class Change(NamedTuple):
     """The states that may follow, with their chances, and the mean number lost on the way."""
 
-    states: dict[Station, float]
+    states: dict[QueueState, float]
     lost: float
 
 
@@ -43,7 +43,7 @@ def possible(chances: Floats) -> list[tuple[int, float]]:
     return [(index, chance) for index, chance in enumerate(chances.tolist()) if chance > 0]
 
 
-def room_at(queue: Queue, station: Station) -> int:
+def room_at(queue: Queue, station: QueueState) -> int:
     """How many more customers fit in."""
     if queue.waiting_room:
         return queue.waiting_room + (station.head != NOT_BEGUN) - station.length
@@ -69,7 +69,7 @@ def customers_brought(queue: Queue, arrivals: float, room: int) -> list[tuple[fl
     return within + ([(over, total / over)] if over > 0 else [])
 
 
-class Source:
+class SlottedSource:
     """The arrival step of one queue.
 
     If its buffer `is_cut` from an unlimited one, negligible numbers of Poisson arrivals are left out.
@@ -84,14 +84,14 @@ class Source:
         if gap := gap_of(source):
             self.gap: Phases = phases_of(gap)
         count = source.population if isinstance(source, Closed) else 1
-        self.empty = Station(0, NOT_BEGUN, (FRESH,) * count, 0)
+        self.empty = QueueState(0, NOT_BEGUN, (FRESH,) * count, 0)
 
-    def _arrive(self, station: Station) -> Change:
+    def _arrive(self, station: QueueState) -> Change:
         if self.queue.is_closed:
             return self._closed(station)
         if isinstance(self.queue.arrivals, NoArrivals):
             return Change({station: 1.0}, 0.0)
-        states: dict[Station, float] = defaultdict(float)
+        states: dict[QueueState, float] = defaultdict(float)
         room, lost = room_at(self.queue, station), 0.0
         for chance, phase, instants in self._instants(station.source[0], room):
             for share, count in customers_brought(self.queue, instants, room) if chance > 0 else ():
@@ -125,7 +125,7 @@ class Source:
                 row = now @ matrix if phase == FRESH else matrix[phase]
                 yield from ((p, to, count) for to, p in possible(row))
 
-    def _closed(self, station: Station) -> Change:
+    def _closed(self, station: QueueState) -> Change:
         states, lost = {station._replace(source=()): 1.0}, 0.0
         for phase in station.source:
             before, states = states, defaultdict(float)
@@ -138,13 +138,13 @@ class Source:
                     states[after] += chance * p
         return Change(states, lost)
 
-    def _think_on(self, station: Station, phase: int) -> Change:
+    def _think_on(self, station: QueueState, phase: int) -> Change:
         return self._think_or_arrive(station, self.gap.matrix[phase], float(self.gap.exits[phase]))
 
-    def _start_thinking(self, station: Station) -> Change:
+    def _start_thinking(self, station: QueueState) -> Change:
         return self._think_or_arrive(station, self.gap.initial, self.gap.at_zero)
 
-    def _think_or_arrive(self, station: Station, thinks: Floats, arrives: float) -> Change:
+    def _think_or_arrive(self, station: QueueState, thinks: Floats, arrives: float) -> Change:
         """A customer who is turned away draws think times until one is not 0."""
         states, lost = {}, 0.0
         if arrives > 0 and room_at(self.queue, station) > 0:

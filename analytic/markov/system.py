@@ -6,20 +6,20 @@ from functools import partial
 
 import numpy as np
 
-from pollsim.analytic.markov.chain import Rule, solve_chain
+from pollsim.analytic.markov.chain import TransitionRule, solve_chain
 from pollsim.analytic.markov.continuous import Uniformised
 from pollsim.analytic.markov.server import (
     SERVING,
     STAYING,
     WAITING,
     Branches,
-    Events,
-    Rules,
-    Server,
-    State,
+    ChainState,
+    EventCounts,
+    ServerRules,
+    ServerState,
     replaced,
 )
-from pollsim.analytic.markov.stations import NOT_BEGUN, Source
+from pollsim.analytic.markov.stations import NOT_BEGUN, SlottedSource
 from pollsim.analytic.method import Answer, Solution
 from pollsim.analytic.numerics import pmf
 from pollsim.analytic.numerics.phases import phases_of
@@ -28,14 +28,18 @@ from pollsim.scenarios.errors import UnstableError
 from pollsim.scenarios.model import Scenario
 
 
-def _arrivals(index: int, source: Source, state: State, events: Events) -> Branches:
+def _arrivals(
+    index: int, source: SlottedSource, state: ChainState, events: EventCounts
+) -> Branches:
     stations, lost = source.arrive(state[index])
     if lost:
         events["losses", index] += lost
     return ((replaced(state, index, station), chance) for station, chance in stations.items())
 
 
-def _turned(scenario: Scenario, rule: Rule, state: State, events: Events) -> Branches:
+def _rotated(
+    scenario: Scenario, rule: TransitionRule, state: ChainState, events: EventCounts
+) -> Branches:
     """Equal queues are renumbered so that the server is always at the first entry."""
     for after, chance in rule(state, events):
         turn, stations = after[-1].entry, list(after[:-1])
@@ -44,11 +48,13 @@ def _turned(scenario: Scenario, rule: Rule, state: State, events: Events) -> Bra
         yield (*stations, after[-1]._replace(entry=0)), chance
 
 
-def _stationary(scenario: Scenario, cut: Container[int]) -> tuple[list[State], Floats, Events]:
+def _stationary(
+    scenario: Scenario, cut: Container[int]
+) -> tuple[list[ChainState], Floats, EventCounts]:
     """The states, the share of time in each, and the events in a unit of time."""
 
-    def deciding(rule: Rule) -> Rule:
-        return partial(_turned, scenario, rule) if scenario.is_rotational else rule
+    def deciding(rule: TransitionRule) -> TransitionRule:
+        return partial(_rotated, scenario, rule) if scenario.is_rotational else rule
 
     dimensions = len(scenario.queues)
     if scenario.is_continuous:
@@ -61,12 +67,12 @@ def _stationary(scenario: Scenario, cut: Container[int]) -> tuple[list[State], F
             distribution,
             defaultdict(float, {key: n * chain.rate for key, n in events.items()}),
         )
-    sources = [Source(queue, index in cut) for index, queue in enumerate(scenario.queues)]
-    rules = Rules(scenario, sources, phases_of)
+    sources = [SlottedSource(queue, index in cut) for index, queue in enumerate(scenario.queues)]
+    rules = ServerRules(scenario, sources, phases_of)
     decides = deciding(rules.decides)
-    arrivals: list[Rule] = [partial(_arrivals, *each) for each in enumerate(sources)]
+    arrivals: list[TransitionRule] = [partial(_arrivals, *each) for each in enumerate(sources)]
     steps = [decides, *arrivals] if scenario.lag else [*arrivals, decides]
-    start = (*(source.empty for source in sources), Server(WAITING, 0))
+    start = (*(source.empty for source in sources), ServerState(WAITING, 0))
     return solve_chain([rules.slot_ends, *steps], start, dimensions)
 
 

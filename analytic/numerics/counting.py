@@ -15,7 +15,7 @@ _NEGLIGIBLE = 1e-17
 _MOST_CELLS = 50_000_000
 
 
-class Counts:
+class ArrivalCounts:
     """g(k | m), the chance of k arrivals in m slots, tabulated as far as it is needed."""
 
     def __init__(self, queue: Queue) -> None:

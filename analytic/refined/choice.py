@@ -51,8 +51,8 @@ def _by_small_chain(scenario: Scenario, options: Options) -> Solution:
 
 def _chains(scenario: Scenario, budget: float) -> list[Method]:
     solvers = [partial(tagged_chains.solve, budget=budget)]
-    if tagged_chains.gains_by_pieces(scenario):
-        solvers.insert(0, partial(tagged_chains.solve_in_pieces, budget=_WORK_ON_TIME_LIMITS))
+    if tagged_chains.gains_by_stages(scenario):
+        solvers.insert(0, partial(tagged_chains.solve_in_stages, budget=_WORK_ON_TIME_LIMITS))
     return [replace(tagged_chains.METHOD, solver=solver) for solver in solvers]
 
 

@@ -14,7 +14,7 @@ from systems import (
 
 import pollsim
 from pollsim.analytic.numerics import pmf
-from pollsim.analytic.numerics.counting import Counts
+from pollsim.analytic.numerics.counting import ArrivalCounts
 from pollsim.analytic.numerics.iteration import anderson_fixed_point
 from pollsim.scenarios.papers import gated_limited, tran_gia
 
@@ -29,7 +29,9 @@ def test_round_off_leaves_no_probability_where_there_is_none():
 
 
 def test_arrivals_in_an_interval_are_binomial_for_a_bernoulli_source():
-    table = Counts(pollsim.load_scenario(system(queue(bernoulli(0.02)))).queues[0]).given(900)
+    table = ArrivalCounts(pollsim.load_scenario(system(queue(bernoulli(0.02)))).queues[0]).given(
+        900
+    )
     expected = stats.binom(np.arange(900)[:, None], 0.02).pmf(np.arange(table.shape[1]))
     assert np.abs(table - expected).max() < 1e-12
 

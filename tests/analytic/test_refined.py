@@ -26,7 +26,7 @@ from pollsim.analytic.numerics.phases import Phases, by_age, phases_of
 from pollsim.analytic.refined.closed_moments import method as closed_moments
 from pollsim.analytic.refined.tagged_chains import method as tagged_chains
 from pollsim.analytic.refined.tagged_chains.one_queue import vacation_queues
-from pollsim.analytic.refined.tagged_chains.pieces import brought_by, pieces_of
+from pollsim.analytic.refined.tagged_chains.stages import brought_by, stages_of
 from pollsim.scenarios.papers import frigui, gated_limited, jou, mittler_kern, tran_gia
 from pollsim.validation.comparison.random_systems import FAMILIES
 
@@ -66,19 +66,19 @@ def test_with_two_queues_the_tagged_chains_are_the_full_chain(queues, ties):
     assert found == pytest.approx([exact.value("sojourn_mean", n) for n in (1, 2)], rel=2e-3)
 
 
-def test_a_service_is_divided_into_pieces_that_keep_its_work():
-    short = pieces_of(by_age(np.array([0, 0.75, 0, 0, 0.25])))
+def test_a_service_is_divided_into_stages_that_keep_its_work():
+    short = stages_of(by_age(np.array([0, 0.75, 0, 0, 0.25])))
     assert short.whole == pytest.approx([0, 0.75, 0, 0, 0.25])
     two_with_the_first_begun = short.in_a_queue(3, 4, 6)[2, 1]  # 3 slots are left of the first
     assert two_with_the_first_begun == pytest.approx([0, 0, 0, 0, 0.75, 0, 0.25])  # 7 is cut at 6
-    long = pieces_of(by_age(np.eye(13)[12]))
+    long = stages_of(by_age(np.eye(13)[12]))
     assert long.whole == pytest.approx([0, 0, 0, 1])
     assert long.left.argmax(axis=1).tolist() == [3] * 4 + [2] * 4 + [1] * 4
     assert (short.is_exact, long.is_exact) == (True, False)
     two_of_either = brought_by([short, long], [2, 1], counts=3, most=9)[2]
     assert two_of_either[[2, 4, 8]] == pytest.approx([1 / 4, 1 / 3, 1 / 36])
     with pytest.raises(pollsim.TooLargeError, match="too long a tail"):
-        pieces_of(Phases(np.array([1 - 1e-6, 1e-6]), np.diag([0, 1 - 1e-6])))
+        stages_of(Phases(np.array([1 - 1e-6, 1e-6]), np.diag([0, 1 - 1e-6])))
 
 
 def test_two_queues_whose_services_are_cut_come_close_to_the_full_chain():
@@ -88,7 +88,7 @@ def test_two_queues_whose_services_are_cut_come_close_to_the_full_chain():
         queue(bernoulli(0.14), 3, "time-limited", limit=2, capacity=4, switchover=1),
     )
     exact = pollsim.solve(data, "markov")
-    found = tagged_chains.solve_in_pieces(pollsim.load_scenario(data), Options(), 1e11)
+    found = tagged_chains.solve_in_stages(pollsim.load_scenario(data), Options(), 1e11)
     for number, answer in enumerate(found.queues, 1):
         for measure, tolerance in (("sojourn_mean", 0.01), ("loss", 0.05)):
             wanted = exact.value(measure, number)

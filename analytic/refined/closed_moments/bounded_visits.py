@@ -18,7 +18,7 @@ MOST_SERVICES = 200
 _ARRIVALS = 64
 
 
-class Outcome(NamedTuple):
+class VisitMoments(NamedTuple):
     """Means, of the visit's length D, of the number Y that it leaves, and of its customers' waiting."""
 
     time: Floats
@@ -37,7 +37,7 @@ def most_services(queue: Queue, limit: Limit) -> int:
     return 1 if queue.rule.gate is Gate.DECREMENTING else int(min(most, MOST_SERVICES))
 
 
-class Service(NamedTuple):
+class ServiceMoments(NamedTuple):
     """Its moments, and those of the arrivals at its own queue, whose dispersion is 1 + excess / rate."""
 
     mean: float
@@ -56,15 +56,17 @@ class Service(NamedTuple):
         during = self.rate * self.square / max(self.mean, 1e-300)
         size = fft.next_fast_len(int(_ARRIVALS * (1 + during + abs(self.excess) / self.rate)))
         spend(200 * size, memory=100 * size)
-        hit = 1 - np.exp(-2j * np.pi * np.arange(size // 2 + 1) / size)
-        exponent = self.rate * hit / (1 + max(self.excess / self.rate, -0.98) * hit / 2)
+        complement = 1 - np.exp(-2j * np.pi * np.arange(size // 2 + 1) / size)
+        exponent = (
+            self.rate * complement / (1 + max(self.excess / self.rate, -0.98) * complement / 2)
+        )
         nudge = 1e-6 * self.mean / max(self.square, 1e-300)
         missed, later = self.transform(exponent), self.transform(exponent + nudge)
         chances, times = fft.irfft([1 - missed, (later - missed) / max(nudge, 1e-300)], size)
         return chances[: size // 2], times[: size // 2]
 
 
-def outcomes(queue: Queue, limit: Limit, service: Service) -> Outcome:
+def outcomes(queue: Queue, limit: Limit, service: ServiceMoments) -> VisitMoments:
     """For 0, 1, ... found, up to one more than `most_services`.
 
     Beyond that, each further customer is only left over.
@@ -75,16 +77,16 @@ def outcomes(queue: Queue, limit: Limit, service: Service) -> Outcome:
         return _after_busy_period(found, service)
     if queue.rule.gate is Gate.NONE and most > 1:
         return _while_occupied(most, (queue.probability or 0) if queue.rule.tosses else 1, service)
-    return _after(np.minimum(found, most), found, service)
+    return _after_services(np.minimum(found, most), found, service)
 
 
-def _after(served: Floats, found: Floats, service: Service) -> Outcome:
+def _after_services(served: Floats, found: Floats, service: ServiceMoments) -> VisitMoments:
     """A number of services that is fixed at the poll."""
     mean, square, rate, excess, slot, _ = service
     time = served * mean
     time_square, rest = served * (square - mean**2) + time**2, found - served
     came_square = rate**2 * time_square + (rate + excess) * time
-    return Outcome(
+    return VisitMoments(
         time,
         time_square,
         rest + rate * time,
@@ -94,23 +96,26 @@ def _after(served: Floats, found: Floats, service: Service) -> Outcome:
     )
 
 
-def _after_busy_period(found: Floats, service: Service) -> Outcome:
+def _after_busy_period(found: Floats, service: ServiceMoments) -> VisitMoments:
     mean, square, rate, excess, slot, _ = service
     spare, busy = 1 - rate * mean, np.minimum(found, 1)
     time, pairs = mean / spare, rate**2 * square + excess * mean
     time_square = (square - mean**2 + (rate + excess) * mean**3) / spare**3 + time**2
     waiting = (rate * (square - slot * mean) + pairs * time) / (2 * spare)
     rest = found - busy
-    return Outcome(
+    return VisitMoments(
         busy * time, busy * time_square, rest, rest**2, rest * time, busy * waiting + rest * time
     )
 
 
-def _while_occupied(most: int, goes_on: float, service: Service) -> Outcome:
+def _while_occupied(most: int, goes_on: float, service: ServiceMoments) -> VisitMoments:
     """Backward over the services that are still allowed: one service, and then the rest of the visit."""
     chances, times = service.arrivals()
     found = np.arange(most + 2.0)
-    first, rest = _after(np.minimum(found, 1), found, service), _after(0 * found, found, service)
+    first, rest = (
+        _after_services(np.minimum(found, 1), found, service),
+        _after_services(0 * found, found, service),
+    )
     nothing = np.array(extended(rest, most + 1 + len(chances)))
     for _ in range(most):
         spend(20 * most * len(chances) + 100 * CALL)
@@ -120,11 +125,11 @@ def _while_occupied(most: int, goes_on: float, service: Service) -> Outcome:
         gain[:, 1:], timed[:, 1:] = windows @ chances, windows @ times
         gain[1] += 2 * timed[0]
         gain[4] += timed[2]
-        rest = Outcome(*(np.array(first) + gain))
+        rest = VisitMoments(*(np.array(first) + gain))
     return rest
 
 
-def extended(outcome: Outcome, size: int) -> Outcome:
+def extended(outcome: VisitMoments, size: int) -> VisitMoments:
     """For so many numbers found."""
     more = np.arange(size - len(outcome.time) + 1.0)
     time, time_square, left, left_square, time_by_left, waiting = (each[-1] for each in outcome)
@@ -136,4 +141,6 @@ def extended(outcome: Outcome, size: int) -> Outcome:
         time_by_left + more * time,
         waiting + more * time,
     )
-    return Outcome(*(np.append(own[:-1], rest) for own, rest in zip(outcome, beyond, strict=True)))
+    return VisitMoments(
+        *(np.append(own[:-1], rest) for own, rest in zip(outcome, beyond, strict=True))
+    )

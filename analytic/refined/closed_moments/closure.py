@@ -16,13 +16,13 @@ from scipy import optimize
 
 from pollsim.analytic.branching.moments import CLOCK, Moments, both_ways
 from pollsim.analytic.branching.recursion import Recursion
-from pollsim.analytic.branching.visits import Kinds, Visit
+from pollsim.analytic.branching.visits import BranchingVisit, Kinds
 from pollsim.analytic.numerics.budget import CALL, spend
 from pollsim.analytic.numerics.iteration import anderson_fixed_point, iterate
 from pollsim.analytic.numerics.transforms import manageable, transform_of
 from pollsim.analytic.refined.closed_moments.bounded_visits import (
-    Outcome,
-    Service,
+    ServiceMoments,
+    VisitMoments,
     extended,
     outcomes,
 )
@@ -39,15 +39,17 @@ _LONGEST_STEP = 0.7
 _SETTLED, _MEMORY_SETTLED = 1e-6, 1e-4
 
 
-def _possible(mean: Any, spread: Any) -> Any:
+def _feasible_dispersion(mean: Any, dispersion: Any) -> Any:
     """A variance over the mean that Katz's family can have."""
-    return np.maximum(spread, np.maximum(1 - mean, 0.55))
+    return np.maximum(dispersion, np.maximum(1 - mean, 0.55))
 
 
-def _chances(mean: float, spread: float, size: int) -> Floats:
+def _katz_chances(mean: float, dispersion: float, size: int) -> Floats:
     """Of 0, 1, ... below `size`, in Katz's family: negative binomial, Poisson or binomial."""
-    at_zero = -mean if abs(spread - 1) < 1e-9 else -mean * math.log(spread) / (spread - 1)
-    ratios = (mean + (spread - 1) * np.arange(size - 1)) / (spread * np.arange(1, size))
+    at_zero = (
+        -mean if abs(dispersion - 1) < 1e-9 else -mean * math.log(dispersion) / (dispersion - 1)
+    )
+    ratios = (mean + (dispersion - 1) * np.arange(size - 1)) / (dispersion * np.arange(1, size))
     sizes = np.cumsum(np.log(np.maximum(np.abs(ratios), 1e-300)))
     return np.asarray(
         np.exp(at_zero + np.append(0, sizes)) * np.append(1, np.cumprod(np.sign(ratios)))
@@ -55,17 +57,17 @@ def _chances(mean: float, spread: float, size: int) -> Floats:
 
 
 def _linearised(
-    kinds: Kinds, own: int, outcome: Outcome, mean: float, spread: float, empty: float
-) -> Visit:
-    """A visit with the right moments if X has this mean, and `spread` times as much variance.
+    kinds: Kinds, own: int, outcome: VisitMoments, mean: float, dispersion: float, empty: float
+) -> BranchingVisit:
+    """A visit with the right moments if X has this mean, and `dispersion` times as much variance.
 
     The polls that find the whole system `empty` lie off the regression line. Leaving all of them out
     would leave no slope at a lone queue.
     """
     spend(150 * CALL)
-    spread = _possible(mean, spread)
-    last, pairs = len(outcome.time) - 1, mean * (spread + mean - 1)
-    chances = _chances(mean, spread, last)
+    dispersion = _feasible_dispersion(mean, dispersion)
+    last, pairs = len(outcome.time) - 1, mean * (dispersion + mean - 1)
+    chances = _katz_chances(mean, dispersion, last)
     share = 1 - _EMPTY_POLLS_LEFT_OUT * min(empty, chances[0])
     chances[0] -= 1 - share
     chances, mean, pairs = chances / share, mean / share, pairs / share
@@ -77,8 +79,8 @@ def _linearised(
     second = (beyond[2] - last**2 * beyond[0] - (2 * last + 1) * first) / 2
     chances = np.append(chances, [beyond[0] - first + second, first - 2 * second, second])
     table = np.array(extended(outcome, last + 3))
-    means = Outcome(*(table @ chances))
-    slopes = Outcome(*(table @ (chances * (found - mean)) / max(variance, 1e-12)))
+    means = VisitMoments(*(table @ chances))
+    slopes = VisitMoments(*(table @ (chances * (found - mean)) / max(variance, 1e-12)))
 
     whole = kinds.arrivals(float(means.time), float(means.time_square))
     whole.mean[own], whole.area[own] = means.left, means.waiting
@@ -96,7 +98,7 @@ def _linearised(
         whole.pairs - linear.pairs - both_ways(linear.mean, rest),
         whole.area - linear.area - linear.mean * rest[CLOCK],
     )
-    return Visit([(own, offspring)], immigration, share)
+    return BranchingVisit([(own, offspring)], immigration, share)
 
 
 class Closure:
@@ -112,7 +114,7 @@ class Closure:
         self._branching, self._bounded = {}, {}
         for entry, (index, limit, _) in enumerate(scenario.entries):
             if scenario.queues[index].rule.is_unbounded:
-                self._branching[entry] = Visit(turns(index))
+                self._branching[entry] = BranchingVisit(turns(index))
             else:
                 self._bounded[entry] = self._kinds.flows_of(index)[0], outcomes(index, limit)
         self._idle = np.zeros(len(scenario.order))
@@ -121,11 +123,11 @@ class Closure:
             cycle = _ARRIVALS_IN_A_CYCLE * polls.min() / scenario.traffic.rates.sum()
             self._idle = polls / polls.sum() * cycle * (1 - scenario.load)
 
-    def _outcomes(self, index: int, limit: int | None) -> Outcome:
+    def _outcomes(self, index: int, limit: int | None) -> VisitMoments:
         queue, (own,) = self._scenario.queues[index], self._kinds.flows_of(index)
         time, excess = queue.service, float(self._kinds.excess[own])
         moments = time.expectation, time.second_moment
-        service = Service(
+        service = ServiceMoments(
             *moments, queue.rate, excess, queue.slot_length, transform_of(manageable(time))
         )
         return outcomes(queue, limit, service)
@@ -142,9 +144,9 @@ class Closure:
         recursion = Recursion(self._kinds, [visits[entry] for entry in sorted(visits)], self._idle)
         steady, found = recursion.solve(), []
         for entry, (own, _) in self._bounded.items():
-            total, spread = _mean_and_spread(steady.polls[entry], slice(CLOCK))
-            occupied = 1 - _chances(max(total, 1e-12), spread, 1)[0]
-            found += [*_mean_and_spread(steady.polls[entry], slice(own, own + 1)), occupied]
+            total, dispersion = _mean_and_dispersion(steady.polls[entry], slice(CLOCK))
+            occupied = 1 - _katz_chances(max(total, 1e-12), dispersion, 1)[0]
+            found += [*_mean_and_dispersion(steady.polls[entry], slice(own, own + 1)), occupied]
         return recursion.waits(steady), np.array(found)
 
     def first_guess(self) -> Floats:
@@ -180,11 +182,11 @@ class Closure:
         return self._solved(np.exp(logs))[0], np.exp(logs)
 
 
-def _mean_and_spread(poll: Moments, kinds: slice) -> tuple[float, float]:
+def _mean_and_dispersion(poll: Moments, kinds: slice) -> tuple[float, float]:
     """Of the number of these kinds that a poll finds."""
     found, pairs = poll.mean[kinds].sum(), poll.pairs[kinds, kinds].sum()
     mean = float(found / poll.weight)
-    return mean, float(_possible(mean, pairs / found + 1 - mean))
+    return mean, float(_feasible_dispersion(mean, pairs / found + 1 - mean))
 
 
 def mean_waits(scenario: Scenario) -> Floats:

@@ -12,9 +12,14 @@ from pollsim.analytic.completion import completed
 from pollsim.analytic.conservation import conservation_law
 from pollsim.analytic.method import Options
 from pollsim.analytic.numerics.phases import phases_of
-from pollsim.analytic.refined.tagged_chains import stand_ins, tagged
-from pollsim.analytic.refined.tagged_chains.feeds import Feed, are_alike, feeds_of, in_pieces
+from pollsim.analytic.refined.tagged_chains import surrogates, tagged
 from pollsim.analytic.refined.tagged_chains.one_queue import vacation_queues
+from pollsim.analytic.refined.tagged_chains.sources import (
+    ChainSource,
+    are_alike,
+    chain_sources,
+    in_stages,
+)
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.arrivals import gap_of
 from pollsim.scenarios.model import Scenario
@@ -24,24 +29,26 @@ _TINY = 1e-30
 
 def by_chains(scenario: Scenario, budget: float, only_own_phases: bool = False) -> Floats:
     if only_own_phases:
-        owns, feeds = stand_ins.own_and_other_feeds(scenario)
+        detailed, sources = surrogates.detailed_and_memoryless_sources(scenario)
     else:
-        owns = feeds = feeds_of(scenario)
-    return _by_chains_of(scenario, feeds, owns, budget)
+        detailed = sources = chain_sources(scenario)
+    return _by_chains_of(scenario, sources, detailed, budget)
 
 
-def by_pieces(scenario: Scenario, budget: float) -> Floats:
+def by_stages(scenario: Scenario, budget: float) -> Floats:
     """For services that a time limit cuts. Each chain counts the other queues' work."""
-    simple = stand_ins.with_few_phases(scenario)
-    feeds = in_pieces(feeds_of(simple))
-    return _by_chains_of(simple, feeds, feeds, budget)
+    simple = surrogates.with_few_phases(scenario)
+    sources = in_stages(chain_sources(simple))
+    return _by_chains_of(simple, sources, sources, budget)
 
 
-def _by_chains_of(scenario: Scenario, feeds: list[Feed], owns: list[Feed], budget: float) -> Floats:
-    found = tagged.estimate(scenario, feeds, owns, budget)
+def _by_chains_of(
+    scenario: Scenario, sources: list[ChainSource], detailed: list[ChainSource], budget: float
+) -> Floats:
+    found = tagged.estimate(scenario, sources, detailed, budget)
     services = np.array([queue.service.expectation for queue in scenario.queues])
     delays = found.sojourn - services
-    if owns is feeds and (law := conservation_law(scenario)):
+    if detailed is sources and (law := conservation_law(scenario)):
         delays *= (law.total - law.weights @ services) / (law.weights @ delays)
     return np.asarray(np.maximum([delays, found.loss], _TINY))
 
@@ -52,18 +59,18 @@ def with_any_gaps(scenario: Scenario, budget: float) -> Floats:
     The queue alone says by what ratio the true gaps differ from the stand-in. That ratio is applied to
     as much of the chain's answer as the queue alone explains; the rest comes from the other queues.
     """
-    simple = stand_ins.with_few_phases(scenario)
+    simple = surrogates.with_few_phases(scenario)
     found = by_chains(simple, budget, only_own_phases=True)
     for index, alone in enumerate(vacation_queues(scenario, np.nan_to_num(found[1]))):
-        gap, stand_in = (gap_of(each.queues[index].arrivals) for each in (scenario, simple))
+        gap, surrogate = (gap_of(each.queues[index].arrivals) for each in (scenario, simple))
         if index and scenario.is_rotational:
             found[:, index] = found[:, 0]
-        elif gap and stand_in:
+        elif gap and surrogate:
             true = alone.delay_and_loss(gap)
-            known = np.maximum(alone.delay_and_loss(phases_of(stand_in)), _TINY)
+            known = np.maximum(alone.delay_and_loss(phases_of(surrogate)), _TINY)
             explained = np.minimum(found[:, index], known)
             found[:, index] = found[:, index] - explained + explained * true / known
-    if are_alike(scenario) and stand_ins.variability(scenario.queues[0]) < stand_ins.REGULAR:
+    if are_alike(scenario) and surrogates.variability(scenario.queues[0]) < surrogates.REGULAR:
         found[0] *= _effect_of_regular_neighbours(scenario, budget)
     return found
 
@@ -73,9 +80,9 @@ def _effect_of_regular_neighbours(scenario: Scenario, budget: float) -> Floats:
 
     Its logarithm is extrapolated linearly in the variability, from 0 for memoryless sources.
     """
-    *_, simple = stand_ins.simpler(scenario)
-    known, wanted = (1 - stand_ins.variability(each.queues[0]) for each in (simple, scenario))
-    if known < 1 - stand_ins.REGULAR:
+    *_, simple = surrogates.simpler(scenario)
+    known, wanted = (1 - surrogates.variability(each.queues[0]) for each in (simple, scenario))
+    if known < 1 - surrogates.REGULAR:
         return np.ones(len(scenario.queues))
     ratio = by_chains(simple, budget)[0] / by_chains(simple, budget, only_own_phases=True)[0]
     return np.asarray(ratio ** (wanted / known))
@@ -93,8 +100,10 @@ def _ratio(simple: Scenario, budget: float, only_own_phases: bool = False) -> Fl
 
 def _ratio_for_equal_machines(scenario: Scenario, budget: float) -> Floats:
     """Found on stand-ins of ever more phases, and extrapolated to the true variability."""
-    simpler = list(stand_ins.simpler(scenario))
-    *known, wanted = (stand_ins.variability(each.queues[0]) ** 0.5 for each in [*simpler, scenario])
+    simpler = list(surrogates.simpler(scenario))
+    *known, wanted = (
+        surrogates.variability(each.queues[0]) ** 0.5 for each in [*simpler, scenario]
+    )
     ratios = np.log([_ratio(each, budget) for each in simpler])
     return np.asarray(
         np.exp(polynomial.polyval(wanted, polynomial.polyfit(known, ratios, len(known) - 1)))
@@ -109,8 +118,11 @@ def with_any_think_times(scenario: Scenario, budget: float) -> Floats:
     """
     even = scenario
     if not are_alike(scenario):
-        even = stand_ins.shortened(stand_ins.evened(scenario))
-    own, of_even = stand_ins.with_few_phases(scenario), stand_ins.with_few_phases(even, simply=True)
+        even = surrogates.shortened(surrogates.evened(scenario))
+    own, of_even = (
+        surrogates.with_few_phases(scenario),
+        surrogates.with_few_phases(even, simply=True),
+    )
     delays = _by_mittler_kern(scenario) * _ratio_for_equal_machines(even, budget)
     if own != of_even:
         delays *= _ratio(own, budget, only_own_phases=True)

@@ -49,7 +49,7 @@ def with_moments(mean: float, variance: float) -> PhaseType:
     )
 
 
-class _Fit:
+class _GapFit:
     """Holds a stand-in to the arrivals that a customer finds before it, over about `memory` slots.
 
     The short gaps make the bursts, and a third moment would say little about them.
@@ -63,10 +63,10 @@ class _Fit:
         """From the stand-in's 1 - E[exp(-s T)]."""
         return float(np.linalg.norm(1 / missed - self._wanted))
 
-    def of(self, stand_in: Distribution) -> float:
-        return self.miss(transform_of(stand_in)(self._decays))
+    def of(self, surrogate: Distribution) -> float:
+        return self.miss(transform_of(surrogate)(self._decays))
 
-    def two_speeds(self, phases: int) -> tuple[float, PhaseType] | None:
+    def two_branches(self, phases: int) -> tuple[float, PhaseType] | None:
         """The best mixture of two Erlang distributions with its mean and variance, and its miss."""
         mean = self._time.expectation
         square = (self._time.second_moment + mean) / (1 + 1 / phases)
@@ -91,19 +91,19 @@ class _Fit:
 
 
 @lru_cache(maxsize=16)
-def two_speeds(time: Distribution, memory: float) -> PhaseType:
+def two_branches(time: Distribution, memory: float) -> PhaseType:
     """A mixture of two geometric distributions, for a bursty time."""
-    found = _Fit(time, memory).two_speeds(1)
+    found = _GapFit(time, memory).two_branches(1)
     return found[1] if found else erlang(time.expectation, 1)
 
 
 @lru_cache(maxsize=16)
 def closest(time: Distribution, memory: float) -> PhaseType:
     """Of up to eight phases. More are taken only if they fit clearly better."""
-    fit = _Fit(time, memory)
+    fit = _GapFit(time, memory)
     regular = _regular(time.expectation, time.variance)
-    least, best = fit.two_speeds(1) or (fit.of(regular), regular)
+    least, best = fit.two_branches(1) or (fit.of(regular), regular)
     for phases in range(2, _MOST_PHASES // 2 + 1):
-        if (found := fit.two_speeds(phases)) and found[0] < least - _WORTH_MORE_PHASES:
+        if (found := fit.two_branches(phases)) and found[0] < least - _WORTH_MORE_PHASES:
             least, best = found
     return best

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pollsim.analytic import effort, mittler_kern, tran_gia
+from pollsim.analytic import mittler_kern, support_lengths, tran_gia
 from pollsim.analytic.method import (
     Answer,
     Imposed,
@@ -13,9 +13,9 @@ from pollsim.analytic.method import (
     require,
     require_each,
 )
-from pollsim.analytic.refined.tagged_chains import corrections, stand_ins, tagged
-from pollsim.analytic.refined.tagged_chains.feeds import Feed, are_alike, feeds_of
-from pollsim.analytic.refined.tagged_chains.stand_ins import has_long_memory
+from pollsim.analytic.refined.tagged_chains import corrections, surrogates, tagged
+from pollsim.analytic.refined.tagged_chains.sources import ChainSource, are_alike, chain_sources
+from pollsim.analytic.refined.tagged_chains.surrogates import needs_service_phases
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.arrivals import Closed, gap_of
 from pollsim.scenarios.derived.features import BUFFERS, OPEN_SOURCES, SWITCHOVERS, Coverage, Feature
@@ -50,7 +50,7 @@ def _enters_as_it_is(scenario: Scenario) -> bool:
     """Unequal machines do only if they have one phase."""
     if scenario.queues[0].is_closed and not are_alike(scenario):
         return all(isinstance(gap_of(queue.arrivals), Geometric) for queue in scenario.queues)
-    return all(map(stand_ins.is_small, scenario.queues))
+    return all(map(surrogates.is_small, scenario.queues))
 
 
 def conditions(scenario: Scenario) -> None:
@@ -74,59 +74,59 @@ def conditions(scenario: Scenario) -> None:
     require_each(
         scenario,
         lambda q: (
-            stand_ins.is_small(q)
+            surrogates.is_small(q)
             or ((gap := gap_of(q.arrivals)) and gap.expectation >= _SHORTEST_GAP)
         ),
         f"a source of at most two phases, or gaps of {_SHORTEST_GAP} slots or more on average",
     )
-    if any(map(has_long_memory, queues)):
+    if any(map(needs_service_phases, queues)):
         require_each(
             scenario, is_memoryless, "geometric service under a time limit, or memoryless arrivals"
         )
         require_each(
             scenario,
-            lambda q: not q.rule.deadline or stand_ins.chance_of_no_slot(q.service) <= _SELDOM,
+            lambda q: not q.rule.deadline or surrogates.chance_of_no_slot(q.service) <= _SELDOM,
             "services under a time limit that seldom take 0 slots",
         )
     settings = tran_gia.METHOD, mittler_kern.METHOD
     if not _enters_as_it_is(scenario) and not any(applies(each, scenario) for each in settings):
         require(are_alike(scenario), "sources that have two phases or are all alike")
         require(
-            stand_ins.variability(queues[0]) >= stand_ins.REGULAR,
+            surrogates.variability(queues[0]) >= surrogates.REGULAR,
             "one of the papers' settings, for so regular a source",
         )
 
 
 def too_slow(scenario: Scenario) -> str | None:
-    scenario = stand_ins.shortened(scenario)
+    scenario = surrogates.shortened(scenario)
     gaps = [gap.expectation for queue in scenario.queues if (gap := gap_of(queue.arrivals))]
     if (
-        slots := max(effort.longest_input(scenario), E_FOLDINGS * max(gaps, default=0))
+        slots := max(support_lengths.longest_input(scenario), E_FOLDINGS * max(gaps, default=0))
     ) > _QUICK_SLOTS:
         return f"its distributions reach over {slots:,.0f} slots"
     if applies(paper := mittler_kern.METHOD, scenario) and (reason := paper.too_slow(scenario)):
         return reason
-    owns, feeds = _feeds_of_largest_chains(scenario)
-    return "it may take minutes" if tagged.work(scenario, feeds, owns) > _QUICK_WORK else None
+    detailed, sources = _sources_of_largest_chains(scenario)
+    return "it may take minutes" if tagged.work(scenario, sources, detailed) > _QUICK_WORK else None
 
 
-def _feeds_of_largest_chains(scenario: Scenario) -> tuple[list[Feed], list[Feed]]:
+def _sources_of_largest_chains(scenario: Scenario) -> tuple[list[ChainSource], list[ChainSource]]:
     simple = scenario
-    if any(map(has_long_memory, scenario.queues)):
-        simple = stand_ins.with_few_phases(scenario)
+    if any(map(needs_service_phases, scenario.queues)):
+        simple = surrogates.with_few_phases(scenario)
     elif not _enters_as_it_is(scenario):
         if applies(tran_gia.METHOD, scenario):
-            return stand_ins.own_and_other_feeds(stand_ins.with_few_phases(scenario))
+            return surrogates.detailed_and_memoryless_sources(surrogates.with_few_phases(scenario))
         alike = are_alike(scenario)
-        simple = next(stand_ins.simpler(scenario)) if alike else stand_ins.memoryless(scenario)
-    feeds = feeds_of(simple)
-    return feeds, feeds
+        simple = next(surrogates.simpler(scenario)) if alike else surrogates.memoryless(scenario)
+    sources = chain_sources(simple)
+    return sources, sources
 
 
 def _estimated(scenario: Scenario, budget: float, is_fallback: bool) -> tuple[Floats, str]:
     """The delays and losses, and how they were found. A loss that is not known is NaN."""
-    if any(map(has_long_memory, scenario.queues)):
-        simple = stand_ins.with_few_phases(scenario)
+    if any(map(needs_service_phases, scenario.queues)):
+        simple = surrogates.with_few_phases(scenario)
         how = f"{METHOD.name}, with the other queues' services taken for geometric"
         return corrections.by_chains(simple, budget, only_own_phases=True), how
     if _enters_as_it_is(scenario):
@@ -139,23 +139,25 @@ def _estimated(scenario: Scenario, budget: float, is_fallback: bool) -> tuple[Fl
         how = f"{mittler_kern.METHOD.name}, corrected by {METHOD.name}"
         return corrections.with_any_think_times(scenario, budget), how
     how = f"{METHOD.name}, with the sources replaced by ones of fewer phases"
-    return corrections.by_chains(next(stand_ins.simpler(scenario)), budget), how
+    return corrections.by_chains(next(surrogates.simpler(scenario)), budget), how
 
 
 def solve(scenario: Scenario, _: Options, budget: float = tagged.MOST_WORK) -> Solution:
-    is_fallback = gains_by_pieces(scenario)  # then `solve_in_pieces` was tried first
-    return _solution(scenario, *_estimated(stand_ins.shortened(scenario), budget, is_fallback))
+    is_fallback = gains_by_stages(scenario)  # then `solve_in_stages` was tried first
+    return _solution(scenario, *_estimated(surrogates.shortened(scenario), budget, is_fallback))
 
 
-def gains_by_pieces(scenario: Scenario) -> bool:
+def gains_by_stages(scenario: Scenario) -> bool:
     """Whether the number of customers in the other queues says too little about their work."""
     cut = [queue for queue in scenario.queues if queue.rule.deadline]
     differ = len(scenario.queues) > 2 and len({queue.service.expectation for queue in cut}) > 1
-    return any(map(has_long_memory, cut)) or (differ and all(map(is_memoryless, scenario.queues)))
+    return any(map(needs_service_phases, cut)) or (
+        differ and all(map(is_memoryless, scenario.queues))
+    )
 
 
-def solve_in_pieces(scenario: Scenario, _: Options, budget: float) -> Solution:
-    found = corrections.by_pieces(stand_ins.shortened(scenario), budget)
+def solve_in_stages(scenario: Scenario, _: Options, budget: float) -> Solution:
+    found = corrections.by_stages(surrogates.shortened(scenario), budget)
     return _solution(scenario, found, METHOD.name)
 
 

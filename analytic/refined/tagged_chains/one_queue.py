@@ -10,8 +10,8 @@ import numpy as np
 from pollsim.analytic.numerics.budget import MULTIPLICATION, require, spend
 from pollsim.analytic.numerics.phases import Phases, phases_of
 from pollsim.analytic.numerics.stationary import stationary
-from pollsim.analytic.refined.tagged_chains.epochs import Powers
 from pollsim.analytic.refined.tagged_chains.few_phases import with_moments
+from pollsim.analytic.refined.tagged_chains.random_times import MatrixPowers
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.distributions import Distribution
 from pollsim.scenarios.model import Scenario
@@ -22,7 +22,7 @@ _LEAST_VARIANCE = 0.25
 """Constant cycles could lock to constant gaps, and then there would be no single steady state."""
 
 
-class VacationQueue(NamedTuple):
+class RenewalVacationQueue(NamedTuple):
     """The server polls, serves one customer if any waits, and is away for an intervisit time."""
 
     service: Phases
@@ -47,7 +47,7 @@ class VacationQueue(NamedTuple):
         return np.array([np.average(waits, weights=found[:-1]), found[-1].sum()])
 
 
-def vacation_queues(scenario: Scenario, losses: Floats) -> list[VacationQueue]:
+def vacation_queues(scenario: Scenario, losses: Floats) -> list[RenewalVacationQueue]:
     """Each queue alone. The others are found occupied independently, as often as their flows ask."""
     throughputs = [queue.rate for queue in scenario.queues] * (1 - losses)
     services, squares = np.array([queue.service.moments for queue in scenario.queues]).T
@@ -57,7 +57,7 @@ def vacation_queues(scenario: Scenario, losses: Floats) -> list[VacationQueue]:
     variances = occupied * squares - visits**2
     of_cycle = variances.sum() + sum(entry.legs[0].time.variance for entry in scenario.entries)
     return [
-        VacationQueue(
+        RenewalVacationQueue(
             phases_of(with_moments(queue.service.expectation, queue.service.variance)),
             phases_of(with_moments(away, max(variance, _LEAST_VARIANCE))),
             min(queue.buffer or _LARGEST_ROOM, _LARGEST_ROOM),
@@ -89,6 +89,6 @@ def _after_gap(slot: Floats, gap: Distribution) -> Floats:
     values, masses = gap.atoms()
     bins = (np.log1p(values) / np.log(_BIN_RATIO)).astype(int)
     chances, sums = np.bincount(bins, masses), np.bincount(bins, masses * values)
-    powers, used = Powers(slot), chances > 1e-12
+    powers, used = MatrixPowers(slot), chances > 1e-12
     total = sum(p * powers(slots / p) for p, slots in zip(chances[used], sums[used], strict=True))
     return np.asarray(total / chances[used].sum())

@@ -1,7 +1,7 @@
 """The two halves of a tagged chain's state, and what one slot of arrivals does to each.
 
 One half is the tagged queue's length and source phase. The other is the total in the other queues,
-and how many of their sources are in each phase. The total counts customers, or their `pieces`.
+and how many of their sources are in each phase. The total counts customers, or their `stages`.
 """
 
 import math
@@ -15,15 +15,15 @@ from scipy import special
 from pollsim.analytic.numerics.budget import CALL, spend
 from pollsim.analytic.numerics.phases import Phases
 from pollsim.analytic.numerics.stationary import stationary
-from pollsim.analytic.refined.tagged_chains.feeds import Feed, averaged, counts_pieces
-from pollsim.analytic.refined.tagged_chains.pieces import brought_by
+from pollsim.analytic.refined.tagged_chains.sources import ChainSource, averaged, counts_stages
+from pollsim.analytic.refined.tagged_chains.stages import brought_by
 from pollsim.scenarios.arrays import Floats, Ints
 
 Mix = tuple[int, ...]
 UNLIMITED = 10**9
 
 
-class _Own(NamedTuple):
+class _OwnSpace(NamedTuple):
     """On (length, phase): a slot's arrivals, a departure, and a slot of a service that may be cut; the
     mean number that a slot brings, that it loses, and that such a slot of service completes; the
     empty queue."""
@@ -37,50 +37,50 @@ class _Own(NamedTuple):
     empty: Floats
 
 
-def _own_space(feed: Feed, places: int, size: int, width: int) -> _Own:
+def _own_space(source: ChainSource, places: int, size: int, width: int) -> _OwnSpace:
     """`size` lengths and `width` phases are laid out, of which the first occur.
 
     A phase is that of the source, and that of the first customer's service or else of the next one's.
     """
-    service = feed.service or Phases(np.ones(1), np.zeros((1, 1)))
-    same_source, same_service = np.eye(feed.phases), np.eye(len(service.initial))
+    service = source.service or Phases(np.ones(1), np.zeros((1, 1)))
+    same_source, same_service = np.eye(source.phases), np.eye(len(service.initial))
 
     def padded(block: Any) -> Floats:
         return np.asarray(np.pad(block, (0, width - len(block))))
 
     slot, lost = np.zeros((size, width, size, width)), np.zeros((size, width))
-    for count, of_source in enumerate(feed.kernel):
+    for count, of_source in enumerate(source.kernel):
         moves = padded(np.kron(of_source, same_service))
         for length in range(size):
             slot[length, :, min(length + count, places)] += moves
             lost[length] += max(length + count - places, 0) * moves.sum(axis=1)
     after = same_source
-    if feed.restart is not None:
-        slot[1], lost[:], after = slot[1] * 0, 0, np.tile(feed.restart, (feed.phases, 1))
+    if source.restart is not None:
+        slot[1], lost[:], after = slot[1] * 0, 0, np.tile(source.restart, (source.phases, 1))
         slot[1, :, 1, : len(same_service)] = service.initial
     fewer = np.eye(size, k=-1)
     ending = np.kron(fewer, padded(np.kron(after, np.outer(service.exits, service.initial))))
-    return _Own(
+    return _OwnSpace(
         slot.reshape(size * width, -1),
         np.kron(fewer, padded(np.kron(after, same_service))).astype(float),
         np.kron(np.eye(size), padded(np.kron(same_source, service.matrix))) + ending,
-        np.tile(padded(np.repeat(feed.rates, len(same_service))), size),
+        np.tile(padded(np.repeat(source.rates, len(same_service))), size),
         lost.ravel(),
         ending.sum(axis=1),
-        np.outer(np.eye(1, size), padded(np.kron(feed.start, service.initial))).ravel(),
+        np.outer(np.eye(1, size), padded(np.kron(source.start, service.initial))).ravel(),
     )
 
 
-def _joint_slot(feeds: list[Feed], phases: Mix) -> dict[tuple[int, Mix], float]:
+def _joint_slot(sources: list[ChainSource], phases: Mix) -> dict[tuple[int, Mix], float]:
     """The chances of (arrivals, sorted phases) after a slot. A closed source that fires drops out."""
     distribution: dict[tuple[int, Mix], float] = {(0, ()): 1.0}
-    for feed, phase in zip(feeds, phases, strict=False):
+    for source, phase in zip(sources, phases, strict=False):
         before, distribution = distribution, defaultdict(float)
-        spend(CALL * len(before) * len(feed.kernel) * feed.phases)
-        for count, to in zip(*np.nonzero(feed.kernel[:, phase]), strict=True):
-            kept = () if count and feed.restart is not None else (int(to),)
+        spend(CALL * len(before) * len(source.kernel) * source.phases)
+        for count, to in zip(*np.nonzero(source.kernel[:, phase]), strict=True):
+            kept = () if count and source.restart is not None else (int(to),)
             for (total, others), chance in before.items():
-                if (chance := chance * feed.kernel[count, phase, to]) > 1e-16:
+                if (chance := chance * source.kernel[count, phase, to]) > 1e-16:
                     distribution[total + int(count), tuple(sorted(others + kept))] += chance
     return distribution
 
@@ -88,19 +88,22 @@ def _joint_slot(feeds: list[Feed], phases: Mix) -> dict[tuple[int, Mix], float]:
 class _OpenRest:
     """The other queues, with open sources. If these have phases, they are all alike."""
 
-    def __init__(self, feeds: list[Feed], places: int, size: int) -> None:
-        mixes = list(combinations_with_replacement(range(feeds[0].phases), len(feeds)))
+    def __init__(self, sources: list[ChainSource], places: int, size: int) -> None:
+        mixes = list(combinations_with_replacement(range(sources[0].phases), len(sources)))
         self._places, number = places, {mix: i for i, mix in enumerate(mixes)}
-        moves = np.zeros((sum(len(feed.kernel) for feed in feeds), len(mixes), len(mixes)))
+        moves = np.zeros((sum(len(source.kernel) for source in sources), len(mixes), len(mixes)))
         for mix, row in number.items():
-            for (count, to), chance in _joint_slot(feeds, mix).items():
+            for (count, to), chance in _joint_slot(sources, mix).items():
                 moves[count, row, number[to]] += chance
         self._moves = moves[: np.flatnonzero(moves.any(axis=(1, 2)))[-1] + 1]
         self._brought = brought_by(
-            [feed.pieces for feed in feeds], [feed.rate for feed in feeds], len(self._moves), places
+            [source.stages for source in sources],
+            [source.rate for source in sources],
+            len(self._moves),
+            places,
         )
         self.totals: Ints = np.repeat(np.arange(size), len(mixes))
-        self.marks: Ints = np.tile([sum(mix) for mix in mixes], size)
+        self.phase_sums: Ints = np.tile([sum(mix) for mix in mixes], size)
         self.start = np.zeros(len(self.totals))
         self.start[: len(mixes)] = stationary(self._moves.sum(axis=0))
 
@@ -124,30 +127,30 @@ class _OpenRest:
             )
             moved[kept] = np.einsum("mka,akj->mkj", thinning, self._moves[kept:])
         kernel, totals = np.zeros((size, mixes, size, mixes)), np.arange(size)
-        for pieces, moves in enumerate(np.tensordot(self._brought.T, moved, 1)):
-            kernel[totals, :, np.minimum(totals + pieces, self._places)] += moves
+        for stages, moves in enumerate(np.tensordot(self._brought.T, moved, 1)):
+            kernel[totals, :, np.minimum(totals + stages, self._places)] += moves
         return kernel.reshape(len(self.totals), -1)
 
 
 class _ClosedRest:
     """The other queues, with closed sources that are all alike."""
 
-    def __init__(self, feeds: list[Feed]) -> None:
-        feed, count = feeds[0], len(feeds)
+    def __init__(self, sources: list[ChainSource]) -> None:
+        source, count = sources[0], len(sources)
         mixes = [
             m
             for n in range(count, -1, -1)
-            for m in combinations_with_replacement(range(feed.phases), n)
+            for m in combinations_with_replacement(range(source.phases), n)
         ]
         number = {mix: i for i, mix in enumerate(mixes)}
         self._slot, self._departure = np.zeros((2, len(mixes), len(mixes)))
         for mix, row in number.items():
-            for (_, to), chance in _joint_slot(feeds, mix).items():
+            for (_, to), chance in _joint_slot(sources, mix).items():
                 self._slot[row, number[to]] += chance
-            for phase, chance in enumerate(feed.start if len(mix) < count else ()):
+            for phase, chance in enumerate(source.start if len(mix) < count else ()):
                 self._departure[row, number[tuple(sorted((*mix, phase)))]] += chance
         self.totals: Ints = np.array([count - len(mix) for mix in mixes])
-        self.marks: Ints = np.zeros(len(mixes), np.int64)
+        self.phase_sums: Ints = np.zeros(len(mixes), np.int64)
         self.start = np.eye(1, len(mixes))[0]
 
     def slot(self, blocking: Floats) -> Floats:
@@ -157,61 +160,68 @@ class _ClosedRest:
         return np.asarray(state @ self._departure)
 
 
-class Layout:
+class StateSpace:
     """The states of all tagged chains, held as one array [tagged queue, own state, rest state].
 
     `places` bounds each queue and `rest_places` the total of the others. With `alike`, the queues are
     equal and the chain of the first stands for all. A queue's own chain may take it in more detail, from
-    `owns`, than the others do from `feeds`.
+    `detailed`, than the others do from `sources`.
     """
 
     def __init__(
-        self, feeds: list[Feed], owns: list[Feed], places: list[int], rest_places: int, alike: bool
+        self,
+        sources: list[ChainSource],
+        detailed: list[ChainSource],
+        places: list[int],
+        rest_places: int,
+        alike: bool,
     ) -> None:
-        self.feeds, self.places, self.alike = feeds, places, alike
-        self.tagged, self.size = 1 if alike else len(feeds), max(places) + 1
-        self.closed = feeds[0].restart is not None
+        self.sources, self.places, self.alike = sources, places, alike
+        self.tagged, self.size = 1 if alike else len(sources), max(places) + 1
+        self.closed = sources[0].restart is not None
         self.rooms = [
-            min(rest_places, room_in_rest(feeds, places, own)) for own in places[: self.tagged]
+            min(rest_places, room_in_rest(sources, places, own)) for own in places[: self.tagged]
         ]
-        others = [feeds[:i] + feeds[i + 1 :] for i in range(self.tagged)]
+        others = [sources[:i] + sources[i + 1 :] for i in range(self.tagged)]
         self.rests = [
             _ClosedRest(rest)
             if self.closed
             else _OpenRest(averaged(rest, room), room, max(self.rooms) + 1)
             for rest, room in zip(others, self.rooms, strict=True)
         ]
-        width = max(feed.own_phases for feed in owns)
-        self.owns = [_own_space(owns[i], places[i], self.size, width) for i in range(self.tagged)]
+        width = max(source.own_phases for source in detailed)
+        self.own_spaces = [
+            _own_space(detailed[i], places[i], self.size, width) for i in range(self.tagged)
+        ]
         self.lengths = np.repeat(np.arange(self.size), width)
-        self.unmoved_phases = width if all(own.phases == 1 for own in owns) else 1
+        self.unmoved_phases = width if all(own.phases == 1 for own in detailed) else 1
         """So many own states in a row differ only in a phase that arrivals leave alone."""
-        self.in_pieces = None
+        self.in_stages = None
         """The chances by [tagged, own state, pieces], unless a customer is one piece."""
-        if counts_pieces(feeds):
+        if counts_stages(sources):
             held = [
-                f.pieces.in_a_queue(self.size, width, rest_places) for f in feeds[: self.tagged]
+                f.stages.in_a_queue(self.size, width, rest_places) for f in sources[: self.tagged]
             ]
-            self.in_pieces = np.reshape(held, (self.tagged, len(self.lengths), -1))
-        self.is_consistent = owns is feeds
+            self.in_stages = np.reshape(held, (self.tagged, len(self.lengths), -1))
+        self.is_consistent = detailed is sources
         self.hides_phases = any(
-            own.restart is None and own.phases > feed.phases
-            for own, feed in zip(owns, feeds, strict=True)
+            own.restart is None and own.phases > source.phases
+            for own, source in zip(detailed, sources, strict=True)
         )
-        self.totals, self.marks = self.rests[0].totals, self.rests[0].marks
+        self.totals, self.phase_sums = self.rests[0].totals, self.rests[0].phase_sums
 
     def empty(self) -> Floats:
-        pairs = zip(self.owns, self.rests, strict=True)
+        pairs = zip(self.own_spaces, self.rests, strict=True)
         return np.array([np.outer(own.empty, rest.start) for own, rest in pairs])
 
 
-def room_in_rest(feeds: list[Feed], places: list[int], own: int) -> int:
+def room_in_rest(sources: list[ChainSource], places: list[int], own: int) -> int:
     """The largest total beside a queue of `own` places."""
-    return UNLIMITED if counts_pieces(feeds) else sum(places) - own
+    return UNLIMITED if counts_stages(sources) else sum(places) - own
 
 
-def rest_states(feed: Feed, queues: int, rest_places: int) -> int:
+def rest_states(source: ChainSource, queues: int, rest_places: int) -> int:
     """The size of the rest's half, without building it."""
-    if feed.restart is not None:
-        return math.comb(queues - 1 + feed.phases, feed.phases)
-    return (rest_places + 1) * math.comb(queues - 2 + feed.phases, feed.phases - 1)
+    if source.restart is not None:
+        return math.comb(queues - 1 + source.phases, source.phases)
+    return (rest_places + 1) * math.comb(queues - 2 + source.phases, source.phases - 1)

@@ -13,7 +13,7 @@ from functools import lru_cache
 import numpy as np
 
 from pollsim.analytic.numerics.budget import CALL, MULTIPLICATION, spend
-from pollsim.analytic.refined.tagged_chains.spaces import Layout
+from pollsim.analytic.refined.tagged_chains.spaces import StateSpace
 from pollsim.scenarios.arrays import Floats, Ints
 
 _FLOOR = 1e-25
@@ -23,20 +23,20 @@ _FITTING_STEPS = 3
 class Split:
     """The fitted product form at some points of the round."""
 
-    def __init__(self, layout: Layout) -> None:
-        self._layout = layout
-        self._shape = int(layout.totals.max()) + 1, int(layout.marks.max()) + 1
-        self._cell = layout.totals * self._shape[1] + layout.marks
+    def __init__(self, space: StateSpace) -> None:
+        self._space = space
+        self._shape = int(space.totals.max()) + 1, int(space.phase_sums.max()) + 1
+        self._cell = space.totals * self._shape[1] + space.phase_sums
         self._own: Floats | None = None
         self.weights = np.zeros(0)
 
     def fit(self, states: Floats) -> None:
         """Move the weights toward `states[tagged, point, own state, rest state]`."""
-        layout = self._layout
+        space = self._space
         by_cell = states @ np.eye(self._shape[0] * self._shape[1])[self._cell]
         joint = self._by_length(np.maximum(by_cell, 0))
         joint = joint.reshape(*joint.shape[:4], *self._shape)
-        if layout.closed or not layout.is_consistent:  # the others do not see its phases
+        if space.closed or not space.is_consistent:  # the others do not see its phases
             joint = joint.sum(axis=3, keepdims=True)
         own = _normalised(joint.sum(axis=(4, 5))) if self._own is None else self._own
         for _ in range(_FITTING_STEPS):
@@ -48,9 +48,9 @@ class Split:
         points, weights = np.arange(len(queues)), self.weights.copy()
         own = weights[queues, points]
         weights[queues, points] = np.eye(1, own[0].size).reshape(own[0].shape)
-        sums = _over_the_rest(weights, self._layout.tagged, self._shape)[0]
+        sums = _over_the_rest(weights, self._space.tagged, self._shape)[0]
         longer = [
-            _folded(sums, own * (np.arange(own.shape[1]) >= k)[:, None]) for k in range(most + 1)
+            _convolved(sums, own * (np.arange(own.shape[1]) >= k)[:, None]) for k in range(most + 1)
         ]
         known = longer[0] > 1e-290
         table = np.stack(
@@ -60,7 +60,7 @@ class Split:
             ],
             2,
         )
-        possible = self._layout.totals > np.arange(most)[:, None]
+        possible = self._space.totals > np.arange(most)[:, None]
         return np.asarray(table.reshape(*table.shape[:3], -1)[..., self._cell] * possible)
 
     def given_rest(self, values: Floats) -> Floats:
@@ -68,7 +68,7 @@ class Split:
 
         It is 1 in a state that never occurs.
         """
-        sums, valued = _over_the_rest(self.weights, self._layout.tagged, self._shape, values)
+        sums, valued = _over_the_rest(self.weights, self._space.tagged, self._shape, values)
         table = np.divide(valued, sums, out=np.ones_like(sums), where=sums > 1e-290)
         return np.asarray(table.reshape(*table.shape[:2], -1)[:, :, self._cell])
 
@@ -82,32 +82,32 @@ class Split:
 
     def _by_length(self, states: Floats) -> Floats:
         """From [tagged, point, own state, any] to [tagged, point, length, mark, any]."""
-        if (in_pieces := self._layout.in_pieces) is not None:
-            return np.asarray(in_pieces.transpose(0, 2, 1)[:, None] @ states)[:, :, :, None]
-        return states.reshape(*states.shape[:2], self._layout.size, -1, states.shape[3])
+        if (in_stages := self._space.in_stages) is not None:
+            return np.asarray(in_stages.transpose(0, 2, 1)[:, None] @ states)[:, :, :, None]
+        return states.reshape(*states.shape[:2], self._space.size, -1, states.shape[3])
 
     def _of_all(self, own: Floats) -> Floats:
         """Equal queues see the same round, each from its own place."""
-        layout, count = self._layout, len(self._layout.feeds)
-        if layout.alike:
+        space, count = self._space, len(self._space.sources)
+        if space.alike:
             own = np.array(
                 [np.roll(own[0], i * own.shape[1] // count, axis=0) for i in range(count)]
             )
-        if layout.in_pieces is not None:
+        if space.in_stages is not None:
             return own
-        possible = np.arange(layout.size) <= np.array(layout.places)[:, None]
+        possible = np.arange(space.size) <= np.array(space.places)[:, None]
         return np.asarray(own * possible[:, None, :, None])
 
 
-def _folded(sums: Floats, weights: Floats) -> Floats:
+def _convolved(sums: Floats, weights: Floats) -> Floats:
     """Add one more queue, keeping the shape of `sums`."""
-    (points, lengths, marks), (totals, counts) = weights.shape, sums.shape[-2:]
-    spend(marks * totals * (MULTIPLICATION * sums.size + 3 * points * totals) + 15 * CALL)
-    padded = np.zeros((marks, points, totals + max(lengths, totals)))
+    (points, lengths, phases), (totals, phase_sums) = weights.shape, sums.shape[-2:]
+    spend(phases * totals * (MULTIPLICATION * sums.size + 3 * points * totals) + 15 * CALL)
+    padded = np.zeros((phases, points, totals + max(lengths, totals)))
     padded[..., :lengths] = weights.transpose(2, 0, 1)  # a lag below 0 finds the zeros at the end
     folded = np.zeros_like(sums)
-    for mark, toeplitz in enumerate(padded[:counts].take(_lags(totals), axis=2)):
-        folded[..., mark:] += (toeplitz @ sums)[..., : counts - mark]
+    for phase, toeplitz in enumerate(padded[:phase_sums].take(_lags(totals), axis=2)):
+        folded[..., phase:] += (toeplitz @ sums)[..., : phase_sums - phase]
     return folded
 
 
@@ -126,8 +126,10 @@ def _over_the_rest(
     for queue, own in enumerate(weights):
         rest = np.arange(tagged) != queue
         if values is not None:
-            valued[rest] = _folded(valued[rest], own) + _folded(sums[rest], own * values[queue])
-        sums[rest] = _folded(sums[rest], own)
+            valued[rest] = _convolved(valued[rest], own) + _convolved(
+                sums[rest], own * values[queue]
+            )
+        sums[rest] = _convolved(sums[rest], own)
     return sums, valued
 
 
@@ -136,15 +138,15 @@ def _refitted(weights: Floats, joint: Floats) -> Floats:
 
     `joint[tagged, point, length, mark, total, marks]` is what their chains give.
     """
-    tagged, _, lengths, marks, totals, counts = joint.shape
-    spend(10 * joint.size + 8 * CALL * lengths * marks, memory=4 * joint.nbytes)
+    tagged, _, lengths, phases, totals, phase_sums = joint.shape
+    spend(10 * joint.size + 8 * CALL * lengths * phases, memory=4 * joint.nbytes)
     own = weights[:tagged]
-    sums = _over_the_rest(weights, tagged, (totals, counts))[0]
-    model, whole = np.zeros((2, *joint.shape[:2], lengths + totals - 1, marks + counts - 1))
+    sums = _over_the_rest(weights, tagged, (totals, phase_sums))[0]
+    model, whole = np.zeros((2, *joint.shape[:2], lengths + totals - 1, phases + phase_sums - 1))
     cells = [
-        (n, f, np.s_[:, :, n : n + totals, f : f + counts])
+        (n, f, np.s_[:, :, n : n + totals, f : f + phase_sums])
         for n in range(lengths)
-        for f in range(marks)
+        for f in range(phases)
     ]
     for n, f, cell in cells:
         model[cell] += own[:, :, n, f, None, None] * sums

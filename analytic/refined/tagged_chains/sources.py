@@ -8,7 +8,7 @@ from scipy import optimize
 
 from pollsim.analytic.numerics.phases import Phases, phases_of, source_matrices
 from pollsim.analytic.numerics.stationary import stationary
-from pollsim.analytic.refined.tagged_chains.pieces import ONE_PIECE, Pieces, pieces_of
+from pollsim.analytic.refined.tagged_chains.stages import ONE_STAGE, Stages, stages_of
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.arrivals import Closed, Poisson
 from pollsim.scenarios.distributions.counts import poisson_pmf
@@ -18,7 +18,7 @@ from pollsim.scenarios.queues import Queue
 _SLOWEST = 1e-4
 
 
-class Feed(NamedTuple):
+class ChainSource(NamedTuple):
     """A source. `kernel[a, i, j]` is the chance of a arrivals in a slot, and a move from phase i to j.
 
     A closed source stops while its one customer is away, and then starts in a phase from `restart`.
@@ -28,7 +28,7 @@ class Feed(NamedTuple):
     restart: Floats | None = None
     service: Phases | None = None
     """Of its customers, if a time limit may cut their service."""
-    pieces: Pieces = ONE_PIECE
+    stages: Stages = ONE_STAGE
 
     @property
     def phases(self) -> int:
@@ -55,7 +55,7 @@ class Feed(NamedTuple):
         """The sum of the chances to leave each phase in a slot."""
         return self.phases - float(np.trace(self.kernel.sum(axis=0)))
 
-    def with_two_phases(self) -> "Feed":
+    def with_two_phases(self) -> "ChainSource":
         """Of an open source. The second is the busier."""
         if self.phases == 1:
             return self._replace(kernel=self.kernel * np.full((2, 2), 0.5))
@@ -72,78 +72,83 @@ class Feed(NamedTuple):
         return float(counts**2 @ self.kernel.sum(axis=2) @ start - rate**2 + 2 * later)
 
 
-def averaged(feeds: list[Feed], places: int) -> list[Feed]:
+def averaged(sources: list[ChainSource], places: int) -> list[ChainSource]:
     """Equal sources in place of unequal ones, with their flows between the phases.
 
     The quick ones would then decide how long a phase lasts. So the phases are made to last until the
     counts vary as much as the true ones, over the time in which they would fill the `places`.
     """
-    if feeds[0].phases == 1 or all(np.array_equal(feed.kernel, feeds[0].kernel) for feed in feeds):
-        return feeds
-    flows = np.zeros((max(len(feed.kernel) for feed in feeds), 2, 2))
-    for feed in feeds:
-        flows[: len(feed.kernel)] += feed.start[:, None] * feed.kernel
+    if sources[0].phases == 1 or all(
+        np.array_equal(source.kernel, sources[0].kernel) for source in sources
+    ):
+        return sources
+    flows = np.zeros((max(len(source.kernel) for source in sources), 2, 2))
+    for source in sources:
+        flows[: len(source.kernel)] += source.start[:, None] * source.kernel
     kernel = flows / flows.sum(axis=(0, 2))[:, None]
-    memory = places / sum(feed.rate for feed in feeds)
-    wanted = np.mean([feed.count_variance(memory) for feed in feeds])
+    memory = places / sum(source.rate for source in sources)
+    wanted = np.mean([source.count_variance(memory) for source in sources])
 
-    def slowed(log_pace: float) -> Feed:
+    def slowed(log_pace: float) -> ChainSource:
         standing = kernel.sum(axis=2)[:, :, None] * np.eye(2)
-        return Feed(standing + math.exp(log_pace) * (kernel - standing))
+        return ChainSource(standing + math.exp(log_pace) * (kernel - standing))
 
     def miss(log_pace: float) -> float:
         return math.log(slowed(log_pace).count_variance(memory) / wanted) ** 2
 
-    slowest = max(min(feed.switching for feed in feeds) / Feed(kernel).switching, _SLOWEST)
+    slowest = max(
+        min(source.switching for source in sources) / ChainSource(kernel).switching, _SLOWEST
+    )
     best = optimize.minimize_scalar(miss, bounds=(min(math.log(slowest), 0), 0))
-    return [slowed(best.x)] * len(feeds)
+    return [slowed(best.x)] * len(sources)
 
 
 def are_alike(scenario: Scenario) -> bool:
     return len({queue.arrivals for queue in scenario.queues}) == 1
 
 
-def feeds_of(scenario: Scenario) -> list[Feed]:
+def chain_sources(scenario: Scenario) -> list[ChainSource]:
     """Of sources that have few phases already."""
     alike = are_alike(scenario)
-    feeds = [feed_of(queue, alike) for queue in scenario.queues]
-    if not alike and any(feed.phases > 1 for feed in feeds):
-        feeds = [feed.with_two_phases() for feed in feeds]
+    sources = [chain_source(queue, alike) for queue in scenario.queues]
+    if not alike and any(source.phases > 1 for source in sources):
+        sources = [source.with_two_phases() for source in sources]
     return [
-        feed._replace(service=cut_service(queue))
-        for feed, queue in zip(feeds, scenario.queues, strict=True)
+        source._replace(service=cut_service(queue))
+        for source, queue in zip(sources, scenario.queues, strict=True)
     ]
 
 
-def in_pieces(feeds: list[Feed]) -> list[Feed]:
+def in_stages(sources: list[ChainSource]) -> list[ChainSource]:
     """With each service that may be cut divided into pieces."""
     return [
-        feed._replace(pieces=pieces_of(feed.service)) if feed.service else feed for feed in feeds
+        source._replace(stages=stages_of(source.service)) if source.service else source
+        for source in sources
     ]
 
 
-def counts_pieces(feeds: list[Feed]) -> bool:
-    return any(feed.pieces is not ONE_PIECE for feed in feeds)
+def counts_stages(sources: list[ChainSource]) -> bool:
+    return any(source.stages is not ONE_STAGE for source in sources)
 
 
 def cut_service(queue: Queue) -> Phases | None:
     return phases_of(queue.service) if queue.rule.deadline else None
 
 
-def feed_of(queue: Queue, restarts: bool) -> Feed:
+def chain_source(queue: Queue, restarts: bool) -> ChainSource:
     source = queue.arrivals
     if isinstance(source, Poisson):
         k = np.arange(int(source.rate + 10 * np.sqrt(source.rate) + 12))
         chances = poisson_pmf(k, source.rate)
         chances = chances[: np.flatnonzero(chances > 1e-13)[-1] + 1]
-        return Feed((chances / chances.sum())[:, None, None])
+        return ChainSource((chances / chances.sum())[:, None, None])
     if not isinstance(source, Closed):
-        return Feed(np.array(source_matrices(source)))
+        return ChainSource(np.array(source_matrices(source)))
     # The chain lets a source run at the boundary of its departure, so it gets one slot more to run.
     think, mean = phases_of(source.think), source.think.expectation
     stays = (np.eye(len(think.matrix)) + mean * think.matrix) / (mean + 1)
     fails = np.outer(1 - stays.sum(axis=1), np.eye(1, len(stays)))
     # Unequal machines are memoryless here, and so Bernoulli sources at buffers of one place.
-    return Feed(
+    return ChainSource(
         np.array([stays, np.where(fails > 1e-14, fails, 0)]), think.initial if restarts else None
     )

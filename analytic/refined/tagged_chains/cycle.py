@@ -6,8 +6,8 @@ from operator import itemgetter
 import numpy as np
 
 from pollsim.analytic.numerics.budget import CALL, MULTIPLICATION, require, spend
-from pollsim.analytic.refined.tagged_chains.epochs import Nodes, Powers, nodes_of
-from pollsim.analytic.refined.tagged_chains.spaces import Layout
+from pollsim.analytic.refined.tagged_chains.random_times import MatrixPowers, Nodes, nodes_of
+from pollsim.analytic.refined.tagged_chains.spaces import StateSpace
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.disciplines import GATED_LIMITED
 from pollsim.scenarios.errors import TooLargeError
@@ -20,7 +20,7 @@ _NO_SLOT, _ONE_SLOT = [(0.0, 1.0)], [(1.0, 1.0)]
 
 
 @dataclass
-class Cycle:
+class CycleTotals:
     """What a cycle adds up, by tagged queue: its states at each decision, and before the arrivals at
     each entry; its slots, customer-slots and losses; its departures."""
 
@@ -35,17 +35,17 @@ class Cycle:
         return np.asarray(spent / spent.sum(axis=(1, 2), keepdims=True))
 
 
-class Round:
+class CycleOperator:
     """The server decides at a `point`: an entry, and a count of services or of slots under a time limit.
 
-    `finds[tagged, point, k, rest state]` is the chance that another queue then holds more than k.
+    `chances_found[tagged, point, k, rest state]` is the chance that another queue then holds more than k.
     """
 
-    def __init__(self, scenario: Scenario, layout: Layout, cycles_left: int) -> None:
-        self._scenario, self._layout, self.cycles_left = scenario, layout, cycles_left
-        self.order = list(range(len(scenario.order))) if layout.alike else list(scenario.order)
+    def __init__(self, scenario: Scenario, space: StateSpace, cycles_left: int) -> None:
+        self._scenario, self._space, self.cycles_left = scenario, space, cycles_left
+        self.order = list(range(len(scenario.order))) if space.alike else list(scenario.order)
         gates = [scenario.queues[entry.queue].rule == GATED_LIMITED for entry in scenario.entries]
-        limits = [min(entry.limit or 1, layout.size) for entry in scenario.entries]
+        limits = [min(entry.limit or 1, space.size) for entry in scenario.entries]
         self.steps = [
             1 if gate else entry.limit or 1
             for gate, entry in zip(gates, scenario.entries, strict=True)
@@ -59,44 +59,44 @@ class Round:
         self.takes_single_slots = all(
             t <= 1 for _, nodes in self.services + self._switchovers for t, _ in nodes
         )
-        slots = np.array([own.slot for own in layout.owns])
-        self._own_slot, every = slots.transpose(0, 2, 1), layout.unmoved_phases
-        self._own = Powers(np.ascontiguousarray(self._own_slot[:, ::every, ::every]))
+        slots = np.array([own.slot for own in space.own_spaces])
+        self._own_slot, every = slots.transpose(0, 2, 1), space.unmoved_phases
+        self._own = MatrixPowers(np.ascontiguousarray(self._own_slot[:, ::every, ::every]))
         # With the rewards of a slot as three more columns, the matrix's powers hold their sums.
-        gains = np.tile(np.eye(slots.shape[1] + 3), (layout.tagged, 1, 1))
-        gains[:, :-3, :-3], gains[:, :-3, -3], gains[:, :-3, -2] = slots, 1, slots @ layout.lengths
-        gains[:, :-3, -1] = [own.lost for own in layout.owns]
-        self._gains = Powers(gains)
-        guess = np.minimum(layout.totals / (layout.totals + len(layout.feeds) - 1.5), 1)
-        self.finds: Floats = np.tile(
+        gains = np.tile(np.eye(slots.shape[1] + 3), (space.tagged, 1, 1))
+        gains[:, :-3, :-3], gains[:, :-3, -3], gains[:, :-3, -2] = slots, 1, slots @ space.lengths
+        gains[:, :-3, -1] = [own.lost for own in space.own_spaces]
+        self._gains = MatrixPowers(gains)
+        guess = np.minimum(space.totals / (space.totals + len(space.sources) - 1.5), 1)
+        self.chances_found: Floats = np.tile(
             guess ** np.arange(1, max(self.quotas) + 1)[:, None]
-            * (layout.totals > np.arange(max(self.quotas))[:, None]),
-            (layout.tagged, sum(self.steps), 1, 1),
+            * (space.totals > np.arange(max(self.quotas))[:, None]),
+            (space.tagged, sum(self.steps), 1, 1),
         )
-        self.block(np.zeros((layout.tagged, 1, len(layout.totals))))
+        self.block(np.zeros((space.tagged, 1, len(space.totals))))
 
     def block(self, chances: Floats) -> None:
         """Set the chance that the other queues turn an arrival away, for each entry or for all."""
         self._slots_while_empty: dict[int, Floats] = {}
         self._rests = [
-            Powers(
+            MatrixPowers(
                 np.array(
-                    [rest.slot(row) for rest, row in zip(self._layout.rests, rows, strict=True)]
+                    [rest.slot(row) for rest, row in zip(self._space.rests, rows, strict=True)]
                 )
             )
             for rows in chances.transpose(1, 0, 2)
         ]
 
-    def measured(self, state: Floats) -> tuple[Floats, Cycle]:
+    def measured(self, state: Floats) -> tuple[Floats, CycleTotals]:
         tagged, *shape = state.shape
         require(memory=state.nbytes * (60 + 4 * sum(self.steps)))
         deciding, arriving = (
             np.zeros((tagged, n, *shape)) for n in (sum(self.steps), len(self.order))
         )
-        cycle = Cycle(deciding, arriving, np.zeros((tagged, 3)), np.zeros(tagged))
+        cycle = CycleTotals(deciding, arriving, np.zeros((tagged, 3)), np.zeros(tagged))
         return self.run(state, cycle), cycle
 
-    def run(self, state: Floats, cycle: Cycle | None = None) -> Floats:
+    def run(self, state: Floats, cycle: CycleTotals | None = None) -> Floats:
         """From one poll of the first entry to the next."""
         point, self.cycles_left = 0, self.cycles_left - 1
         if self.cycles_left < 0:
@@ -116,21 +116,21 @@ class Round:
         return state
 
     def _decided(
-        self, state: Floats, entry: int, point: int, cycle: Cycle | None
+        self, state: Floats, entry: int, point: int, cycle: CycleTotals | None
     ) -> tuple[Floats, Floats]:
         """The part of the state that has had the services decided on here, and the part with none."""
         queue = self.order[entry]
         served = counted = _NOTHING
         for k in reversed(range(self.quotas[entry])):
             spend(8 * state.size + 10 * CALL)
-            found = state * self.finds[:, point, k, None]
-            if queue < self._layout.tagged:
-                found[queue] = state[queue] * (self._layout.lengths > k)[:, None]
+            found = state * self.chances_found[:, point, k, None]
+            if queue < self._space.tagged:
+                found[queue] = state[queue] * (self._space.lengths > k)[:, None]
             if k == 0 or np.abs(found).sum() > _NEGLIGIBLE:
                 served, counted = self._served(found + (served - counted), entry, cycle), found
         return served, state - counted
 
-    def _passed(self, state: Floats, entry: int, nodes: Nodes, cycle: Cycle | None) -> Floats:
+    def _passed(self, state: Floats, entry: int, nodes: Nodes, cycle: CycleTotals | None) -> Floats:
         """After the arrivals of a random number of boundaries."""
         if nodes == _NO_SLOT:
             return state
@@ -149,15 +149,15 @@ class Round:
                 cycle.arriving[:, entry] += chance * ((slots + 1) * state + (slots - 1) * moved) / 2
         return sum(parts[1:], parts[0])
 
-    def _departed(self, state: Floats, queue: int, cycle: Cycle | None) -> Floats:
-        after = self._layout.rests[0].departed(state)
-        if queue < self._layout.tagged:
-            after[queue] = self._layout.owns[queue].departure.T @ state[queue]
+    def _departed(self, state: Floats, queue: int, cycle: CycleTotals | None) -> Floats:
+        after = self._space.rests[0].departed(state)
+        if queue < self._space.tagged:
+            after[queue] = self._space.own_spaces[queue].departure.T @ state[queue]
             if cycle:
                 cycle.departures[queue] += state[queue].sum()
         return after
 
-    def _served(self, state: Floats, entry: int, cycle: Cycle | None) -> Floats:
+    def _served(self, state: Floats, entry: int, cycle: CycleTotals | None) -> Floats:
         """After one service, or one slot of it under a time limit."""
         index, lag = self.order[entry], self._scenario.lag
         queue, (at_zero, nodes) = self._scenario.queues[index], self.services[index]
@@ -169,12 +169,12 @@ class Round:
             state, entry, [(slots - 1 + lag, chance) for slots, chance in nodes], cycle
         )
         if queue.rule.deadline:
-            ends = self._layout.feeds[index].pieces.mean / queue.service.expectation
-            after = self._layout.rests[0].departed(during)
+            ends = self._space.sources[index].stages.mean / queue.service.expectation
+            after = self._space.rests[0].departed(during)
             if ends < 1:
                 after = during + ends * (after - during)
-            if index < self._layout.tagged:
-                own = self._layout.owns[index]
+            if index < self._space.tagged:
+                own = self._space.own_spaces[index]
                 after[index] = own.working.T @ during[index]
                 if cycle:
                     cycle.departures[index] += own.ends @ during[index].sum(axis=1)
@@ -183,10 +183,10 @@ class Round:
         after = after if lag else self._passed(after, entry, _ONE_SLOT, cycle)
         return after + self._departed(at_zero * state, index, cycle) if at_zero else after
 
-    def _waited(self, state: Floats, entry: int, cycle: Cycle | None) -> Floats:
+    def _waited(self, state: Floats, entry: int, cycle: CycleTotals | None) -> Floats:
         """Without switchovers, an empty system holds the server until a customer comes."""
-        own = np.count_nonzero(self._layout.lengths == 0)
-        rest = np.count_nonzero(self._layout.totals == 0)
+        own = np.count_nonzero(self._space.lengths == 0)
+        rest = np.count_nonzero(self._space.totals == 0)
         own_slot = self._own_slot[:, :, :own]
         rest_slot = self._rests[entry % len(self._rests)](1.0)[:, :rest]
         if entry not in self._slots_while_empty:

@@ -22,7 +22,7 @@ def nodes_of(distribution: Distribution) -> tuple[float, Nodes]:
     return at_zero, list(zip(np.maximum(slots, 1).tolist(), chances.tolist(), strict=True))
 
 
-class Powers:
+class MatrixPowers:
     """Powers of a stack of matrices. Between whole numbers they are interpolated."""
 
     def __init__(self, matrix: Floats) -> None:

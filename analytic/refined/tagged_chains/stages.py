@@ -17,7 +17,7 @@ _IN_A_MEAN_SERVICE = 3
 _TAIL, _MOST = 1e-7, 2000
 
 
-class Pieces(NamedTuple):
+class Stages(NamedTuple):
     """The chances of each number of pieces: in a whole service, and left in each of its phases."""
 
     whole: Floats
@@ -32,35 +32,37 @@ class Pieces(NamedTuple):
         """The chances by [length, phase of the first customer's service, pieces]."""
         held = np.zeros((lengths, phases, most + 1))
         held[0, :, 0] = 1
-        held[1:, : len(self.left)] = _ever_more(_cut_at(self.left, most), self.whole, lengths - 1)
+        held[1:, : len(self.left)] = _partial_sums(
+            _cut_at(self.left, most), self.whole, lengths - 1
+        )
         return held
 
 
-ONE_PIECE = Pieces(np.array([0.0, 1.0]), np.array([[0.0, 1.0]]))
+ONE_STAGE = Stages(np.array([0.0, 1.0]), np.array([[0.0, 1.0]]))
 
 
-def pieces_of(service: Phases) -> Pieces:
+def stages_of(service: Phases) -> Stages:
     """The last piece of a service may be shorter than the others."""
     slots = max(service.mean / _IN_A_MEAN_SERVICE, 1)
     more_than, passed = [np.ones(len(service.matrix))], 0
     while more_than[-1].max() > _TAIL:
         if len(more_than) > _MOST:
-            raise TooLargeError("a service has too long a tail to be divided into pieces")
+            raise TooLargeError("a service has too long a tail to be divided into stages")
         ends = round(len(more_than) * slots)
         more_than.append(np.linalg.matrix_power(service.matrix, ends - passed) @ more_than[-1])
         passed = ends
     left = -np.diff(more_than[:-1], axis=0, prepend=1, append=0).T
-    return Pieces(service.initial @ left, left, slots < 1 + 1e-9 or len(left) == 1)
+    return Stages(service.initial @ left, left, slots < 1 + 1e-9 or len(left) == 1)
 
 
-def brought_by(kinds: list[Pieces], rates: list[float], counts: int, most: int) -> Floats:
+def brought_by(kinds: list[Stages], rates: list[float], counts: int, most: int) -> Floats:
     """The chances by [customers, pieces], for customers of these kinds who come at these rates."""
     each = np.average([_cut_at(kind.whole[None], most)[0] for kind in kinds], 0, rates)
-    brought = np.array(_ever_more(np.eye(1, most + 1), each, counts))[:, 0]
+    brought = np.array(_partial_sums(np.eye(1, most + 1), each, counts))[:, 0]
     return np.asarray(brought[:, : np.flatnonzero(brought.any(axis=0))[-1] + 1])
 
 
-def _ever_more(first: Floats, each: Floats, count: int) -> list[Floats]:
+def _partial_sums(first: Floats, each: Floats, count: int) -> list[Floats]:
     """Rows of chances, then with a random amount added, then with another, and so on."""
     sums = [first]
     while len(sums) < count:

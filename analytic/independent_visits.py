@@ -6,7 +6,7 @@ from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.model import Scenario
 
 
-class Patrol:
+class IndependentVisits:
     """Queues of one kind are treated once. Only the total of the switchovers matters."""
 
     def __init__(self, scenario: Scenario) -> None:

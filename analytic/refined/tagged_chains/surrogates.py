@@ -8,8 +8,13 @@ from functools import cache
 import numpy as np
 
 from pollsim.analytic.numerics.phases import phase_count, source_phase_count
-from pollsim.analytic.refined.tagged_chains.feeds import Feed, cut_service, feed_of, feeds_of
-from pollsim.analytic.refined.tagged_chains.few_phases import closest, erlang, two_speeds
+from pollsim.analytic.refined.tagged_chains.few_phases import closest, erlang, two_branches
+from pollsim.analytic.refined.tagged_chains.sources import (
+    ChainSource,
+    chain_source,
+    chain_sources,
+    cut_service,
+)
 from pollsim.analytic.refined.tagged_chains.spaces import rest_states
 from pollsim.scenarios.arrivals import Closed, Poisson, Renewal, gap_of
 from pollsim.scenarios.distributions import Density, Distribution, Gamma, Geometric, Histogram
@@ -50,12 +55,12 @@ def simpler(scenario: Scenario) -> Iterator[Scenario]:
     gap = gap_of(first.arrivals)
     assert gap is not None
     if not is_regular(scenario):
-        yield _with_gaps(scenario, [two_speeds(gap, _memory(scenario, first))] * count)
+        yield _with_gaps(scenario, [two_branches(gap, _memory(scenario, first))] * count)
         return
     rest = sum(queue.buffer or 1 for queue in scenario.queues[1:])
     for phases in (1, 2, 4 if first.is_closed else 3):
         simple = _with_gaps(scenario, [erlang(gap.expectation, phases)] * count)
-        if phases > 1 and rest_states(feeds_of(simple)[0], count, rest) > _MOST_STATES:
+        if phases > 1 and rest_states(chain_sources(simple)[0], count, rest) > _MOST_STATES:
             return
         yield simple
         if variability(first) * phases > REGULAR:
@@ -72,7 +77,7 @@ def with_few_phases(scenario: Scenario, simply: bool = False) -> Scenario:
 
     If `simply`, a bursty source has the two phases that `simpler` gives it.
     """
-    fitted = two_speeds if simply and not is_regular(scenario) else closest
+    fitted = two_branches if simply and not is_regular(scenario) else closest
     gaps = [
         gap and fitted(gap, _memory(scenario, queue))
         for queue in scenario.queues
@@ -84,7 +89,7 @@ def with_few_phases(scenario: Scenario, simply: bool = False) -> Scenario:
 def _with_few_service_phases(queue: Queue) -> dict[str, Distribution]:
     service = queue.service
     fits = (phase_count(service) or math.inf) <= _MOST_SERVICE_PHASES
-    if not has_long_memory(queue) or (fits and chance_of_no_slot(service) < 1e-12):
+    if not needs_service_phases(queue) or (fits and chance_of_no_slot(service) < 1e-12):
         return {}
     return {"service": closest(service, service.expectation)}
 
@@ -121,7 +126,7 @@ def is_of_phases(time: Distribution) -> bool:
     return phase_count(time) in (1, 2)
 
 
-def has_long_memory(queue: Queue) -> bool:
+def needs_service_phases(queue: Queue) -> bool:
     """Whether it matters how far a service that was cut has come."""
     return queue.rule.deadline and not is_geometric(queue.service)
 
@@ -186,7 +191,11 @@ def _with_gaps(scenario: Scenario, gaps: list[Distribution | None]) -> Scenario:
     return replace(scenario, queues=tuple(queues))
 
 
-def own_and_other_feeds(scenario: Scenario) -> tuple[list[Feed], list[Feed]]:
+def detailed_and_memoryless_sources(
+    scenario: Scenario,
+) -> tuple[list[ChainSource], list[ChainSource]]:
     """Each queue with its few phases, and as the others see it: memoryless."""
-    owns = [feed_of(queue, True)._replace(service=cut_service(queue)) for queue in scenario.queues]
-    return owns, [feed_of(queue, False) for queue in memoryless(scenario).queues]
+    detailed = [
+        chain_source(queue, True)._replace(service=cut_service(queue)) for queue in scenario.queues
+    ]
+    return detailed, [chain_source(queue, False) for queue in memoryless(scenario).queues]
