@@ -19,10 +19,12 @@ from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.notices import Kind, Notice
 
 _MANY = 50
+"""More equal queues than this are solved by a conservation law, where one applies."""
 _QUICK_WORK, _MOST_ROUTED = 3e7, 60
 _WORK_ON_TAILS = 20 * SECOND
-"""On a smaller budget, the distributions get half of what is left."""
+"""The work that the distributions may take. On a smaller budget they get half of what is left."""
 _WARNED_ERROR = 5e-3
+"""An estimated error above this, in any chance of a distribution, draws a warning."""
 _NEED = (
     "Bernoulli or Poisson arrivals, and either exhaustive service or a gate alone at each queue, or "
     "equal queues to which a conservation law applies"

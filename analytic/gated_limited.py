@@ -7,6 +7,7 @@ docs/methods/gated-limited.md gives the source, whose equation numbers these are
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, linalg
@@ -77,6 +78,13 @@ class QueueKind:
     limit: int
     service: Floats
     arrivals: ArrivalCounts
+
+
+class _Pass(NamedTuple):
+    """The distribution of the cycle, and the account of the mass that was cut to find it."""
+
+    cycle: Floats
+    algebra: pmf.Algebra
 
 
 def left_behind(group: Floats, limit: int, algebra: pmf.Algebra) -> Floats:
@@ -210,8 +218,8 @@ def solve(scenario: Scenario, options: Options) -> Solution:
     weight = options.correlation_weight
     weight = scenario.load / len(scenario.queues) if weight is None else weight
 
-    def step(state: tuple[Floats, pmf.Algebra]) -> tuple[Floats, pmf.Algebra]:
-        cycle, algebra = state[0], pmf.Algebra()
+    def step(state: _Pass) -> _Pass:
+        cycle, algebra = state.cycle, pmf.Algebra()
         lefts = [left_behind(s.arrivals.during(cycle), s.limit, algebra) for s in stations]
         served = [served_given(*each, cycle) for each in zip(stations, lefts, strict=True)]
         segments = [
@@ -221,16 +229,15 @@ def solve(scenario: Scenario, options: Options) -> Solution:
             independent_work(stations, served, cycle, algebra),
             correlated_work(stations, segments),
         )
-        return algebra.add(
-            total_switchover, pmf.mixture([1 - weight, weight], extremes)
-        ), algebra  # eq. 20
+        work = pmf.mixture([1 - weight, weight], extremes)  # eq. 20
+        return _Pass(algebra.add(total_switchover, work), algebra)
 
-    def change(old: tuple[Floats, pmf.Algebra], new: tuple[Floats, pmf.Algebra]) -> float:
-        return float(np.abs(pmf.mixture([1, -1], [old[0], new[0]])).sum())
+    def change(old: _Pass, new: _Pass) -> float:
+        return float(np.abs(pmf.mixture([1, -1], [old.cycle, new.cycle])).sum())
 
     whole, fraction = divmod(scenario.total_switchover / (1 - scenario.load), 1)
     start = pmf.shifted(np.array([1 - fraction, fraction]), int(whole))
-    (cycle, algebra), iterations = iterate(step, (start, inputs), change, 1e-8, 2000)
+    (cycle, algebra), iterations = iterate(step, _Pass(start, inputs), change, 1e-8, 2000)
     answers = []
     for station in stations:
         group = station.arrivals.during(cycle)

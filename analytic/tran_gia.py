@@ -6,6 +6,8 @@ arbitrary observer would. The chain at polls is the same under both tie rules.
 docs/methods/tran-gia.md gives the source, whose equation numbers these are.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pollsim.analytic import support_lengths
@@ -108,18 +110,27 @@ def at_arbitrary_times(at_poll: Floats, cycles: Pair, counts: ArrivalCounts, lag
     return np.asarray(slots / slots.sum())
 
 
+class _AtPolls(NamedTuple):
+    """The distributions of one queue's cycles, of the arrivals in them, and of what a poll finds."""
+
+    cycles: Pair
+    groups: Pair
+    found: Floats
+
+
 def solve(scenario: Scenario, options: Options) -> Solution:
     """The iteration of section 3.4, on the chance that a poll finds each queue occupied."""
     visits = IndependentVisits(scenario)
     counts = [ArrivalCounts(queue) for queue in visits.kinds]
 
-    def analyse(kind: int, intervisit: Floats) -> tuple[Pair, Pair, Floats]:
+    def analyse(kind: int, intervisit: Floats) -> _AtPolls:
         cycles = intervisit, visits.algebra.add(intervisit, visits.services[kind])  # 3.22, 3.23
         groups = counts[kind].during(cycles[0]), counts[kind].during(cycles[1])  # 3.19
-        return cycles, groups, stationary(transitions(groups, visits.kinds[kind].buffer or 0))
+        room = visits.kinds[kind].buffer or 0
+        return _AtPolls(cycles, groups, stationary(transitions(groups, room)))
 
     def update(busy: Floats) -> Floats:
-        distributions = [analyse(*each)[2] for each in enumerate(visits.intervisits(busy))]
+        distributions = [analyse(*each).found for each in enumerate(visits.intervisits(busy))]
         return np.minimum([distribution[1:].sum() for distribution in distributions], 1.0)
 
     lossless_cycle = scenario.total_switchover / max(1 - scenario.load, 1e-9)

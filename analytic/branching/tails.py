@@ -34,16 +34,23 @@ COVERAGE = Coverage(
     TIMING | SWITCHOVERS | MEMORYLESS_SOURCES | {Feature.GATE, Feature.POLLING_TABLE},
 )
 _CIRCLE, _RADIUS = 8, 0.02
+"""The points on the circle of Cauchy's integral, and its radius times the longest time scale."""
 _AGREEMENT = 1e-4
-"""Of the second moments from two circles."""
+"""The second moments from two circles must agree to this relative error."""
 _WANTED_ERROR, _WANTED_SHARE, _NEGLIGIBLE = 1e-4, 1e-3, 1e-8
 """A chance is settled if its error is below the first and within that share of it, or negligible."""
 _DEVIATIONS = 16
 """The first guess of a distribution's end lies so many standard deviations beyond its mean."""
 _LONGEST_LATTICE, _FIRST_SLOTS = 4000, 256
+"""A slotted distribution up to the first length is inverted exactly; of a longer one, the second.
+"""
 _FEW_VALUES = 500
+"""A service with up to so many values shifts the wait by each, and needs no series of its own."""
 _OCTAVES_AT_ONCE = 3
 _WORK_OF_REFINING = 0.7 * SECOND
+"""The work that may be spent on series of more than 100 terms."""
+_SMALL_FOR_MOMENTS, _SMALL_FOR_TAILS = 2e-3, 3e-4
+"""Where `WaitTransform` ends its recursion, for the variance and for the distributions."""
 
 
 class Tails(NamedTuple):
@@ -81,7 +88,7 @@ def second_moments(means: Means) -> Floats | None:
     half_circle = np.exp(2j * np.pi * (np.arange(_CIRCLE // 2) + 0.5) / _CIRCLE)
     points = np.outer([radius, radius / 2], half_circle)
     queues, like = _distinct(means)
-    values = WaitTransform(means, queues, cubic, small=2e-3)(points.ravel())
+    values = WaitTransform(means, queues, cubic, small=_SMALL_FOR_MOMENTS)(points.ravel())
     found, check = 2 * (values.reshape(-1, *points.shape) / points**2).real.mean(axis=2).T
     return np.asarray(found[like]) if np.allclose(check, found, _AGREEMENT, 0) else None
 
@@ -135,7 +142,7 @@ class _Curves:
     def __init__(self, means: Means) -> None:
         self._scenario, self._shortest_wait = means.scenario, float(means.waits.min())
         queues, _ = _distinct(means)
-        self._transform = WaitTransform(means, queues, transform_of, small=3e-4)
+        self._transform = WaitTransform(means, queues, transform_of, small=_SMALL_FOR_TAILS)
         services = (means.scenario.queues[index].service for index in queues)
         self._services = {i: time for i, time in enumerate(services) if not _has_few_values(time)}
         self._waits = len(queues)

@@ -28,6 +28,12 @@ _LARGEST_BLOCK = 1000
 _QUICK_BLOCK = 200
 _MOST_ENTRIES = 10**8
 _HEAVY_LOAD = 0.65
+"""From this load on, the dependent part of a vacation runs every visit to its limit.
+
+The thesis chose the value by experiment (section 3.5).
+"""
+_TABLE_LIGHT_LOAD, _TABLE_MEDIUM_LOAD = 0.5, 0.75
+"""The loads at which the thesis's algorithm 1 changes its formula for a polling table."""
 BIAS = Notice(
     "without switchover times this method overstates the sojourn, by a factor of 1.3 to over 4 on "
     "the thesis's own tables below full load: it charges at least a slot for every visit",
@@ -96,9 +102,9 @@ def dependent_weight(scenario: Scenario, index: int) -> float:
     elif scenario.is_cyclic:
         limits = [queue.limit_at(0) or 1 for queue in scenario.queues]
         weight = (1 - own) * min(own * (sum(limits) / limits[index] - 1), 1) ** (count - 1) + own
-    elif load <= 0.5:
+    elif load <= _TABLE_LIGHT_LOAD:
         weight = (1 - load) * load**count
-    elif load <= 0.75:
+    elif load <= _TABLE_MEDIUM_LOAD:
         weight = (1 - load) * load**count + own
     elif load < 1:
         weight = load**count + own

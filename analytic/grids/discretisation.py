@@ -44,14 +44,27 @@ _FEATURES = listed(
 )  # fmt: skip
 COVERAGE = Coverage("a system that a grid can hold", _FEATURES)
 REFINEMENTS = (1, 2, 4)
+"""The slots of each grid in one slot of the coarsest."""
 _SLOTS_IN_SHORTEST = 4
+"""The slots of the coarsest grid in the shortest mean time. Chosen by trial, not derived."""
 _SLOTS_IN_LONGEST = 400
-"""On the coarsest grid. Where both cannot be had, the second holds and the error grows."""
+"""The most slots of the coarsest grid in a cycle with one service at each queue.
+
+If this conflicts with _SLOTS_IN_SHORTEST, this one holds and the error grows. It was chosen by
+trial.
+"""
 _CHEAPER_THINKING = 10
 """A think time enters a method only once, so it may take that many more slots."""
 _TAIL = 1e-10
+"""A density is put on a grid up to the time beyond which this probability is left."""
 _MOST_SLOTS = 200_000
 _FEW_PHASES = 20
+"""A time of up to so many exponential phases keeps its phases on the grid."""
+_LIKELIEST_MOVE = 0.5
+"""A phase is put on a grid only if the chance to leave it in a slot is at most this."""
+_FINER_FOR_CONSTANTS, _FINER_FOR_LIMITS = 3, 8
+"""How many times finer a grid may get so that its slot divides all constants, or all time limits.
+"""
 
 
 class Grids:
@@ -137,9 +150,14 @@ def _coarsest_slot(scenario: Scenario) -> float:
     wanted = max(min(times, default=1) / _SLOTS_IN_SHORTEST, longest / _SLOTS_IN_LONGEST)
     for queue in scenario.queues:
         if isinstance(queue.arrivals, Markovian):
-            wanted = min(wanted, -0.5 / queue.arrivals.rate_matrices()[0].diagonal().min())
+            wanted = min(
+                wanted, -_LIKELIEST_MOVE / queue.arrivals.rate_matrices()[0].diagonal().min()
+            )
     time_limits = sorted({limit for queue in scenario.queues for limit in queue.time_limits})
-    for needed, finest in ((fixed_times(scenario), wanted / 3), (time_limits, wanted / 8)):
+    for needed, finest in (
+        (fixed_times(scenario), wanted / _FINER_FOR_CONSTANTS),
+        (time_limits, wanted / _FINER_FOR_LIMITS),
+    ):
         measure, divides_all = common_measure(needed, [], finest) or (wanted, not needed)
         if divides_all:
             return measure / math.ceil(measure / wanted - 1e-9)
@@ -161,7 +179,7 @@ def _on_slots(distribution: Distribution, refinement: int) -> Distribution:
         return Constant.on_slots(value=round(distribution.constant))
     if 0 < (exponential_phase_count(distribution) or 0) <= _FEW_PHASES:
         initial, generator = exponential_phases(distribution)
-        if -generator.diagonal().min() * refinement <= 0.5:
+        if -generator.diagonal().min() * refinement <= _LIKELIEST_MOVE:
             if len(initial) == 1:
                 return Geometric.on_slots(mean=distribution.expectation)
             matrix = np.eye(len(initial)) + generator

@@ -18,8 +18,10 @@ from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.notices import Kind, Notice
 
 _WARNED_ERROR, _REFUSED_ERROR = 0.01, 0.25
+"""The relative errors above which there is a warning, and (in a mean wait or sojourn) no answer."""
 _QUICK_SLOTS = 20_000
 _NEGLIGIBLE_LOSS = 1e-10
+"""A loss below this is round-off, so no error is estimated for it."""
 _POOLED = ("wait_cv", "cycle_cv", *QUANTILES)
 
 

@@ -1,5 +1,7 @@
 """The iteration between the aggregate chain and the single queue (section 5.3)."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pollsim.analytic.details import MethodDetails
@@ -62,6 +64,13 @@ def source_of(scenario: Scenario) -> MmbpParameters:
     return MmbpParameters(p, q, alpha * queue.arrivals.share, beta * queue.arrivals.share)
 
 
+class _Pass(NamedTuple):
+    """The weight of each queue length in the product form, and what the whole switch does with them."""
+
+    weights: Floats
+    whole: Performance
+
+
 def solve(scenario: Scenario, options: Options) -> Solution:
     """The urn stage, then passes until delay and loss settle. The paper gives no stopping rule."""
     source = source_of(scenario)
@@ -69,27 +78,27 @@ def solve(scenario: Scenario, options: Options) -> Solution:
     capacity = scenario.queues[0].capacity or 0
     history = []
 
-    def stage(weights: Floats) -> tuple[Floats, Performance]:
+    def stage(weights: Floats) -> _Pass:
         whole = aggregate(source, full_queues(weights, count))
         history.append({"sojourn_mean": whole.delay, "loss": whole.loss})
-        return weights, whole
+        return _Pass(weights, whole)
 
-    def one_pass(state: tuple[Floats, Performance]) -> tuple[Floats, Performance]:
+    def one_pass(state: _Pass) -> _Pass:
         weights, whole = state
         return stage(
             vacation_queue(source, capacity, *vacations(weights, count, whole.cells)).cells
         )
 
-    def change(old: tuple[Floats, Performance], new: tuple[Floats, Performance]) -> float:
+    def change(old: _Pass, new: _Pass) -> float:
         if options.passes is not None and len(history) > options.passes:
             return 0.0
-        before, after = np.array(old[1][1:]), np.array(new[1][1:])
+        before, after = (np.array([each.whole.delay, each.whole.loss]) for each in (old, new))
         return float((np.abs(after - before) / np.maximum(after, 1e-290)).max())
 
     state, passes = stage(np.ones(capacity + 1)), 0
     if options.passes != 0:
         state, passes = iterate(one_pass, state, change, 1e-9, _MOST_PASSES)
-    whole = state[1]
+    whole = state.whole
     answer = Answer({"sojourn_mean": whole.delay, "loss": whole.loss})
     warnings: tuple[Notice, ...] = ()
     if whole.loss < 1e-290:

@@ -28,7 +28,9 @@ SWITCHING, SERVING, STAYING, WAITING, IDLE, POLLING, CHOOSING, LEAVING, ROUSED =
 In an empty system a server is WAITING before a poll, or IDLE where its last visit ended.
 """
 _UNCOUNTED = -1
+"""The quota of a visit that has no limit on the number served."""
 _NEGLIGIBLE = 1e-20
+"""A sequence of moves that take no time is dropped when its probability falls below this."""
 
 
 class ServerState(NamedTuple):
@@ -121,6 +123,12 @@ class ServerRules:
         self.services = [_moves(phases_of(queue.service)) for queue in scenario.queues]
         self.switchover = cache(lambda entry, to: _moves(phases_of(self._time(entry, to))))
         self.gated = [i for i, q in enumerate(self.queues) if q.rule.gate is Gate.GLOBAL]
+        self._moves_in_no_time = {
+            POLLING: self._poll,
+            CHOOSING: self._choose,
+            LEAVING: self._leave,
+            ROUSED: self._leave,
+        }
 
     def _time(self, entry: int, to: int) -> Distribution:
         return self.scenario.switchover(self.scenario.order[entry], self.scenario.order[to])
@@ -180,10 +188,9 @@ class ServerRules:
         while pending:
             undecided, pending = pending, defaultdict(float)
             for now, weight in undecided.items():
-                if now[-1].doing < POLLING:
+                if (move := self._moves_in_no_time.get(now[-1].doing)) is None:
                     yield now, weight
                     continue
-                move = (self._poll, self._choose, self._leave, self._leave)[now[-1].doing - POLLING]
                 for after, chance in move(now, events, weight):
                     if weight * chance > _NEGLIGIBLE:  # ends loops of moves that take no time
                         pending[after] += weight * chance

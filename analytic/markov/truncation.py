@@ -29,12 +29,18 @@ from pollsim.scenarios.model import Scenario
 Cuts = dict[int, int]
 """By the index of each queue that can grow."""
 _SETTLED = 1e-3
+"""The estimated relative error in a mean wait or sojourn at which the cuts are accepted."""
 _CUT_OFF = 2e-7
-"""The share of a queue's arrivals that the last cut may turn away."""
+"""The share of a queue's arrivals that the last cut aims to turn away. _STEP times this is accepted.
+"""
 _RARE = 1e-3
 """A cut that turns away less than this share is reached only in rare bursts."""
 _STEP = 30
 """Each cut turns away at least so many times fewer than the one before."""
+_PILED_UP = 2 / 3
+"""A queue may be unstable if it is over half full for more than this share of the time."""
+_STILL_LOST = 2 / 3
+"""It is reported as such if doubling its cut also leaves more than this share of its loss."""
 
 
 def truncated(scenario: Scenario, cuts: Cuts) -> Scenario:
@@ -145,9 +151,9 @@ def _refuse_growth(scenario: Scenario, solution: Solution, before: _Stage, now: 
     """A queue that keeps growing stays near any cut, and loses the same share at each."""
     for index, cut in now.cuts.items():
         chances = solution.queues[index].distributions["length"]
-        is_piled_up = chances[cut // 2 + 1 :].sum() > 2 / 3
+        is_piled_up = chances[cut // 2 + 1 :].sum() > _PILED_UP
         is_much_longer = cut >= 2 * before.cuts[index]
-        if is_piled_up and is_much_longer and now.lost[index] > before.lost[index] * 2 / 3:
+        if is_piled_up and is_much_longer and now.lost[index] > before.lost[index] * _STILL_LOST:
             name = scenario.names[index]
             raise ConvergenceError(
                 f"queue {name} may be unstable. The chain has to limit its buffer, and its length had "

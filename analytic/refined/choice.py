@@ -20,9 +20,15 @@ from pollsim.scenarios.model import Scenario
 
 _GRIDS = "grids"
 _SMALL_CHAIN = 20_000
+"""The full Markov chain is tried first if it is expected to have at most so many states."""
 _WORK_ON_A_CHAIN = 15 * SECOND
+"""The work that the full chain may take before an approximation steps in."""
 _WORK_ON_TIME_LIMITS = 5e10
-"""The multiplications that the tagged chains may take before a coarser way steps in."""
+"""The multiplications that tagged chains which count stages of work may take.
+
+After that the chains count customers instead. Those get a third as much if the closed moments can
+step in after them.
+"""
 COVERAGE = Coverage(
     "one server, a built-in discipline, and no trace",
     (exact.COVERAGE.features | markov.COVERAGE.features) - TRACES,

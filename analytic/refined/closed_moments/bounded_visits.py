@@ -14,8 +14,16 @@ from pollsim.scenarios.disciplines import Gate
 from pollsim.scenarios.queues import Limit, Queue
 
 _UNLIKELY = 1e-5
+"""A Bernoulli visit is followed until the chance that it still goes on is below this."""
 MOST_SERVICES = 200
+"""No visit is followed for more services than this. A larger limit counts as this one."""
 _ARRIVALS = 64
+"""The least length of the FFT that gives the distribution of the arrivals during a service."""
+_LEAST_EXCESS = -0.98
+"""The floor on a source's dispersion less 1, in the distribution of the arrivals during a service.
+
+At -1 their generating function has a pole at z = -1. The margin was chosen by trial.
+"""
 
 
 class VisitMoments(NamedTuple):
@@ -58,7 +66,9 @@ class ServiceMoments(NamedTuple):
         spend(200 * size, memory=100 * size)
         complement = 1 - np.exp(-2j * np.pi * np.arange(size // 2 + 1) / size)
         exponent = (
-            self.rate * complement / (1 + max(self.excess / self.rate, -0.98) * complement / 2)
+            self.rate
+            * complement
+            / (1 + max(self.excess / self.rate, _LEAST_EXCESS) * complement / 2)
         )
         nudge = 1e-6 * self.mean / max(self.square, 1e-300)
         missed, later = self.transform(exponent), self.transform(exponent + nudge)
@@ -121,11 +131,14 @@ def _while_occupied(most: int, goes_on: float, service: ServiceMoments) -> Visit
         spend(20 * most * len(chances) + 100 * CALL)
         ahead = np.array(extended(rest, most + 1 + len(chances))) - nothing
         windows = sliding_window_view(goes_on * ahead, len(chances), axis=1)[:, : most + 1]
-        gain, timed = np.zeros((2, len(ahead), most + 2))
-        gain[:, 1:], timed[:, 1:] = windows @ chances, windows @ times
-        gain[1] += 2 * timed[0]
-        gain[4] += timed[2]
-        rest = VisitMoments(*(np.array(first) + gain))
+        plain, weighted = np.zeros((2, len(ahead), most + 2))
+        plain[:, 1:], weighted[:, 1:] = windows @ chances, windows @ times
+        gain, by_service = VisitMoments(*plain), VisitMoments(*weighted)
+        gain = gain._replace(
+            time_square=gain.time_square + 2 * by_service.time,
+            time_by_left=gain.time_by_left + by_service.left,
+        )
+        rest = VisitMoments(*np.add(first, gain))
     return rest
 
 

@@ -9,7 +9,7 @@ The moments and the distributions are solved for in turn.
 import math
 import warnings
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize
@@ -32,16 +32,34 @@ from pollsim.scenarios.arrivals import Renewal
 from pollsim.scenarios.errors import ConvergenceError
 from pollsim.scenarios.model import Scenario
 
+_LEAST_DISPERSION = 0.55
+"""The floor on the variance over the mean, d, of the number that a poll finds.
+
+The ratio of successive probabilities in Katz's family tends to (d - 1) / d, so for d below 1/2 they
+alternate in sign and grow. The margin above 1/2 was chosen by trial, and is not derived.
+"""
 _EMPTY_POLLS_LEFT_OUT = 0.7
+"""The share of the polls of an empty system that the regression leaves out.
+
+It was chosen by trial on random scenarios, and is not derived.
+"""
 _ARRIVALS_IN_A_CYCLE = 0.1
-"""Without switchovers the polls of an empty system have no number. This gives them one."""
+"""The mean number of arrivals in a cycle that is assumed for a system without switchovers.
+
+Such a server would poll an empty system infinitely often, so averages over polls are not defined.
+The value was chosen by trial on random scenarios, and is not derived.
+"""
 _LONGEST_STEP = 0.7
-_SETTLED, _MEMORY_SETTLED = 1e-6, 1e-4
+"""The most that a plain step of the iteration may change the logarithm of an unknown."""
+_SETTLED = 1e-6
+"""The tolerance on the logarithms of the unknowns."""
+_MEMORY_SETTLED = 1e-4
+"""The relative tolerance of the outer iteration, between the waits and the sources' dispersions."""
 
 
 def _feasible_dispersion(mean: Any, dispersion: Any) -> Any:
     """A variance over the mean that Katz's family can have."""
-    return np.maximum(dispersion, np.maximum(1 - mean, 0.55))
+    return np.maximum(dispersion, np.maximum(1 - mean, _LEAST_DISPERSION))
 
 
 def _katz_chances(mean: float, dispersion: float, size: int) -> Floats:
@@ -135,11 +153,11 @@ class Closure:
     def _solved(self, unknowns: Floats) -> tuple[Floats, Floats]:
         """The waits, and the unknowns that go with them."""
         visits = dict(self._branching)
-        for (entry, bounded), given in zip(
+        for (entry, bounded), (mean, dispersion, occupied) in zip(
             self._bounded.items(), unknowns.reshape(-1, 3), strict=True
         ):
             visits[entry] = _linearised(
-                self._kinds, *bounded, given[0], given[1], max(1 - given[2], 0)
+                self._kinds, *bounded, mean, dispersion, max(1 - occupied, 0)
             )
         recursion = Recursion(self._kinds, [visits[entry] for entry in sorted(visits)], self._idle)
         steady, found = recursion.solve(), []
@@ -189,6 +207,13 @@ def _mean_and_dispersion(poll: Moments, kinds: slice) -> tuple[float, float]:
     return mean, float(_feasible_dispersion(mean, pairs / found + 1 - mean))
 
 
+class _Iterate(NamedTuple):
+    """The mean wait of each flow, and the unknowns of the `Closure` that gave them, if any did."""
+
+    waits: Floats
+    unknowns: Floats | None
+
+
 def mean_waits(scenario: Scenario) -> Floats:
     """Of each flow. A renewal source's dispersion and its queue's wait are solved for in turn.
 
@@ -200,20 +225,23 @@ def mean_waits(scenario: Scenario) -> Floats:
     residuals = np.divide(squares, 2 * services, 0 * services, where=services > 0)
     cycles = scenario.total_switchover * scenario.load / (2 * (1 - scenario.load) ** 2)
 
-    def step(before: tuple[Floats, Floats | None]) -> tuple[Floats, Floats | None]:
-        memories = np.nan_to_num(before[0], nan=np.inf) + residuals
+    def step(before: _Iterate) -> _Iterate:
+        memories = np.nan_to_num(before.waits, nan=np.inf) + residuals
         direct, lasting = (
             np.array([source(t + more) for source, t in zip(sources, memories, strict=True)])
             for more in (0, cycles)
         )
         closure = Closure(scenario, lasting)
-        waits, unknowns = closure.solve(closure.first_guess() if before[1] is None else before[1])
-        return np.maximum(waits + services * (direct - lasting) / 2, 0), unknowns
+        guess = closure.first_guess() if before.unknowns is None else before.unknowns
+        waits, unknowns = closure.solve(guess)
+        return _Iterate(np.maximum(waits + services * (direct - lasting) / 2, 0), unknowns)
 
-    def change(old: tuple[Floats, Any], new: tuple[Floats, Any]) -> float:
-        return float(np.nanmax(np.abs(new[0] - old[0]) / (new[0] + services + 1e-300)))
+    def change(old: _Iterate, new: _Iterate) -> float:
+        return float(np.nanmax(np.abs(new.waits - old.waits) / (new.waits + services + 1e-300)))
 
-    start = step((cycles + services / (1 - scenario.load) + scenario.total_switchover, None))
+    start = step(
+        _Iterate(cycles + services / (1 - scenario.load) + scenario.total_switchover, None)
+    )
     if not any(isinstance(source, Renewal) for source in scenario.sources):
-        return start[0]
-    return iterate(step, start, change, _MEMORY_SETTLED, 100)[0][0]
+        return start.waits
+    return iterate(step, start, change, _MEMORY_SETTLED, 100)[0].waits

@@ -25,10 +25,13 @@ COVERAGE = Coverage(
     | {Feature.QUOTA, Feature.TOSSES, Feature.DECREMENTING, Feature.DEADLINE},
 )
 _MOST_WORK, _QUICK_WORK = 2e7, 3e5
+"""The sizes, by `_work`, above which the method refuses, and above which it must be named."""
 _ALONE = "exhaustive or gated service where there are classes, or customers move on"
 _SINGLY = "single arrivals under a time limit"
 _ROOM = 10
-"""A limit beyond MOST_SERVICES counts as that, if it is so many times what a cycle brings."""
+"""A limit of MOST_SERVICES or more is taken only if MOST_SERVICES is so many times the mean number
+of arrivals in a cycle. Visits then seldom reach either.
+"""
 
 
 def _work(scenario: Scenario) -> int:
@@ -75,6 +78,21 @@ def _by_the_slot(queue: Queue) -> Queue:
     return queue.model_copy(update=update)
 
 
+def _stretch(backlog: float, limit: float, waited: float, longest: float) -> float:
+    """The mean time that one slot of a service takes, if the time limit may interrupt it there.
+
+        stretch = 1 + backlog / (backlog + limit) / limit * away,
+        away    = waited * longest / (waited + longest).
+
+    The factor before `away` stands for the chance that the visit ends after this slot. It tends to
+    1 / limit at a queue with a long `backlog` of work. `away` stands for the time until the server
+    returns. It is below both the time that work has `waited` and a rough `longest` intervisit time.
+    The formula is a heuristic: its form was chosen by trial, and is not derived.
+    """
+    away = waited * longest / max(waited + longest, 1e-300)
+    return 1 + backlog / (backlog + limit) / limit * away
+
+
 def delays(scenario: Scenario) -> Floats:
     """Each flow's mean sojourn less its mean service.
 
@@ -94,8 +112,7 @@ def delays(scenario: Scenario) -> Floats:
                 flow.queue
             )
             waited, backlog = max(found[index] + 1 - own, 0), queue.load * found[index] + own
-            away = waited * longest / max(waited + longest, 1e-300)
-            stretch = 1 + backlog / (backlog + limit) / limit * away
+            stretch = _stretch(backlog, limit, waited, longest)
             found[index] = max(found[index] + 1 + stretch * (mean - own) - mean, 0)
     return np.full(len(found), found.mean()) if is_even else found
 

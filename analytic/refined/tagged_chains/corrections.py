@@ -24,7 +24,10 @@ from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.arrivals import gap_of
 from pollsim.scenarios.model import Scenario
 
+_DELAY, _LOSS = 0, 1
+"""The rows of the arrays that the functions return."""
 _TINY = 1e-30
+"""The floor on a delay or a loss, so that ratios of them exist."""
 
 
 def by_chains(scenario: Scenario, budget: float, only_own_phases: bool = False) -> Floats:
@@ -61,7 +64,7 @@ def with_any_gaps(scenario: Scenario, budget: float) -> Floats:
     """
     simple = surrogates.with_few_phases(scenario)
     found = by_chains(simple, budget, only_own_phases=True)
-    for index, alone in enumerate(vacation_queues(scenario, np.nan_to_num(found[1]))):
+    for index, alone in enumerate(vacation_queues(scenario, np.nan_to_num(found[_LOSS]))):
         gap, surrogate = (gap_of(each.queues[index].arrivals) for each in (scenario, simple))
         if index and scenario.is_rotational:
             found[:, index] = found[:, 0]
@@ -71,7 +74,7 @@ def with_any_gaps(scenario: Scenario, budget: float) -> Floats:
             explained = np.minimum(found[:, index], known)
             found[:, index] = found[:, index] - explained + explained * true / known
     if are_alike(scenario) and surrogates.variability(scenario.queues[0]) < surrogates.REGULAR:
-        found[0] *= _effect_of_regular_neighbours(scenario, budget)
+        found[_DELAY] *= _effect_of_regular_neighbours(scenario, budget)
     return found
 
 
@@ -84,7 +87,9 @@ def _effect_of_regular_neighbours(scenario: Scenario, budget: float) -> Floats:
     known, wanted = (1 - surrogates.variability(each.queues[0]) for each in (simple, scenario))
     if known < 1 - surrogates.REGULAR:
         return np.ones(len(scenario.queues))
-    ratio = by_chains(simple, budget)[0] / by_chains(simple, budget, only_own_phases=True)[0]
+    ratio = (
+        by_chains(simple, budget)[_DELAY] / by_chains(simple, budget, only_own_phases=True)[_DELAY]
+    )
     return np.asarray(ratio ** (wanted / known))
 
 
@@ -95,7 +100,7 @@ def _by_mittler_kern(scenario: Scenario) -> Floats:
 
 def _ratio(simple: Scenario, budget: float, only_own_phases: bool = False) -> Floats:
     """Of the chains' waits to Mittler and Kern's."""
-    return np.asarray(by_chains(simple, budget, only_own_phases)[0] / _by_mittler_kern(simple))
+    return np.asarray(by_chains(simple, budget, only_own_phases)[_DELAY] / _by_mittler_kern(simple))
 
 
 def _ratio_for_equal_machines(scenario: Scenario, budget: float) -> Floats:

@@ -15,6 +15,14 @@ from pollsim.scenarios.model import Scenario
 
 TOO_MUCH_WORK = "the queues grow too long for the tagged chains' limit on work; simulate instead"
 _NEGLIGIBLE = 1e-9
+"""A gated visit of k services is skipped if its probability is below this."""
+_FIRST_GUESS_OFFSET = 1.5
+"""The iteration starts from a chance of T / (T + N - 1.5) that another queue is occupied.
+
+Here N is the number of queues, and T the total in the others. The first fit replaces this guess.
+"""
+SLOTS, CUSTOMER_SLOTS, LOST = -3, -2, -1
+"""The columns of the rewards, counted from the end so that they can follow a transition matrix."""
 _NOTHING = np.zeros(1)
 _NO_SLOT, _ONE_SLOT = [(0.0, 1.0)], [(1.0, 1.0)]
 
@@ -28,6 +36,11 @@ class CycleTotals:
     arriving: Floats
     rewards: Floats
     departures: Floats
+
+    @property
+    def mean_lengths(self) -> Floats:
+        """The time average of each tagged queue's length."""
+        return self.rewards[:, CUSTOMER_SLOTS] / self.rewards[:, SLOTS]
 
     def time_shares(self) -> Floats:
         """The share of the time in each state."""
@@ -64,10 +77,14 @@ class CycleOperator:
         self._own = MatrixPowers(np.ascontiguousarray(self._own_slot[:, ::every, ::every]))
         # With the rewards of a slot as three more columns, the matrix's powers hold their sums.
         gains = np.tile(np.eye(slots.shape[1] + 3), (space.tagged, 1, 1))
-        gains[:, :-3, :-3], gains[:, :-3, -3], gains[:, :-3, -2] = slots, 1, slots @ space.lengths
-        gains[:, :-3, -1] = [own.lost for own in space.own_spaces]
+        gains[:, :SLOTS, :SLOTS] = slots
+        gains[:, :SLOTS, SLOTS] = 1
+        gains[:, :SLOTS, CUSTOMER_SLOTS] = slots @ space.lengths
+        gains[:, :SLOTS, LOST] = [own.lost for own in space.own_spaces]
         self._gains = MatrixPowers(gains)
-        guess = np.minimum(space.totals / (space.totals + len(space.sources) - 1.5), 1)
+        guess = np.minimum(
+            space.totals / (space.totals + len(space.sources) - _FIRST_GUESS_OFFSET), 1
+        )
         self.chances_found: Floats = np.tile(
             guess ** np.arange(1, max(self.quotas) + 1)[:, None]
             * (space.totals > np.arange(max(self.quotas))[:, None]),
@@ -144,7 +161,7 @@ class CycleOperator:
                 moved = (own @ state.reshape(*own.shape[:2], -1)).reshape(state.shape) @ rest(slots)
             parts.append(moved if chance == 1 else chance * moved)
             if cycle and slots:
-                gains = self._gains(slots)[:, :-3, -3:]
+                gains = self._gains(slots)[:, :SLOTS, SLOTS:]
                 cycle.rewards += chance * np.einsum("ta,tar->tr", state.sum(axis=2), gains)
                 cycle.arriving[:, entry] += chance * ((slots + 1) * state + (slots - 1) * moved) / 2
         return sum(parts[1:], parts[0])

@@ -12,8 +12,19 @@ from pollsim.scenarios.distributions import Distribution, PhaseType
 from pollsim.scenarios.distributions.exponentials import balanced_weight
 
 _MOST_PHASES = 8
+"""The most phases of a surrogate distribution. Chosen by trial, not derived."""
 _SCALES = np.array([0.25, 1, 4])
+"""A surrogate is fitted at these multiples of the queue's memory. Chosen by trial, not derived."""
 _WORTH_MORE_PHASES = 0.005
+"""More phases must reduce the misfit by so many arrivals. Chosen by trial, not derived."""
+_CLEARLY_ABOVE = 1.01
+"""Two branches are fitted only if the time's moments exceed the least possible ones by this factor.
+"""
+_FASTER_AT_MOST = 0.99
+"""The faster branch's mean stays within this share of the way from its least value to the time's mean.
+
+At the mean itself, the slower branch would be infinitely long.
+"""
 
 
 def erlang(mean: float, phases: int, skips: float = 0.0) -> PhaseType:
@@ -70,7 +81,7 @@ class _GapFit:
         """The best mixture of two Erlang distributions with its mean and variance, and its miss."""
         mean = self._time.expectation
         square = (self._time.second_moment + mean) / (1 + 1 / phases)
-        if square <= 1.01 * mean**2 or mean <= 1.01 * phases:
+        if square <= _CLEARLY_ABOVE * mean**2 or mean <= _CLEARLY_ABOVE * phases:
             return None
 
         def mixture(fast: float) -> tuple[Floats, Floats]:
@@ -82,7 +93,9 @@ class _GapFit:
             each = (1 + np.outer(means / phases, np.expm1(self._decays))) ** -float(phases)
             return self.miss(1 - weights @ each)
 
-        best = optimize.minimize_scalar(miss, bounds=(phases, phases + 0.99 * (mean - phases)))
+        best = optimize.minimize_scalar(
+            miss, bounds=(phases, phases + _FASTER_AT_MOST * (mean - phases))
+        )
         weights, means = mixture(best.x)
         matrix = linalg.block_diag(*(_in_a_row(phases / each, phases) for each in means))
         return best.fun, PhaseType.on_slots(

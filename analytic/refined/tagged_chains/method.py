@@ -28,8 +28,16 @@ from pollsim.scenarios.queues import Queue
 
 _MOST_QUEUES = 40
 _QUICK_WORK, _QUICK_SLOTS = 1e8, 200_000
+"""Above these multiplications in a cycle, or slots in a distribution, the method must be named."""
 _SHORTEST_GAP = 4
+"""A source gets a surrogate only if its mean gap has at least so many slots. Chosen by trial, not
+derived.
+"""
 _SELDOM = 0.15
+"""The largest share of the services under a time limit that may take 0 slots.
+
+Their surrogate always takes at least one. The value was chosen by trial, and is not derived.
+"""
 COVERAGE = Coverage(
     "limited, gated-limited or preemptive time-limited service in a fixed order, and no trace",
     SWITCHOVERS

@@ -17,9 +17,15 @@ from pollsim.scenarios.distributions import Distribution
 from pollsim.scenarios.model import Scenario
 
 _BIN_RATIO = 1.2
+"""Gaps whose lengths lie within this factor are replaced by their mean. Chosen by trial, not derived.
+"""
 _LARGEST_ROOM = 16
+"""A larger waiting room is cut to so many places in this model. Chosen by trial, not derived."""
 _LEAST_VARIANCE = 0.25
-"""Constant cycles could lock to constant gaps, and then there would be no single steady state."""
+"""The floor on the variance of the intervisit time, in slots squared. Chosen by trial, not derived.
+
+Constant cycles could lock to constant gaps, and then there would be no single steady state.
+"""
 
 
 class RenewalVacationQueue(NamedTuple):

@@ -10,6 +10,9 @@ from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.distributions import Distribution
 
 _NODES = 4
+"""The points of the Gauss rule that replaces a service or a switchover time. Chosen by trial, not
+derived.
+"""
 Nodes = list[tuple[float, float]]
 
 

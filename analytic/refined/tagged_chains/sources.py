@@ -16,6 +16,7 @@ from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.queues import Queue
 
 _SLOWEST = 1e-4
+"""`averaged` slows the changes of phase to no less than this share of their rate."""
 
 
 class ChainSource(NamedTuple):

@@ -17,7 +17,12 @@ from pollsim.analytic.refined.tagged_chains.spaces import StateSpace
 from pollsim.scenarios.arrays import Floats, Ints
 
 _FLOOR = 1e-25
+"""The least weight, as a share of the largest. A weight of 0 could never grow again."""
 _FITTING_STEPS = 3
+"""The steps of proportional fitting after each solution of the chains."""
+_SHORTEST_STEP = 0.5
+"""With N queues, a step moves the logarithm of a weight 1 - 1 / N of the way, and at least this far.
+"""
 
 
 class Split:
@@ -158,7 +163,7 @@ def _refitted(weights: Floats, joint: Floats) -> Floats:
     wanted = joint.sum(axis=(4, 5))
     fitted = np.divide(wanted, implied, out=own.copy(), where=implied > 1e-290)
     # All queues move at once and correct the same error in part, so each goes only part of the way.
-    step = max(0.5, 1 - 1 / len(weights))
+    step = max(_SHORTEST_STEP, 1 - 1 / len(weights))
     return _normalised(own ** (1 - step) * fitted**step)
 
 

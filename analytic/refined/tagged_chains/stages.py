@@ -14,7 +14,12 @@ from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.errors import TooLargeError
 
 _IN_A_MEAN_SERVICE = 3
-_TAIL, _MOST = 1e-7, 2000
+"""The stages in a mean service, unless they would be shorter than a slot. Chosen by trial, not derived.
+"""
+_TAIL = 1e-7
+"""A service is followed until the chance that it goes on is below this."""
+_MOST = 2000
+"""A service that needs more stages than this is refused."""
 
 
 class Stages(NamedTuple):

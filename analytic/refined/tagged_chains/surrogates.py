@@ -24,9 +24,21 @@ from pollsim.scenarios.queues import Queue
 from pollsim.scenarios.schema.parts import Data
 
 REGULAR, _BURSTY = 0.95, 1.05
-"""Between these variabilities, a source counts as memoryless."""
-_MOST_STATES, _MOST_SERVICE_PHASES = 500, 8
-_LONG, _RARE, _RARE_THINKING = 20_000, 1e-6, 1e-3
+"""A source whose `variability` lies between these counts as memoryless. Chosen by trial, not derived.
+"""
+_MOST_STATES = 500
+"""Equal sources get no more Erlang phases than keep the other queues within so many states."""
+_OPEN_PHASES, _CLOSED_PHASES = (1, 2, 3), (1, 2, 4)
+"""The Erlang phases that are tried for equal regular sources. Chosen by trial, not derived."""
+_MOST_SERVICE_PHASES = 8
+"""A service that a time limit may cut gets a surrogate if it has more phases than this."""
+_LONG = 20_000
+"""The tail of a density is shortened if it reaches over so many slots."""
+_RARE, _RARE_THINKING = 1e-6, 1e-3
+"""The probability in that tail, for most times and for think times. Chosen by trial, not derived.
+"""
+_FARTHEST = 10
+"""The one value that replaces the tail lies at most so many times as far out as the tail begins."""
 
 
 def is_small(queue: Queue) -> bool:
@@ -58,7 +70,7 @@ def simpler(scenario: Scenario) -> Iterator[Scenario]:
         yield _with_gaps(scenario, [two_branches(gap, _memory(scenario, first))] * count)
         return
     rest = sum(queue.buffer or 1 for queue in scenario.queues[1:])
-    for phases in (1, 2, 4 if first.is_closed else 3):
+    for phases in _CLOSED_PHASES if first.is_closed else _OPEN_PHASES:
         simple = _with_gaps(scenario, [erlang(gap.expectation, phases)] * count)
         if phases > 1 and rest_states(chain_sources(simple)[0], count, rest) > _MOST_STATES:
             return
@@ -107,7 +119,7 @@ def shortened(scenario: Scenario) -> Scenario:
             return time
         longer = beyond(time, np.arange(math.ceil(time.reach(tail)) + 1.0))
         far = len(longer) - 1 + (time.expectation - longer[:-1].sum()) / max(longer[-1], 1e-300)
-        values = [*range(len(longer)), int(min(max(far, len(longer)), 10 * len(longer)))]
+        values = [*range(len(longer)), int(min(max(far, len(longer)), _FARTHEST * len(longer)))]
         chances = -np.diff(longer, prepend=1, append=0)
         return Histogram.model_construct(values=Data(np.array(values)), weights=Data(chances))
 

@@ -26,13 +26,33 @@ from pollsim.scenarios.errors import ConvergenceError, TooLargeError
 from pollsim.scenarios.model import Scenario
 
 _MOST_REST_STATES = 1200
+"""The most states that a chain may have for the other queues."""
 MOST_WORK = 1e11
-"""Multiplications in all: about half a minute."""
+"""The multiplications that the chains may take in all, which is about half a minute."""
 _FEWEST_CYCLES = 40
+"""The chains are not begun unless the budget allows so many cycles of the server."""
 _FIRST_PLACES, _FIRST_REST_PLACES = 16, 32
-_AT_EDGE, _PILED_UP, _ROUGHLY = 2e-5, 0.02, 0.02
+"""Where the tagged queue's length, and the total of the others, are truncated at first."""
+_AT_EDGE = 2e-5
+"""A truncation is accepted if the chains spend less than this share of the time at it."""
+_PILED_UP = 0.02
+"""With more than this share of the time at a truncation, it is moved out without further passes."""
+_ROUGHLY = 0.02
+"""Once a pass changes the lengths by less than this, it is clear whether a truncation must move."""
+_FALLING_OFF = 0.8
+"""Moving a truncation out must cut the time spent at it to this share, or the method gives up."""
+_MARGIN = 1.15
+"""A truncation moves to so many times the length that a geometric tail would need."""
+_SETTLED = 5e-4
+"""The passes end when no mean queue length changes by more than this share."""
+_FEW_REST_STATES = 64
+"""With up to so many states of the other queues, their losses are fitted for each entry apart."""
 _DISAGREEMENT = 0.08
-"""Sound chains agree within half of this. Beside long, full queues the split can settle wrongly."""
+"""There is no answer if the chains' mean cycles differ by more than this share.
+
+Sound chains agree within half of it. Beside long, full queues the split can settle wrongly. The
+value was chosen by trial, and is not derived.
+"""
 
 
 class SojournsAndLosses(NamedTuple):
@@ -90,7 +110,7 @@ def estimate(
         if max(own_edge, rest_edge) < _AT_EDGE:
             found = _measures(scenario, space, server, cycle)
             return found._replace(loss=np.where(cut, np.nan, found.loss))
-        if max(own_edge, rest_edge) > 0.8 * reached:
+        if max(own_edge, rest_edge) > _FALLING_OFF * reached:
             break  # a tail that does not fall off will not fit
         reached = max(own_edge, rest_edge)
         places, budget = _further(places, own_edge), server.cycles_left * each_cycle
@@ -112,7 +132,15 @@ def _further(cut: int, reached: float) -> int:
     """Where a geometric tail would be small enough, but no more than twice as far."""
     if reached < _AT_EDGE / 10:
         return cut
-    return int(cut * min(2.0, 1.15 * np.log(_AT_EDGE / 10) / np.log(min(reached, 0.5))))
+    return int(cut * min(2.0, _MARGIN * np.log(_AT_EDGE / 10) / np.log(min(reached, 0.5))))
+
+
+class _Pass(NamedTuple):
+    """The chains' distributions at the first poll, a cycle's totals, and the next pass's tolerance."""
+
+    state: Floats
+    cycle: CycleTotals
+    tolerance: float
 
 
 def _settled(
@@ -132,26 +160,25 @@ def _settled(
         after = server.run(flat.reshape(shape))
         return np.asarray(after / after.sum(axis=(1, 2), keepdims=True)).ravel()
 
-    def step(before: tuple[Floats, CycleTotals, float]) -> tuple[Floats, CycleTotals, float]:
+    def step(before: _Pass) -> _Pass:
         flat = anderson_fixed_point(
-            cycle_later, before[0].ravel(), before[2], 5000, (-1e-3, 1.0), depth=20
+            cycle_later, before.state.ravel(), before.tolerance, 5000, (-1e-3, 1.0), depth=20
         )[0]
         state, cycle = server.measured(np.maximum(flat, 0).reshape(shape))
         _refit_chances_found(server, at_decisions, cycle)
         if not space.closed and (full.any() or space.hides_phases):
             _refit_blocking(space, server, at_arrivals, cycle, full)
-        return state, cycle, max(before[2] / 4, 1e-7)
+        return _Pass(state, cycle, max(before.tolerance / 4, 1e-7))
 
-    def change(
-        old: tuple[Floats, CycleTotals, float], new: tuple[Floats, CycleTotals, float]
-    ) -> float:
-        before, after = (each[1].rewards[:, 1] / each[1].rewards[:, 0] for each in (old, new))
-        moved = float(np.abs(before / after - 1).max() + 100 * old[2])
-        at_edge = min(max(edges(each[1])) for each in (old, new))
+    def change(old: _Pass, new: _Pass) -> float:
+        before, after = old.cycle.mean_lengths, new.cycle.mean_lengths
+        moved = float(np.abs(before / after - 1).max() + 100 * old.tolerance)
+        at_edge = min(max(edges(each.cycle)) for each in (old, new))
         is_cut_short = at_edge > _PILED_UP or (at_edge > 2 * _AT_EDGE and moved < _ROUGHLY)
         return 0.0 if is_cut_short else moved
 
-    return iterate(step, (*server.measured(space.empty()), 1e-4), change, 5e-4, 100)[0][1]
+    start = _Pass(*server.measured(space.empty()), tolerance=1e-4)
+    return iterate(step, start, change, _SETTLED, 100)[0].cycle
 
 
 def _refit_chances_found(server: CycleOperator, split: Split, cycle: CycleTotals) -> None:
@@ -169,7 +196,7 @@ def _refit_blocking(
     An open source that the others take for memoryless gets the rate that it has, in its own chain, at
     each length of its queue. Where that is above its mean, the chance of blocking is negative.
     """
-    by_entry = server.takes_single_slots or len(space.totals) <= 64
+    by_entry = server.takes_single_slots or len(space.totals) <= _FEW_REST_STATES
     arriving = cycle.arriving if by_entry else cycle.arriving.sum(axis=1, keepdims=True)
     split.fit(arriving)
     offered = np.zeros(split.weights.shape)
