@@ -1,4 +1,16 @@
-"""Add to a method's answer the measures that follow from it, and the figures over all queues."""
+"""Add to a method's answer the measures that follow from it, and the figures over all queues.
+
+A method gives only what it computes for itself. Distributions, which are arrays of probabilities,
+give their means, CVs and quantiles. Then, wherever they hold, these identities fill in the rest:
+
+    throughput = rate (1 - loss),           sojourn = wait + mean service,
+    utilization = throughput * mean service / servers,
+    length = throughput * sojourn (Little's law),
+    visit = utilization * the mean time between polls.
+
+Over all queues, times are weighted by the throughputs, losses by the offered rates, and the
+measures of visits by the polls. A value that the method gave is never replaced.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -79,7 +91,7 @@ def _over(derived: Answer, own: Answer) -> Answer:
 
 
 def with_moments(answer: Answer, solution: Solution) -> Answer:
-    """With the means, CVs and quantiles of its distributions."""
+    """The answer with the means, CVs and quantiles of its distributions added."""
     found, step = {}, solution.step
     for name in ("wait", "cycle"):
         if (distribution := answer.distributions.get(name)) is not None:
@@ -95,7 +107,10 @@ def with_moments(answer: Answer, solution: Solution) -> Answer:
 
 
 def _with_consequences(scenario: Scenario, index: int, answer: Answer) -> Answer:
-    """Of one flow. With batch service, nothing follows from its mean service time."""
+    """The answer for one flow, with the measures that follow from those that it has.
+
+    With batch service, nothing follows from the mean service time.
+    """
     traffic, flow = scenario.traffic, scenario.flows[index]
     known, queue = dict(answer.measures), scenario.queues[flow.queue]
     service, is_single = flow.customers.service.expectation, queue.batch_service == 1
@@ -117,7 +132,10 @@ def _with_consequences(scenario: Scenario, index: int, answer: Answer) -> Answer
 
 
 def _with_visits(scenario: Scenario, index: int, answer: Answer, polls: float) -> Answer:
-    """If a visit is nothing but services, and the queue's entries are polled equally often."""
+    """The answer with its mean visit and intervisit times added, where the mean cycle gives them.
+
+    That needs visits that consist only of services, and entries that are polled equally often.
+    """
     known = dict(answer.measures)
     regular = _is_regular(scenario) and not scenario.queues[index].rule.stays
     if regular and "cycle_mean" in known and "utilization" in known:

@@ -48,11 +48,11 @@ class Conservation(NamedTuple):
     total: float
 
 
-def is_memoryless_time(law: Distribution) -> bool:
+def is_memoryless_time(time: Distribution) -> bool:
     """Geometric on slots, or exponential in continuous time."""
-    if law.slot_length or not isinstance(law, ExponentialMixture):
-        return isinstance(law, Geometric)
-    return len(law.branches()) == 1 and law.branches()[0].shift == 0
+    if time.slot_length or not isinstance(time, ExponentialMixture):
+        return isinstance(time, Geometric)
+    return len(time.branches()) == 1 and time.branches()[0].shift == 0
 
 
 def has_finite_variances(scenario: Scenario) -> bool:

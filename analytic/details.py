@@ -16,7 +16,7 @@ class MeasuredError(TypedDict):
 class MethodDetails(TypedDict, total=False):
     exact: bool
     by: str
-    """The way that `refined` took."""
+    """The solver that `refined` chose."""
     iterations: int
     states: int
     mass_cut: float

@@ -1,4 +1,19 @@
-"""Exact results from formulas and linear systems, for open queues with unlimited buffers."""
+"""Exact results for one server and open queues with unlimited buffers.
+
+With the total switchover time s of a cycle and the load rho, the mean cycle is always
+
+    C = s / (1 - rho).
+
+If every discipline branches, `branching` gives each flow's mean wait (Resing, 1993), and for
+exhaustive and gated queues its variance and its distribution. Otherwise a conservation law may
+apply (Boxma and Groenendijk, 1988), which fixes a weighted sum of the mean sojourns T_i:
+
+    sum_i w_i T_i = total.
+
+That gives each T_i if the queues are equal, and their mean over all customers if the weights
+w[queue] are proportional to the arrival rates. This module chooses between these, and collects the
+results.
+"""
 
 import math
 from dataclasses import replace
@@ -33,7 +48,7 @@ COVERAGE = Coverage(
     "open arrivals, unlimited buffers, and one server that keeps moving under a built-in discipline",
     branching.COVERAGE.features | OPEN_SOURCES | TRACES | DESCRIBED_DISCIPLINES,
 )
-"""That is enough for the mean cycle."""
+"""This is enough for the mean cycle. The waits need more, which `_NEED` states."""
 
 
 def pooled_sojourn(scenario: Scenario) -> float | None:
@@ -46,7 +61,11 @@ def pooled_sojourn(scenario: Scenario) -> float | None:
 
 
 def _by_branching(scenario: Scenario) -> bool:
-    """Its cost is cubic in the queues, so many equal ones go by the conservation law."""
+    """Whether to use the branching recursion.
+
+    Its cost is cubic in the number of queues, so many equal queues use the conservation law
+    instead.
+    """
     many = len(scenario.queues) > _MANY and scenario.is_rotational
     by_law = many and pooled_sojourn(scenario) is not None
     return is_branching(scenario) and not by_law and has_finite_variances(scenario)
@@ -130,7 +149,7 @@ def _by_conservation(scenario: Scenario, solution: Solution) -> Solution:
 
 
 def _with_tails(means: Means, solution: Solution) -> Solution:
-    """The variances stay in the solution even if the distributions then take too long."""
+    """Add the CVs and the distributions. The CVs stay even if the distributions then take too long."""
     seconds = tails.second_moments(means)
     if seconds is not None:
         shares = means.scenario.traffic.rates / means.scenario.traffic.rates.sum()

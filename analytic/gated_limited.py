@@ -1,9 +1,20 @@
 """The discrete-time approximation of gated-limited service with renewal input.
 
-The cycle is a mixture of two extremes: segments that are independent given the previous cycle,
-and segments that are fully correlated.
+It gives the distributions of the cycle, of the number at a poll and of the wait. If a queue with
+the limit L has G arrivals in a cycle, the number X+ that a visit leaves of those it found obeys
 
-docs/methods/gated-limited.md gives the source, whose equation numbers these are.
+    X+ becomes max(0, X+ + G - L).
+
+The services of one visit are called a segment. The cycle C is all switchovers S plus all segments,
+and the segments' sum is taken to be a mixture of two extremes (eq. 20):
+
+    C = S + (independent given the previous cycle, with the weight 1 - p; fully correlated, with p).
+
+The distribution of C is iterated to a fixed point. Distributions are arrays of probabilities over
+slots or customers, and conditional ones are arrays [length of the cycle, customers].
+
+docs/methods/gated-limited.md gives the source, whose equation numbers these are. The default weight
+p, and the correlated extreme for unequal queues, are the project's own.
 """
 
 from dataclasses import dataclass
@@ -171,10 +182,11 @@ def correlated_work(stations: list[QueueKind], segments: list[Floats]) -> Floats
 
 
 def waiting_time(station: QueueKind, left: Floats, cycle: Floats, algebra: pmf.Algebra) -> Floats:
-    """The rest of the cycle, whole cycles for each L jobs ahead, and their remainder (22 to 28).
+    """The distribution of the wait (eqs. 22 to 28).
 
-    As in eq. 24, the number of whole cycles and the remainder are taken as independent. Eq. 28 as
-    printed multiplies by the mean cycle where it has to divide.
+    A job waits for the rest of its cycle, a whole cycle for each L jobs ahead of it, and the
+    services of the remaining jobs ahead. As in eq. 24, the last two are taken as independent. Eq.
+    28 as printed multiplies by the mean cycle where it has to divide.
     """
     groups, limit = station.arrivals.given(len(cycle))[1:], station.limit
     jobs = len(left) + groups.shape[1] - 1

@@ -1,4 +1,14 @@
-"""Cycles of a server that serves at most one customer a visit, with independent stations."""
+"""The distributions of the cycle and the intervisit times, if visits are independent and serve one.
+
+Suppose that a poll finds queue j occupied with the chance p_j, whatever the other polls find. With
+S the sum of the switchovers and B_j a service time, the intervisit time of queue i is
+
+    V_i = S + sum over j other than i of I_j B_j,     where I_j is 1 with the chance p_j, and else 0.
+
+The cycle is the same sum over all j. p is an array [kind of queue], and each distribution is an
+array of probabilities over slots. Both `tran-gia` and `mittler-kern` rest on this assumption of
+their papers.
+"""
 
 from pollsim.analytic.method import classes
 from pollsim.analytic.numerics import pmf
@@ -7,7 +17,7 @@ from pollsim.scenarios.model import Scenario
 
 
 class IndependentVisits:
-    """Queues of one kind are treated once. Only the total of the switchovers matters."""
+    """The times of a scenario's cycle. Equal queues are treated once, as one kind."""
 
     def __init__(self, scenario: Scenario) -> None:
         self.kinds, self.counts, self.member = classes(scenario)

@@ -1,8 +1,14 @@
 """Mittler and Kern's approximation of machine interference with a patrolling operator.
 
-It is exact but for one assumption: the times spent at the stations are independent.
+It gives the distributions of the wait, the cycle and the intervisit time. It is exact but for one
+assumption: the times spent at the stations are independent. The chances p_j that a poll finds
+machine j stopped then give the distribution of the intervisit time of machine i
+(`independent_visits`). With R its renewal density, and A the time for which the machine runs,
 
-docs/methods/mittler-kern.md gives the source, whose equation numbers these are.
+    1 / p_i = P(A = 0) + sum_k R(k) P(A > k).
+
+The array p[kind of machine] is iterated to a fixed point. Distributions are arrays of probabilities
+over slots. docs/methods/mittler-kern.md gives the source, whose equation numbers these are.
 """
 
 import numpy as np

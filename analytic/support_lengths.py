@@ -1,4 +1,10 @@
-"""How long the convolution methods' distributions get, known before any is built."""
+"""Estimate how many slots a scenario's distributions reach over, before any is built.
+
+The methods that convolve distributions use these numbers to decide whether they are quick enough to
+run without being named. The longest cycle is taken to be all switchovers, plus at each entry as
+many services as its limit and its arrivals make likely, one of which is of nearly the greatest
+length. The estimates are the project's own rules of thumb. They change no answer.
+"""
 
 from pollsim.scenarios.arrivals import gap_of
 from pollsim.scenarios.model import Scenario
@@ -16,7 +22,7 @@ def longest_input(scenario: Scenario) -> float:
 
 
 def longest_visits(scenario: Scenario) -> float:
-    """In slots: a cycle in which every visit is as long as it can be with any chance that counts."""
+    """About the longest cycle, in slots, that has a probability which counts."""
     cycle = scenario.total_switchover / max(1 - scenario.load, 1e-3)
     total = scenario.total_switchover
     for entry in scenario.entries:

@@ -1,9 +1,17 @@
 """Tran-Gia's approximation of limited-1 service with renewal input and finite buffers.
 
-It assumes that the segments of a cycle are independent, and that a poll meets the source as an
-arbitrary observer would. The chain at polls is the same under both tie rules.
+It gives each queue's loss and mean wait, and the distributions of its length and of the cycle. The
+number X that waits at a poll is a Markov chain, the same under both tie rules (eq. 3.16):
 
-docs/methods/tran-gia.md gives the source, whose equation numbers these are.
+    X becomes min(max(X - 1, 0) + G, room),
+
+where G are the arrivals in a cycle. The method assumes that the visits of a cycle are independent
+(`independent_visits`), and that a poll meets the source as an arbitrary observer would. The chances
+P(X > 0) give the cycle, the cycle gives G, and the two are iterated to a fixed point.
+
+Distributions are arrays of probabilities over slots or customers, and the chain's matrix is an
+array [room + 1, room + 1]. docs/methods/tran-gia.md gives the source, whose equation numbers these
+are.
 """
 
 from typing import NamedTuple
@@ -36,7 +44,7 @@ _LARGEST_ROOM = 2000
 _QUICK_CELLS = 1e7
 _SMALLEST_LOSS = 1e-10
 Pair = tuple[Floats, Floats]
-"""Something for a cycle that starts with an empty queue, and for one that starts with a service."""
+"""Two distributions: for a cycle that starts with an empty queue, and for one with a service."""
 COVERAGE = Coverage(
     "renewal, Bernoulli or Poisson arrivals, limited service with limit 1, a waiting_room and "
     "cyclic polling",

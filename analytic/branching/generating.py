@@ -1,7 +1,17 @@
-"""The generating function of the queue lengths at a poll, followed backward in time.
+"""The generating function of the queue lengths at a poll, traced backward through the visits.
 
-It is evaluated at z = 1 - u. For u between 0 and 1, think of u as the chance that a customer is
-hit: a customer found at a poll is hit if any of its offspring is.
+A visit replaces each customer of queue i by its offspring, whose generating function is h_i(z). So
+the generating functions at the end and at the start of the visit are related by (Resing, 1993)
+
+    V_end(z) = V_start(z_1, ..., h_i(z), ..., z_N).
+
+For Poisson arrivals of the rates r_j, and a service with the Laplace transform B_i, a gated queue
+has h_i(z) = B_i(sum_j r_j (1 - z_j)). At an exhaustive queue h_i also stands for z_i on the right,
+so it is a fixed point.
+
+The code holds the complements u = 1 - z, which keep their digits as z tends to 1, in an array
+[kind, point]. For u between 0 and 1 they can be read as chances: if each customer is marked with
+the chance u, then 1 - h_i is the chance that any of one customer's offspring is marked.
 """
 
 from collections.abc import Callable
@@ -43,7 +53,7 @@ class OffspringRecursion:
         self._services = [transforms(flow.customers.service) for flow in self.scenario.flows]
 
     def add(self, complements: Numbers) -> None:
-        """Follow some more points from here on."""
+        """Add points of evaluation, given as an array [kind, point] of their complements."""
         size = self.complements.size + complements.size
         spend(8 * size + CALL * len(complements), memory=80 * size)
         exponents = [self.exponent(flow, complements[flow]) for flow in range(len(self.exponents))]
@@ -64,11 +74,12 @@ class OffspringRecursion:
         return source.mean_rate * complement
 
     def while_idle(self) -> Numbers:
-        """The chance of a hit in a slot; in continuous time, the rate of hits."""
+        """1 - E[z^A] for the arrivals A of a slot. In continuous time, the rate sum_j r_j u_j."""
         total = self.exponents.sum(axis=0)
         return total if self.scenario.is_continuous else -np.expm1(-total)
 
     def before_visit(self, entry: int) -> None:
+        """Trace the arguments back from the end of this entry's visit to its start."""
         index = self.scenario.order[entry]
         queue, flows = self.scenario.queues[index], self.kinds.flows_of(index)
         if queue.rule.gate is Gate.NONE:
@@ -89,7 +100,9 @@ class OffspringRecursion:
             )
 
     def _served(self, flows: range) -> Numbers:
-        """One service: a hit among its arrivals, or on the customer itself where it goes next."""
+        """1 - h for one service of each flow. Its offspring are the arrivals, and itself if it
+        moves on.
+        """
         total, found = self.exponents.sum(axis=0), []
         for index in flows:
             flow = self.scenario.flows[index]
@@ -103,7 +116,10 @@ class OffspringRecursion:
         return np.array(found)
 
     def _before_busy_periods(self, flows: range) -> None:
-        """The fixed point of `_served`. A lone flow's is found by secants, no steeper than its load."""
+        """Trace back through an exhaustive visit, by finding the fixed point of `_served`.
+
+        A queue with one flow uses the secant method, with slopes no steeper than its load.
+        """
         flow = self.scenario.flows[flows[0]]
         steepest = (
             self.scenario.queues[flow.queue].load if len(flows) == 1 and not flow.onward else 0

@@ -1,4 +1,14 @@
-"""Mean waits, and the variance of the cycle."""
+"""The exact mean waits of a branching system, its lengths at polls, and the CVs of its cycles.
+
+This module says which scenarios branch, and runs `recursion` on their visits. That gives the mean
+time A_f that the customers of flow f spend waiting, in total, during a cycle of mean length C. With
+the flow's arrival rate r_f, Little's law gives its mean wait:
+
+    W_f = A_f / (r_f C).
+
+`Means.waits` is an array [flow]. The lengths and the CVs are lists by queue. For the branching
+property, see Resing (1993).
+"""
 
 from functools import cache
 
@@ -29,7 +39,7 @@ _MOST_ENTRIES_FOR_CYCLES = 60
 
 
 def is_branching(scenario: Scenario) -> bool:
-    """Two mixtures are not, though each of their parts is.
+    """Whether the exact recursion applies. Two mixtures are left out, though their parts are covered.
 
     A binomial gate counts all classes together. And with slots and no switchovers it matters where
     the server idles, which under Markov routing is not known.
@@ -42,6 +52,8 @@ def is_branching(scenario: Scenario) -> bool:
 
 
 class Means:
+    """The solved recursion of a scenario: the moments at its polls, and each flow's mean wait."""
+
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.kinds = scenario, Kinds(scenario)
         self.idle, turns = idle_shares(self.kinds), cache(self.kinds.turns)
@@ -52,7 +64,10 @@ class Means:
         self.waits = self._recursion.waits(self.steady)
 
     def lengths_at_poll(self) -> list[float]:
-        """None are given without switchovers. Under server-first a poll finds just as many."""
+        """The mean number that a poll finds at each queue, which is the same under both tie rules.
+
+        The list is empty if there are no switchovers.
+        """
         scenario, kinds = self.scenario, self.kinds
         if scenario.total_switchover == 0:
             return []
@@ -68,7 +83,9 @@ class Means:
         return list((np.bincount(scenario.order, found) / polls).tolist())
 
     def cycle_cvs(self) -> list[float] | None:
-        """For each queue, over the cycles from all its entries; and last, over all entries."""
+        """The CV of the cycle for each queue, over all its entries; and last, over all queues'
+        entries.
+        """
         scenario, count = self.scenario, len(self.scenario.order)
         if scenario.routing or scenario.total_switchover == 0 or count > _MOST_ENTRIES_FOR_CYCLES:
             return None

@@ -1,4 +1,18 @@
-"""The first two moments of a population of several kinds, and how they change with time."""
+"""The first two moments of a population of several kinds, and how a branching step changes them.
+
+The population X counts the waiting customers of each kind. Its last entry is a clock, which counts
+the time that has passed. `Moments` holds the arrays `mean[kind]`, `pairs[kind, kind]` of the second
+factorial moments, and `area[kind]` of the mean total time spent waiting.
+
+Suppose that each of the N customers of one kind is replaced by independent offspring with the mean
+vector m and the pairs F. With Y the rest of the population, the new one has
+
+    mean  = E[Y] + E[N] m,
+    pairs = pairs(Y) + E[N Y] m' + m E[N Y]' + E[N (N - 1)] m m' + E[N] F.
+
+These are the usual moments of a multitype branching process (Harris, 1963). Carrying the clock and
+the areas along with them is this project's way to get the waits.
+"""
 
 from typing import NamedTuple
 
@@ -35,7 +49,7 @@ class Moments(NamedTuple):
         )
 
     def plus(self, other: "Moments") -> "Moments":
-        """On either of two events."""
+        """The moments on the union of two disjoint events."""
         return Moments(
             self.weight + other.weight,
             self.mean + other.mean,
@@ -44,7 +58,7 @@ class Moments(NamedTuple):
         )
 
     def then(self, later: "Moments") -> "Moments":
-        """After a further period that is independent of the population."""
+        """The moments after a further period, whose length and arrivals are independent of these."""
         spend(6 * self.pairs.size + 10 * CALL)
         return Moments(
             self.weight,
@@ -72,7 +86,7 @@ class Moments(NamedTuple):
         )
 
     def restarted(self) -> "Moments":
-        """With the clock and the integrals at 0."""
+        """The same population, with the clock and the areas set to 0."""
         mean, pairs = self.mean.copy(), self.pairs.copy()
         mean[CLOCK] = pairs[CLOCK] = pairs[:, CLOCK] = 0
         return Moments(self.weight, mean, pairs, np.zeros(len(mean)))

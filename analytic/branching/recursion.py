@@ -1,7 +1,16 @@
-"""The stationary moments at each poll, and the mean waits that follow from them.
+"""The stationary moments of the queue lengths at each poll, and the mean waits that follow.
 
-The moments at one poll are linear in those at the poll before. In a fixed order a cycle gives a
-Lyapunov equation. Under routing each entry has its own moments, and their equations are coupled.
+The moments at one poll are linear in those at the poll before. In a fixed order, let A be the
+matrix [kind, kind] of a customer's mean offspring after a whole cycle. The mean vector m and the
+matrix F of second factorial moments at the first poll solve
+
+    m = A m + b,     F = A F A' + Q,
+
+where b comes from running one cycle from an empty system, and Q from running one with the solved m
+and F = 0. The second equation is a discrete Lyapunov equation. Under random routing each entry e
+has its own A_e and F_e, held as arrays [entry, kind, kind], and GMRES solves the coupled equations.
+
+These are the equations of the buffer occupancy method (Takagi, 1986), in matrix form.
 """
 
 from collections.abc import Sequence
@@ -29,7 +38,11 @@ class SteadyMoments(NamedTuple):
 
 
 class Recursion:
-    """A visit for each entry; and without switchovers, the time that the server idles at each."""
+    """The moment equations of a scenario, from the visit at each entry.
+
+    Without switchovers, `idle[entry]` is in proportion to the time that the server idles at that
+    entry.
+    """
 
     def __init__(self, kinds: Kinds, visits: Sequence[BranchingVisit], idle: Floats) -> None:
         self.kinds, self.scenario, self._idle = kinds, kinds.scenario, idle
@@ -45,7 +58,7 @@ class Recursion:
         )
 
     def _round(self, moments: Moments, first: int = 0) -> SteadyMoments:
-        """Once through a fixed order."""
+        """Carry the moments once through a fixed order, starting at the entry `first`."""
         polls, entries = [], self.scenario.entries
         for entry in (*range(first, len(entries)), *range(first)):
             polls.append(moments := self._polled(entry, moments))
@@ -99,7 +112,7 @@ class Recursion:
         return SteadyMoments(polls, reduce(Moments.plus, ends))
 
     def waits(self, steady: SteadyMoments) -> Floats:
-        """Of each flow, by Little's law. NaN where nobody comes."""
+        """The mean wait of each flow, by Little's law. It is NaN for a flow to which nobody comes."""
         scenario, cycle = self.scenario, steady.cycle
         waiting = cycle.area[: len(scenario.flows)].copy()
         for flow, kind in self.kinds.gated.items():

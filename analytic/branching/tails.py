@@ -2,8 +2,13 @@
 
 All come from the wait's transform W(s), which `wait_transform` gives. A sojourn is a wait and an
 independent service, so its transform is W(s) B(s). `numerics/inversion.py` turns a transform into
-tail chances, one octave of times after the other. This module chooses the octaves, and how many terms
-the series of each one gets.
+tail chances, one octave of times after the other. This module chooses the octaves, and how many
+terms the series of each one gets.
+
+The variance comes from Cauchy's integral for W''(0) = E[W^2]. Transforms are held as arrays
+[curve, argument], and tail chances as arrays [curve, time]. A curve is the wait or the sojourn of
+one queue. The inversion follows Abate and Whitt (1992); the rules that refine it are the project's
+own.
 """
 
 import math
@@ -54,7 +59,7 @@ _SMALL_FOR_MOMENTS, _SMALL_FOR_TAILS = 2e-3, 3e-4
 
 
 class Tails(NamedTuple):
-    """For each queue."""
+    """The tail functions of the wait and of the sojourn, for each queue."""
 
     wait: list[TailFunction]
     sojourn: list[TailFunction]
@@ -94,7 +99,7 @@ def second_moments(means: Means) -> Floats | None:
 
 
 def tails_of(means: Means, seconds: Floats | None) -> Tails:
-    """`seconds` are the second moments of the waits, which tell how far the distributions reach."""
+    """The tail functions of all queues. The waits' second moments, `seconds`, tell how far they reach."""
     curves, (queues, like) = _Curves(means), _distinct(means)
     curves.begin(_longest(means, seconds))
     with suppress(OverBudget):  # what is unsettled then shows in the errors
@@ -117,7 +122,10 @@ def tails_of(means: Means, seconds: Floats | None) -> Tails:
 
 
 def _has_few_values(service: Distribution) -> bool:
-    """Then the sojourn is the wait shifted by each value. No series could resolve so steep a rise."""
+    """Whether the sojourn is found by shifting the wait by each value of the service.
+
+    No series could resolve the steep rise that such a service causes.
+    """
     return isinstance(service, Points) and len(points_of(service)[0]) <= _FEW_VALUES
 
 

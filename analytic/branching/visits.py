@@ -1,4 +1,15 @@
-"""The kinds of customers, and each visit as a list of replacements."""
+"""The kinds of customers in the branching process, and the offspring that each discipline gives them.
+
+A visit is a list of replacements. In each, every customer of one kind has its turn, and is replaced
+by its offspring: those who arrive during its service at a gated queue, or during its busy period at
+an exhaustive one (Resing, 1993). With the rates r and the dispersions d, the arrivals in a time T
+have
+
+    mean = r E[T],     pairs = r r' E[T^2] + diag(r (d - 1)) E[T].
+
+r is an array [kind]. The kinds are the flows, then the customers behind a gate where they must be
+kept apart, and last the clock, whose rate is 1. `moments` explains `mean` and `pairs`.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,9 +26,10 @@ from pollsim.scenarios.model import Scenario
 
 
 class BranchingVisit(NamedTuple):
-    """The kinds that have their turns, in order, with their offspring; and then what comes anyway.
+    """The kinds that have their turns, in order, each with its offspring; and then any immigration.
 
-    The `immigration` comes only at a `share` of the polls. The others find the whole system empty.
+    The `immigration` is independent of the customers found. It comes only at a `share` of the
+    polls, because the others find the whole system empty.
     """
 
     turns: Sequence[tuple[int, Moments]]
@@ -72,7 +84,10 @@ class Kinds:
         return [f for f in self.gated if queues[flows[f].queue].rule.gate is Gate.GLOBAL]
 
     def arrivals(self, mean: float, second: float) -> Moments:
-        """In a time with these moments. On slots of length h, an arrival waits from the next one."""
+        """The moments of the arrivals in a time with these first two moments.
+
+        On slots, an arrival starts to wait with the next slot.
+        """
         pairs = np.outer(self.rates, second * self.rates) + np.diag(mean * self.excess)
         area = self.rates * (second - self.scenario.clock.slot_length * mean) / 2
         return Moments(1.0, mean * self.rates, pairs, area)
@@ -84,7 +99,9 @@ class Kinds:
         return Moments.at_once(np.eye(1, self.count, kind)[0])
 
     def service(self, flow: int) -> Moments:
-        """Those who arrive during one, and then the customer itself where it is sent on."""
+        """The offspring of one service: the arrivals during it, and the customer itself if it moves
+        on.
+        """
         spec, onward = self.scenario.flows[flow], np.zeros(self.count)
         for to, chance in spec.onward:
             onward[to] = chance
@@ -107,7 +124,7 @@ class Kinds:
         return turns
 
     def turns(self, queue: int) -> list[tuple[int, Moments]]:
-        """Of a branching discipline."""
+        """The replacements that make up a visit to this queue, whose discipline must branch."""
         spec, flows = self.scenario.queues[queue], self.flows_of(queue)
         if spec.rule.gate is Gate.NONE:
             return self.busy_periods(queue)
@@ -118,4 +135,5 @@ class Kinds:
         return self.closing(flows if spec.rule.gate is Gate.AT_POLL else ()) + services
 
     def closing(self, flows: Sequence[int]) -> list[tuple[int, Moments]]:
+        """The replacements that close a gate: each customer of these flows moves behind it."""
         return [(flow, self.one(self.gated[flow])) for flow in flows if flow in self.gated]

@@ -8,6 +8,9 @@ its sojourn. So with the mean cycle C, the rate r and the service transform B, a
 
 See M. Eisenberg, "Queues with periodic service and changeover time", Operations Research 20 (1972),
 440-451. On slots, that holds for the first of a slot's arrivals, and the others wait for it.
+
+`generating` traces V_b and V_c back through the earlier visits. The result is an array
+[queue, point], for an array [point] of complex arguments s.
 """
 
 from collections.abc import Callable
@@ -27,10 +30,11 @@ from pollsim.scenarios.distributions import Distribution
 
 
 class WaitTransform:
-    """The recursion runs back until what is left of it is `small`, also beside what it began with.
+    """The function s -> E[exp(-s W)] for the waits of the given queues.
 
-    Two moments then give the rest. The error is of the order of the cube of `small`, and of its square
-    at most if rare times are far longer than the usual ones.
+    The generating function is traced back until its complements u are `small`, both absolutely and
+    relative to their start. Two moments then give the remainder. The error is of the order of the
+    cube of `small`, or at worst of its square if rare times are far longer than the usual ones.
     """
 
     def __init__(
@@ -44,7 +48,7 @@ class WaitTransform:
         self.scenario, self.transform = means.scenario, cache(transforms)
 
     def __call__(self, s: Numbers) -> Numbers:
-        """By [queue, point]."""
+        """The transforms, as an array [queue, point]."""
         scenario = self.scenario
         state = OffspringRecursion(self._means.kinds, self.transform, complex)
         starts: dict[int, list[tuple[int, float, Numbers]]] = {}

@@ -1,4 +1,18 @@
-"""The iteration that couples the vacation queues (sections 3.5, 3.7 and 4.3)."""
+"""Mean sojourns and losses under time limits, from an iteration over single queues with vacations.
+
+Each queue is solved alone by `vacation_queue`. Its vacation consists of the switchovers and the
+visits to the other queues. A visit is described by an array h[slot] of the chances that it goes on
+after each slot. The visits within one vacation form a phase-type time with the matrix
+[phase, phase]
+
+    V = (1 - P) Z + P Y,
+
+where Z takes the visits as independent, Y as dependent, and the weight P depends on the loads.
+Solving a queue gives its new h. The queues are solved in turn until their mean lengths settle.
+
+The source is Frigui (1997), sections 3.5, 3.7 and 4.3. docs/methods/frigui.md gives our reading of
+it.
+"""
 
 from functools import reduce
 

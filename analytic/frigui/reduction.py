@@ -1,4 +1,14 @@
-"""Chapter 5: reduce a phase-type distribution to two phases that match three moments."""
+"""Reduce a phase-type distribution on slots to two phases that have the same first three moments.
+
+The input is an initial vector a[phase] and a matrix S[phase, phase]. Its factorial moments are
+
+    m_k = k! a S^(k - 1) (I - S)^-k 1.
+
+The rates mu1 and mu2 of the two phases are the roots of a quadratic whose coefficients follow from
+m_1, m_2 and m_3 (eq. 5.1). The chance of starting in the first phase is mu1 (m_1 - 1 / mu2).
+`in_turn` computes the measures by which the thesis judges a reduction. The source is Frigui (1997),
+chapter 5.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -88,8 +98,10 @@ def reduce_phase_type(initial: ArrayLike, matrix: ArrayLike) -> TwoPhases:
 
 
 class Events(NamedTuple):
-    """Of a process whose gaps follow some distributions in turn: the time to the next event, from an
-    arbitrary slot and from an event (eqs. 5.8 to 5.11), and the lag-1 correlation of the slots."""
+    """The distribution of the time to a process's next event, and the lag-1 correlation of its slots.
+
+    The time is counted from an arbitrary slot, and from an event (eqs. 5.8 to 5.11).
+    """
 
     from_any_slot: Floats
     from_an_event: Floats
@@ -97,7 +109,10 @@ class Events(NamedTuple):
 
 
 def in_turn(distributions: Sequence[Phases], slots: int = 200) -> Events:
-    """The MAP of section 5.3.2. The denominator of eq. 5.12 is misprinted; it is rate - rate^2."""
+    """The `Events` of a process whose gaps follow these distributions in turn (section 5.3.2).
+
+    The denominator of eq. 5.12 is misprinted; it is rate - rate^2.
+    """
     silent = linalg.block_diag(*(distribution.matrix for distribution in distributions))
     following = [*distributions[1:], distributions[0]]
     blocks = (

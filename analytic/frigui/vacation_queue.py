@@ -1,7 +1,17 @@
-"""The MAP/PH/1 and MAP/PH/1/K queues with time-limited service and vacations (3.4, appendix A).
+"""Solve the MAP/PH/1 and MAP/PH/1/K queues with time-limited service and vacations, exactly.
 
-These are exact. A state is (arrival phase, server state, service phase). The service phase lasts
-through a vacation; the thesis draws it afresh, which changes the load unless service is geometric.
+The queue is a quasi-birth-and-death chain (`numerics/qbd.py`). Its level is the number of
+customers. Its phase is (arrival phase, server state, service phase), where the server state is a
+phase of a vacation or a slot of a visit. Let D0 and D1 be the source's matrices, and let G and E
+hold the server's moves in a slot without and with the end of a service. With x for the Kronecker
+product,
+
+    up = D1 x G,     same = D0 x G + D1 x E,     down = D0 x E.
+
+Each block is an array [phase, phase]. Little's law gives the mean sojourn from the mean level.
+
+The source is Frigui (1997), section 3.4 and appendix A. Here the service phase lasts through a
+vacation. The thesis draws it afresh, which changes the load unless the service is geometric.
 """
 
 from collections.abc import Sequence
@@ -27,7 +37,11 @@ class SubCycle(NamedTuple):
 
 
 class _ServerMoves(NamedTuple):
-    """Moves among the server's states, vacations first, if the queue is then occupied or empty."""
+    """The transition matrices of the server's state, if the queue is then `occupied` or `empty`.
+
+    The first `away` states are the phases of the vacations, and `returns` holds their chances of
+    ending.
+    """
 
     occupied: Floats
     empty: Floats

@@ -1,7 +1,14 @@
-"""Slotted systems that tend to a continuous one as their slot shrinks.
+"""Build slotted systems that tend to a continuous one as their slot shrinks.
 
-Every time keeps its mean, so the load is the same on each grid, and the error of a measure is a
-smooth function of the slot. Rounding to the nearest slot would do neither.
+Times are counted in slots of the grid. A time of exponential phases with the generator Q becomes
+one of geometric phases with the matrix I + Q; both are arrays [phase, phase]. Any other time is
+rounded at random:
+
+    a time of k + f slots becomes k + 1 with the chance f, and otherwise k.
+
+Either way every time keeps its mean. So the load is the same on each grid, and the error of a
+measure is a smooth function of the slot. Rounding to the nearest slot would do neither. The rules
+that choose the slot are the project's own; docs/methods/grids.md lists their constants.
 """
 
 import math
@@ -88,7 +95,7 @@ class Grids:
         return self.slotted(REFINEMENTS[-1])
 
     def slotted(self, refinement: int) -> Scenario:
-        """Counted in slots of the coarsest length over `refinement`."""
+        """The system on the grid whose slot is that of the coarsest, divided by `refinement`."""
         counted = self._scenario.counted_in(self.slots[0] / refinement)
         known: dict[Distribution, Distribution] = {}
 
@@ -134,7 +141,7 @@ def _may_tie(scenario: Scenario) -> bool:
 
 
 def _coarsest_slot(scenario: Scenario) -> float:
-    """Short beside the services and gaps; and a divisor of the constants, if that costs little."""
+    """A slot that is short beside the services and gaps, and divides the constants if that is cheap."""
     services = [queue.service.expectation for queue in scenario.queues]
     gaps = [1 / q.rate for q in scenario.queues if isinstance(q.arrivals, OpenArrivals)]
     thinks = [q.durations()["arrivals.think"].expectation for q in scenario.queues if q.is_closed]

@@ -1,4 +1,13 @@
-"""Richardson's extrapolation of a slotted method to a slot of length 0."""
+"""Extrapolate the answers of a slotted method to a slot of length 0, by Richardson's method.
+
+A measure f is computed on slots of the lengths 4 h, 2 h and h. If it is a smooth function of the
+slot, the parabola through these three values gives
+
+    f(0) = (8 f(h) - 6 f(2 h) + f(4 h)) / 3,
+
+with an error of the order of h^3 (Richardson and Gaunt, 1927). Each measure is a scalar, and is
+extrapolated by itself. Distributions are not extrapolated: those of the finest grid are returned.
+"""
 
 import math
 from collections.abc import Sequence
@@ -72,7 +81,7 @@ def on_grids(method: Method) -> Method:
 
 
 def _with_own_measures(scenario: Scenario, solution: Solution) -> Solution:
-    """With what follows from its distributions, since those cannot be extrapolated themselves."""
+    """Add the moments and quantiles of the distributions, which cannot be extrapolated themselves."""
     pooled = completed(scenario, solution).overall
     measures = {name: value for name, value in pooled.measures.items() if name in _POOLED}
     overall = _smoothed(Answer(measures | solution.overall.measures, pooled.distributions))
@@ -131,9 +140,9 @@ def _extrapolated(scenario: Scenario, solutions: Sequence[Solution]) -> Solution
 def _limit(name: str, values: Sequence[float]) -> tuple[float, float]:
     """From f(4h), f(2h) and f(h): the value at 0, and its relative error.
 
-    The parabola through the three gives the value, (8 f(h) - 6 f(2h) + f(4h)) / 3. The line through
-    the last two, 2 f(h) - f(2h), is less exact, so its distance from the parabola bounds the error.
-    A loss is extrapolated in its logarithm.
+    The parabola through the three gives the value. The line through the last two, 2 f(h) - f(2h),
+    is less exact, so its distance from the parabola is taken for the error. A loss is extrapolated
+    in its logarithm.
     """
     logarithmic = name == "loss" and min(values) > 0
     coarse, middle, fine = map(math.log, values) if logarithmic else values

@@ -1,4 +1,15 @@
-"""The two Markov chains of the method. Both are observed just after a slot's arrivals."""
+"""The two Markov chains of Jou, Nilsson and Lai's method, observed just after a slot's arrivals.
+
+`aggregate` follows the total number R of cells in the switch, and the number of sources in phase 1.
+One cell leaves in each slot in which there is any, so
+
+    R becomes max(R - 1, 0) + (the cells that find their queue not full).
+
+`vacation_queue` follows one queue, with its source's phase and the slots until its next poll. In
+both the level falls by at most one, so `numerics/skip_free.py` gives the distribution as an array
+[cells, phase]. The mean delay is the mean number of cells over the throughput, by Little's law. See
+eq. 14 and section 5.1 of the paper.
+"""
 
 from functools import lru_cache
 from typing import NamedTuple

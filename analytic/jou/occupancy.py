@@ -1,6 +1,12 @@
-"""How a total of cells spreads over the queues: in proportion to a product of weights (eq. 16).
+"""How a total of R cells is spread over the N equal queues of the switch.
 
-The urn stage of section 4 is the case of equal weights.
+The queue lengths are taken to have a product form (Jou, Nilsson and Lai, eq. 16):
+
+    P(n_1, ..., n_N | R)  is proportional to  w(n_1) ... w(n_N),     where n_1 + ... + n_N = R.
+
+The weights w are an array [length], from 0 to the capacity. The urn stage of the paper's section 4
+is the case of equal weights. From this form follow the number of full queues, which decides the
+loss, and the number of other queues that are occupied, which is the length of a vacation in slots.
 """
 
 import numpy as np

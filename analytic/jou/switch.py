@@ -1,4 +1,14 @@
-"""The iteration between the aggregate chain and the single queue (section 5.3)."""
+"""The mean delay and the loss of an ATM switch, by Jou, Nilsson and Lai's iteration (section 5.3).
+
+The unknowns are the weights w[length] of the product form in `occupancy`. They start equal, which
+is the paper's urn stage. One pass is
+
+    total     = the distribution of all cells, from the aggregate chain with the weights w,
+    vacations = the distribution of the number of other occupied queues, from w and the total,
+    w         = the distribution of the length of a single queue with these vacations.
+
+The delay and the loss are always those of the aggregate chain.
+"""
 
 from typing import NamedTuple
 

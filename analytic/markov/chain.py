@@ -1,4 +1,15 @@
-"""Find the reachable states, step by step of a boundary, and their stationary distribution."""
+"""Find the reachable states of a chain, and their stationary distribution.
+
+What happens at a boundary between two slots is a sequence of steps: services end, each queue gets
+its arrivals, and the server decides. Each step is given as a rule, which lists the states that may
+follow a state. A search from the start state turns rule k into a sparse matrix P_k, with a row for
+each state before the step and a column for each state after it. The array x[state] solves
+
+    x = x P_1 P_2 ... P_K.
+
+A small chain is solved by GTH elimination (Grassmann, Taksar and Heyman, 1985), and a large one by
+`numerics/large_chains.py`. The rules also report polls, departures and losses, which are averaged.
+"""
 
 from array import array
 from collections import defaultdict

@@ -1,8 +1,13 @@
-"""The chain in continuous time, uniformised: each step is one event, or none.
+"""The transitions of the chain in continuous time, by uniformisation (Jensen, 1953).
 
-The server and each source have a Poisson clock that is as fast as their fastest phase. A step picks
-one clock by its rate, so the chain's stationary distribution is the share of time in each state. No two
-events coincide, so the tie rule plays no part.
+The server and each source have a Poisson clock that is as fast as their fastest phase. With q the
+sum of these rates, and Q the generator of the system, one step has the transition matrix
+
+    P = I + Q / q.
+
+So a step is one event or none, and the stationary distribution of P is the share of time in each
+state. No two events coincide, so the tie rule plays no part. A source is given by its arrays
+[phase, phase] of rates: D0 for moves without an arrival, and D1 for moves with one.
 """
 
 from collections import defaultdict
@@ -89,7 +94,7 @@ def _exits(generator: Floats) -> Floats:
 
 
 class Uniformised:
-    """`rate` is the number of steps in a unit of time."""
+    """The two rules of a step, `event` and `decides`. `rate` is the number of steps in a unit of time."""
 
     def __init__(self, scenario: Scenario) -> None:
         times = [queue.service for queue in scenario.queues] + scenario.switchovers

@@ -1,4 +1,8 @@
-"""The method `markov`, and when it applies."""
+"""The method `markov`: when the full chain applies, and how much work it gets.
+
+This module computes nothing itself. It checks that every time is of phase type and that the chain
+is small enough. It then calls `system` if all buffers are finite, and otherwise `truncation`.
+"""
 
 import math
 from functools import lru_cache
@@ -90,7 +94,7 @@ def _forgets_its_start(queue: Queue) -> bool:
 
 
 def expected_states(scenario: Scenario) -> int:
-    """A bound on them, if the first guess of where to cut unlimited buffers holds."""
+    """A bound on the chain's states, if the first guess of where to cut unlimited buffers holds."""
     return state_bound(truncated(scenario, first_cuts(scenario)))
 
 
@@ -114,7 +118,7 @@ def solve(scenario: Scenario, _: Options) -> Solution:
 
 
 def solve_freely(scenario: Scenario) -> Solution:
-    """Within whatever budget the caller has set."""
+    """Solve the chain within whatever budget the caller has set."""
     return solve_truncated(scenario) if any(scenario.traffic.growing) else solve_bounded(scenario)
 
 

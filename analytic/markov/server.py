@@ -1,4 +1,13 @@
-"""The server of the chain: what ends at a boundary, and what it decides there."""
+"""The server's part of the chain: what ends at a boundary between slots, and what it decides there.
+
+A state of the chain is a tuple, with a `QueueState` for each queue and the `ServerState` last. A
+rule takes a state, and yields each state that may follow with its chance: one row of a transition
+matrix. It also adds the mean numbers of polls, departures and losses to its `events`.
+
+`slot_ends` moves a service or a switchover on by one phase transition. `decides` follows all moves
+that take no time, such as polls of empty queues, until the server is occupied for the next slot.
+The rules are written from docs/timing-rules.md, and share no code with the simulator.
+"""
 
 import math
 from collections import defaultdict
@@ -34,9 +43,11 @@ _NEGLIGIBLE = 1e-20
 
 
 class ServerState(NamedTuple):
-    """In a visit: services still allowed, the length to stop at, and slots used of a time limit.
+    """What the server is `doing`, and at which `entry` of the polling table.
 
-    In a switchover: by how many entries it moves on, and the phase.
+    In a visit, `quota` is the number of services still allowed, `floor` the queue length at which
+    it stops, and `clock` the slots used of a time limit. In a switchover, `leg` is the number of
+    entries by which it moves on, and `phase` the phase of the switchover time.
     """
 
     doing: int
@@ -49,7 +60,7 @@ class ServerState(NamedTuple):
 
 
 ChainState = tuple[Any, ...]
-"""A Station for each queue, then the Server."""
+"""A `QueueState` for each queue, and then the `ServerState`."""
 EventCounts = dict[tuple[str, int], float]
 """Mean numbers of polls, departures and losses, by queue."""
 Branches = Iterator[tuple[ChainState, float]]
@@ -64,7 +75,7 @@ def _with(state: ChainState, server: ServerState) -> ChainState:
 
 
 def roused(state: ChainState) -> ChainState:
-    """A server that waits in an empty system looks again."""
+    """The state in which a server that was waiting in an empty system checks the queues again."""
     after = {WAITING: POLLING, IDLE: ROUSED}.get(state[-1].doing)
     return state if after is None else _with(state, ServerState(after, state[-1].entry))
 

@@ -1,4 +1,13 @@
-"""How large a chain gets, known before it is built."""
+"""An upper bound on the number of states of the chain, found before any is built.
+
+A state combines those of the queues and of the server, so the bound is
+
+    (product over queues of their states) * (sum over entries of the server's states there),
+
+plus the states in which the server idles. A queue's states are its lengths times the phases of its
+source, and of an interrupted service. The server's are its counts of services or of slots, times
+the phases of the service, plus those of the switchovers. Equal queues need only the first entry.
+"""
 
 import math
 

@@ -1,4 +1,13 @@
-"""One queue of the chain: its state, and what a boundary's arrivals do to it."""
+"""One queue of the chain: its state, and what the arrivals at a boundary between slots do to it.
+
+If A customers arrive at a queue of length n that has room for c more, then
+
+    n becomes n + min(A, c),     and max(A - c, 0) are lost.
+
+The source changes its phase in the same step. All values of A beyond the room lead to the same
+length, so they are treated as one value, their mean. A `Change` maps each following state to its
+chance. The rules are written from docs/timing-rules.md, and share no code with the simulator.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -21,9 +30,10 @@ _NEGLIGIBLE = 1e-18
 
 
 class QueueState(NamedTuple):
-    """`source` holds the source's phase, or the sorted phases of a closed queue's thinkers.
+    """The `length` of a queue, the phase `head` of its first customer's service, and its source.
 
-    A FRESH entry starts at this boundary. `head` is the phase of the first customer's service.
+    `source` holds the source's phase, or the sorted phases of a closed queue's thinking customers.
+    A FRESH entry starts at this boundary. `gated` is the number of customers behind a global gate.
     """
 
     length: int
@@ -51,7 +61,10 @@ def room_at(queue: Queue, station: QueueState) -> int:
 
 
 def customers_brought(queue: Queue, arrivals: float, room: int) -> list[tuple[float, float]]:
-    """Chances and numbers. Those beyond the room are one entry, their mean."""
+    """Pairs (chance, number of customers) for so many arrivals, each of which may be a batch.
+
+    All numbers beyond the room make one pair, with their mean.
+    """
     batch = getattr(queue.arrivals, "batch", None)
     if batch is None or not 0 < arrivals <= room:
         return [(1.0, arrivals * (batch.expectation if batch else 1))]

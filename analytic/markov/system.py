@@ -1,4 +1,13 @@
-"""The chain of a system whose queues are all bounded, and the measures that it yields."""
+"""Solve the chain of a system whose queues are all bounded, and derive its measures.
+
+The steps of a boundary are put in the order of the tie rule, and `chain` gives the stationary
+distribution x[state] and the rates of polls, departures and losses. With the queue lengths as an
+array n[state, queue], Little's law gives for queue i
+
+    mean sojourn = sum_s x[s] n[s, i] / departures_i,     loss = losses_i / (losses_i + departures_i).
+
+The mean wait counts only the customers whose service has not begun. The answer is exact.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Container

@@ -1,9 +1,19 @@
 """Unlimited buffers, cut at lengths that grow until the answer has settled.
 
-That two cuts give the same answer proves little. One service in 1e10 may be so long that its backlog
-overflows both, and it may still add a tenth to the mean wait. So a cut is accepted only if, in
-addition, those whom it turns away could not have changed the mean wait, and the answer keeps the
+That two cuts give the same answer proves little. One service in 1e10 may be so long that its
+backlog overflows both, and it may still add a tenth to the mean wait. So a cut is accepted only if,
+in addition, those whom it turns away could not have changed the mean wait, and the answer keeps the
 conservation law for the work in the system, where there is such a law.
+
+Each queue that can grow is given a capacity, which is called its cut. The error of a set of cuts is
+estimated as the largest of three relative errors:
+
+    the change of any mean sojourn since the cuts before;
+    loss * (the wait that a customer who was turned away would have had) / (the mean wait);
+    the residual of the conservation law.
+
+The cuts are a dict from a queue's index to its capacity. These rules are the project's own
+heuristics, so the error is an estimate and no bound.
 """
 
 import math
@@ -27,7 +37,7 @@ from pollsim.scenarios.errors import ConvergenceError, TooLargeError
 from pollsim.scenarios.model import Scenario
 
 Cuts = dict[int, int]
-"""By the index of each queue that can grow."""
+"""The capacity at which each queue that can grow is cut, by the queue's index."""
 _SETTLED = 1e-3
 """The estimated relative error in a mean wait or sojourn at which the cuts are accepted."""
 _CUT_OFF = 2e-7
@@ -164,7 +174,7 @@ def _refuse_growth(scenario: Scenario, solution: Solution, before: _Stage, now: 
 
 
 def _further(cut: int, lost: float, answer: Answer) -> int:
-    """By the decay of the length's distribution well before the cut, and at most three times as far."""
+    """The next cut: as far out as the decay of the length's distribution asks, but at most tripled."""
     chances = np.maximum(answer.distributions["length"], 1e-300)
     if lost < _CUT_OFF / _STEP or len(chances) <= cut:
         return cut + 1
@@ -176,7 +186,7 @@ def _further(cut: int, lost: float, answer: Answer) -> int:
 def _reported(
     scenario: Scenario, solution: Solution, cuts: Cuts, lost: float, error: float
 ) -> Solution:
-    """What the cuts turn away is no loss of the real system."""
+    """The solution with its details, and with no loss at the cuts, which the real system lacks."""
     for index in cuts:
         solution.queues[index].measures["loss"] = 0.0
     details = MethodDetails(

@@ -1,4 +1,14 @@
-"""The number of arrivals in an interval that starts at an arbitrary slot."""
+"""The distribution of the number of arrivals in an interval that starts at an arbitrary slot.
+
+For a renewal source with the gap G, the first arrival comes after a residual gap R, which has
+P(R = m) = P(G >= m) / E[G] for m >= 1. The number N(m) of arrivals in m slots then has
+
+    P(N(m) >= k) = P(R + G_2 + ... + G_k <= m).
+
+A Bernoulli source has geometric gaps, and a Poisson source has Poisson counts. The table is an
+array [slots m, arrivals k] of P(N(m) = k). This is the equilibrium renewal process of the textbooks
+(Cox, 1962), counted in slots.
+"""
 
 import numpy as np
 

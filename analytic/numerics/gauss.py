@@ -1,4 +1,13 @@
-"""Gauss quadrature for a discrete measure."""
+"""Gauss quadrature for a discrete distribution: a few weighted values that have the same moments.
+
+Given the values x_i with the masses p_i, it finds n nodes t_k and weights w_k such that
+
+    sum_k w_k t_k^j = sum_i p_i x_i^j     for j = 0, ..., 2 n - 1.
+
+Lanczos' method gives the tridiagonal matrix of the orthogonal polynomials' recurrence. Its
+eigenvalues are the nodes, and the squared first entries of its eigenvectors give the weights (Golub
+and Welsch, 1969). All arrays have one dimension.
+"""
 
 import numpy as np
 from scipy import linalg

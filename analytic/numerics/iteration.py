@@ -1,4 +1,12 @@
-"""Fixed-point iteration."""
+"""Solve x = f(x) by fixed-point iteration, plain or accelerated.
+
+`iterate` repeats a step on a state of any type. `anderson_fixed_point` works on an array of one
+dimension. It keeps the last few images f(x_k) and residuals r_k = f(x_k) - x_k, and goes on from
+
+    x = sum_k a_k f(x_k),     where the a_k add up to 1 and minimise |sum_k a_k r_k|.
+
+That is Anderson's acceleration (Anderson, 1965). Both raise ConvergenceError if they do not settle.
+"""
 
 from collections.abc import Callable
 from typing import TypeVar
@@ -38,10 +46,10 @@ def anderson_fixed_point(
     bounds: tuple[float, float] = (0.0, 1.0),
     depth: int = 6,
 ) -> tuple[Floats, int]:
-    """A vector that `update` leaves in place, found with Anderson's acceleration.
+    """A vector that `update` leaves in place, and the number of steps that it took.
 
-    The history is dropped whenever a step made things worse or an extrapolation leaves the
-    bounds, which leaves the plain iteration.
+    The history is dropped whenever a step makes the residual larger. An extrapolation that leaves
+    the `bounds` is replaced by the plain step.
     """
     images: list[Floats] = []
     residuals: list[Floats] = []

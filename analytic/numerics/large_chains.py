@@ -1,4 +1,15 @@
-"""The stationary distribution of a large chain, with small probabilities as accurate as large ones."""
+"""The stationary distribution of a large chain, with small probabilities as accurate as large ones.
+
+A solver that controls the absolute error of x = x P gives no digits of a probability of 1e-20. So
+each round takes the present estimate x, and solves for relative corrections c:
+
+    c - ((x c) P) / x = (x P) / x - 1,     and then x becomes x (1 + c).
+
+Products and quotients of vectors are taken entry by entry. The system is solved by SciPy's Krylov
+method `gcrotmk` or by sparse elimination, and a few steps of the chain then smooth the result. x is
+an array [state], and P is given as a function that takes one step. This is iterative refinement on
+a scaled system; the scheme is the project's own.
+"""
 
 from collections.abc import Callable
 from functools import reduce
@@ -81,7 +92,7 @@ def worth_eliminating(steps: list[Any], dimensions: int) -> Any | None:
 
 
 def _direct_correction(matrix: Any, distribution: Floats, imbalance: Floats) -> Floats:
-    """The likeliest state keeps its value."""
+    """The relative corrections by sparse elimination. That of the likeliest state is fixed at 0."""
     scaled = sparse.diags_array(1 / distribution) @ matrix.T @ sparse.diags_array(distribution)
     free = np.delete(np.arange(len(distribution)), np.argmax(distribution))
     correction = np.zeros(len(distribution))

@@ -1,4 +1,14 @@
-"""Distributions and sources in phase-type form."""
+"""Convert distributions and sources into phase-type form.
+
+A phase-type time on slots is the number of steps until a Markov chain leaves its transient states.
+It has an `initial` vector a, an array [phase], and a `matrix` S, an array [phase, phase]:
+
+    P(T = k) = a S^(k - 1) (1 - S 1)  for k >= 1,     P(T = 0) = 1 - a 1.
+
+In continuous time a generator Q takes the place of S, and P(T > t) = a exp(Q t) 1. A source is a
+pair of arrays [phase, phase]: D0 holds the moves of a slot without an arrival, and D1 those with
+one. See Neuts (1981). The functions that count phases let a method judge its size beforehand.
+"""
 
 import math
 from typing import NamedTuple
@@ -35,7 +45,7 @@ class Phases(NamedTuple):
         return float(self.initial @ np.linalg.solve(np.eye(size) - self.matrix, np.ones(size)))
 
     def then(self, other: "Phases") -> "Phases":
-        """The distribution of the sum."""
+        """The distribution of the sum of this time and an independent other one."""
         matrix = np.zeros((len(self.matrix) + len(other.matrix),) * 2)
         split = len(self.matrix)
         matrix[:split, :split], matrix[split:, split:] = self.matrix, other.matrix
@@ -157,7 +167,7 @@ def source_phase_count(source: Arrivals) -> int | None:
 
 
 def source_matrices(source: Arrivals) -> tuple[Floats, Floats]:
-    """D0 and D1 of such a source."""
+    """The matrices D0 and D1 of a source that brings at most one customer a slot."""
     if isinstance(source, Bernoulli):
         return np.array([[1 - source.rate]]), np.array([[source.rate]])
     if isinstance(source, Modulated):

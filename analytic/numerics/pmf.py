@@ -1,4 +1,15 @@
-"""Algebra of distributions on 0, 1, 2, ..., held as arrays of probabilities."""
+"""Arithmetic on distributions over 0, 1, 2, ..., which are held as arrays of probabilities.
+
+A distribution is an array p of one dimension, with p[k] = P(X = k). The sum of two independent
+variables has the convolution
+
+    (a * b)[k] = sum_j a[j] b[k - j],
+
+which is computed directly for short arrays, and by the FFT for long ones. Mixtures, sums of a
+random number of terms and renewal densities are standard operations of the same kind. Since
+supports would grow without end in an iteration, `Algebra` cuts negligible tails and adds up the
+mass that it cuts.
+"""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -20,6 +31,7 @@ _DIRECT = 200_000
 
 
 def unit(at: int = 0) -> Floats:
+    """The distribution of the constant `at`."""
     return shifted(np.ones(1), at)
 
 

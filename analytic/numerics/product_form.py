@@ -1,4 +1,13 @@
-"""Sums of products of weights, kept as logarithms because they span hundreds of decades."""
+"""Sums of products of weights, kept as logarithms because they span hundreds of decades.
+
+If the lengths of n queues have a probability proportional to w(k_1) ... w(k_n), the weight of the
+total t is the n-fold convolution of w:
+
+    G_n(t) = sum_k w(k) G_(n - 1)(t - k).
+
+That is the convolution algorithm for product forms (Buzen, 1973). The logarithms of the weights are
+an array [length], and those of G an array [n, total]. A weight of 0 may be written as -inf.
+"""
 
 import numpy as np
 from scipy import special

@@ -1,4 +1,14 @@
-"""Quasi-birth-and-death chains in discrete time."""
+"""The stationary distribution of a quasi-birth-and-death chain in discrete time.
+
+A state is a level and a phase, and a step changes the level by at most one. The `Blocks` of the
+transition matrix are arrays [phase, phase]; level 0 may have a different number of phases. Without
+a top level the distribution is matrix-geometric (Neuts, 1981):
+
+    x_(n + 1) = x_n R  for n >= 1,     R = up + R same + R^2 down.
+
+R comes from logarithmic reduction (Latouche and Ramaswami, 1993). With a top level, the levels are
+eliminated from the top down, which gives a different R for each. Each x_n is an array [phase].
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -24,7 +34,11 @@ class Blocks(NamedTuple):
 
 @dataclass(frozen=True)
 class Levels:
-    """The stationary distribution: level 0, the first levels above it, and sums over all those above."""
+    """The stationary distribution of a quasi-birth-and-death chain.
+
+    `bottom[phase]` is level 0, and `first[n - 1, phase]` is level n. `above[phase]` is the sum over
+    all levels from 1 on. `mean` is the mean level.
+    """
 
     bottom: Floats
     first: Floats

@@ -1,4 +1,15 @@
-"""Finite chains whose level falls by at most one a step, solved by GTH elimination in blocks."""
+"""The stationary distribution of a finite chain whose level falls by at most one in a step.
+
+Such a chain is called skip-free to the left, or of M/G/1 type. Let A(n, m) be the block from level
+n to level m, an array [phase, phase]. The levels are eliminated from the top down:
+
+    U_n = A(n, n) + A(n, n + 1) G_(n + 1) + A(n, n + 2) G_(n + 2) G_(n + 1) + ...,
+    G_n = (I - U_n)^-1 A(n, n - 1).
+
+G_n gives the phase in which the chain first comes down from level n. The probabilities then follow
+from level 0 upward, as an array [level, phase]. The inverses are found without any subtraction, as
+in Grassmann, Taksar and Heyman (1985), so that small probabilities keep their digits.
+"""
 
 from collections.abc import Callable
 

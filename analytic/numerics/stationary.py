@@ -1,4 +1,13 @@
-"""Stationary vectors of finite chains that may have transient states."""
+"""The stationary distribution of a finite Markov chain that may have transient states.
+
+For a transition matrix P, an array [state, state], it gives the array x[state] with
+
+    x = x P,     sum x = 1.
+
+The closed class that the chain reaches from its start is found from the graph of P, and all other
+states get 0. That class is solved by GTH elimination (Grassmann, Taksar and Heyman, 1985), which
+subtracts nothing. A chain that can reach several closed classes is refused.
+"""
 
 from typing import Any
 

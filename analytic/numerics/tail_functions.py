@@ -1,7 +1,12 @@
 """The chance G(t) that a time exceeds t, with an estimate of its error at every t.
 
-Quantiles and chances are read from it at the very level or time that is asked for, and each comes with
-its own error.
+A `Curve` holds three arrays [point]: the times, G and its error. Between the times it is linear. A
+`TailFunction` is a mixture of shifted curves, such as a wait plus a service time of a few values:
+
+    G(t) = sum over curves c and their shifts j of  weight_cj G_c(t - shift_cj).
+
+Quantiles and chances are read from it at the very level or time that is asked for, and each comes
+with its own error. `inversion` supplies the curves. The representation is the project's own.
 """
 
 import math
@@ -67,14 +72,14 @@ class TailFunction:
 
     @property
     def largest_error(self) -> float:
-        """Of any chance."""
+        """A bound on the estimated absolute error of any of its chances."""
         return sum(
             float(weights.sum() * max(curve.errors.max(), curve.chances[-1]))
             for curve, _, weights in self.terms
         )
 
     def _at(self, times: Floats) -> Floats:
-        """By [chance or error, time]."""
+        """G and its error at these times, as an array [chance or error, time]."""
         times = np.floor(times * _SAME) if self.on_slots else times * _SAME
         found = np.zeros((2, len(times)))
         for curve, shifts, weights in self.terms:

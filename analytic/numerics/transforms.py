@@ -1,4 +1,14 @@
-"""Laplace-Stieltjes transforms, as 1 - E[exp(-s T)], which keeps its digits near s = 0."""
+"""The Laplace-Stieltjes transforms of the distributions of times.
+
+Each `Transform` gives the complement of the usual transform, which keeps its digits near s = 0:
+
+    1 - E[exp(-s T)] = s * integral over t >= 0 of exp(-s t) P(T > t).
+
+It maps an array [point] of real or complex s, with Re s >= 0, to an array of the same shape.
+Constant, geometric and gamma times, and mixtures of exponentials, have closed forms. A discrete
+time is summed over its values, or over a Gauss rule for them if that is shorter. Any other density
+uses Gauss-Legendre quadrature of the integral, on panels whose layout is the project's own.
+"""
 
 import math
 from collections.abc import Callable
@@ -38,7 +48,7 @@ EXPONENTIAL = 35
 
 
 def transform_of(time: Distribution) -> Transform:
-    """For Re s >= 0. A time on slots must be counted in them."""
+    """The function s -> 1 - E[exp(-s T)], for Re s >= 0. A time on slots must be counted in slots."""
     mean = time.expectation
     if time.constant is not None:
         return lambda s: -np.expm1(-mean * s)
@@ -60,13 +70,19 @@ def transform_of(time: Distribution) -> Transform:
 
 
 def manageable(time: Distribution) -> Distribution:
-    """For approximations: a density that reaches over very many slots is not rounded to them."""
+    """The time itself, or its unrounded density if it reaches over very many slots.
+
+    Only approximations use this, since it changes the distribution slightly.
+    """
     too_long = isinstance(time, Density) and time.slot_length and time.support() > _MOST_SLOTS
     return time.counted_in(1, 0.0) if too_long else time
 
 
 class _ExponentialSum:
-    """The sum of w (exp(-s t) - 1). A Gauss rule with about two nodes to a wave stands in for the t."""
+    """The function s -> sum of w (exp(-s t) - 1), over given times t and weights w.
+
+    Many times are replaced by a Gauss rule, with about two nodes for each period of exp(-s t).
+    """
 
     def __init__(self, times: Floats, weights: Floats) -> None:
         self._times, self._weights = times, weights
@@ -149,7 +165,7 @@ def _by_size(transform: Transform) -> Transform:
 
 
 def third_moment(time: Distribution) -> float | None:
-    """None if it is infinite, or if too much of it lies far out in the tail to be found."""
+    """E[T^3]; None if it is infinite, or if too much of it lies far out in the tail to be found."""
     if time.constant is not None:
         return float(time.constant) ** 3
     if isinstance(time, Pareto) and not time.slot_length and time.shape > 3:

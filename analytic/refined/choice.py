@@ -1,4 +1,15 @@
-"""The method `refined`: the best that this project has for a scenario, without simulating."""
+"""The method `refined`: choose the best solver that this project has for a scenario.
+
+This module computes nothing itself. It lists the solvers that apply, best first, and returns the
+answer of the first one that neither turns out too large nor fails to converge:
+
+    1. an exact method: `exact`, a small `markov` chain, or for one queue `mittler-kern` or `frigui`;
+    2. `tagged_chains`, if there are time limits and it is quick;
+    3. `closed_moments`, if it applies, and otherwise `tagged_chains`.
+
+A continuous-time scenario that needs a slotted solver is solved on three grids. The order is this
+project's own choice.
+"""
 
 import math
 from dataclasses import replace
@@ -33,7 +44,7 @@ COVERAGE = Coverage(
     "one server, a built-in discipline, and no trace",
     (exact.COVERAGE.features | markov.COVERAGE.features) - TRACES,
 )
-"""Each way that it may choose has a narrower one."""
+"""Each solver that `refined` may choose has a narrower coverage of its own."""
 
 
 def _exact_ways(scenario: Scenario) -> list[Method]:
@@ -63,9 +74,11 @@ def _chains(scenario: Scenario, budget: float) -> list[Method]:
 
 
 def _approximations(scenario: Scenario, budget: float) -> list[Method]:
-    """Under time limits the chains are better than the closed moments, where they are quick.
+    """The approximate solvers that apply, best first.
 
-    On grids, each is solved in the way that suits the finest, or their errors would not line up.
+    Under time limits the tagged chains are better than the closed moments, where they are quick. In
+    continuous time all three grids use the solver that suits the finest, since answers from
+    different solvers could not be extrapolated together.
     """
     if applies(closed_moments.METHOD, scenario):
         cuts = any(q.rule.deadline for q in scenario.queues) and applies(
@@ -83,7 +96,7 @@ def _approximations(scenario: Scenario, budget: float) -> list[Method]:
 
 
 def _ways(scenario: Scenario, budget: float = tagged.MOST_WORK) -> list[Method]:
-    """The best first."""
+    """All solvers that apply to the scenario, best first."""
     ways = [_as_exact(method) for method in _exact_ways(scenario)]
     try:
         return ways + _approximations(scenario, budget)
@@ -110,7 +123,10 @@ def too_slow(scenario: Scenario) -> str | None:
 
 
 def solve(scenario: Scenario, _: Options) -> Solution:
-    """A chain may turn out too large only on the way. `details` says which way gave the answer."""
+    """Try the solvers in turn, since a chain may prove too large only while it is being solved.
+
+    `details["by"]` says which solver gave the answer.
+    """
     *first, last = _ways(scenario)
     for method in first:
         try:

@@ -1,4 +1,19 @@
-"""What a visit does, given the number found, under the disciplines that do not branch."""
+"""The moments of one visit under a discipline that does not branch, given the number that it finds.
+
+These disciplines are limited, gated-limited, Bernoulli and decrementing service. For each number x
+found at the poll, the module gives the first two moments of the visit's length D and of the number
+Y that it leaves, E[D Y], and the mean total time that the queue's customers wait during the visit.
+
+If the number n of services is fixed at the poll, D is their sum, and Y is x - n plus the arrivals
+in D. A decrementing visit is one busy period. Any other visit is found by backward recursion on the
+number m of services that are still allowed. Let the first service last B and bring A arrivals, and
+let the server then go on with the chance p. For x > 0,
+
+    D_m(x) = B + D_(m-1)(x - 1 + A)     with the chance p, and otherwise B.
+
+Each field of a `VisitMoments` is an array that is indexed by x. The formulas were derived for this
+project, by conditioning on the first service.
+"""
 
 import math
 from typing import NamedTuple
@@ -27,7 +42,10 @@ At -1 their generating function has a pole at z = -1. The margin was chosen by t
 
 
 class VisitMoments(NamedTuple):
-    """Means, of the visit's length D, of the number Y that it leaves, and of its customers' waiting."""
+    """For a visit of length D that leaves Y customers: E[D], E[D^2], E[Y], E[Y^2] and E[D Y].
+
+    `waiting` is the mean total time that the queue's customers wait during the visit.
+    """
 
     time: Floats
     time_square: Floats
@@ -38,7 +56,10 @@ class VisitMoments(NamedTuple):
 
 
 def most_services(queue: Queue, limit: Limit) -> int:
-    """A visit that finds so many all but surely ends for another reason than an empty queue."""
+    """The number of services for which a visit has to be followed.
+
+    A visit that finds so many customers almost surely ends before it has emptied the queue.
+    """
     most = queue.rule.quota_at(limit) or math.inf
     if queue.rule.tosses and (chance := queue.probability or 0) < 1:
         most = min(most, math.ceil(math.log(_UNLIKELY) / math.log(max(chance, _UNLIKELY))))
@@ -46,7 +67,11 @@ def most_services(queue: Queue, limit: Limit) -> int:
 
 
 class ServiceMoments(NamedTuple):
-    """Its moments, and those of the arrivals at its own queue, whose dispersion is 1 + excess / rate."""
+    """The first two moments and the transform of a service time, and its queue's arrivals.
+
+    The arrivals have the mean `rate` and the variance `rate + excess` in a unit of time. `slot` is
+    the length of a slot, or 0 in continuous time.
+    """
 
     mean: float
     square: float
@@ -77,9 +102,9 @@ class ServiceMoments(NamedTuple):
 
 
 def outcomes(queue: Queue, limit: Limit, service: ServiceMoments) -> VisitMoments:
-    """For 0, 1, ... found, up to one more than `most_services`.
+    """The moments of a visit that finds 0, 1, ... customers, up to one more than `most_services`.
 
-    Beyond that, each further customer is only left over.
+    Any further customer only waits through the visit and is left behind, which `extended` adds.
     """
     most = most_services(queue, limit)
     found = np.arange(most + 2.0)
@@ -91,7 +116,7 @@ def outcomes(queue: Queue, limit: Limit, service: ServiceMoments) -> VisitMoment
 
 
 def _after_services(served: Floats, found: Floats, service: ServiceMoments) -> VisitMoments:
-    """A number of services that is fixed at the poll."""
+    """The moments of a visit that finds `found` customers, and serves `served` of them."""
     mean, square, rate, excess, slot, _ = service
     time = served * mean
     time_square, rest = served * (square - mean**2) + time**2, found - served
@@ -107,6 +132,7 @@ def _after_services(served: Floats, found: Floats, service: ServiceMoments) -> V
 
 
 def _after_busy_period(found: Floats, service: ServiceMoments) -> VisitMoments:
+    """The moments of a decrementing visit: one busy period, if it finds anybody."""
     mean, square, rate, excess, slot, _ = service
     spare, busy = 1 - rate * mean, np.minimum(found, 1)
     time, pairs = mean / spare, rate**2 * square + excess * mean
@@ -119,7 +145,12 @@ def _after_busy_period(found: Floats, service: ServiceMoments) -> VisitMoments:
 
 
 def _while_occupied(most: int, goes_on: float, service: ServiceMoments) -> VisitMoments:
-    """Backward over the services that are still allowed: one service, and then the rest of the visit."""
+    """The moments of a visit that ends after `most` services, or when the queue is empty.
+
+    After each service it goes on with the chance `goes_on`. Each pass of the loop allows one more
+    service. `gain` is what the rest of the visit adds to a visit of one service, and `by_service`
+    is the same weighted by the first service's length, which the products D^2 and D Y need.
+    """
     chances, times = service.arrivals()
     found = np.arange(most + 2.0)
     first, rest = (
@@ -143,7 +174,7 @@ def _while_occupied(most: int, goes_on: float, service: ServiceMoments) -> Visit
 
 
 def extended(outcome: VisitMoments, size: int) -> VisitMoments:
-    """For so many numbers found."""
+    """Lengthen the arrays to `size` numbers found. Each further customer waits and is left behind."""
     more = np.arange(size - len(outcome.time) + 1.0)
     time, time_square, left, left_square, time_by_left, waiting = (each[-1] for each in outcome)
     beyond = (

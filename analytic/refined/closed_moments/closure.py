@@ -1,9 +1,26 @@
-"""The moment recursion of branching systems, closed for the disciplines that do not branch.
+"""Mean waits from the moment recursion of branching systems, closed for other disciplines.
 
-What such a visit does depends on the number X that it finds in no linear way. Give X a distribution
-with its two moments, and let the other queues' lengths depend linearly on X. Then the visit has the
-moments of a branching one with immigration: its offspring are the slope of the regression on X.
-The moments and the distributions are solved for in turn.
+Under exhaustive or gated service, the first two moments of the queue lengths at one poll are linear
+in those at the poll before (see `branching`). Under limited, Bernoulli or decrementing service they
+depend on the whole distribution of the number X that the visit finds. Two assumptions close the
+recursion.
+
+First, X has the distribution of Katz's family (Katz, 1965) with its mean m and its dispersion d,
+which is its variance over its mean. That is negative binomial for d > 1, and Poisson for d = 1:
+
+    P(X = k + 1) / P(X = k) = (m + (d - 1) k) / (d (k + 1)).
+
+Second, the mean lengths of the other queues are linear in X. Let Z be the vector of what a visit
+leaves at its own queue and brings to the others. It is split by a regression on X,
+
+    Z = a X + R,     a = Cov(Z, X) / Var(X).
+
+The visit is then treated as a branching one, in which each customer found has the mean offspring a,
+and R is immigration. The moments of R are set so that Z keeps its first two moments.
+
+The unknowns are an array [entry, 3], held flat: m, d and the chance that the system is not empty,
+for each entry of the polling table whose visit does not branch. They are iterated to a fixed point.
+The result is an array of mean waits, one for each flow. This closure is the project's own.
 """
 
 import math
@@ -58,12 +75,16 @@ _MEMORY_SETTLED = 1e-4
 
 
 def _feasible_dispersion(mean: Any, dispersion: Any) -> Any:
-    """A variance over the mean that Katz's family can have."""
+    """The dispersion, raised to 1 - mean, which every count has, and to _LEAST_DISPERSION."""
     return np.maximum(dispersion, np.maximum(1 - mean, _LEAST_DISPERSION))
 
 
 def _katz_chances(mean: float, dispersion: float, size: int) -> Floats:
-    """Of 0, 1, ... below `size`, in Katz's family: negative binomial, Poisson or binomial."""
+    """P(X = k) for k < size in Katz's family: negative binomial, Poisson or binomial.
+
+    Below a dispersion of 1 the binomial's number of trials need not be whole. Some values are then
+    negative, but they still have the right moments.
+    """
     at_zero = (
         -mean if abs(dispersion - 1) < 1e-9 else -mean * math.log(dispersion) / (dispersion - 1)
     )
@@ -77,10 +98,11 @@ def _katz_chances(mean: float, dispersion: float, size: int) -> Floats:
 def _linearised(
     kinds: Kinds, own: int, outcome: VisitMoments, mean: float, dispersion: float, empty: float
 ) -> BranchingVisit:
-    """A visit with the right moments if X has this mean, and `dispersion` times as much variance.
+    """A branching visit with the moments of the true one, if X has this mean and dispersion.
 
-    The polls that find the whole system `empty` lie off the regression line. Leaving all of them out
-    would leave no slope at a lone queue.
+    `empty` is the chance that the poll finds the whole system empty. Such polls lie off the
+    regression line, so most of them are left out. Leaving out all would leave no slope at a lone
+    queue.
     """
     spend(150 * CALL)
     dispersion = _feasible_dispersion(mean, dispersion)
@@ -120,10 +142,10 @@ def _linearised(
 
 
 class Closure:
-    """For given dispersions of the sources.
+    """The closed recursion of a scenario, for given dispersions of its sources.
 
-    Its unknowns are, at each entry whose visit does not branch: the mean and the spread of the number
-    found, and the chance that the system is not empty.
+    It has three unknowns at each entry whose visit does not branch: the mean and the dispersion of
+    the number found, and the chance that the system is not empty.
     """
 
     def __init__(self, scenario: Scenario, dispersions: Floats) -> None:
@@ -151,7 +173,7 @@ class Closure:
         return outcomes(queue, limit, service)
 
     def _solved(self, unknowns: Floats) -> tuple[Floats, Floats]:
-        """The waits, and the unknowns that go with them."""
+        """Solve the recursion for these unknowns. Return the waits and the unknowns that it implies."""
         visits = dict(self._branching)
         for (entry, bounded), (mean, dispersion, occupied) in zip(
             self._bounded.items(), unknowns.reshape(-1, 3), strict=True
@@ -201,7 +223,7 @@ class Closure:
 
 
 def _mean_and_dispersion(poll: Moments, kinds: slice) -> tuple[float, float]:
-    """Of the number of these kinds that a poll finds."""
+    """The mean and the dispersion of the number of customers of these kinds at a poll."""
     found, pairs = poll.mean[kinds].sum(), poll.pairs[kinds, kinds].sum()
     mean = float(found / poll.weight)
     return mean, float(_feasible_dispersion(mean, pairs / found + 1 - mean))
@@ -215,10 +237,15 @@ class _Iterate(NamedTuple):
 
 
 def mean_waits(scenario: Scenario) -> Floats:
-    """Of each flow. A renewal source's dispersion and its queue's wait are solved for in turn.
+    """The mean wait of each flow. It is solved for in turn with a renewal source's dispersion d(t).
 
-    An earlier arrival delays a customer directly for about a wait and a residual service. Through the
-    cycles that it lengthens, it does so for some rho / (2 (1 - rho)) cycles more.
+    An earlier arrival delays a customer directly for about t = W + E[B^2] / (2 E[B]), a wait and a
+    residual service. Through the cycles that it lengthens, it does so for a further time of about
+    u = rho C / (2 (1 - rho)), where C is the mean cycle. The recursion runs with d(t + u), and then
+
+        W = (the recursion's wait) + E[B] (d(t) - d(t + u)) / 2.
+
+    Both time scales are heuristics, and are not derived.
     """
     sources = [Dispersion(source) for source in scenario.sources]
     services, squares = np.array([flow.customers.service.moments for flow in scenario.flows]).T

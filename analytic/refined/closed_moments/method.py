@@ -1,4 +1,14 @@
-"""Apply the closed moment recursion to open queues with unlimited buffers."""
+"""Apply the closed moment recursion to open queues with unlimited buffers.
+
+This module says when the recursion of `closure` applies, and turns its waits into mean sojourns,
+one for each flow. It also reduces a time limit to a limit on the number served. Each slot of work
+then counts as a customer, so a real customer with the service time B is a batch of B such
+customers. If those wait w on average, the real customer's mean sojourn is taken to be
+
+    T = w + 1 + stretch (E[B] - E[B (B + 1)] / (2 E[B])),
+
+where `_stretch` allows for the interruptions of a service. The reduction is the project's own.
+"""
 
 import math
 from dataclasses import replace
@@ -94,11 +104,11 @@ def _stretch(backlog: float, limit: float, waited: float, longest: float) -> flo
 
 
 def delays(scenario: Scenario) -> Floats:
-    """Each flow's mean sojourn less its mean service.
+    """Each flow's mean sojourn less its mean service time.
 
-    A slot of work has E[B (B + 1)] / (2 E[B]) slots of its own customer to wait for, itself included,
-    where the customer has E[B]. Each takes longer than a slot by the chance that the visit is cut there,
-    about backlog / (backlog + limit) / limit, times the wait for the next.
+    Under a time limit, a random slot of work ends E[B (B + 1)] / (2 E[B]) slots into its customer's
+    service, whereas the customer leaves after E[B] slots. The difference is multiplied by
+    `_stretch`.
     """
     is_even = scenario.is_rotational and len(scenario.flows) == len(scenario.queues)
     found = mean_waits(replace(scenario, queues=tuple(map(_by_the_slot, scenario.queues))))

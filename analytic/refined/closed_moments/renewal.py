@@ -1,4 +1,14 @@
-"""A renewal source as Poisson batches that vary as much over the time that matters."""
+"""Replace a renewal source by Poisson batches whose counts vary as much over the time that matters.
+
+The moment recursion knows a source only by its rate r and its dispersion, which is the variance of
+its counts over their mean. A renewal source has a different dispersion on each time scale. For a
+queue that remembers an arrival for a time of mean t, and gaps with the Laplace transform A, we use
+
+    d(t) = 1 + 2 (A(1 / t) / (1 - A(1 / t)) - r t).
+
+On slots, r t is replaced by its discrete counterpart. Batches of size K turn d into E[K]
+d + Var(K) / E[K]. All values are scalars. This choice of dispersion is the project's own.
+"""
 
 import math
 

@@ -1,7 +1,16 @@
-"""From the tagged chains of stand-ins to a system's own distributions.
+"""Solve a scenario by tagged chains, and correct the answer where they held a simpler scenario.
 
-Each function gives an array [delay or loss, queue]. A delay is a mean sojourn less the mean service,
-and a loss that is not known is NaN.
+The chains need sources of few phases, so other sources are replaced by surrogates. A second, cruder
+model can take the true distributions as well as the surrogates. It supplies a ratio:
+
+    answer = chains(surrogate) * cruder(true) / cruder(surrogate).
+
+The cruder model is `one_queue` for renewal sources at finite buffers, and `mittler-kern` for closed
+sources. Where the chains see every source alike and a conservation law applies, all delays are
+instead scaled by one factor so that the law holds. These corrections are the project's own.
+
+The public functions return an array [delay or loss, queue]. A delay is a mean sojourn less the mean
+service time. A loss that is not known is NaN.
 """
 
 import numpy as np
@@ -31,6 +40,10 @@ _TINY = 1e-30
 
 
 def by_chains(scenario: Scenario, budget: float, only_own_phases: bool = False) -> Floats:
+    """The delays and losses of a scenario whose sources have few phases already.
+
+    With `only_own_phases`, each chain takes the other queues' sources to be memoryless.
+    """
     if only_own_phases:
         detailed, sources = surrogates.detailed_and_memoryless_sources(scenario)
     else:
@@ -39,7 +52,7 @@ def by_chains(scenario: Scenario, budget: float, only_own_phases: bool = False) 
 
 
 def by_stages(scenario: Scenario, budget: float) -> Floats:
-    """For services that a time limit cuts. Each chain counts the other queues' work."""
+    """The delays and losses under time limits, from chains that count the rest's work in stages."""
     simple = surrogates.with_few_phases(scenario)
     sources = in_stages(chain_sources(simple))
     return _by_chains_of(simple, sources, sources, budget)
@@ -57,10 +70,11 @@ def _by_chains_of(
 
 
 def with_any_gaps(scenario: Scenario, budget: float) -> Floats:
-    """For limit 1 and waiting rooms. Each chain has a stand-in for its own source.
+    """The delays and losses of limited-1 queues with waiting rooms and renewal sources of any shape.
 
-    The queue alone says by what ratio the true gaps differ from the stand-in. That ratio is applied to
-    as much of the chain's answer as the queue alone explains; the rest comes from the other queues.
+    Each chain has a surrogate for its own source. The model of `one_queue` says by what ratio the
+    answer for the true gaps differs from that for the surrogate. That ratio is applied to as much
+    of the chain's answer as the queue alone explains. The remainder is due to the other queues.
     """
     simple = surrogates.with_few_phases(scenario)
     found = by_chains(simple, budget, only_own_phases=True)
@@ -79,9 +93,10 @@ def with_any_gaps(scenario: Scenario, budget: float) -> Floats:
 
 
 def _effect_of_regular_neighbours(scenario: Scenario, budget: float) -> Floats:
-    """What the other sources' phases do to the delays, from as many phases as the chain can hold.
+    """The factor by which the regularity of the other queues' sources changes each delay.
 
-    Its logarithm is extrapolated linearly in the variability, from 0 for memoryless sources.
+    It is found with as many Erlang phases as the chain can hold. Its logarithm is then extrapolated
+    linearly in the variability, starting from 0 for memoryless sources.
     """
     *_, simple = surrogates.simpler(scenario)
     known, wanted = (1 - surrogates.variability(each.queues[0]) for each in (simple, scenario))
@@ -99,12 +114,15 @@ def _by_mittler_kern(scenario: Scenario) -> Floats:
 
 
 def _ratio(simple: Scenario, budget: float, only_own_phases: bool = False) -> Floats:
-    """Of the chains' waits to Mittler and Kern's."""
+    """For each queue, the wait from the tagged chains over that from Mittler and Kern's method."""
     return np.asarray(by_chains(simple, budget, only_own_phases)[_DELAY] / _by_mittler_kern(simple))
 
 
 def _ratio_for_equal_machines(scenario: Scenario, budget: float) -> Floats:
-    """Found on stand-ins of ever more phases, and extrapolated to the true variability."""
+    """`_ratio` for surrogates of ever more phases, extrapolated to the true think time.
+
+    The logarithm of the ratio is taken to be a polynomial in the square root of the variability.
+    """
     simpler = list(surrogates.simpler(scenario))
     *known, wanted = (
         surrogates.variability(each.queues[0]) ** 0.5 for each in [*simpler, scenario]
@@ -116,10 +134,11 @@ def _ratio_for_equal_machines(scenario: Scenario, budget: float) -> Floats:
 
 
 def with_any_think_times(scenario: Scenario, budget: float) -> Floats:
-    """Mittler and Kern's method knows the true distributions but not the correlation, and the chains
-    the reverse.
+    """The delays of machines whose think times have any shape. Their losses are 0.
 
-    Each chain has the phases of its own machine. What the others' do is taken from equal machines.
+    Mittler and Kern's method knows the true distributions but not the correlation between the
+    queues, and the chains know the reverse. Each chain has the phases of its own machine. The
+    effect of the other machines' phases is taken from a system of equal machines.
     """
     even = scenario
     if not are_alike(scenario):

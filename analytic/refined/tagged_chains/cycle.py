@@ -1,4 +1,18 @@
-"""One cycle of the server, applied to the tagged chains."""
+"""Apply one cycle of the server to the distributions of all tagged chains.
+
+A distribution X is an array [tagged queue, own state, rest state], as `spaces` lays it out. The
+server's position is no index of it: X is carried through the visits and switchovers in their order,
+so the matrix of a whole cycle is never built.
+
+The arrivals at the tagged queue and at the rest are independent. With the matrices O and R of one
+slot for these two, t slots turn one chain's X into
+
+    (O')^t X R^t.
+
+At each decision X is divided into the part in which the polled queue holds a customer, which is
+served, and the part in which the server leaves. At the tagged queue the state tells which is which.
+At any other queue the chance comes from `split`. The construction is the project's own.
+"""
 
 from dataclasses import dataclass
 from operator import itemgetter
@@ -29,8 +43,14 @@ _NO_SLOT, _ONE_SLOT = [(0.0, 1.0)], [(1.0, 1.0)]
 
 @dataclass
 class CycleTotals:
-    """What a cycle adds up, by tagged queue: its states at each decision, and before the arrivals at
-    each entry; its slots, customer-slots and losses; its departures."""
+    """What one cycle adds up to. Each array has the tagged queue as its first index.
+
+    deciding[point, own state, rest state]    the distribution at each decision of the server
+    arriving[entry, own state, rest state]    about the slots that begin in each state
+    rewards[SLOTS, CUSTOMER_SLOTS or LOST]    the cycle's length, the sum of the tagged queue's
+                                              lengths over its slots, and the customers lost
+    departures                                the customers who leave the tagged queue
+    """
 
     deciding: Floats
     arriving: Floats
@@ -49,9 +69,11 @@ class CycleTotals:
 
 
 class CycleOperator:
-    """The server decides at a `point`: an entry, and a count of services or of slots under a time limit.
+    """The map from the chains' distributions at one poll of the first entry to those at the next.
 
-    `chances_found[tagged, point, k, rest state]` is the chance that another queue then holds more than k.
+    The server decides at a point: an entry, and the count of services so far, or of slots under a
+    time limit. `chances_found[tagged, point, k, rest state]` is the chance that the polled queue
+    then holds more than k customers, if it is not the tagged one.
     """
 
     def __init__(self, scenario: Scenario, space: StateSpace, cycles_left: int) -> None:
@@ -105,6 +127,7 @@ class CycleOperator:
         ]
 
     def measured(self, state: Floats) -> tuple[Floats, CycleTotals]:
+        """Run one cycle, and return its totals beside the new distributions."""
         tagged, *shape = state.shape
         require(memory=state.nbytes * (60 + 4 * sum(self.steps)))
         deciding, arriving = (
@@ -114,7 +137,7 @@ class CycleOperator:
         return self.run(state, cycle), cycle
 
     def run(self, state: Floats, cycle: CycleTotals | None = None) -> Floats:
-        """From one poll of the first entry to the next."""
+        """Run one cycle. If `cycle` is given, the totals are added to it."""
         point, self.cycles_left = 0, self.cycles_left - 1
         if self.cycles_left < 0:
             raise TooLargeError(TOO_MUCH_WORK)
@@ -148,7 +171,7 @@ class CycleOperator:
         return served, state - counted
 
     def _passed(self, state: Floats, entry: int, nodes: Nodes, cycle: CycleTotals | None) -> Floats:
-        """After the arrivals of a random number of boundaries."""
+        """The distributions after the arrivals of a random number of slots, which `nodes` gives."""
         if nodes == _NO_SLOT:
             return state
         parts, rest = [], self._rests[entry % len(self._rests)]
@@ -175,7 +198,7 @@ class CycleOperator:
         return after
 
     def _served(self, state: Floats, entry: int, cycle: CycleTotals | None) -> Floats:
-        """After one service, or one slot of it under a time limit."""
+        """The distributions after one service, or after one slot of it under a time limit."""
         index, lag = self.order[entry], self._scenario.lag
         queue, (at_zero, nodes) = self._scenario.queues[index], self.services[index]
         if queue.waiting_room:  # only those who wait are counted

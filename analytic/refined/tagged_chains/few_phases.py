@@ -1,4 +1,16 @@
-"""Distributions of few phases that stand in for a time on slots."""
+"""Fit a phase-type distribution of few phases, a surrogate, to a time on slots.
+
+A regular time becomes a mixture of Erlang distributions of k - 1 and k geometric phases. A bursty
+time becomes a mixture of two Erlang branches of different speeds. Both keep the mean, and keep the
+variance as far as the phases allow. Two branches leave one parameter free, which minimises
+
+    sum over s of (1 / (1 - A(s)) - 1 / (1 - A*(s)))^2,     s = 1 / (c memory + 1),  c in _SCALES.
+
+Here A and A* are the Laplace transforms of the time and of its surrogate. For the gaps of a source,
+A(s) / (1 - A(s)) is the mean number of earlier arrivals within an exponential time of rate s before
+a customer. The results are `PhaseType` distributions, with an initial vector [phase] and a matrix
+[phase, phase]. Matching two moments in this way is standard; the criterion is the project's own.
+"""
 
 import math
 from functools import lru_cache
@@ -28,7 +40,7 @@ At the mean itself, the slower branch would be infinitely long.
 
 
 def erlang(mean: float, phases: int, skips: float = 0.0) -> PhaseType:
-    """The first phase is skipped with the chance `skips`."""
+    """Equal geometric phases in series, of which the first is skipped with the chance `skips`."""
     initial = np.array([1 - skips, skips, *np.zeros(phases)])[:phases]
     return PhaseType.on_slots(
         initial=initial, matrix=_in_a_row(min((phases - skips) / mean, 1), phases)
@@ -40,7 +52,7 @@ def _in_a_row(rate: float, phases: int) -> Floats:
 
 
 def _regular(mean: float, variance: float) -> PhaseType:
-    """With the mean and, as far as eight phases in a row allow, the variance."""
+    """Phases in series with this mean and, as far as eight phases allow, this variance."""
     scv = min((variance + mean) / mean**2, 1)
     count = min(math.ceil(1 / scv - 1e-9), _MOST_PHASES, math.ceil(mean))
     root = math.sqrt(max(count * (1 + scv) - count**2 * scv, 0))
@@ -49,7 +61,11 @@ def _regular(mean: float, variance: float) -> PhaseType:
 
 
 def with_moments(mean: float, variance: float) -> PhaseType:
-    """Phases in a row, or two side by side with balanced means. It lasts at least a slot."""
+    """A distribution with these two moments that lasts at least a slot.
+
+    It has phases in series if the time is regular, and otherwise two in parallel with balanced
+    means.
+    """
     mean = max(mean, 1)
     if (scv := (variance + mean) / mean**2) <= 1:
         return _regular(mean, variance)
@@ -61,7 +77,7 @@ def with_moments(mean: float, variance: float) -> PhaseType:
 
 
 class _GapFit:
-    """Holds a stand-in to the arrivals that a customer finds before it, over about `memory` slots.
+    """Fits a surrogate to the number of arrivals in about `memory` slots before a customer.
 
     The short gaps make the bursts, and a third moment would say little about them.
     """
@@ -71,14 +87,17 @@ class _GapFit:
         self._wanted = 1 / transform_of(time)(self._decays)
 
     def miss(self, missed: Floats) -> float:
-        """From the stand-in's 1 - E[exp(-s T)]."""
+        """The misfit of a surrogate T, from its values of 1 - E[exp(-s T)]."""
         return float(np.linalg.norm(1 / missed - self._wanted))
 
     def of(self, surrogate: Distribution) -> float:
         return self.miss(transform_of(surrogate)(self._decays))
 
     def two_branches(self, phases: int) -> tuple[float, PhaseType] | None:
-        """The best mixture of two Erlang distributions with its mean and variance, and its miss."""
+        """The misfit and the best mixture of two Erlang branches with the time's mean and variance.
+
+        None if the time is too regular or too short for branches of so many phases.
+        """
         mean = self._time.expectation
         square = (self._time.second_moment + mean) / (1 + 1 / phases)
         if square <= _CLEARLY_ABOVE * mean**2 or mean <= _CLEARLY_ABOVE * phases:
@@ -112,7 +131,7 @@ def two_branches(time: Distribution, memory: float) -> PhaseType:
 
 @lru_cache(maxsize=16)
 def closest(time: Distribution, memory: float) -> PhaseType:
-    """Of up to eight phases. More are taken only if they fit clearly better."""
+    """The best surrogate of up to eight phases. More phases are taken only if they fit clearly better."""
     fit = _GapFit(time, memory)
     regular = _regular(time.expectation, time.variance)
     least, best = fit.two_branches(1) or (fit.of(regular), regular)

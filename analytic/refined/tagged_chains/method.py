@@ -1,4 +1,18 @@
-"""Apply the tagged chains to limited and time-limited service, whatever the sources."""
+"""Apply the tagged chains to limited and time-limited service, whatever the sources.
+
+This module says when the chains apply, and picks one of the variants in `corrections`.
+`solve_in_stages` counts the other queues' work. `solve` counts their customers, and takes the first
+of these that fits:
+
+    a time limit cuts services that are not geometric     the other queues' services count as geometric
+    every source has at most two phases                   the chains as they are
+    the setting of `tran-gia`                             surrogate gaps, corrected by `one_queue`
+    the setting of `mittler-kern`                         that method, corrected by the chains
+    equal sources that are not regular                    surrogate gaps, with no correction
+
+Each variant gives an array [delay or loss, queue]; the mean sojourn is the delay plus the mean
+service time. `tagged` states the approximation, which is the project's own.
+"""
 
 import numpy as np
 
@@ -55,7 +69,7 @@ def _is_covered(queue: Queue) -> bool:
 
 
 def _enters_as_it_is(scenario: Scenario) -> bool:
-    """Unequal machines do only if they have one phase."""
+    """Whether the chains can hold the sources without surrogates. Unequal machines need one phase."""
     if scenario.queues[0].is_closed and not are_alike(scenario):
         return all(isinstance(gap_of(queue.arrivals), Geometric) for queue in scenario.queues)
     return all(map(surrogates.is_small, scenario.queues))

@@ -1,6 +1,16 @@
-"""One limited-1 queue with renewal input of any shape, whose server is away for independent times.
+"""The wait and the loss of one limited-1 queue with renewal input, whose server takes vacations.
 
-The chain is embedded at arrivals, so only the server needs phases, and the gaps enter as they are.
+The vacations are independent, and have the mean and the variance of the true intervisit time if the
+other queues are found occupied independently. The chain is embedded at arrivals, as for the GI/M/1
+queue. So only the server needs phases, and the gaps G may have any distribution.
+
+A state is (number waiting, phase of the server's cycle), held as an array [room + 1, phase]. With M
+the transition matrix of a slot without arrivals, and J that of one arrival, an arrival finds
+
+    x = x J E[M^G].
+
+The loss is the chance of finding the room full. `corrections` uses only ratios of these answers.
+The embedding is standard; its use as a correction is the project's own.
 """
 
 from typing import NamedTuple
@@ -36,7 +46,11 @@ class RenewalVacationQueue(NamedTuple):
     room: int
 
     def delay_and_loss(self, gap: Distribution | Phases) -> Floats:
-        """One who finds n waiting waits for the next poll, and then for n cycles with a service."""
+        """The mean wait and the loss, for gaps with this distribution.
+
+        A customer who finds n waiting waits for the next poll, and then for n cycles with a
+        service.
+        """
         cycle = self.service.then(self.intervisit)
         size = len(cycle.matrix)
         require(memory=50 * (size * (self.room + 1)) ** 2)
@@ -54,7 +68,10 @@ class RenewalVacationQueue(NamedTuple):
 
 
 def vacation_queues(scenario: Scenario, losses: Floats) -> list[RenewalVacationQueue]:
-    """Each queue alone. The others are found occupied independently, as often as their flows ask."""
+    """The model of each queue alone, given the queues' losses.
+
+    Each other queue is found occupied independently, with the chance throughput * mean cycle.
+    """
     throughputs = [queue.rate for queue in scenario.queues] * (1 - losses)
     services, squares = np.array([queue.service.moments for queue in scenario.queues]).T
     cycle = scenario.total_switchover / max(1 - throughputs @ services, 1e-9)
@@ -78,9 +95,9 @@ def vacation_queues(scenario: Scenario, losses: Floats) -> list[RenewalVacationQ
 
 
 def _after_phases(slot: Floats, gap: Phases) -> Floats:
-    """E[slot ** gap], where no phase leads back to an earlier one. From phase i it is
+    """E[M^G] for the matrix M of a slot, and a gap G in which no phase leads back to an earlier one.
 
-    X_i = slot (exit_i + sum_j P_ij X_j).
+    From phase i of the gap it is X_i = M (exit_i I + sum_j P_ij X_j).
     """
     same, rests = np.eye(len(slot)), np.zeros((len(gap.initial), *slot.shape))
     for i in reversed(range(len(rests))):
@@ -91,7 +108,7 @@ def _after_phases(slot: Floats, gap: Phases) -> Floats:
 
 
 def _after_gap(slot: Floats, gap: Distribution) -> Floats:
-    """E[slot ** gap]. Gaps of about the same length are gathered at their mean."""
+    """E[M^G] for a gap G of any shape. Gaps of about the same length are replaced by their mean."""
     values, masses = gap.atoms()
     bins = (np.log1p(values) / np.log(_BIN_RATIO)).astype(int)
     chances, sums = np.bincount(bins, masses), np.bincount(bins, masses * values)

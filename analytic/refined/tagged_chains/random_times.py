@@ -1,4 +1,13 @@
-"""Arrivals over a random time, for a tagged chain whose state is a matrix [own state, rest state]."""
+"""The arrivals during a service or a switchover, as a few powers of the matrix of one slot.
+
+If one slot of arrivals has the transition matrix M, a random time T has the matrix E[M^T]. That
+mean is replaced by a Gauss rule of the distribution of T, with the nodes t_k and the weights w_k:
+
+    E[M^T] = P(T = 0) I + sum_k w_k M^(t_k),     M^(n + f) = M^n ((1 - f) I + f M).
+
+The second formula serves for a node that is no whole number. M is an array [state, state], or a
+stack [tagged queue, state, state]. `numerics/gauss.py` gives the source of the rule.
+"""
 
 from functools import lru_cache
 
@@ -18,7 +27,7 @@ Nodes = list[tuple[float, float]]
 
 @lru_cache(maxsize=32)
 def nodes_of(distribution: Distribution) -> tuple[float, Nodes]:
-    """The mass at 0, and a few (slots, chance) with the first seven moments of the rest (Gauss)."""
+    """P(T = 0), and four pairs (slots, chance) that match seven moments of the values above 0."""
     values, masses = distribution.atoms()
     at_zero = float(masses[0]) if values[0] == 0 else 0.0
     slots, chances = gauss_rule(values[values > 0].astype(float), masses[values > 0], _NODES)

@@ -1,4 +1,14 @@
-"""A scenario's sources, as the tagged chains take them."""
+"""A scenario's sources in the form that the tagged chains use.
+
+Each source is a discrete-time batch Markovian arrival process. Its `kernel` is an array
+[arrivals, phase, phase]:
+
+    kernel[a, i, j] = P(a arrivals in a slot, and the next phase is j | the phase is i).
+
+A chain counts only how many of the other queues' sources are in each phase, so those must be equal.
+`averaged` replaces unequal sources of two phases by equal ones with the same total rate and about
+the same variance of the counts. That replacement is the project's own.
+"""
 
 import math
 from typing import NamedTuple
@@ -20,15 +30,16 @@ _SLOWEST = 1e-4
 
 
 class ChainSource(NamedTuple):
-    """A source. `kernel[a, i, j]` is the chance of a arrivals in a slot, and a move from phase i to j.
+    """A source, with what a chain needs to know about its customers' work.
 
-    A closed source stops while its one customer is away, and then starts in a phase from `restart`.
+    `kernel[a, i, j]` is the chance of a arrivals in a slot and a move from phase i to j. A closed
+    source stops while its one customer is away, and then starts in a phase drawn from `restart`.
     """
 
     kernel: Floats
     restart: Floats | None = None
     service: Phases | None = None
-    """Of its customers, if a time limit may cut their service."""
+    """The service time of its customers, if a time limit may cut it."""
     stages: Stages = ONE_STAGE
 
     @property
@@ -57,14 +68,14 @@ class ChainSource(NamedTuple):
         return self.phases - float(np.trace(self.kernel.sum(axis=0)))
 
     def with_two_phases(self) -> "ChainSource":
-        """Of an open source. The second is the busier."""
+        """The same open source with exactly two phases, of which the second is the busier."""
         if self.phases == 1:
             return self._replace(kernel=self.kernel * np.full((2, 2), 0.5))
         order = np.argsort(self.rates)
         return self._replace(kernel=self.kernel[:, order][:, :, order])
 
     def count_variance(self, memory: float) -> float:
-        """Of the arrivals, for each slot. Covariances fade over about `memory` slots."""
+        """The variance of the arrivals per slot, with covariances that fade over `memory` slots."""
         start, counts = self.start, np.arange(len(self.kernel))
         rate, moves = self.rate, self.kernel.sum(axis=0)
         fading = memory / (memory + 1) * moves
@@ -74,10 +85,11 @@ class ChainSource(NamedTuple):
 
 
 def averaged(sources: list[ChainSource], places: int) -> list[ChainSource]:
-    """Equal sources in place of unequal ones, with their flows between the phases.
+    """Equal sources in place of unequal ones, with the same mean flows between the phases.
 
-    The quick ones would then decide how long a phase lasts. So the phases are made to last until the
-    counts vary as much as the true ones, over the time in which they would fill the `places`.
+    The sources that switch quickly would then decide how long a phase lasts. So the phases are
+    lengthened until the counts vary as much as the true ones, over the time that fills the
+    `places`.
     """
     if sources[0].phases == 1 or all(
         np.array_equal(source.kernel, sources[0].kernel) for source in sources
@@ -109,7 +121,7 @@ def are_alike(scenario: Scenario) -> bool:
 
 
 def chain_sources(scenario: Scenario) -> list[ChainSource]:
-    """Of sources that have few phases already."""
+    """The source of each queue, for a scenario whose sources have few phases already."""
     alike = are_alike(scenario)
     sources = [chain_source(queue, alike) for queue in scenario.queues]
     if not alike and any(source.phases > 1 for source in sources):
@@ -121,7 +133,7 @@ def chain_sources(scenario: Scenario) -> list[ChainSource]:
 
 
 def in_stages(sources: list[ChainSource]) -> list[ChainSource]:
-    """With each service that may be cut divided into pieces."""
+    """The same sources, with each service that a time limit may cut divided into stages."""
     return [
         source._replace(stages=stages_of(source.service)) if source.service else source
         for source in sources

@@ -1,7 +1,17 @@
-"""The two halves of a tagged chain's state, and what one slot of arrivals does to each.
+"""The states of a tagged chain, and what one slot of arrivals does to them.
 
-One half is the tagged queue's length and source phase. The other is the total in the other queues,
-and how many of their sources are in each phase. The total counts customers, or their `stages`.
+A state has two halves. The own state is the tagged queue's length n, the phase of its source, and
+under a time limit the phase of its service. The rest state is the total T in the other queues, and
+how many of their sources are in each phase. T counts customers, or `stages` of work. In a slot,
+
+    n becomes min(n + A, places),     T becomes min(T + A', room),
+
+where A are the tagged queue's arrivals, and A' those that the other queues accept. Each arrival
+there is turned away independently, with a chance that depends on the rest state.
+
+Each half has a transition matrix [state, state] of its own. An own state has the index n * (number
+of phases) + phase. For each rest state, `totals` holds T, and `phase_sums` the sum of the open
+sources' phase numbers. This choice of state is the project's own.
 """
 
 import math
@@ -24,9 +34,16 @@ UNLIMITED = 10**9
 
 
 class _OwnSpace(NamedTuple):
-    """On (length, phase): a slot's arrivals, a departure, and a slot of a service that may be cut; the
-    mean number that a slot brings, that it loses, and that such a slot of service completes; the
-    empty queue."""
+    """The matrices and vectors on the own states (length, phase) of one tagged queue.
+
+    slot         the transitions by one slot's arrivals
+    departure    the transitions by a departure
+    working      the transitions by one slot of a service that a time limit may cut
+    rates        the mean number of arrivals in a slot
+    lost         the mean number of those that are lost
+    ends         the chance that a slot of `working` completes the service
+    empty        the distribution of the empty queue, from which the iteration starts
+    """
 
     slot: Floats
     departure: Floats
@@ -38,9 +55,11 @@ class _OwnSpace(NamedTuple):
 
 
 def _own_space(source: ChainSource, places: int, size: int, width: int) -> _OwnSpace:
-    """`size` lengths and `width` phases are laid out, of which the first occur.
+    """The own states of one queue, padded to `size` lengths and `width` phases so that all can be
+    stacked.
 
-    A phase is that of the source, and that of the first customer's service or else of the next one's.
+    A phase is that of the source, together with that of the current service or else of the next
+    one.
     """
     service = source.service or Phases(np.ones(1), np.zeros((1, 1)))
     same_source, same_service = np.eye(source.phases), np.eye(len(service.initial))
@@ -163,9 +182,9 @@ class _ClosedRest:
 class StateSpace:
     """The states of all tagged chains, held as one array [tagged queue, own state, rest state].
 
-    `places` bounds each queue and `rest_places` the total of the others. With `alike`, the queues are
-    equal and the chain of the first stands for all. A queue's own chain may take it in more detail, from
-    `detailed`, than the others do from `sources`.
+    `places` bounds each queue, and `rest_places` the total of the others. With `alike`, the queues
+    are equal and the chain of the first stands for all. A queue's own chain takes its source from
+    `detailed`. The other chains take it from `sources`, where it may have fewer phases.
     """
 
     def __init__(
@@ -197,7 +216,7 @@ class StateSpace:
         self.unmoved_phases = width if all(own.phases == 1 for own in detailed) else 1
         """So many own states in a row differ only in a phase that arrivals leave alone."""
         self.in_stages = None
-        """The chances by [tagged, own state, pieces], unless a customer is one piece."""
+        """The distribution [tagged, own state, stages]; None if the rest counts customers."""
         if counts_stages(sources):
             held = [
                 f.stages.in_a_queue(self.size, width, rest_places) for f in sources[: self.tagged]
@@ -221,7 +240,7 @@ def room_in_rest(sources: list[ChainSource], places: list[int], own: int) -> int
 
 
 def rest_states(source: ChainSource, queues: int, rest_places: int) -> int:
-    """The size of the rest's half, without building it."""
+    """The number of rest states, found without building them."""
     if source.restart is not None:
         return math.comb(queues - 1 + source.phases, source.phases)
     return (rest_places + 1) * math.comb(queues - 2 + source.phases, source.phases - 1)

@@ -1,11 +1,17 @@
-"""How the total of the other queues splits among them.
+"""How the total of the other queues is divided among them.
 
-At each point of the server's round, the queues are taken to be independent given their total (and
-the sum of their open sources' phases, called marks). The weights of that product form are fitted so
-that it gives back each queue's own distribution: the split of greatest entropy.
+A tagged chain knows only that total, but needs to know whether the polled queue is occupied and
+whether an arrival finds its queue full. At each point of the server's cycle, the lengths n_j and
+the source phases f_j are taken to have a product form, given the total and the sum of the phases:
 
-Weights are indexed [queue, point, length, mark]; sums over the rest [tagged, point, total, marks].
-Where the rest counts pieces of work, so do these lengths.
+    P(n_1, f_1, n_2, f_2, ... | sum n_j, sum f_j)  is proportional to  product_j w_j(n_j, f_j).
+
+The weights w_j are fitted so that this gives back each queue's distribution in its own chain. Of
+all divisions that do so, it has the greatest entropy. The fit is iterative proportional fitting
+(Deming and Stephan, 1940). Its use to couple the chains is the project's own.
+
+The weights are an array [queue, point, length, phase]. Their convolutions over the rest are arrays
+[tagged queue, point, total, phase sum]. Where the rest counts stages of work, so do the lengths.
 """
 
 from functools import lru_cache
@@ -26,7 +32,7 @@ _SHORTEST_STEP = 0.5
 
 
 class Split:
-    """The fitted product form at some points of the round."""
+    """The fitted product form at some points of the server's cycle."""
 
     def __init__(self, space: StateSpace) -> None:
         self._space = space
@@ -86,13 +92,16 @@ class Split:
         return self._of_all(sums / np.maximum(total, 1e-300))
 
     def _by_length(self, states: Floats) -> Floats:
-        """From [tagged, point, own state, any] to [tagged, point, length, mark, any]."""
+        """Reindex [tagged, point, own state, any] as [tagged, point, length, phase, any]."""
         if (in_stages := self._space.in_stages) is not None:
             return np.asarray(in_stages.transpose(0, 2, 1)[:, None] @ states)[:, :, :, None]
         return states.reshape(*states.shape[:2], self._space.size, -1, states.shape[3])
 
     def _of_all(self, own: Floats) -> Floats:
-        """Equal queues see the same round, each from its own place."""
+        """The weights of all queues, from those of the tagged ones.
+
+        Equal queues have the weights of the first, shifted to their own places in the cycle.
+        """
         space, count = self._space, len(self._space.sources)
         if space.alike:
             own = np.array(
@@ -105,7 +114,7 @@ class Split:
 
 
 def _convolved(sums: Floats, weights: Floats) -> Floats:
-    """Add one more queue, keeping the shape of `sums`."""
+    """Convolve `sums` with the weights of one more queue, and keep the shape of `sums`."""
     (points, lengths, phases), (totals, phase_sums) = weights.shape, sums.shape[-2:]
     spend(phases * totals * (MULTIPLICATION * sums.size + 3 * points * totals) + 15 * CALL)
     padded = np.zeros((phases, points, totals + max(lengths, totals)))
@@ -124,8 +133,10 @@ def _lags(size: int) -> Ints:
 def _over_the_rest(
     weights: Floats, tagged: int, shape: tuple[int, int], values: Floats | None = None
 ) -> tuple[Floats, Floats]:
-    """For each of the first `tagged` queues left out: the weight of each total, and the weighted
-    sum of `values` over the other queues."""
+    """Convolve the weights of all queues but one, leaving out each tagged queue in turn.
+
+    Return the weight of each total, and the weighted sum of `values` over the other queues.
+    """
     sums = np.zeros((tagged, weights.shape[1], *shape))
     sums[:, :, 0, 0], valued = 1, np.zeros_like(sums)
     for queue, own in enumerate(weights):
@@ -139,9 +150,10 @@ def _over_the_rest(
 
 
 def _refitted(weights: Floats, joint: Floats) -> Floats:
-    """A step of proportional fitting for the tagged queues.
+    """One step of proportional fitting for the weights of the tagged queues.
 
-    `joint[tagged, point, length, mark, total, marks]` is what their chains give.
+    `joint[tagged, point, length, phase, total, phase sum]` is the distribution that their chains
+    give.
     """
     tagged, _, lengths, phases, totals, phase_sums = joint.shape
     spend(10 * joint.size + 8 * CALL * lengths * phases, memory=4 * joint.nbytes)

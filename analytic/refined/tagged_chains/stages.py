@@ -1,8 +1,16 @@
-"""Work in pieces: how a tagged chain counts the customers of the other queues.
+"""Count the work in the other queues in stages, where a time limit may cut a service.
 
-A time limit cuts a service anywhere, so the number of customers says too little about how long a queue
-will hold the server. Such a service is divided into a few pieces, which are taken for geometric. That
-is exact if a piece is one slot, and if the service is geometric.
+A time limit cuts a service anywhere, so the number of customers says too little about how long a
+queue will hold the server. A service of B slots is therefore divided into K stages:
+
+    K = ceil(B / L),     L = max(E[B] / 3, 1),
+
+with the ends of the stages rounded to slots. In a slot of service, a stage ends with the chance
+E[K] / E[B]. That is exact if a stage is one slot, and also if the service is geometric.
+
+`Stages.whole` is the distribution of K, an array [stages]. `Stages.left` is an array
+[phase of the service, stages] for the stages that remain. The idea is Erlang's method of stages;
+its use in the tagged chains is the project's own.
 """
 
 from typing import NamedTuple
@@ -23,7 +31,7 @@ _MOST = 2000
 
 
 class Stages(NamedTuple):
-    """The chances of each number of pieces: in a whole service, and left in each of its phases."""
+    """The distributions of the number of stages: in a whole service, and left from each of its phases."""
 
     whole: Floats
     left: Floats
@@ -34,7 +42,7 @@ class Stages(NamedTuple):
         return float(self.whole @ np.arange(len(self.whole)))
 
     def in_a_queue(self, lengths: int, phases: int, most: int) -> Floats:
-        """The chances by [length, phase of the first customer's service, pieces]."""
+        """The distribution of a queue's stages, by [length, phase of the first service, stages]."""
         held = np.zeros((lengths, phases, most + 1))
         held[0, :, 0] = 1
         held[1:, : len(self.left)] = _partial_sums(
@@ -47,7 +55,7 @@ ONE_STAGE = Stages(np.array([0.0, 1.0]), np.array([[0.0, 1.0]]))
 
 
 def stages_of(service: Phases) -> Stages:
-    """The last piece of a service may be shorter than the others."""
+    """Divide a service into stages. The last one may be shorter than the others."""
     slots = max(service.mean / _IN_A_MEAN_SERVICE, 1)
     more_than, passed = [np.ones(len(service.matrix))], 0
     while more_than[-1].max() > _TAIL:
@@ -61,14 +69,17 @@ def stages_of(service: Phases) -> Stages:
 
 
 def brought_by(kinds: list[Stages], rates: list[float], counts: int, most: int) -> Floats:
-    """The chances by [customers, pieces], for customers of these kinds who come at these rates."""
+    """The distribution of the stages that arrivals bring, by [number of customers, stages].
+
+    Each customer is of one of the `kinds`, with a chance in proportion to its rate.
+    """
     each = np.average([_cut_at(kind.whole[None], most)[0] for kind in kinds], 0, rates)
     brought = np.array(_partial_sums(np.eye(1, most + 1), each, counts))[:, 0]
     return np.asarray(brought[:, : np.flatnonzero(brought.any(axis=0))[-1] + 1])
 
 
 def _partial_sums(first: Floats, each: Floats, count: int) -> list[Floats]:
-    """Rows of chances, then with a random amount added, then with another, and so on."""
+    """The distributions in the rows of `first`, with 0, 1, ... independent copies of `each` added."""
     sums = [first]
     while len(sums) < count:
         added = np.array([np.convolve(row, each) for row in sums[-1]])

@@ -1,4 +1,18 @@
-"""Sources of few phases that stand in for a scenario's own."""
+"""Build simpler scenarios, whose sources and services have few enough phases for the tagged chains.
+
+A distribution that replaces a true one is called its surrogate; `few_phases` fits them. Which kind
+a source gets depends on the variability of its gaps G, which is 1 for a geometric distribution:
+
+    variability = Var(G) / (E[G] (E[G] - 1)).
+
+A surrogate is fitted over the time for which its queue remembers an arrival. With the rate r, a
+buffer of K places, the limit L and a rough cycle C, that time is taken to be
+
+    memory = C (1 + (K - 1) min(r C / L, 1)),
+
+or C for a closed source or an unlimited buffer. The functions take and return scenarios, not
+arrays. These rules are the project's own heuristics, and are not derived.
+"""
 
 import math
 from collections.abc import Iterator
@@ -62,7 +76,11 @@ def is_regular(scenario: Scenario) -> bool:
 
 
 def simpler(scenario: Scenario) -> Iterator[Scenario]:
-    """For sources that are alike: one with two-speed sources, or some with ever more Erlang phases."""
+    """Simpler versions of a scenario whose sources are alike.
+
+    Bursty sources give one version, with two geometric branches. Regular sources give several, with
+    ever more Erlang phases.
+    """
     first, count = scenario.queues[0], len(scenario.queues)
     gap = gap_of(first.arrivals)
     assert gap is not None
@@ -85,9 +103,9 @@ def memoryless(scenario: Scenario) -> Scenario:
 
 
 def with_few_phases(scenario: Scenario, simply: bool = False) -> Scenario:
-    """Each source, and each service that may be cut, with its mean and about its variance.
+    """The scenario with a surrogate for each source, and for each service that may be cut.
 
-    If `simply`, a bursty source has the two phases that `simpler` gives it.
+    With `simply`, a bursty source has only the two phases that `simpler` gives it.
     """
     fitted = two_branches if simply and not is_regular(scenario) else closest
     gaps = [
@@ -111,7 +129,10 @@ def chance_of_no_slot(time: Distribution) -> float:
 
 
 def shortened(scenario: Scenario) -> Scenario:
-    """With the far tail of each density gathered at its mean, so that it can be tabulated."""
+    """The scenario with the far tail of each long density replaced by one value, its mean.
+
+    That keeps the table of the distribution short.
+    """
 
     @cache
     def cut(time: Distribution, tail: float = _RARE) -> Distribution:
@@ -139,7 +160,7 @@ def is_of_phases(time: Distribution) -> bool:
 
 
 def needs_service_phases(queue: Queue) -> bool:
-    """Whether it matters how far a service that was cut has come."""
+    """Whether a time limit may cut a service whose remainder depends on how far it has come."""
     return queue.rule.deadline and not is_geometric(queue.service)
 
 
@@ -164,14 +185,14 @@ def evened(scenario: Scenario) -> Scenario:
 
 
 def _gamma(mean: float, scv: float) -> Distribution:
-    """Too narrow for slots, it lies on the two around its mean."""
+    """A gamma distribution on slots; or, if that would be too narrow, the two slots around the mean."""
     if scv * mean**2 > 1:
         return Gamma.on_slots(mean=mean, cv=math.sqrt(scv))
     return Histogram.on_slots(values=[int(mean), int(mean) + 1], weights=[1 - mean % 1, mean % 1])
 
 
 def _memory(scenario: Scenario, queue: Queue) -> float:
-    """About how long an arrival tells: a cycle, and one more for each of those who wait ahead of it."""
+    """About how long an arrival affects its queue: a cycle, and one more for each who waits ahead."""
     cycle = _cycle(scenario)
     if queue.is_closed or queue.buffer is None:
         return cycle
@@ -206,7 +227,7 @@ def _with_gaps(scenario: Scenario, gaps: list[Distribution | None]) -> Scenario:
 def detailed_and_memoryless_sources(
     scenario: Scenario,
 ) -> tuple[list[ChainSource], list[ChainSource]]:
-    """Each queue with its few phases, and as the others see it: memoryless."""
+    """Each source as its own chain sees it, with its phases, and as the others see it, without."""
     detailed = [
         chain_source(queue, True)._replace(service=cut_service(queue)) for queue in scenario.queues
     ]

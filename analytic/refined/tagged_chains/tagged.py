@@ -1,7 +1,18 @@
-"""For each queue, a chain on that queue, the total of the others, and the server's position.
+"""Mean sojourns and losses, from a Markov chain for each queue and the total of the other queues.
 
-The total carries the correlation between the queues that the papers' methods leave out. What the
-server finds at another queue, and what is lost there, follows from how that total splits.
+The total carries the correlation between the queues, which the papers' methods leave out. What the
+server finds at another queue, and what is lost there, follows from how that total is divided. With
+the weights w of that division (`split`), and the map P_i of one cycle (`cycle`), the distribution
+X_i of chain i at a poll of the first entry solves
+
+    X_i = X_i P_i(w),     w = fit(X_1, ..., X_N).
+
+The two equations are solved in turn. X is an array [tagged queue, own state, rest state]. With two
+queues the total is the other queue's length, so nothing has to be divided.
+
+Long buffers are truncated, and the truncation moves out until it is hardly ever reached. Little's
+law then gives each queue's mean sojourn, as its customer-slots in a cycle over its departures. The
+method is the project's own.
 """
 
 from collections.abc import Callable
@@ -56,7 +67,7 @@ value was chosen by trial, and is not derived.
 
 
 class SojournsAndLosses(NamedTuple):
-    """For each queue. `loss` is NaN where the chain was cut short of the buffer."""
+    """Arrays with a value for each queue. `loss` is NaN where the chain is shorter than the buffer."""
 
     sojourn: Floats
     loss: Floats
@@ -92,7 +103,10 @@ def _buffers(scenario: Scenario) -> list[int]:
 def estimate(
     scenario: Scenario, sources: list[ChainSource], detailed: list[ChainSource], budget: float
 ) -> SojournsAndLosses:
-    """Lengths are cut off, and the cut moves out until it is hardly ever reached."""
+    """Solve the chains on ever longer truncations, until those are hardly ever reached.
+
+    `budget` is the number of multiplications that all of this may take.
+    """
     places, rest, buffers = _FIRST_PLACES, _FIRST_REST_PLACES, _buffers(scenario)
     reached = np.inf
     while (
@@ -129,7 +143,7 @@ def _at_edges(
 
 
 def _further(cut: int, reached: float) -> int:
-    """Where a geometric tail would be small enough, but no more than twice as far."""
+    """The next truncation: where a geometric tail would be small enough, but at most twice as far."""
     if reached < _AT_EDGE / 10:
         return cut
     return int(cut * min(2.0, _MARGIN * np.log(_AT_EDGE / 10) / np.log(min(reached, 0.5))))
@@ -149,10 +163,10 @@ def _settled(
     full: Bools,
     edges: Callable[[CycleTotals], tuple[float, float]],
 ) -> CycleTotals:
-    """Solve the chains, refit the splits to them, and repeat with ever more care.
+    """Solve the chains and refit the splits to them in turn, with an ever smaller tolerance.
 
-    It stops as soon as it is clear that a cut must move out. If the chains pile up there, no product
-    form may fit them.
+    It stops as soon as it is clear that a truncation must move out. If the chains pile up there, no
+    product form may fit them.
     """
     at_decisions, at_arrivals, shape = Split(space), Split(space), space.empty().shape
 
@@ -191,10 +205,11 @@ def _refit_chances_found(server: CycleOperator, split: Split, cycle: CycleTotals
 def _refit_blocking(
     space: StateSpace, server: CycleOperator, split: Split, cycle: CycleTotals, full: Bools
 ) -> None:
-    """For each entry where that is cheap, and otherwise once for the whole cycle.
+    """Refit the chance that the rest turns an arrival away: for each entry if that is cheap, else once.
 
-    An open source that the others take for memoryless gets the rate that it has, in its own chain, at
-    each length of its queue. Where that is above its mean, the chance of blocking is negative.
+    An open source that the others take for memoryless gets the rate that it has, in its own chain,
+    at each length of its queue. Where that is above its mean rate, the chance of blocking is
+    negative.
     """
     by_entry = server.takes_single_slots or len(space.totals) <= _FEW_REST_STATES
     arriving = cycle.arriving if by_entry else cycle.arriving.sum(axis=1, keepdims=True)
@@ -218,7 +233,11 @@ def _refit_blocking(
 def _measures(
     scenario: Scenario, space: StateSpace, server: CycleOperator, cycle: CycleTotals
 ) -> SojournsAndLosses:
-    """Each chain also knows the total, and knows it better, so the queues are scaled to add up to it."""
+    """Each queue's mean sojourn and loss, from the totals of a cycle.
+
+    Each chain also gives the mean total of all queues, and does so better than the sum of the
+    tagged lengths. So the delays are scaled to agree with it, if all chains model the same system.
+    """
     slots, present, lost = cycle.rewards.T
     if (spread := np.ptp(slots) / slots.mean()) > _DISAGREEMENT:
         raise ConvergenceError(
