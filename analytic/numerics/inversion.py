@@ -33,6 +33,10 @@ _NOISE = 1e-9
 _POINTS = 256
 """The times at which an octave is tabulated."""
 _FIRST_TERMS, _MOST_TERMS = 48, 512
+"""The fewest and the most terms of an octave's series."""
+_STEEPNESS, _STEEPEST = 1.3, 11
+"""The weights of n terms fall with the steepness min(1.3 sqrt(n), 11). Chosen by trial, not derived.
+"""
 
 
 class Octave:
@@ -71,7 +75,7 @@ def _waves(terms: int) -> Numbers:
     cause. Their steepness balances what they cut off at the two ends.
     """
     k = np.arange(terms)
-    steepness = min(1.3 * math.sqrt(terms), 11)
+    steepness = min(_STEEPNESS * math.sqrt(terms), _STEEPEST)
     weights = special.erfc(steepness * (k / terms - 0.5))
     weights[0] /= 2
     phases = (1 + np.arange(_POINTS) / _POINTS) / 4
