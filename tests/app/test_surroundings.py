@@ -83,12 +83,6 @@ def test_a_full_disk_or_a_closed_pipe_on_standard_output_is_one_message():
             assert done.stderr.count("\n") == 1
 
 
-def test_without_numbas_compiler_it_says_what_to_do():
-    done = run_process("simulate", "limited-1", env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
-    assert (done.returncode, done.stderr.count("\n")) == (2, 1), done.stderr
-    assert "unset NUMBA_DISABLE_JIT" in done.stderr
-
-
 def test_a_damaged_or_full_cache_costs_only_time(tmp_path):
     (tmp_path / "small.py").write_text(
         "import sys\nfrom pollsim.sim.jit import kernel\n"

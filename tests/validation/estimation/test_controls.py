@@ -68,6 +68,10 @@ WITH_SERVICE_CONTROLS = {
         queue(poisson(0.8), GEOMETRIC, "gated", batch_service=3, switchover=GEOMETRIC),
         queue(bernoulli(0.2), GEOMETRIC),
     ),
+    "patience": continuous(
+        queue(poisson(0.7), exponential(1), "gated", switchover=exponential(1), patience=6),
+        queue(poisson(0.5), exponential(1), patience=exponential(3)),
+    ),
     "fixed-time": continuous(GREEN, GREEN | {"preemptive": False}),
     "all-four": continuous(CLASSES | {"batch_service": 2}, GREEN | {"batch_service": 2}, servers=2),
 }
