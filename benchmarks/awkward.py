@@ -140,11 +140,12 @@ def chain_against_formula(scenario, solved, held):
 def faults_of(data, mild, found):
     scenario = pollsim.load_scenario(data)
     measures, solved, began = tail_measures(scenario), None, time.process_time()
+    held_before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024  # a high-water mark
     with suppress(pollsim.NotApplicableError):
         solved = pollsim.solve(scenario, measure=measures)
     found["seconds"] = time.process_time() - began
     found["megabytes"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    if found["seconds"] > SECONDS or found["megabytes"] > MEGABYTES:
+    if found["seconds"] > SECONDS or found["megabytes"] > max(MEGABYTES, held_before):
         yield f"solve took {found['seconds']:.0f} s; the process has held {found['megabytes']:.0f} MB"
     if solved:
         found["held"]["rough exact values"] += sum(r.status == "unresolved" for r in solved.rows)

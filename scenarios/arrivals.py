@@ -1,8 +1,6 @@
-"""How customers come to a queue."""
+"""The sources that a scenario can name. Their base classes are in `sources.py`."""
 
-from abc import abstractmethod
-from functools import cached_property
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import (
@@ -16,9 +14,9 @@ from pydantic import (
 )
 
 from pollsim.scenarios import limits
-from pollsim.scenarios.arrays import Floats, gth, reachable
-from pollsim.scenarios.distributions import AnyCount, AnyDistribution, Distribution
-from pollsim.scenarios.errors import NotApplicableError
+from pollsim.scenarios.arrays import Floats, reachable
+from pollsim.scenarios.distributions import AnyDistribution, Distribution
+from pollsim.scenarios.distributions.values import finite_variance, residual_life
 from pollsim.scenarios.mmbp import (
     MmbpParameters,
     MmbpStatistics,
@@ -28,59 +26,16 @@ from pollsim.scenarios.mmbp import (
 )
 from pollsim.scenarios.schema import fields
 from pollsim.scenarios.schema.fields import Count, Number, Probability
-from pollsim.scenarios.schema.matrices import (
-    as_rows,
-    check_off_diagonal,
-    generator_excess,
-    stochastic_scale,
-)
-from pollsim.scenarios.schema.parts import Origin, Part, one_of, origin_of, require_slots
+from pollsim.scenarios.schema.matrices import as_rows, check_off_diagonal, stochastic_scale
+from pollsim.scenarios.schema.parts import Origin, one_of, origin_of
+from pollsim.scenarios.sources import Arrivals, Markovian, Modulated, OnSlots, OpenArrivals
 from pollsim.scenarios.time.clock import FINER_SLOT, nearest, tidy
 
-
-class Arrivals(Part):
-    """A source of customers."""
-
-    type: str
+_STRETCHED = ("exponential", "hyperexponential", "triangular", "scipy")
+"""Distributions without a key `mean` that can be stretched in slotted time too."""
 
 
-class OpenArrivals(Arrivals):
-    """A source that takes no notice of the queue."""
-
-    COUNTS = ("batch",)
-
-    batch: AnyCount | None = None
-
-    @property
-    @abstractmethod
-    def mean_rate(self) -> float:
-        """Arrivals per unit of time, each of one customer or of one batch."""
-
-    @property
-    def customer_rate(self) -> float:
-        return self.mean_rate * (self.batch.expectation if self.batch else 1)
-
-    def _check_rate(self) -> None:
-        if self.is_standalone:
-            return
-        try:
-            fields.check_arrival_rate(self.mean_rate, self.slot_length)
-        except ValueError as error:
-            raise ValueError(f"the rate at which it brings customers {error}") from None
-
-
-class _OnSlots(OpenArrivals):
-    """Its probabilities are per slot."""
-
-    COUNTERPART: ClassVar[str]
-
-    @classmethod
-    def _prepare(cls, data: object, source: Origin) -> dict[str, Any]:
-        require_slots(f"'{cls.model_fields['type'].default}'", cls.COUNTERPART, source)
-        return super()._prepare(data, source)
-
-
-class Bernoulli(_OnSlots):
+class Bernoulli(OnSlots):
     """At most one customer a slot, independently of all other slots.
 
     Parameters
@@ -100,6 +55,12 @@ class Bernoulli(_OnSlots):
     @property
     def mean_rate(self) -> float:
         return self.rate
+
+    def _dispersion(self) -> float:
+        return 1 - self.rate
+
+    def _scaled_keys(self, factor: float) -> dict[str, Any]:
+        return {"rate": self.rate * factor}
 
 
 class Poisson(OpenArrivals):
@@ -121,6 +82,9 @@ class Poisson(OpenArrivals):
     @property
     def mean_rate(self) -> float:
         return self.rate
+
+    def _scaled_keys(self, factor: float) -> dict[str, Any]:
+        return {"rate": self.rate * factor}
 
 
 class Renewal(OpenArrivals):
@@ -154,23 +118,25 @@ class Renewal(OpenArrivals):
     def mean_rate(self) -> float:
         return 1 / self.interarrival.expectation
 
+    def _dispersion(self) -> float:
+        return finite_variance(self.interarrival) * self.mean_rate**2
 
-class Modulated(_OnSlots):
-    """A discrete Markovian arrival process, started in its stationary phase."""
+    def _memory(self) -> float:
+        return residual_life(self.interarrival)
 
-    @abstractmethod
-    def matrices(self) -> tuple[Floats, Floats]:
-        """Phase transitions in a slot without, and with, an arrival."""
-
-    def stationary_phase(self) -> Floats:
-        d0, d1 = self.matrices()
-        return gth(d0 + d1)
-
-    @cached_property
-    def mean_rate(self) -> float:
-        if self.is_standalone:
-            raise NotApplicableError("its rate depends on the slot; put it into a scenario first")
-        return float(self.stationary_phase() @ self.matrices()[1].sum(axis=1)) / self.slot_length
+    def _scaled_keys(self, factor: float) -> dict[str, Any]:
+        gap, slot = self.interarrival.model_dump(exclude_none=True), self.slot_length
+        if not isinstance(gap, dict):
+            gap = gap / factor if slot == 0 else float(f"{gap / factor:.12g}")
+        elif "mean" in gap:
+            gap["mean"] /= factor
+        elif gap["type"] in _STRETCHED or "generator" in gap or slot == 0:
+            gap = self.interarrival.counted_in(factor, slot).model_dump(exclude_none=True)
+        else:
+            raise ValueError(
+                f"in slotted time, load cannot scale interarrival times of the type '{gap['type']}'"
+            )
+        return {"interarrival": gap}
 
 
 class Mmbp(Modulated):
@@ -226,6 +192,12 @@ class Mmbp(Modulated):
         p, q, alpha, beta = self.parameters()
         return mmbp_matrices(p, q, self.share * alpha, self.share * beta)
 
+    def _scaled_keys(self, factor: float) -> dict[str, Any]:
+        if self.rate is not None:
+            return {"rate": self.rate * factor}
+        _, _, alpha, beta = self.parameters()
+        return {"alpha": alpha * factor, "beta": beta * factor}
+
 
 class Dmap(Modulated):
     """A discrete Markovian arrival process.
@@ -263,45 +235,9 @@ class Dmap(Modulated):
     def matrices(self) -> tuple[Floats, Floats]:
         return np.array(self.d0), np.array(self.d1)
 
-
-class Markovian(OpenArrivals):
-    """A Markovian arrival process in continuous time, started in its stationary phase.
-
-    In slotted time each slot brings those who came during it, as a Poisson source does.
-    """
-
-    @abstractmethod
-    def rate_matrices(self) -> tuple[Floats, Floats]:
-        """D0 and D1: the rates of phase transitions without, and with, an arrival."""
-
-    def stationary_phase(self) -> Floats:
-        d0, d1 = self.rate_matrices()
-        return gth(d0 + d1)
-
-    @cached_property
-    def mean_rate(self) -> float:
-        return float(self.stationary_phase() @ self.rate_matrices()[1].sum(axis=1))
-
-    @cached_property
-    def event_rate(self) -> float:
-        """Of arrivals and changes of phase together."""
-        return float(self.stationary_phase() @ -self.rate_matrices()[0].diagonal())
-
-    def _balanced(self, moves: Floats, others: Floats, what: str, info: ValidationInfo) -> Floats:
-        """`moves`, with the diagonal that makes the rows of moves + others sum to 0."""
-        for i, row in enumerate(np.hstack([moves, others])):
-            moves[i, i] -= generator_excess(row, f"row {i + 1} of {what}", origin_of(info))
-        if not reachable(moves + others).all():
-            raise ValueError(f"{what} is reducible: every phase must be reachable from every other")
-        return moves
-
-    def _check_rate(self) -> None:
-        super()._check_rate()
-        if self.event_rate * max(1 / self.mean_rate, self.slot_length) > limits.EVENTS_PER_STEP:
-            raise ValueError(
-                f"time all but stands still: it changes its phase over {limits.EVENTS_PER_STEP:,} "
-                "times for one customer, or in one slot"
-            )
+    def _scaled_keys(self, factor: float) -> dict[str, Any]:
+        d0, d1 = self.matrices()
+        return {"d0": d0 + (1 - factor) * d1, "d1": factor * d1}
 
 
 class Mmpp(Markovian):
@@ -339,6 +275,9 @@ class Mmpp(Markovian):
     def rate_matrices(self) -> tuple[Floats, Floats]:
         return np.array(self.generator) - np.diag(self.rates), np.diag(self.rates)
 
+    def _scaled_keys(self, factor: float) -> dict[str, Any]:
+        return {"rates": [rate * factor for rate in self.rates]}
+
 
 class Map(Markovian):
     """A Markovian arrival process.
@@ -369,6 +308,10 @@ class Map(Markovian):
 
     def rate_matrices(self) -> tuple[Floats, Floats]:
         return np.array(self.d0), np.array(self.d1)
+
+    def _scaled_keys(self, factor: float) -> dict[str, Any]:
+        d0, d1 = self.rate_matrices()
+        return {"d0": factor * d0, "d1": factor * d1}
 
 
 class Trace(OpenArrivals):
@@ -432,6 +375,9 @@ class Trace(OpenArrivals):
     def mean_rate(self) -> float:
         return len(self.times) / self.length
 
+    def _period(self) -> float | None:
+        return self.length
+
 
 def latest_start(length: float, slot: float) -> float:
     """Of a trace whose stamps count from the start of the run."""
@@ -450,6 +396,9 @@ class Closed(Arrivals):
     type: Literal["closed"] = "closed"
     think: AnyDistribution
     population: Annotated[Count, Field(le=limits.POPULATION)] = 1
+
+    def _memory(self) -> float:
+        return residual_life(self.think)
 
 
 class NoArrivals(Arrivals):

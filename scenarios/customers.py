@@ -14,7 +14,7 @@ from pydantic import (
 )
 
 from pollsim.scenarios import limits
-from pollsim.scenarios.arrivals import Closed, NoArrivals, OpenArrivals, Source, Trace
+from pollsim.scenarios.arrivals import Closed, NoArrivals, Source, Trace
 from pollsim.scenarios.distributions import (
     AnyDistribution,
     Distribution,
@@ -26,6 +26,7 @@ from pollsim.scenarios.schema import fields
 from pollsim.scenarios.schema.locating import NEEDED
 from pollsim.scenarios.schema.matrices import ROUNDING, stochastic_scale
 from pollsim.scenarios.schema.parts import Origin, Part, origin_of
+from pollsim.scenarios.sources import OpenArrivals
 
 
 def _label(value: object) -> str:

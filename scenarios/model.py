@@ -9,15 +9,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from pollsim.scenarios.arrays import Floats, gth
-from pollsim.scenarios.arrivals import (
-    Arrivals,
-    Bernoulli,
-    Closed,
-    NoArrivals,
-    Renewal,
-    Trace,
-    gap_of,
-)
+from pollsim.scenarios.arrivals import Bernoulli, Closed, NoArrivals, Renewal, Trace, gap_of
 from pollsim.scenarios.derived.traffic import Flow, Traffic
 from pollsim.scenarios.disciplines import IN_PYTHON, Gate
 from pollsim.scenarios.distributions import Distribution
@@ -25,6 +17,7 @@ from pollsim.scenarios.errors import InputError
 from pollsim.scenarios.notices import Notice, as_notices
 from pollsim.scenarios.queues import Limit, Queue, mean_of
 from pollsim.scenarios.routing import LongestQueue, OwnRouting, Routing
+from pollsim.scenarios.sources import Arrivals
 from pollsim.scenarios.time.clock import Clock, TimeKind, tidy
 
 Ties = Literal["arrival-first", "server-first"]

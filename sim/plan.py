@@ -12,6 +12,7 @@ from pollsim.scenarios.derived.traffic import Flow
 from pollsim.scenarios.distributions import Distribution, Geometric, NegativeBinomial, PhaseType
 from pollsim.scenarios.errors import TooLargeError
 from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.sources import Arrivals, Markovian, Modulated
 from pollsim.scenarios.time.clock import nearest, tidy
 from pollsim.scenarios.time.ticks import Steps, steps_of
 from pollsim.sim import draws
@@ -130,7 +131,7 @@ class Plan:
         """The steps that a sampler always takes, if it does."""
         return self._constants[sampler]
 
-    def _describe(self, index: int, source: arrivals.Arrivals, table: Samplers) -> None:
+    def _describe(self, index: int, source: Arrivals, table: Samplers) -> None:
         """Set a source just before its first event. One that brings nobody draws the first gap."""
         kind, time, brings = draws.SPACED, 0, 0
         match source:
@@ -143,10 +144,10 @@ class Plan:
                 sampler = table.distribution(source.interarrival)
                 if source.first is not None:
                     self._drawn[index], brings = ("time", table.distribution(source.first)), 1
-            case arrivals.Modulated():
+            case Modulated():
                 kind, sampler, time = draws.MODULATED, table.modulated(source), -1
                 self._drawn[index] = "phase", table.choice(tuple(source.stationary_phase()))
-            case arrivals.Markovian():
+            case Markovian():
                 kind, sampler = draws.MARKOVIAN, table.markovian(source)
                 self._drawn[index] = "phase", table.choice(tuple(source.stationary_phase()))
             case arrivals.Trace():

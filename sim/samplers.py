@@ -7,6 +7,7 @@ import numpy as np
 
 from pollsim.scenarios import arrivals, distributions, limits
 from pollsim.scenarios.arrays import Floats, Ints
+from pollsim.scenarios.sources import Markovian, Modulated
 from pollsim.scenarios.time.clock import nearest
 from pollsim.sim import draws
 from pollsim.sim.draws import Tables
@@ -151,7 +152,7 @@ class Samplers:
         last = self._entry_count - 1
         return self.add(kind=kind, first=first, last=last, guide=start, cells=cells, **more)
 
-    def modulated(self, source: arrivals.Modulated) -> int:
+    def modulated(self, source: Modulated) -> int:
         """For each phase, the joint distribution of the gap to the next arrival and the phase after it.
 
         Gaps are tabulated up to a horizon; a longer silence is an event that brings nobody.
@@ -175,7 +176,7 @@ class Samplers:
 
         return self._once(source, build)
 
-    def markovian(self, source: arrivals.Markovian) -> int:
+    def markovian(self, source: Markovian) -> int:
         """For each phase, the mean time to its next event and the sampler of what that event does."""
 
         def build() -> int:

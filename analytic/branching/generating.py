@@ -25,11 +25,12 @@ from pollsim.analytic.numerics.budget import CALL, spend
 from pollsim.analytic.numerics.stationary import stationary
 from pollsim.analytic.numerics.transforms import EXPONENTIAL, Numbers, Transform, transform_of
 from pollsim.scenarios.arrays import Floats
-from pollsim.scenarios.arrivals import Bernoulli, OpenArrivals
+from pollsim.scenarios.arrivals import Bernoulli
 from pollsim.scenarios.disciplines import Gate
 from pollsim.scenarios.distributions import Distribution
 from pollsim.scenarios.errors import ConvergenceError
 from pollsim.scenarios.routing import RandomRouting
+from pollsim.scenarios.sources import OpenArrivals
 
 _MOST_STEPS = 200_000
 

@@ -19,10 +19,10 @@ import numpy as np
 from pollsim.analytic.branching.moments import Moments
 from pollsim.analytic.numerics.budget import CALL, require, spend
 from pollsim.scenarios.arrays import Floats
-from pollsim.scenarios.derived import scales
 from pollsim.scenarios.disciplines import Gate
 from pollsim.scenarios.distributions import Distribution
 from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.sources import dispersion
 
 
 class BranchingVisit(NamedTuple):
@@ -71,7 +71,7 @@ class Kinds:
         # Each kind has its offspring, and each poll its moments: a matrix of pairs for every one.
         require(memory=8 * self.count**2 * (self.count + 2 * len(scenario.order)))
         if dispersions is None:
-            dispersions = np.array(list(map(scales.dispersion, scenario.sources)))
+            dispersions = np.array(list(map(dispersion, scenario.sources)))
         self.rates, self.excess = np.zeros((2, self.count))
         self.rates[: len(flows)], self.rates[-1] = scenario.traffic.entering, 1
         self.excess[: len(flows)] = self.rates[: len(flows)] * (dispersions - 1)

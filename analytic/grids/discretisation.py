@@ -18,7 +18,7 @@ from functools import cached_property
 import numpy as np
 
 from pollsim.analytic.numerics.phases import exponential_phase_count, exponential_phases
-from pollsim.scenarios.arrivals import Arrivals, Dmap, Markovian, OpenArrivals
+from pollsim.scenarios.arrivals import Dmap
 from pollsim.scenarios.derived.features import (
     BUFFERS,
     DESCRIBED_DISCIPLINES,
@@ -42,6 +42,7 @@ from pollsim.scenarios.distributions import (
 from pollsim.scenarios.errors import NotApplicableError, TooLargeError
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.schema.matrices import as_rows
+from pollsim.scenarios.sources import Arrivals, Markovian, OpenArrivals
 from pollsim.scenarios.time.clock import Clock
 from pollsim.scenarios.time.ticks import common_measure, fixed_times
 

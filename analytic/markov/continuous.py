@@ -35,10 +35,11 @@ from pollsim.analytic.markov.stations import (
 )
 from pollsim.analytic.numerics.phases import Phases, exponential_phases
 from pollsim.scenarios.arrays import Floats
-from pollsim.scenarios.arrivals import Closed, Markovian, Poisson, gap_of
+from pollsim.scenarios.arrivals import Closed, Poisson, gap_of
 from pollsim.scenarios.distributions import Distribution
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.queues import Queue
+from pollsim.scenarios.sources import Markovian
 
 
 class _ContinuousSource:

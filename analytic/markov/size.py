@@ -17,11 +17,12 @@ from pollsim.analytic.numerics.phases import (
     source_phase_count,
 )
 from pollsim.scenarios import limits
-from pollsim.scenarios.arrivals import Closed, Markovian, NoArrivals, Poisson, gap_of
+from pollsim.scenarios.arrivals import Closed, NoArrivals, Poisson, gap_of
 from pollsim.scenarios.disciplines import Gate
 from pollsim.scenarios.distributions import Distribution
 from pollsim.scenarios.model import Scenario, TableEntry
 from pollsim.scenarios.queues import Queue
+from pollsim.scenarios.sources import Markovian
 
 
 def time_phases(distribution: Distribution) -> int | None:

@@ -21,9 +21,10 @@ from pollsim.analytic.numerics import pmf
 from pollsim.analytic.numerics.phases import Phases, phases_of, source_matrices
 from pollsim.scenarios import limits
 from pollsim.scenarios.arrays import Floats
-from pollsim.scenarios.arrivals import Closed, Modulated, NoArrivals, Poisson, Renewal, gap_of
+from pollsim.scenarios.arrivals import Closed, NoArrivals, Poisson, Renewal, gap_of
 from pollsim.scenarios.distributions.counts import poisson_pmf
 from pollsim.scenarios.queues import Queue
+from pollsim.scenarios.sources import Modulated
 
 NOT_BEGUN = FRESH = -1
 _NEGLIGIBLE = 1e-18

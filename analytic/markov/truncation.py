@@ -30,11 +30,11 @@ from pollsim.analytic.method import Answer, Solution
 from pollsim.analytic.numerics.phases import longest_remainder
 from pollsim.scenarios import limits
 from pollsim.scenarios.arrays import Floats
-from pollsim.scenarios.arrivals import Markovian, Modulated
 from pollsim.scenarios.derived import scales
 from pollsim.scenarios.derived.stability import limit_utilization
 from pollsim.scenarios.errors import ConvergenceError, TooLargeError
 from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.sources import Markovian, Modulated, dispersion, memory_of
 
 Cuts = dict[int, int]
 """The capacity at which each queue that can grow is cut, by the queue's index."""
@@ -73,7 +73,7 @@ def first_cuts(scenario: Scenario) -> Cuts:
     for index in growing:
         queue = scenario.queues[index]
         mean = rates[index] * (work + queue.service.expectation) / max(1 - used.get(index, 0), 1e-6)
-        mean += max(scales.dispersion(queue.arrivals) - 1, 0) / 2
+        mean += max(dispersion(queue.arrivals) - 1, 0) / 2
         cuts[index] = 2 + math.ceil(-math.log(_CUT_OFF) / math.log1p(1 / max(mean, 1e-9)))
     return cuts
 
@@ -132,7 +132,7 @@ class _Bursts:
         source, size = self._scenario.queues[index].arrivals, self._rates[index] * self._longest
         if isinstance(source, Modulated | Markovian):
             _, d1 = source.matrices() if isinstance(source, Modulated) else source.rate_matrices()
-            size = max(size, float(d1.sum(axis=1).max()) * scales.memory_of(source))
+            size = max(size, float(d1.sum(axis=1).max()) * memory_of(source))
         batch = getattr(source, "batch", None)
         return size + (float(batch.atoms()[0][-1]) if batch else 1)
 

@@ -19,7 +19,8 @@ from scipy import linalg
 from pollsim.analytic.numerics import pmf
 from pollsim.scenarios import distributions as distributions
 from pollsim.scenarios.arrays import Floats
-from pollsim.scenarios.arrivals import Arrivals, Bernoulli, Modulated, Renewal
+from pollsim.scenarios.arrivals import Bernoulli, Renewal
+from pollsim.scenarios.sources import Arrivals, Modulated
 from pollsim.scenarios.time.clock import nearest
 
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pollsim.scenarios import arrivals
-from pollsim.scenarios.arrays import Floats, surplus_ahead
+from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.derived.features import (
     BUFFERS,
     DESCRIBED_DISCIPLINES,
@@ -25,8 +25,9 @@ from pollsim.scenarios.derived.features import (
     Feature,
     listed,
 )
-from pollsim.scenarios.distributions import Distribution
+from pollsim.scenarios.distributions.values import finite_variance, residual_life
 from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.sources import Markovian, dispersion, memory_of
 
 _FEATURES = listed(
     TIMING, ORDERS, SWITCHOVERS, BUFFERS, DESCRIBED_DISCIPLINES, OPEN_SOURCES,
@@ -36,31 +37,6 @@ _FEATURES = listed(
     Feature.PATIENCE,
 )  # fmt: skip
 COVERAGE = Coverage("a model whose time scales it knows", _FEATURES)
-_HEAVY_TAIL_SCV = 100.0
-"""Stands in for an infinite squared CV, so that a run still gets a length."""
-
-
-def dispersion(source: arrivals.Arrivals) -> float:
-    """Variance over mean of the number of customers in a long interval; 1 if it is not known."""
-    if isinstance(source, arrivals.OpenArrivals) and (batch := source.batch):
-        return batch.expectation * _of_instants(source) + batch.variance / batch.expectation
-    return _of_instants(source)
-
-
-def _of_instants(source: arrivals.Arrivals) -> float:
-    if isinstance(source, arrivals.Bernoulli):
-        return 1 - source.rate
-    if isinstance(source, arrivals.Renewal):
-        return _variance(source.interarrival) * source.mean_rate**2
-    if isinstance(source, arrivals.Modulated):
-        (d0, d1), phase, rate = source.matrices(), source.stationary_phase(), source.mean_rate
-        ahead = surplus_ahead(d0 + d1, phase, d1.sum(axis=1))
-        return max(0.0, float(1 - rate + 2 * phase @ d1 @ ahead / rate))
-    if isinstance(source, arrivals.Markovian):
-        (d0, d1), phase, rate = source.rate_matrices(), source.stationary_phase(), source.mean_rate
-        ahead = np.linalg.solve(source.event_rate * phase - d0 - d1, d1.sum(axis=1) - rate)
-        return max(0.0, float(1 + 2 * phase @ d1 @ ahead / rate))
-    return 1.0
 
 
 def flow_rates(scenario: Scenario) -> Floats:
@@ -83,7 +59,7 @@ def event_rate(scenario: Scenario) -> float:
     """About how many arrivals, changes of phase and polls the compiled engine must go through."""
     events = sum(arrival_rates(scenario)) + poll_rate(scenario)
     return events + sum(
-        s.event_rate - s.mean_rate for s in scenario.sources if isinstance(s, arrivals.Markovian)
+        s.event_rate - s.mean_rate for s in scenario.sources if isinstance(s, Markovian)
     )
 
 
@@ -105,14 +81,14 @@ def relaxation_time(scenario: Scenario) -> float:
     """
     COVERAGE.require(scenario, "the choice of the warm-up and the run length")
     traffic, scales = scenario.traffic, [1.0, scenario.empty_cycle]
-    scales += [_residual(leg.time) for entry in scenario.entries for leg in entry.legs[:1]]
+    scales += [residual_life(leg.time) for entry in scenario.entries for leg in entry.legs[:1]]
     for flow in scenario.flows:
-        scales += [_residual(flow.customers.service), memory_of(flow.customers.arrivals)]
+        scales += [residual_life(flow.customers.service), memory_of(flow.customers.arrivals)]
     if (of_work := _relaxation_of_work(scenario, traffic.growing_flows)) < math.inf:
         scales.append(of_work)
     if times := [time for flow in scenario.flows if (time := flow.customers.patience)]:
         unlimited = [traffic.unlimited[flow.queue] for flow in scenario.flows]
-        scales.append(min(max(map(_residual, times)), _relaxation_of_work(scenario, unlimited)))
+        scales.append(min(max(map(residual_life, times)), _relaxation_of_work(scenario, unlimited)))
     return float(max(scales))
 
 
@@ -125,20 +101,6 @@ def _relaxation_of_work(scenario: Scenario, counted: Sequence[bool]) -> float:
     return work_variance(scenario, counted) / spare**2 + scenario.empty_cycle / spare
 
 
-def memory_of(source: arrivals.Arrivals) -> float:
-    """About how long a source takes to forget its phase."""
-    if gap := arrivals.gap_of(source):
-        return _residual(gap)
-    if isinstance(source, arrivals.Modulated) and len(source.stationary_phase()) > 1:
-        d0, d1 = source.matrices()
-        return float(1 / max(1 - np.sort(np.linalg.eigvals(d0 + d1).real)[-2], 1e-15))
-    if isinstance(source, arrivals.Markovian) and len(source.stationary_phase()) > 1:
-        d0, d1 = source.rate_matrices()
-        slowest = -np.sort(np.linalg.eigvals(d0 + d1).real)[-2]
-        return float(1 / max(slowest, 1e-15 * source.event_rate))
-    return 0.0
-
-
 def work_variance(scenario: Scenario, counted: Sequence[bool] | None = None) -> float:
     """Of the work that a unit of time brings to some flows, on all its customers' ways.
 
@@ -148,28 +110,10 @@ def work_variance(scenario: Scenario, counted: Sequence[bool] | None = None) -> 
     batches = [scenario.queues[flow.queue].batch_service for flow in flows]
     share = np.divide(traffic.growing_flows if counted is None else counted, batches)
     mean = share * [flow.customers.service.expectation for flow in flows]
-    variance = share**2 * [_variance(flow.customers.service) for flow in flows]
+    variance = share**2 * [finite_variance(flow.customers.service) for flow in flows]
     if traffic.is_routed:
         ahead = np.linalg.inv(np.eye(len(flows)) - traffic.matrix)
         mean = ahead @ mean
         variance = ahead @ (variance + traffic.matrix @ mean**2 - (traffic.matrix @ mean) ** 2)
     dispersions = [dispersion(flow.customers.arrivals) for flow in flows]
     return float(traffic.entering @ (variance + mean**2 * dispersions))
-
-
-def _variance(distribution: Distribution) -> float:
-    return (
-        _HEAVY_TAIL_SCV * distribution.expectation**2
-        if distribution.infinite_moment == 2
-        else distribution.variance
-    )
-
-
-def _residual(distribution: Distribution) -> float:
-    if distribution.infinite_moment == 2:
-        return (1 + _HEAVY_TAIL_SCV) * distribution.expectation / 2
-    return (
-        distribution.second_moment / (2 * distribution.expectation)
-        if distribution.expectation
-        else 0.0
-    )

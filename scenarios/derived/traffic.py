@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pollsim.scenarios.arrays import Floats, reachable
-from pollsim.scenarios.arrivals import Closed, OpenArrivals
+from pollsim.scenarios.arrivals import Closed
 from pollsim.scenarios.customers import Customers
 from pollsim.scenarios.queues import Queue
+from pollsim.scenarios.sources import OpenArrivals
 
 
 class Flow(NamedTuple):

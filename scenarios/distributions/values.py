@@ -10,6 +10,9 @@ from pollsim.scenarios.distributions.shapes import Uniform
 
 _SAME = 1 + 1e-12
 
+_HEAVY_TAIL_SCV = 100.0
+"""Stands in for an infinite squared CV, so that a run still gets a length."""
+
 
 def points_of(time: Distribution) -> tuple[Floats, Floats]:
     """Ascending values and their chances, for one that is on slots or given by its values."""
@@ -31,3 +34,23 @@ def beyond(time: Distribution, at: Floats) -> Floats:
     times, chances = points_of(time)
     at_least = np.append(np.cumsum(chances[::-1])[::-1], 0)
     return np.asarray(at_least[np.searchsorted(times, at * _SAME, side="right")])
+
+
+def finite_variance(distribution: Distribution) -> float:
+    """The variance, or a large stand-in for an infinite one."""
+    return (
+        _HEAVY_TAIL_SCV * distribution.expectation**2
+        if distribution.infinite_moment == 2
+        else distribution.variance
+    )
+
+
+def residual_life(distribution: Distribution) -> float:
+    """The mean residual life E[X^2] / 2 E[X], with the same stand-in."""
+    if distribution.infinite_moment == 2:
+        return (1 + _HEAVY_TAIL_SCV) * distribution.expectation / 2
+    return (
+        distribution.second_moment / (2 * distribution.expectation)
+        if distribution.expectation
+        else 0.0
+    )

@@ -7,21 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pollsim.scenarios import limits
-from pollsim.scenarios.arrivals import (
-    Bernoulli,
-    Markovian,
-    Modulated,
-    Poisson,
-    Renewal,
-    Trace,
-    gap_of,
-)
+from pollsim.scenarios.arrivals import Bernoulli, Poisson, Renewal, Trace, gap_of
 from pollsim.scenarios.derived import scales
 from pollsim.scenarios.distributions import Density, Geometric, NegativeBinomial, PhaseType
 from pollsim.scenarios.errors import InputError
 from pollsim.scenarios.model import Scenario, provenance_of
 from pollsim.scenarios.notices import Kind, Notice
 from pollsim.scenarios.queues import Queue
+from pollsim.scenarios.sources import Markovian, Modulated
 from pollsim.scenarios.time.clock import FINER_SLOT, nearest
 
 WARNED_MEAN, WARNED_VARIANCE, REFUSED_MEAN = 0.01, 0.05, 0.2

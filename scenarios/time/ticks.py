@@ -13,11 +13,12 @@ import numpy as np
 
 from pollsim.scenarios import limits
 from pollsim.scenarios.arrays import Floats
-from pollsim.scenarios.arrivals import Markovian, OpenArrivals, Trace
+from pollsim.scenarios.arrivals import Trace
 from pollsim.scenarios.disciplines import IN_PYTHON
 from pollsim.scenarios.distributions import Distribution, Points
 from pollsim.scenarios.errors import TooLargeError
 from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.sources import Markovian, OpenArrivals
 from pollsim.scenarios.time.clock import tidy
 
 _USUAL_TICKS, _FEWEST_TICKS = 1e6, 1e4

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pollsim.scenarios import arrivals, limits
+from pollsim.scenarios import limits
 from pollsim.scenarios.disciplines import DISCIPLINES, described
 from pollsim.scenarios.distributions import PhaseType
 from pollsim.scenarios.errors import InputError, shown
@@ -21,6 +21,7 @@ from pollsim.scenarios.schema.locating import at
 from pollsim.scenarios.schema.names import joined
 from pollsim.scenarios.schema.parts import Part
 from pollsim.scenarios.schema.spelling import bare
+from pollsim.scenarios.sources import Modulated
 from pollsim.scenarios.variation.load_scaling import with_load
 from pollsim.scenarios.variation.paths import TOP_LEVEL, WHOLE_SYSTEM, Place, Target, resolve
 
@@ -189,7 +190,7 @@ def _notes_on_chances_per_slot(scenario: Scenario) -> list[Notice]:
     for queue in scenario.queues:
         sources = [("arrivals", each.arrivals) for each in queue.populations]
         for key, part in (*sources, *queue.durations().items()):
-            if isinstance(part, arrivals.Modulated | PhaseType) and not getattr(part, "rate", None):
+            if isinstance(part, Modulated | PhaseType) and not getattr(part, "rate", None):
                 return [
                     Notice(
                         f"queue {queue.name}: key '{key}' is given by probabilities per slot, so "

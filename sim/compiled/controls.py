@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pollsim.scenarios.arrays import Floats, Ints, surplus_ahead
-from pollsim.scenarios.arrivals import Bernoulli, Modulated, Poisson, Renewal
+from pollsim.scenarios.arrivals import Bernoulli, Poisson, Renewal
 from pollsim.scenarios.derived.traffic import Flow
 from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.sources import Modulated
 from pollsim.sim.draws import MODULATED, PHASE_BITS
 from pollsim.sim.jit import Index, Record, Records, inlined
 from pollsim.sim.plan import Plan

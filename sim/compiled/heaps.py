@@ -3,7 +3,7 @@
 import numpy as np
 
 from pollsim.scenarios.arrays import Ints
-from pollsim.scenarios.arrivals import Arrivals
+from pollsim.scenarios.sources import Arrivals
 from pollsim.sim.draws import NEVER
 from pollsim.sim.jit import Record, inlined
 

@@ -1,7 +1,8 @@
 """The queues and their customers, who arrive, join a queue or are lost, and leave."""
 
-from pollsim.scenarios.arrivals import Closed, OpenArrivals
+from pollsim.scenarios.arrivals import Closed
 from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.sources import OpenArrivals
 from pollsim.sim.random_inputs import RandomInputs
 from pollsim.sim.reference.calendar import Calendar, Process
 from pollsim.sim.reference.events import Event

@@ -72,3 +72,10 @@ def test_refined_says_when_it_counts_customers_in_place_of_their_work(monkeypatc
     assert pollsim.solve(system(*queues), "refined").details["refined"]["by"] == "tagged chains"
     monkeypatch.setattr("pollsim.analytic.refined.choice._WORK_ON_TIME_LIMITS", 0)
     assert "not their work" in pollsim.solve(system(*queues), "refined").details["refined"]["by"]
+
+
+def test_tabulating_a_service_of_millions_of_slots_counts_against_the_budget():
+    each = {"discipline": "limited", "limit": 1, "capacity": 1, "switchover": 1}
+    slow = queue(poisson(3e-8), {"type": "erlang", "mean": 5e6, "phases": 3}) | each
+    result = pollsim.compare(system(slow, queue(poisson(0.04), 5) | each), duration=100, warmup=0)
+    assert any(w.startswith("refined was left out: it needs more than") for w in result.warnings)

@@ -9,7 +9,7 @@ from scipy import special, stats
 from systems import closed, continuous, exponential, poisson, queue, renewal, system
 
 import pollsim
-from pollsim.scenarios.derived.scales import dispersion
+from pollsim.scenarios.sources import dispersion
 from pollsim.sim import draws
 from pollsim.sim.plan import Plan
 

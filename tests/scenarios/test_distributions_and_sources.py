@@ -8,7 +8,7 @@ from systems import queue, system
 
 import pollsim
 from pollsim.scenarios.arrivals import Mmbp
-from pollsim.scenarios.derived.scales import dispersion
+from pollsim.scenarios.sources import dispersion
 from pollsim.sim import draws
 from pollsim.sim.plan import Plan
 

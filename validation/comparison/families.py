@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from pollsim.scenarios.arrivals import Closed, Mmbp, gap_of
-from pollsim.scenarios.derived import scales
 from pollsim.scenarios.derived.stability import limit_utilization
 from pollsim.scenarios.distributions import Distribution
 from pollsim.scenarios.errors import InputError
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.queues import Queue
+from pollsim.scenarios.sources import dispersion
 from pollsim.scenarios.time.rounding import rounding_warnings
 
 Ranges = Mapping[str, tuple[float, float]]
@@ -36,7 +36,7 @@ def _load(queue: Queue) -> float:
 
 def _arrival_cv(queue: Queue) -> float:
     source = queue.arrivals
-    return _cv(source.think) if isinstance(source, Closed) else scales.dispersion(source) ** 0.5
+    return _cv(source.think) if isinstance(source, Closed) else dispersion(source) ** 0.5
 
 
 def features(scenario: Scenario) -> dict[str, list[float]]:

@@ -7,13 +7,14 @@ from typing import TypeVar
 import numpy as np
 
 from pollsim.scenarios.arrays import Floats, Ints
-from pollsim.scenarios.arrivals import Arrivals, Renewal
+from pollsim.scenarios.arrivals import Renewal
 from pollsim.scenarios.customers import Customers
 from pollsim.scenarios.derived import scales
 from pollsim.scenarios.derived.heavy_tails import slow_convergence
 from pollsim.scenarios.distributions import Constant
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.notices import Kind, Notice
+from pollsim.scenarios.sources import Arrivals
 from pollsim.scenarios.time.clock import nearest
 from pollsim.sim import tally
 from pollsim.sim.tally import Tally

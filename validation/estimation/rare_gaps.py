@@ -8,8 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from pollsim.scenarios.arrays import Floats
-from pollsim.scenarios.arrivals import Closed, OpenArrivals, Trace
+from pollsim.scenarios.arrivals import Closed, Trace
 from pollsim.scenarios.notices import Kind, Notice
+from pollsim.scenarios.sources import OpenArrivals
 from pollsim.sim.plan import Plan
 from pollsim.validation.estimation.estimates import FEW, Measures, Sample
 

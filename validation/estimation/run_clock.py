@@ -9,6 +9,7 @@ from pollsim.scenarios.arrivals import Trace
 from pollsim.scenarios.derived import scales
 from pollsim.scenarios.errors import InputError, shown
 from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.sources import period_of
 from pollsim.scenarios.time.clock import Clock, nearest, tidy
 from pollsim.sim.plan import Plan
 from pollsim.validation.settings import Settings
@@ -105,8 +106,8 @@ def traces_of(scenario: Scenario) -> dict[str, Trace]:
 
 
 def periods_of(scenario: Scenario) -> list[int]:
-    """In steps: those of the traces, and a fixed cycle."""
-    periods = [nearest(trace.length) for trace in traces_of(scenario).values()]
+    """In steps: those of the sources, such as traces, and a fixed cycle."""
+    periods = [nearest(period) for period in map(period_of, scenario.sources) if period]
     return periods + ([nearest(scenario.fixed_cycle)] if scenario.fixed_cycle else [])
 
 

@@ -3,9 +3,9 @@
 from typing import Any
 
 from pollsim.scenarios import limits
-from pollsim.scenarios.arrivals import OpenArrivals
 from pollsim.scenarios.errors import InputError, TooLargeError
 from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.sources import OpenArrivals
 from pollsim.scenarios.time.rounding import rounding_warnings
 from pollsim.sim.observers.log import Log
 from pollsim.sim.plan import Plan

@@ -15,8 +15,8 @@ import math
 import numpy as np
 
 from pollsim.analytic.numerics.transforms import manageable, transform_of
-from pollsim.scenarios.arrivals import Arrivals, Renewal
-from pollsim.scenarios.derived import scales
+from pollsim.scenarios.arrivals import Renewal
+from pollsim.scenarios.sources import Arrivals, dispersion
 
 
 class Dispersion:
@@ -36,7 +36,7 @@ class Dispersion:
     def __call__(self, memory: float) -> float:
         source, gap = self._source, self._gap
         if not (isinstance(source, Renewal) and gap and self._transform):
-            return scales.dispersion(source)
+            return dispersion(source)
         rate = 1 / gap.expectation
         decay = rate / float(np.clip(memory * rate, 1e-9, 1e5))
         found = 1 / float(self._transform(np.array([decay]))[0]) - 1

@@ -21,6 +21,7 @@ from functools import cache
 
 import numpy as np
 
+from pollsim.analytic.numerics.budget import spend
 from pollsim.analytic.numerics.phases import phase_count, source_phase_count
 from pollsim.analytic.refined.tagged_chains.few_phases import closest, erlang, two_branches
 from pollsim.analytic.refined.tagged_chains.sources import (
@@ -46,6 +47,8 @@ _OPEN_PHASES, _CLOSED_PHASES = (1, 2, 3), (1, 2, 4)
 """The Erlang phases that are tried for equal regular sources. Chosen by trial, not derived."""
 _MOST_SERVICE_PHASES = 8
 """A service that a time limit may cut gets a surrogate if it has more phases than this."""
+_WORK_PER_SLOT, _BYTES_PER_SLOT = 600, 160
+"""What it costs to tabulate a density as a histogram, which the budget is charged."""
 _LONG = 20_000
 """The tail of a density is shortened if it reaches over so many slots."""
 _RARE, _RARE_THINKING = 1e-6, 1e-3
@@ -138,7 +141,9 @@ def shortened(scenario: Scenario) -> Scenario:
     def cut(time: Distribution, tail: float = _RARE) -> Distribution:
         if not isinstance(time, Density) or time.support() < _LONG or is_of_phases(time):
             return time
-        longer = beyond(time, np.arange(math.ceil(time.reach(tail)) + 1.0))
+        slots = math.ceil(time.reach(tail)) + 1
+        spend(_WORK_PER_SLOT * slots, _BYTES_PER_SLOT * slots)
+        longer = beyond(time, np.arange(float(slots)))
         far = len(longer) - 1 + (time.expectation - longer[:-1].sum()) / max(longer[-1], 1e-300)
         values = [*range(len(longer)), int(min(max(far, len(longer)), _FARTHEST * len(longer)))]
         chances = -np.diff(longer, prepend=1, append=0)

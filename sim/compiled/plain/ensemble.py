@@ -7,10 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from pollsim.scenarios.arrays import Floats, Ints
-from pollsim.scenarios.arrivals import Markovian, Modulated
 from pollsim.scenarios.derived import scales
 from pollsim.scenarios.errors import TooLargeError
 from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.sources import Markovian, Modulated
 from pollsim.sim.compiled.plain.engine import FastReplication
 from pollsim.sim.compiled.plain.redraws import OUTLOOK
 from pollsim.sim.compiled.plain.splitting import (
