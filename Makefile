@@ -19,14 +19,10 @@ test-oldest: .venv-oldest/installed
 	.venv-oldest/bin/pip install --quiet -r .venv-oldest/pins.txt hypothesis ipykernel nbclient pytest pytest-xdist -e .
 	touch $@
 
-# mypy cannot follow the package-dir mapping, so it is shown the installed layout through links.
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	rm -rf build/typed && mkdir -p build/typed/pollsim
-	cd build/typed/pollsim && ln -s ../../../app/* ../../../scenarios ../../../sim \
-		../../../analytic ../../../validation .
-	MYPYPATH=build/typed $(BIN)/mypy --strict -p pollsim
+	$(BIN)/mypy
 
 bench: .venv/installed .venv-line/installed
 	$(BIN)/python benchmarks/speed.py .venv-line/bin/python

@@ -1,0 +1,19 @@
+"""Editors, mypy and coverage find all of the code in a checkout."""
+
+import tomllib
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parent.parent
+TOOLS = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]
+FOLDERS = TOOLS["setuptools"]["package-dir"]
+
+
+@pytest.mark.parametrize("package", FOLDERS)
+def test_the_links_lead_to_the_folder_that_is_installed(package):
+    assert ROOT.joinpath(".links", *package.split(".")).resolve() == ROOT / FOLDERS[package]
+
+
+def test_coverage_measures_every_folder_that_is_installed():
+    assert set(TOOLS["coverage"]["run"]["source"]) == set(FOLDERS.values())
