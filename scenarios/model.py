@@ -1,5 +1,6 @@
 """A whole polling system."""
 
+import warnings
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, replace
@@ -366,6 +367,20 @@ class Scenario:
             if getattr(self, key) != getattr(Scenario, key):
                 data[key] = getattr(self, key)
         return data | {"queue": [_plain(queue.to_dict()) for queue in self.queues]}
+
+    @property
+    def places(self) -> tuple[TableEntry, ...]:
+        """Deprecated: the name that `entries` had in release 0.1.0."""
+        message = "Scenario.places is deprecated; use Scenario.entries"
+        warnings.warn(message, DeprecationWarning, stacklevel=2)
+        return self.entries
+
+    @property
+    def polls_per_lap(self) -> Floats:
+        """Deprecated: the name that `polls_per_cycle` had in release 0.1.0."""
+        message = "Scenario.polls_per_lap is deprecated; use Scenario.polls_per_cycle"
+        warnings.warn(message, DeprecationWarning, stacklevel=2)
+        return self.polls_per_cycle
 
 
 def provenance_of(scenario: Scenario) -> Provenance:

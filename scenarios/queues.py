@@ -1,6 +1,7 @@
 """One queue of a polling system."""
 
 import numbers
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal, Self, get_args
 
@@ -361,6 +362,16 @@ class Queue(Customers):
         """Equal for queues that differ in name, weight and switchover at most."""
         apart = ("name", "weight", "switchover", "switchover_to")
         return tuple(getattr(self, key) for key in Queue.model_fields if key not in apart)
+
+    @property
+    def can_grow(self) -> bool:
+        """Deprecated: whether neither a buffer nor closed sources bound the queue's length.
+
+        A queue cannot tell who comes to it from other queues. `Scenario.traffic.growing` can.
+        """
+        message = "Queue.can_grow is deprecated; use scenario.traffic.growing[index of the queue]"
+        warnings.warn(message, DeprecationWarning, stacklevel=2)
+        return self.buffer is None and not all(each.is_closed for each in self.populations)
 
 
 def without_waiting_room(queue: Queue, servers: int) -> Queue:
