@@ -1,17 +1,29 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := pytest -q -n 2 --dist loadfile
 
-.PHONY: reproduce test test-oldest lint bench recent-python
+.PHONY: reproduce test test-slow test-all test-fresh test-oldest lint bench recent-python
 
 reproduce: .venv/installed
 	$(BIN)/pollsim reproduce --out reproduction $(ARGS)
 
 test: lint
-	$(BIN)/pytest -q -n 2 --dist loadfile $(ARGS)
+	$(BIN)/$(PYTEST) -m 'not slow' $(ARGS)
 
-# The tests, on the lowest version of each dependency that pyproject.toml allows.
+test-slow: .venv/installed-dev
+	$(BIN)/$(PYTEST) -m slow $(ARGS)
+
+test-all: lint
+	$(BIN)/$(PYTEST) $(ARGS)
+
+# The property tests, on other examples than the usual ones. SEED=... repeats an earlier run.
+SEED = $(shell $(BIN)/python -c 'import random; print(random.randrange(2**32))')
+test-fresh: .venv/installed-dev
+	$(BIN)/$(PYTEST) -m hypothesis --hypothesis-seed=$(SEED) $(ARGS)
+
+# All tests, on the lowest version of each dependency that pyproject.toml allows.
 test-oldest: .venv-oldest/installed
-	.venv-oldest/bin/pytest -q -n 2 --dist loadfile $(ARGS)
+	.venv-oldest/bin/$(PYTEST) $(ARGS)
 
 .venv-oldest/installed: pyproject.toml | recent-python
 	$(PYTHON) -m venv --clear .venv-oldest

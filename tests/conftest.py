@@ -11,6 +11,9 @@ settings.register_profile(
     database=None,
     suppress_health_check=list(HealthCheck),
 )
+settings.register_profile(
+    "fresh", settings.get_profile("seeded"), derandomize=False, print_blob=True
+)
 settings.load_profile("seeded")
 
 # A shell ignores Ctrl-C for what it runs in the background, and child processes inherit that.
@@ -20,3 +23,19 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 # garbage among the libraries' objects costs more than it frees.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 gc.set_threshold(500_000)
+
+
+def pytest_configure(config):
+    """The profile "seeded" derives each test's seed from its code, and would ignore a given one."""
+    if config.getoption("hypothesis_seed") is not None:
+        settings.load_profile("fresh")
+
+
+def pytest_terminal_summary(terminalreporter, config):
+    seed = config.getoption("hypothesis_seed")
+    if seed is not None and terminalreporter.stats.get("failed"):
+        terminalreporter.write_line(
+            f"To repeat this run: make test-fresh SEED={seed}, with the same ARGS if you gave any.\n"
+            "To repeat one failure exactly, put the @reproduce_failure line that is printed above on "
+            "its test."
+        )

@@ -21,6 +21,10 @@ from pollsim.scenarios.notices import Kind
 ROOT = Path(__file__).parent.parent
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 COMMANDS = typer.main.get_command(app).commands
+SLOW_PAGES = {
+    *("add-a-discipline", "commands", "look-inside-a-run", "run-a-textbook-model"),
+    *("reproduce-a-table", "size-a-buffer", "tutorial", "validate-your-approximation"),
+}
 
 
 def blocks(page):
@@ -30,7 +34,14 @@ def blocks(page):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.stem
+    "page",
+    [
+        pytest.param(
+            page, id=page.stem, marks=[pytest.mark.slow] if page.stem in SLOW_PAGES else []
+        )
+        for page in PAGES
+        if blocks(page)
+    ],
 )
 def test_the_examples_run(page, tmp_path, monkeypatch):
     """`console` blocks run and must print the lines shown. `sh` blocks are long, and only parsed."""
@@ -112,6 +123,7 @@ def test_the_gallery_shows_every_example():
     assert headings == list(pollsim.examples())
 
 
+@pytest.mark.slow
 def test_the_notebook_prints_what_it_shows(tmp_path):
     def printed(notebook):
         outputs = [out for cell in notebook.cells for out in cell.get("outputs", ())]

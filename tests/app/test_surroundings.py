@@ -28,6 +28,7 @@ ROOT = Path(__file__).parents[2]
 QUICK = {"slots": 500, "warmup": 50, "replications": 2}
 
 
+@pytest.mark.slow
 def test_figures_ignore_a_notebooks_backend_and_a_call_for_latex(tmp_path):
     (tmp_path / "matplotlibrc").write_text("text.usetex: True\nsavefig.bbox: tight\n")
     env = os.environ | {"MPLBACKEND": "no_such_backend"}
@@ -70,6 +71,7 @@ def test_latex_gets_no_character_that_pdflatex_lacks():
     assert r"Łódź & $\lambda$ & $\mu$s & \ifdefined\Umathchar 東\else{[U+6771]}\fi{}" in text
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
 def test_a_full_disk_or_a_closed_pipe_on_standard_output_is_one_message():
     reading, closed = os.pipe()
@@ -83,6 +85,7 @@ def test_a_full_disk_or_a_closed_pipe_on_standard_output_is_one_message():
             assert done.stderr.count("\n") == 1
 
 
+@pytest.mark.slow
 def test_a_damaged_or_full_cache_costs_only_time(tmp_path):
     (tmp_path / "small.py").write_text(
         "import sys\nfrom pollsim.sim.jit import kernel\n"
@@ -124,6 +127,7 @@ def test_a_daemon_process_can_sweep(monkeypatch):
     assert rows_of_a_sweep(2) == expected
 
 
+@pytest.mark.slow
 def test_a_parallel_command_ends_without_pgrep():
     arguments = [
         "sweep",
@@ -143,6 +147,7 @@ def test_the_count_of_cores_heeds_a_quota(monkeypatch):
     assert job_count(None) == 1
 
 
+@pytest.mark.slow
 def test_a_scenario_works_in_a_process_that_has_only_unpickled_it():
     code = (
         "import pickle, sys; print(pickle.load(sys.stdin.buffer).to_dict()['queue'][0]['service'])"

@@ -21,6 +21,7 @@ def marks(folder):
     return sorted(path.name for path in folder.glob("*.ran"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "command", [[str(Path(sys.executable).with_name("pollsim"))], [sys.executable, "-m", "pollsim"]]
 )
@@ -33,6 +34,7 @@ def test_a_parallel_command_runs_no_file_of_the_current_folder(command, tmp_path
     assert done.returncode == 0, done.stderr
 
 
+@pytest.mark.slow
 def test_the_current_folder_cannot_supply_the_compiled_engine(tmp_path):
     (tmp_path / ".numba_config.yaml").write_text("cache_dir: planted\n")
     script = (
@@ -131,6 +133,7 @@ def test_each_rule_file_gets_the_helper_beside_it(tmp_path, monkeypatch):
         del sys.modules["helper"]
 
 
+@pytest.mark.slow
 def test_a_rule_with_a_helper_runs_on_workers(tmp_path):
     scenarios = scenario_with_helper(tmp_path, 2), ring("limited", limit=2)
     own, built_in = (

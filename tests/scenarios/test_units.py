@@ -43,6 +43,7 @@ FACTORS = st.sampled_from([1000, 1 / 60, 1e-9, 86400, 0.37])
 SLOTTED = (scenarios(most=2) | in_slots_with_densities()).map(lambda data: data | {"slot": 1})
 
 
+@pytest.mark.slow
 @settings(max_examples=50)
 @given(continuous_scenarios() | SLOTTED, FACTORS)
 def test_a_change_of_unit_changes_no_answer(data, factor):

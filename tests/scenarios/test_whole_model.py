@@ -102,6 +102,7 @@ def test_the_paths_reach_classes_routes_and_servers():
     assert port.classes[0].arrivals.rate == pytest.approx(0.1 / (0.4 + 0.1 + 0.3 + 0.4))
 
 
+@pytest.mark.slow
 def test_optimize_finds_green_times_and_the_order_of_service():
     best = pollsim.optimize("junction", "queue.turn.limit=8,14,30", minimize="wait_mean")
     assert best.details["best"]["queue"][1]["limit"] == 14  # the others starve a lane

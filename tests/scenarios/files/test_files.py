@@ -183,6 +183,7 @@ def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("mutated")
 
 
+@pytest.mark.slow
 @settings(max_examples=600)
 @given(st.sampled_from(list(pollsim.examples())), st.booleans(), EDITS)
 def test_mutated_scenarios(folder, name, as_json, edits):
@@ -191,6 +192,7 @@ def test_mutated_scenarios(folder, name, as_json, edits):
     gives_a_value_or_a_clear_error(load_scenario, folder / "m")
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(EDITS)
 def test_mutated_tables(folder, edits):
@@ -238,6 +240,7 @@ ODD_VALUES = [
 ]
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(
     scenarios(most=2) | continuous(most=2) | in_slots_with_densities(most=2),

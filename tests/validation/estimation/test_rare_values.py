@@ -17,6 +17,7 @@ def takacs_cv(rate, cv):
     return (1 + rate * third / (3 * (1 - rate)) / mean**2) ** 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cv", [3, 5])
 def test_the_cv_of_the_wait_is_covered_or_marked(cv):
     """A 95% interval misses more than twice in twelve runs with a chance of 2%."""

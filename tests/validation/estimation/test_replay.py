@@ -25,6 +25,7 @@ def test_a_default_run_covers_the_whole_trace(time, count):
     assert pollsim.simulate(result.scenario, **result.settings).rows == result.rows
 
 
+@pytest.mark.slow
 def test_precision_goes_on_in_whole_periods():
     source = trace(quiet_busy_quiet(4000).round(3))
     data = continuous(

@@ -82,6 +82,7 @@ def mmpp_arrivals(count, rates, stays):
     return np.sort(starts + spans * draws.random(count))
 
 
+@pytest.mark.slow
 def test_the_source_fitted_to_an_mmpp_gives_the_traces_wait():
     times = mmpp_arrivals(200_000, (2, 0.5), (50, 100))
     fit = pollsim.fit(times, arrivals=True)

@@ -52,6 +52,7 @@ def tasks_done(client):
     return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
 
 
+@pytest.mark.slow
 def test_stress_and_reproduce_give_the_same_on_a_cluster(cluster):
     address, client, _ = cluster
     options = {"slots": 2e4, "warmup": 500}
@@ -117,6 +118,7 @@ def test_a_task_that_ends_every_worker_is_a_clear_error(cluster):
         pollsim.sweep(GATED, "load=0.1", lambda _: os._exit(1), slots=100, scheduler=address)
 
 
+@pytest.mark.slow
 def test_no_workers_are_waited_for_aloud_until_the_scheduler_is_lost(cluster):
     address, _, (scheduler, *workers) = cluster
     for worker in workers:

@@ -46,6 +46,7 @@ def limited_pair(first=1, second=1, capacity=5):
     return system(*queues, defaults=defaults)
 
 
+@pytest.mark.slow
 def test_optimize_finds_the_enumerated_optimum_and_the_true_gain(tmp_path):
     bound = 0.99 * pollsim.solve(limited_pair(4, 5), "markov").value("loss", 1)
 

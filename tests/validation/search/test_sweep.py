@@ -153,6 +153,7 @@ def test_a_sweep_goes_on_after_a_full_disk(tmp_path, monkeypatch, computed):
     assert resumed.to_json() == pollsim.sweep(GATED, "load=0.1:0.5:5", **QUICK).to_json()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
 def test_a_sweep_goes_on_after_an_interruption(tmp_path, how):
     (tmp_path / "s.json").write_text(

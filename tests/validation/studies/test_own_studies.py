@@ -151,6 +151,7 @@ def test_each_exact_law_can_make_a_row_impossible(study, scenario, text, law):
     assert law in cells.reason[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(pollsim.examples()))
 def test_true_values_break_no_law(study, name):
     frame = pollsim.simulate(name, replications=40).frame.dropna(subset="half_width")
@@ -174,6 +175,7 @@ HEAVY = continuous(queue(poisson(0.85), exponential(1), "limited", limit=1))  # 
 P99 = {"column": "W", "measure": "wait_p99"}
 
 
+@pytest.mark.slow
 def test_a_run_goes_on_until_it_can_decide_and_else_is_unresolved(study):
     path = study("W\n29.62", HEAVY, [P99])  # log(0.85 / 0.01) / 0.15
     short, long = (judged(path, time_budget=budget).iloc[0] for budget in (1e-9, 1e6))

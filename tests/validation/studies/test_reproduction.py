@@ -45,6 +45,7 @@ def stand_ins(monkeypatch):
         monkeypatch.setattr(chapter, "METHODS", {**METHODS, "refined": stand_in})
 
 
+@pytest.mark.slow
 def test_tran_gia():
     chapter = tran_gia.chapter(STUDY)
     for words in ("mean cycle lies between", "curves cross", "is geometric", "shorter switchovers"):
@@ -52,6 +53,7 @@ def test_tran_gia():
     assert sum(hasattr(block, "figure") for block in chapter.blocks) == 5
 
 
+@pytest.mark.slow
 def test_mittler_kern():
     """Everything printed comes out, except the analytic values that the paper's cut explains."""
     cells = mittler_kern.chapter(Study(STUDY.workers, seed=1, thorough=False)).cells
@@ -63,6 +65,7 @@ def test_mittler_kern():
     assert all("cutting" in cell.reason for cell in cells if cell.verdict == "differs")
 
 
+@pytest.mark.slow
 def test_jou(monkeypatch):
     monkeypatch.setattr(jou_cases, "LOADS", (0.7, 0.9))
     monkeypatch.setattr(jou_cases, "CORRELATIONS", (0.0, 0.4))
@@ -89,6 +92,7 @@ def test_off_its_grid_the_urn_stage_errs_the_other_way():
     assert ratios["loss"] < 1 < ratios["sojourn_mean"]
 
 
+@pytest.mark.slow
 def test_the_report_holds_every_verdict_table_and_figure(tmp_path):
     study = replace(STUDY, time_budget=1e-9)
     result = run_reproduction(["frigui", "gated-limited"], study, Folder(tmp_path))
