@@ -8,7 +8,7 @@ from importlib import import_module
 
 # `python -m pollsim` runs this file while the current folder is still first on the import path. So
 # it imports only what Python has already loaded, and `typing` is not among that.
-TYPE_CHECKING = False
+TYPE_CHECKING: bool = False
 if TYPE_CHECKING:
     from typing import Any
 

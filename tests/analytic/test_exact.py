@@ -141,6 +141,7 @@ def is_exact(data):
     return scenario.load < 0.8 and has_every_wait(scenario)
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(branching_systems())
 def test_the_whole_branching_class_agrees_with_the_simulation(data):
@@ -149,6 +150,7 @@ def test_the_whole_branching_class_agrees_with_the_simulation(data):
     assert "wait_mean" in assert_simulation_agrees(result, "exact")
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(branching_systems(with_classes=False))
 def test_and_with_the_chain_whose_cut_has_grown_until_it_settled(data):

@@ -51,6 +51,7 @@ ANY_SOURCE = st.one_of(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=120)
 @given(scenarios(ANY_SOURCE, SHORT, FINITE, most=3))
 def test_markov_agrees_with_the_simulation(data):
@@ -78,6 +79,7 @@ def watchful_and_routed(draw):
     return data
 
 
+@pytest.mark.slow
 @settings(max_examples=80)
 @given(watchful_and_routed())
 def test_markov_agrees_on_batches_routes_and_servers_that_stop_or_skip(data):
@@ -88,6 +90,7 @@ def test_markov_agrees_on_batches_routes_and_servers_that_stop_or_skip(data):
     assert result.details["markov"]["states"] <= state_bound(scenario)
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(scenarios(MEMORYLESS, laws(3), st.just({})), EXHAUSTIVE_OR_GATED)
 def test_exact_agrees_with_the_simulation(data, disciplines):
@@ -110,6 +113,7 @@ def test_exact_agrees_with_markov(data, disciplines):
         assert row.value == pytest.approx(chain.value(row.measure, row.queue), rel=1e-5, abs=1e-7)
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(scenarios(MEMORYLESS, SHORT, st.just({}), most=2))
 def test_the_conservation_laws_agree_with_markov(data):
@@ -251,6 +255,7 @@ def test_a_run_without_warm_up_is_caught_by_the_conservation_law():
     assert any("misses work conservation" in warning for warning in result.warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "data",
     [

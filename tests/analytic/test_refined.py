@@ -207,6 +207,7 @@ WITH_WALKS = system(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "measure", "tolerance"),
     [
@@ -294,6 +295,7 @@ def test_a_familys_members_are_recognised_as_such(family):
         assert not family.other_kinds(scenario)
 
 
+@pytest.mark.slow
 def test_the_measured_errors_are_of_this_code_and_stand_in_the_docs():
     """If this fails, run benchmarks/accuracy.py with the seed that accuracy.json holds, or a new one."""
     saved = json.loads(accuracy_tables.SAVED.read_text())

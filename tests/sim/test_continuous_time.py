@@ -187,6 +187,7 @@ def without_constants(data):
     return data | {"time": "continuous"}
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(scenarios(SOURCES, PHASE_TYPE | st.just(0), FINITE, most=3).map(without_constants))
 def test_markov_agrees_with_the_simulation(data):
@@ -202,6 +203,7 @@ LIGHT_TAILS = densities(st.floats(0.3, 1)).filter(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(scenarios(POISSON, LIGHT_TAILS, st.just({}), most=3), EXHAUSTIVE_OR_GATED)
 def test_exact_agrees_with_the_simulation(data, disciplines):
@@ -288,6 +290,7 @@ def test_a_method_for_slots_says_so(method):
         pollsim.solve(data, method)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "data",
     [
@@ -314,6 +317,7 @@ def test_splitting_finds_the_loss_of_the_exact_chain(data):
     assert abs(row.value - exact) < 3 * row.half_width < 0.31 * row.value
 
 
+@pytest.mark.slow
 def test_a_lengthened_run_repeats_from_its_settings():
     data = two_queues("gated", (0.6, 0.2), (1 / 3, 1), (0.07, 0.11))
     result = pollsim.simulate(data, precision=0.004)

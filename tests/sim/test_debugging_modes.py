@@ -16,6 +16,7 @@ def python(*arguments, **variables):
     return subprocess.run(command, env=os.environ | variables, capture_output=True, text=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("example", ["limited-1", "two-servers"])
 def test_a_command_gives_the_same_numbers_without_the_compiler(example):
     command = ("simulate", example, "--duration", "200", "--warmup", "0", "--format", "csv")

@@ -71,6 +71,7 @@ def test_both_engines_give_the_same_numbers_and_lose_no_customer(
         assert_engines_agree(Plan(load_scenario(data)), seed, warmup, [137, 1, 662], vacations)
 
 
+@pytest.mark.slow
 @settings(max_examples=250)
 @given(continuous(), SEEDS, st.sampled_from([0, 0.3, 5]), PAUSES)
 def test_the_engines_agree_in_continuous_time(data, seed, warmup, steps):
@@ -80,6 +81,7 @@ def test_the_engines_agree_in_continuous_time(data, seed, warmup, steps):
         assert_engines_agree(plan, seed, warmup, stretches)
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(extended(scenarios(most=3)) | extended(continuous()), SEEDS, st.sampled_from([0, 5]), PAUSES)
 def test_the_engines_agree_on_the_whole_model(data, seed, warmup, steps):
