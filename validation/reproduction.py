@@ -11,7 +11,7 @@ from pollsim.scenarios.notices import Notice, warnings_to_json
 from pollsim.validation.output import files, terminal
 from pollsim.validation.output.canvas import Figure
 from pollsim.validation.output.document import Picture, Table, fragment
-from pollsim.validation.output.views import View
+from pollsim.validation.output.views import TextTable
 from pollsim.validation.result_format.data import json_heading, strict_json
 from pollsim.validation.settings import named_option
 from pollsim.validation.studies.cells import shown_counts
@@ -89,7 +89,7 @@ class Reproduction:
             for claim in chapter.claims
         ]
 
-    def _scores(self) -> View:
+    def _scores(self) -> TextTable:
         chapters = self._chapters
         kinds = shown_counts(cell for chapter in chapters.values() for cell in chapter.cells)
         header, lines = ["paper", *kinds], []
@@ -100,4 +100,4 @@ class Reproduction:
             header.append("claims that hold")
             for line, chapter in zip(lines, chapters.values(), strict=True):
                 line.append(f"{sum(c.holds for c in chapter.claims)} of {len(chapter.claims)}")
-        return View("Printed numbers", header, lines)
+        return TextTable("Printed numbers", header, lines)

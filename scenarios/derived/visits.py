@@ -14,7 +14,6 @@ from pollsim.scenarios.time.clock import tidy
 
 _LONGEST_LIMIT = 20_000
 _CELLS = 4000
-_NEGLIGIBLE = 1e-12
 
 
 def most_served(queue: Queue, limit: Limit, service: float, alone: bool) -> float:

@@ -17,7 +17,7 @@ _QUEUE_KEYS = [key for key in Queue.model_fields if key not in ("name", "switcho
 _CLASS_KEYS = [key for key in CustomerClass.model_fields if key != "name"]
 
 
-class Place(NamedTuple):
+class QueueOrClass(NamedTuple):
     """The index of a queue, and perhaps that of one of its classes."""
 
     queue: int
@@ -31,7 +31,7 @@ class Place(NamedTuple):
 class Target(NamedTuple):
     """The places that a path reaches, and its keys in their proper spelling."""
 
-    places: list[Place]
+    places: list[QueueOrClass]
     keys: list[str]
 
 
@@ -42,11 +42,14 @@ def is_of_each_queue(path: str) -> bool:
 
 def resolve(scenario: Scenario, path: str) -> Target:
     """A key of the customers reaches each class of a queue that has classes."""
-    words, places = path.split("."), [Place(index) for index in range(len(scenario.queues))]
+    words, places = path.split("."), [QueueOrClass(index) for index in range(len(scenario.queues))]
     if words[0].lower() == "queue" and len(words) > 2:
         ends = (n for n in range(2, len(words)) if ".".join(words[1:n]) in scenario.columns)
         cut = max(ends, default=2)
-        places, words = [Place(*find_class(".".join(words[1:cut]), scenario.queues))], words[cut:]
+        places, words = (
+            [QueueOrClass(*find_class(".".join(words[1:cut]), scenario.queues))],
+            words[cut:],
+        )
         keys = [spelt("key", words[0], _QUEUE_KEYS if places[0].member is None else _CLASS_KEYS)]
     else:
         keys = [spelt("key", words[0], [*_QUEUE_KEYS, *WHOLE_SYSTEM])]
@@ -68,9 +71,9 @@ def resolve(scenario: Scenario, path: str) -> Target:
     return Target(list(parts), keys)
 
 
-def _members(scenario: Scenario, place: Place) -> list[Place]:
+def _members(scenario: Scenario, place: QueueOrClass) -> list[QueueOrClass]:
     classes = scenario.queues[place.queue].classes if place.member is None else ()
-    return [Place(place.queue, number) for number in range(len(classes))] or [place]
+    return [QueueOrClass(place.queue, number) for number in range(len(classes))] or [place]
 
 
 def _keys_of(part: object) -> list[str]:

@@ -23,7 +23,7 @@ from pollsim.scenarios.schema.parts import Part
 from pollsim.scenarios.schema.spelling import bare
 from pollsim.scenarios.sources import Modulated
 from pollsim.scenarios.variation.load_scaling import with_load
-from pollsim.scenarios.variation.paths import TOP_LEVEL, WHOLE_SYSTEM, Place, Target, resolve
+from pollsim.scenarios.variation.paths import TOP_LEVEL, WHOLE_SYSTEM, QueueOrClass, Target, resolve
 
 VaryLike = Mapping[str, Any] | str | Sequence[str]
 Point = tuple[tuple[str, Any], ...]
@@ -180,7 +180,7 @@ def _precedence(target: Target) -> tuple[bool, int, int]:
     return target.keys != ["discipline"], -len(target.places), len(target.keys)
 
 
-def _onward(scenario: Scenario, place: Place, reference: str) -> str:
+def _onward(scenario: Scenario, place: QueueOrClass, reference: str) -> str:
     with at(f"next.{reference}"):
         queue = scenario.queues[place.queue]
         return joined(reference, place.within(scenario), queue, scenario.queues)

@@ -39,7 +39,8 @@ LEG = np.dtype([("to", "u8"), ("sampler", "u8")], align=True)
 
 def route_of(plan: Plan) -> tuple[Records, Records]:
     entries = []
-    legs: list[tuple[int, int]] = []
+    targets: list[int] = []
+    samplers: list[int] = []
     for index, entry in enumerate(plan.scenario.entries):
         rule = plan.scenario.queues[entry.queue].rule
         switchover = plan.constant(plan.legs[index][0]) if len(entry.legs) == 1 else None
@@ -52,8 +53,11 @@ def route_of(plan: Plan) -> tuple[Records, Records]:
             "count_limit": rule.quota_at(limit) or NEVER,
             "time_limit": limit if rule.deadline else NEVER,
             "choice": plan.choices[index],
-            "legs": len(legs),
+            "legs": len(targets),
         }
         entries.append(tuple(row.get(name, 0) for name in ENTRY.names or ()))
-        legs += zip((leg.to for leg in entry.legs), plan.legs[index], strict=True)
-    return np.array(entries, ENTRY), np.array(legs, LEG)
+        targets += [leg.to for leg in entry.legs]
+        samplers += plan.legs[index]
+    legs = np.zeros(len(targets), LEG)
+    legs["to"], legs["sampler"] = targets, samplers
+    return np.array(entries, ENTRY), legs

@@ -19,7 +19,7 @@ import pollsim
 from pollsim.sim import tally
 from pollsim.sim.plan import Plan
 from pollsim.validation.output import document
-from pollsim.validation.output.views import View
+from pollsim.validation.output.views import TextTable
 from pollsim.validation.parallel import progress
 from pollsim.validation.settings import job_count
 
@@ -67,7 +67,7 @@ def test_many_names_do_not_overlap_and_none_is_drawn_as_boxes():
 
 
 def test_latex_gets_no_character_that_pdflatex_lacks():
-    text = document.latex(View("t", ["Łódź", "λ", "\N{MICRO SIGN}s", "東"], []))
+    text = document.latex(TextTable("t", ["Łódź", "λ", "\N{MICRO SIGN}s", "東"], []))
     assert r"Łódź & $\lambda$ & $\mu$s & \ifdefined\Umathchar 東\else{[U+6771]}\fi{}" in text
 
 

@@ -67,7 +67,7 @@ def features(scenario: Scenario) -> dict[str, list[float]]:
 
 
 @dataclass(frozen=True)
-class Family:
+class SystemFamily:
     """`paper` is the method that was made for it, if there is one; the errors are of `measure`.
 
     `fits` tells whether a scenario has its structure, and `build` makes a random one.

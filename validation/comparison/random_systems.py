@@ -18,7 +18,7 @@ from pollsim.scenarios.disciplines import EXHAUSTIVE, GATED, GATED_LIMITED, LIMI
 from pollsim.scenarios.files.reading import load_scenario
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.queues import Queue
-from pollsim.validation.comparison.families import Draw, Family
+from pollsim.validation.comparison.families import Draw, SystemFamily
 
 Table = dict[str, Any]
 SMOOTH = ("gamma", "lognormal", "weibull", "two-moment")
@@ -213,7 +213,7 @@ _OPEN = {
 }
 _ONE_AT_A_TIME = {"ratio of loads": (1, 3), "ratio of services": (1, 2), "switchover CV": (0, 1)}
 FAMILIES = (
-    Family(
+    SystemFamily(
         "time-limited",
         "Time-limited",
         "frigui",
@@ -239,7 +239,7 @@ FAMILIES = (
         _time_limited,
         (),
     ),
-    Family(
+    SystemFamily(
         "gated-limited",
         "Gated-limited",
         "gated-limited",
@@ -260,7 +260,7 @@ FAMILIES = (
         (),
         in_continuous_time=True,
     ),
-    Family(
+    SystemFamily(
         "machines",
         "Machine interference",
         "mittler-kern",
@@ -280,7 +280,7 @@ FAMILIES = (
         _machines,
         _ANY_SHAPE,
     ),
-    Family(
+    SystemFamily(
         "limited-1",
         "Limited-1, finite buffers",
         "tran-gia",
@@ -301,7 +301,7 @@ FAMILIES = (
         _limited_one,
         _ANY_SHAPE,
     ),
-    Family(
+    SystemFamily(
         "atm-switch",
         "ATM switch",
         "jou",
@@ -322,7 +322,7 @@ FAMILIES = (
         _switch,
         (),
     ),
-    Family(
+    SystemFamily(
         "renewal",
         "Exhaustive and gated, renewal input",
         None,
@@ -340,7 +340,7 @@ FAMILIES = (
         _ALSO_SMOOTH,
         in_continuous_time=True,
     ),
-    Family(
+    SystemFamily(
         "mixed",
         "Mixed disciplines",
         None,

@@ -33,7 +33,7 @@ _BIN = 0.02
 """Times that differ by less than this share are taken together."""
 
 
-class Times(NamedTuple):
+class ExtraTimes(NamedTuple):
     """So many more services, or else switchovers, of these lengths. A count may be negative."""
 
     queue: int
@@ -84,7 +84,7 @@ class Absences:
         )
         self._places = np.where(self._grows, 0, places)
 
-    def shifts(self, times: Sequence[Times], rows: Sequence[Row]) -> list[float]:
+    def shifts(self, times: Sequence[ExtraTimes], rows: Sequence[Row]) -> list[float]:
         """For each row, how many of its half-widths these times would move it. 0 if it is not judged."""
         lengths, services, switchovers = self._binned(times)
         holdups = self._holdups(lengths, services, switchovers)
@@ -125,7 +125,7 @@ class Absences:
             found |= {(queue, measure): float(shifts[columns[queue]]) for queue in judged}
         return [found.get((row.queue, row.measure), 0.0) for row in rows]
 
-    def _binned(self, times: Sequence[Times]) -> tuple[Floats, Floats, Floats]:
+    def _binned(self, times: Sequence[ExtraTimes]) -> tuple[Floats, Floats, Floats]:
         """The lengths, and the counts of services and of switchovers by [queue, length]."""
         bins = [np.rint(np.log(each.values) / _BIN) for each in times]
         used = np.unique(np.concatenate(bins))
@@ -177,14 +177,14 @@ class Absences:
         sums |= {"busy": (own @ lengths) * self._grows[:, 0]}
         if self._scenario.servers == 1:
             sums["cycle_squares"] = np.full(
-                len(own), everywhere @ lengths**2 / (1 - self._echo() ** 2)
+                len(own), everywhere @ lengths**2 / (1 - self._carry_over() ** 2)
             )
         if self._scenario.traffic.is_routed:
             begun = self._sample.totals["journey"]
             sums["journey_sum"] = sojourns[: self._queues].sum() * begun[:-1] / max(begun[-1], 1)
         return {name: np.append(each, each[: self._queues].sum()) for name, each in sums.items()}
 
-    def _echo(self) -> float:
+    def _carry_over(self) -> float:
         """Roughly the share of a long cycle that carries over into the next, without limits."""
         queues, loads = self._scenario.queues, self._loads[: self._queues, 0]
         if not all(q.rule.is_unbounded for q in queues) or not self._grows.all() or not self._load:

@@ -62,9 +62,11 @@ def end_effects(
     totals: dict[str, np.ndarray] = {}
     for number in range(len(sample.tallies) if not sample.scenario.is_deterministic else 1):
         replication = warmed_up(number)
-        pieces = [sums_of(replication.run(int(piece))) for piece in np.diff([0, *cuts])]
-        for name in pieces[0]:
-            totals[name] = totals.get(name, 0) + np.cumsum([each[name] for each in pieces], axis=0)
+        stretches = [sums_of(replication.run(int(steps))) for steps in np.diff([0, *cuts])]
+        for name in stretches[0]:
+            totals[name] = totals.get(name, 0) + np.cumsum(
+                [each[name] for each in stretches], axis=0
+            )
     effects = {}
     for name, values in measures_of(totals, step).items():
         with np.errstate(invalid="ignore"):

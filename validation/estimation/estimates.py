@@ -7,6 +7,7 @@ one.
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -38,6 +39,14 @@ FEW = 20
 
 def t_quantile(confidence: float, replications: int) -> float:
     return float(special.stdtrit(replications - 1, (1 + confidence) / 2))
+
+
+class _Estimates(NamedTuple):
+    """The measures from all replications, from all but one, and from each one alone."""
+
+    whole: Measures
+    left_out: Measures
+    each: Measures
 
 
 class Sample:
@@ -75,11 +84,9 @@ class Sample:
         self.left_out = measures_of(
             {k: self.totals[k] - v for k, v in self._each.items()}, steps.length
         )
-        self._reported = [
-            dict(self._whole),
-            dict(self.left_out),
-            measures_of(self._each, steps.length),
-        ]
+        self._reported = _Estimates(
+            dict(self._whole), dict(self.left_out), measures_of(self._each, steps.length)
+        )
         self.shapes = Shapes(scenario, tallies, steps, pooled or {}, self.half_width)
 
     def correct(self, corrections: Mapping[str, Floats]) -> None:
@@ -87,25 +94,29 @@ class Sample:
         each = self._each | {name: self._each[name] - less for name, less in corrections.items()}
         totals = {name: values.sum(axis=0) for name, values in each.items()}
         left_out = {name: totals[name] - values for name, values in each.items()}
-        found = [measures_of(sums, self._steps.length) for sums in (totals, left_out, each)]
+        found = _Estimates._make(
+            measures_of(sums, self._steps.length) for sums in (totals, left_out, each)
+        )
         for name in (key.replace("_sum", "_mean") for key in corrections):
             with np.errstate(invalid="ignore"):
-                narrower = self.half_width(found[1][name]) < self.half_width(self.left_out[name])
-                better = narrower & (found[0][name] > 0)
+                narrower = self.half_width(found.left_out[name]) < self.half_width(
+                    self.left_out[name]
+                )
+                better = narrower & (found.whole[name] > 0)
             self.is_narrowed |= bool(better.any())
             for reported, corrected in zip(self._reported, found, strict=True):
                 reported[name] = np.where(better, corrected[name], reported[name])
 
     def reported_left_out(self, measure: str) -> Floats | None:
         """The values in the rows, with each replication left out in turn; None for a tail's measure."""
-        return self._reported[1].get(measure)
+        return self._reported.left_out.get(measure)
 
     def replicated(self, rows: Sequence[Row]) -> dict[tuple[str, str], Floats]:
         """Each replication's own value, by queue and measure; of a split or infinite measure, none."""
         columns, found = columns_with_all(self.scenario), {}
         for measure in dict.fromkeys(row.measure for row in rows):
             tail = tail_of(measure)
-            found[measure] = self.shapes.of_each(tail) if tail else self._reported[2][measure]
+            found[measure] = self.shapes.of_each(tail) if tail else self._reported.each[measure]
         return {
             (row.queue, row.measure): found[row.measure][:, columns[row.queue]]
             for row in rows
@@ -131,8 +142,10 @@ class Sample:
             name: self.shapes.estimate(tail)
             if (tail := tail_of(name))
             else (
-                self._reported[0][name],
-                np.maximum(self.half_width(self._reported[1][name]), self.end_effects.get(name, 0)),
+                self._reported.whole[name],
+                np.maximum(
+                    self.half_width(self._reported.left_out[name]), self.end_effects.get(name, 0)
+                ),
             )
             for name in measures
             if self._has(name)

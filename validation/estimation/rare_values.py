@@ -36,7 +36,7 @@ from pollsim.scenarios.distributions import Density, Distribution
 from pollsim.scenarios.notices import Kind, Notice
 from pollsim.sim import draws
 from pollsim.sim.plan import Plan
-from pollsim.validation.estimation.absences import Absences, Times, is_cut
+from pollsim.validation.estimation.absences import Absences, ExtraTimes, is_cut
 from pollsim.validation.estimation.estimates import FEW, Sample
 from pollsim.validation.rows import UNRESOLVED, Row
 
@@ -81,15 +81,15 @@ def with_missed_values(
     """The rows, of which the doubtful ones are marked, and a warning if there are any."""
     COVERAGE.require(plan.scenario, "the check for missed rare values")
     inputs = [each for each in _inputs(plan, sample) if each.time.constant is None and each.draws]
-    outlines = {time: _outline(time) for time in {each.time for each in inputs}}
-    expected = [(outlines[each.time][0], each.draws * outlines[each.time][1]) for each in inputs]
+    tabulated = {time: _discretised(time) for time in {each.time for each in inputs}}
+    expected = [(tabulated[each.time][0], each.draws * tabulated[each.time][1]) for each in inputs]
     usual = _longest_usual(expected)
     rare = [(values[values > usual], counts[values > usual]) for values, counts in expected]
     absences = Absences(plan, sample)
 
     def doubtful(missed: Sequence[tuple[Floats, Floats]]) -> list[Row]:
         times = [
-            Times(each.queue, each.key == "service", *own)
+            ExtraTimes(each.queue, each.key == "service", *own)
             for each, own in zip(inputs, missed, strict=True)
         ]
         shifts = absences.shifts(times, rows)
@@ -128,10 +128,10 @@ def with_scarce_customers(
     scenario, totals, rest = plan.scenario, sample.totals, np.zeros(2)
     if scenario.servers > 1 or scenario.is_deterministic:
         return list(rows), []
-    outline = cache(_outline)
+    discretised = cache(_discretised)
     for each in _inputs(plan, sample):
         if each.key == "switchover" or not is_cut(scenario.queues[each.queue]):
-            values, chances = outline(each.time)
+            values, chances = discretised(each.time)
             occur = each.draws * pmf.at_least(chances) >= 1
             rest += each.draws * chances[occur] @ (values[occur, None] ** [2, 3] / [2, 3])
     mean, square = rest / totals["slots"][-1]
@@ -193,7 +193,7 @@ def _longest_usual(expected: Sequence[tuple[Floats, Floats]]) -> float:
     return float(values[last : last + 2].mean())
 
 
-def _outline(time: Distribution) -> tuple[Floats, Floats]:
+def _discretised(time: Distribution) -> tuple[Floats, Floats]:
     """Ascending values and their chances; a density is taken at points 5% apart."""
     if time.constant is not None:
         return np.array([float(time.constant)]), np.ones(1)

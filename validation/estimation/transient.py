@@ -51,7 +51,10 @@ def run_transient(
         tallies = _next_window(live, end - begin, 1 if runner.on_simpy else jobs, progress)
         sample = Sample(scenario, tallies, settings.confidence, runner.plan.steps, steady=False)
         point = (("time", clock.time(end) if asked is None else tidy(asked * number / windows)),)
-        rows += [_honest(row, scenario)._replace(point=point) for row in sample.rows(measures)]
+        rows += [
+            _without_zero_width(row, scenario)._replace(point=point)
+            for row in sample.rows(measures)
+        ]
     used = clock.recorded(settings, 0, steps)
     used = replace(
         used, duration=asked or used.duration, engine=runner.engine, variance_reduction=False
@@ -83,7 +86,7 @@ def _next_window(live: list[Replication], steps: int, jobs: int, progress: Progr
     return side_by_side(lambda one, tick: one.run(steps, tick), live, jobs, progress)
 
 
-def _honest(row: Row, scenario: Scenario) -> Row:
+def _without_zero_width(row: Row, scenario: Scenario) -> Row:
     """In a short window every replication may agree by chance."""
     if row.half_width == 0 and not scenario.is_deterministic:
         return row._replace(half_width=None, note="the same in every replication")

@@ -40,7 +40,7 @@ def fit_mmpp(times: Floats, trace: Counts, parts: int) -> Table:
         rates, generator = reduce(_superposed, each)
         return rates * rate / (gth(generator) @ rates), generator
 
-    def misses(logarithms: Floats) -> Floats:
+    def residuals(logarithms: Floats) -> Floats:
         rates, generator = source(logarithms)
         d0, d1 = generator - np.diag(rates), np.diag(rates)
         own = np.array([markovian_wait(d0, d1, service) for service in services])
@@ -51,7 +51,7 @@ def fit_mmpp(times: Floats, trace: Counts, parts: int) -> Table:
     scales = [[g] for g in gaps] if parts == 1 else [gaps[:2], gaps[1:], gaps[::2]]
     starts = (np.log([[3, 0.3, 1 / g, 0.5 / g] for g in each]).ravel() for each in scales)
     greatest = np.tile([_BOUND, _BOUND, _FASTEST, _FASTEST], parts)
-    rates, generator = source(_least(misses, starts, greatest))
+    rates, generator = source(_least_squares(residuals, starts, greatest))
     moves = np.array(rounded(generator.tolist())) * (1 - np.eye(len(rates)))
     rows = (moves - np.diag(moves.sum(axis=1)) + 0.0).tolist()
     rows = [[float(f"{entry:.14g}") for entry in row] for row in rows]
@@ -74,24 +74,24 @@ def fit_mmbp(times: Floats, trace: Counts, slot: float) -> Table:
         busy = (per_slot - beta) / (alpha - beta)
         return [1 - switching * (1 - busy), 1 - switching * busy, alpha, beta]
 
-    def misses(logits: Floats) -> Floats:
+    def residuals(logits: Floats) -> Floats:
         counts = counts_of(*mmbp_matrices(*source(logits)), trace.windows, slot)
         return mismatch(counts, trace, span)
 
     slots = np.geomspace(2 / per_slot, max(trace.windows[-1] / slot / 4, 4 / per_slot), 3)
     starts = (special.logit([min(2 * per_slot, 0.5), 0.3, 1 / each]) for each in slots)
-    p, q, alpha, beta = source(_least(misses, starts, _BOUND))
+    p, q, alpha, beta = source(_least_squares(residuals, starts, _BOUND))
     # What counts in a chance near 1 is what it lacks.
     p, q = (float(f"{1 - rounded(float(1 - stay)):.15g}") for stay in (p, q))
     return {"type": "mmbp", "p": p, "q": q} | rounded({"alpha": float(alpha), "beta": float(beta)})
 
 
-def _least(
-    misses: Callable[[Floats], Floats], starts: Iterable[Floats], greatest: Floats | float
+def _least_squares(
+    residuals: Callable[[Floats], Floats], starts: Iterable[Floats], greatest: Floats | float
 ) -> Floats:
     def finite(point: Floats) -> Floats:
         with np.errstate(all="ignore"):
-            return np.nan_to_num(misses(point), nan=1e3, posinf=1e3, neginf=-1e3)
+            return np.nan_to_num(residuals(point), nan=1e3, posinf=1e3, neginf=-1e3)
 
     bounds = -_BOUND, greatest
     searches = (

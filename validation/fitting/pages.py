@@ -43,14 +43,14 @@ def figure_of(fitted: Fitted) -> Figure:
     what, unit = "gap" if fitted.is_of_arrivals else "duration", figures.literal(fitted.clock.label)
     data = fitted.evidence["data"]
     for index, (name, each) in enumerate(fitted.evidence.items()):
-        look = {"color": figures.style(index)["color"], "linewidth": 1.2}
+        style = {"color": figures.style(index)["color"], "linewidth": 1.2}
         if name == "data":
-            look |= {"marker": "o", "markersize": 3, "linestyle": "none"}
-        axes[0].plot(each.values, each.beyond, **look)
+            style |= {"marker": "o", "markersize": 3, "linestyle": "none"}
+        axes[0].plot(each.values, each.beyond, **style)
         if name != "data" and len(data.values):
             _draw_quantiles(axes[1], data, each, index)
         if each.windows is not None and each.dispersion is not None:
-            axes[2].plot(each.windows, each.dispersion, **look)
+            axes[2].plot(each.windows, each.dispersion, **style)
     least = data.beyond[data.beyond > 0].min(initial=1) / 3
     axes[0].set_yscale("log", nonpositive="mask")
     axes[0].set(title="Tail", xlabel=f"t ({unit})", ylabel=f"P({what} > t)", ylim=(least, 1.5))

@@ -7,7 +7,7 @@ from typing import Any
 
 from pollsim.validation.fitting.candidates import Fitted
 from pollsim.validation.output import numbers
-from pollsim.validation.output.views import View
+from pollsim.validation.output.views import TextTable
 
 _LONGEST_LIST = 1000
 
@@ -17,7 +17,7 @@ def reading_of(fitted: Fitted) -> str:
     return f"R{read[1:]}."
 
 
-def view_of(fitted: Fitted) -> View:
+def view_of(fitted: Fitted) -> TextTable:
     if not fitted.is_of_arrivals:
         cells = [
             [
@@ -28,7 +28,7 @@ def view_of(fitted: Fitted) -> View:
             ]
             for c in fitted.ranked
         ]
-        return View("Distributions", ["candidate", "BIC", "distance", "verdict"], cells)
+        return TextTable("Distributions", ["candidate", "BIC", "distance", "verdict"], cells)
     details = fitted.details
     own = (numbers.plain(wait, 3) for wait in details["trace_waits"])
     cells = [["the trace", *own]]
@@ -39,7 +39,7 @@ def view_of(fitted: Fitted) -> View:
         )
     header = ["source", *(f"load {load:g}" for load in details["loads"])]
     title = f"Mean wait at one server with constant service, in {fitted.clock.label}"
-    return View(title, header, cells, unit=fitted.clock.unit)
+    return TextTable(title, header, cells, unit=fitted.clock.unit)
 
 
 def remarks_of(fitted: Fitted) -> Iterator[str]:

@@ -14,7 +14,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from pollsim.validation.output import figures, files
 from pollsim.validation.output.canvas import Figure
 from pollsim.validation.output.terminal import safe
-from pollsim.validation.output.views import View
+from pollsim.validation.output.views import TextTable
 
 _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -44,7 +44,7 @@ class Table:
     """`view` is what people read; `data`, if given, holds the unrounded numbers for the CSV."""
 
     name: str
-    view: View
+    view: TextTable
     data: Sequence[Mapping[str, object]] = ()
     folded: bool = False
 
@@ -137,7 +137,7 @@ def _templates() -> Environment:
     return environment
 
 
-def markdown(view: View) -> str:
+def markdown(view: TextTable) -> str:
     def text(cell: str) -> str:
         return re.sub(r"([\\`*_\[\]<>|&$~#!])", r"\\\1", _one_line(cell))
 
@@ -147,7 +147,7 @@ def markdown(view: View) -> str:
     return f"{text(view.title)}\n\n{table}" + (f"\n{text(view.footer)}\n" if view.footer else "")
 
 
-def latex(view: View) -> str:
+def latex(view: TextTable) -> str:
     def line(cells: Sequence[str]) -> str:
         return " & ".join("".join(map(_in_latex, _one_line(cell))) for cell in cells)
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from rich.cells import cell_len, set_cell_size
 
 from pollsim.validation.output.remarks import remarks_of
-from pollsim.validation.output.views import View, footer_of, views_of
+from pollsim.validation.output.views import TextTable, footer_of, views_of
 from pollsim.validation.result_format.data import ResultData
 
 WIDTH = 80
@@ -43,7 +43,7 @@ def text_of(result: ResultData) -> str:
     ).strip()
 
 
-def table_blocks(view: View) -> Iterator[str]:
+def table_blocks(view: TextTable) -> Iterator[str]:
     """The table, cut into blocks of columns if it is too wide. Each repeats the key columns."""
     lines = [[_clipped(cell) for cell in line] for line in (view.header, *view.cells)]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]

@@ -14,7 +14,7 @@ from pollsim.validation.settings import measures_option
 Naming = Callable[[str], str]
 
 
-class View(NamedTuple):
+class TextTable(NamedTuple):
     """A table of text. Its first `keys` columns say what a line is about.
 
     `footer` says what system the numbers are of, and `unit` what its times are in, if it has a name.
@@ -53,7 +53,7 @@ def _default_measure(result: ResultData) -> str:
     return "sojourn_mean" if sojourns - waits else "wait_mean"
 
 
-def views_of(result: ResultData, for_reading: bool = False) -> Iterator[View]:
+def views_of(result: ResultData, for_reading: bool = False) -> Iterator[TextTable]:
     """`for_reading` names the measures in words, and shows equal queues once."""
     footer = footer_of(result)
     for view in _views(result, in_words if for_reading else str, shown_queues(result, for_reading)):
@@ -113,7 +113,7 @@ def understood(scenario: Scenario, paths: Iterable[str] = ()) -> str:
     return f"{time}; times are in {unit}. {load}."
 
 
-def _views(result: ResultData, named: Naming, queues: dict[str, str]) -> Iterator[View]:
+def _views(result: ResultData, named: Naming, queues: dict[str, str]) -> Iterator[TextTable]:
     if is_transient(result):
         yield from _by_time(result, named, queues)
     elif result.rows and result.rows[0].point:
@@ -134,14 +134,14 @@ def _views(result: ResultData, named: Naming, queues: dict[str, str]) -> Iterato
             ]
             for check in result.checks
         ]
-        yield View("Exact laws", ["law", "source", "relative residual", "verdict"], cells)
+        yield TextTable("Exact laws", ["law", "source", "relative residual", "verdict"], cells)
 
 
 def _measures(result: ResultData) -> list[str]:
     return with_usual(row.measure for row in result.rows)
 
 
-def _by_measure(result: ResultData, named: Naming, queues: dict[str, str]) -> View:
+def _by_measure(result: ResultData, named: Naming, queues: dict[str, str]) -> TextTable:
     """One source: a column for each queue."""
     table = {(row.measure, row.queue): numbers.cell(row) for row in result.rows}
     cells = [
@@ -149,10 +149,10 @@ def _by_measure(result: ResultData, named: Naming, queues: dict[str, str]) -> Vi
         for measure in _measures(result)
     ]
     header = ["measure", "all queues", *(f"queue {label}" for label in queues.values())]
-    return View(result.sources[0], header, [line for line in cells if any(line[1:])])
+    return TextTable(result.sources[0], header, [line for line in cells if any(line[1:])])
 
 
-def _by_time(result: ResultData, named: Naming, queues: dict[str, str]) -> Iterator[View]:
+def _by_time(result: ResultData, named: Naming, queues: dict[str, str]) -> Iterator[TextTable]:
     """A line for each window: the chief measures over all queues, then the chosen ones by queue."""
     table = {(r.point[0][1], r.queue, r.measure): numbers.cell(r) for r in result.rows}
     times, chosen = dict.fromkeys(key[0] for key in table), chief_measures(result)
@@ -162,13 +162,13 @@ def _by_time(result: ResultData, named: Naming, queues: dict[str, str]) -> Itera
 
     loss = ["loss"] if any(result.scenario.traffic.losing) else []
     chief = list(dict.fromkeys([*chosen, "length_mean", "wait_mean", "throughput", *loss]))
-    yield View("All queues", ["time", *map(named, chief)], lines([(ALL, m) for m in chief]))
+    yield TextTable("All queues", ["time", *map(named, chief)], lines([(ALL, m) for m in chief]))
     for measure in chosen if queues else ():
         header = ["time", *(f"queue {label}" for label in queues.values())]
-        yield View(f"{named(measure)} by queue", header, lines([(q, measure) for q in queues]))
+        yield TextTable(f"{named(measure)} by queue", header, lines([(q, measure) for q in queues]))
 
 
-def _by_queue(result: ResultData, named: Naming, queues: dict[str, str]) -> Iterator[View]:
+def _by_queue(result: ResultData, named: Naming, queues: dict[str, str]) -> Iterator[TextTable]:
     """Several sources: every measure over all queues, then the chief ones for each queue."""
     table = {(r.queue, r.measure, r.source): numbers.cell(r) for r in result.rows}
     sources = result.sources
@@ -177,7 +177,7 @@ def _by_queue(result: ResultData, named: Naming, queues: dict[str, str]) -> Iter
         cells = [[label, *(table.get((q, m, s), "") for s in sources)] for label, q, m in keys]
         return [line for line in cells if any(line[1:])]
 
-    yield View(
+    yield TextTable(
         "All queues", ["measure", *sources], lines([(named(m), ALL, m) for m in _measures(result)])
     )
     chief = chief_measures(result)
@@ -185,10 +185,10 @@ def _by_queue(result: ResultData, named: Naming, queues: dict[str, str]) -> Iter
         chief.append("loss")
     for measure in dict.fromkeys(chief):
         if cells := lines([(label, queue, measure) for queue, label in queues.items()]):
-            yield View(f"{named(measure)} by queue", ["queue", *sources], cells)
+            yield TextTable(f"{named(measure)} by queue", ["queue", *sources], cells)
 
 
-def _by_point(result: ResultData, named: Naming, measure: str) -> View:
+def _by_point(result: ResultData, named: Naming, measure: str) -> TextTable:
     points: dict[str, tuple[Row, dict[str, str]]] = {}
     for row in result.rows:
         cells = points.setdefault(repr(row.point), (row, {}))[1]
@@ -200,7 +200,7 @@ def _by_point(result: ResultData, named: Naming, measure: str) -> View:
         for row, cells in points.values()
     ]
     paths = [path for path, _ in result.rows[0].point]
-    return View(
+    return TextTable(
         f"{named(measure)}, all queues",
         [*paths, *sources],
         lines,

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 
-class Stay(NamedTuple):
+class CustomerRecord(NamedTuple):
     """One customer at one queue. `flow` is its index among the scenario's flows.
 
     A customer who abandoned is `lost`, and has a `departure`.
@@ -20,7 +20,7 @@ class Stay(NamedTuple):
         return self.lost and self.departure is None
 
 
-class Call(NamedTuple):
+class VisitRecord(NamedTuple):
     """One visit of a server to a queue, both counted from 0."""
 
     server: int
@@ -43,6 +43,6 @@ class Activity(NamedTuple):
 
 class History(NamedTuple):
     duration: float
-    stays: list[Stay]
-    calls: list[Call]
+    customers: list[CustomerRecord]
+    visits: list[VisitRecord]
     activities: list[Activity]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.notices import Notice, as_notices, warnings_to_json
 from pollsim.validation.output import files, terminal
-from pollsim.validation.output.views import View, understood
+from pollsim.validation.output.views import TextTable, understood
 from pollsim.validation.output.words import page_title
 from pollsim.validation.recording.history import History
 from pollsim.validation.result_format.data import json_heading, strict_json, version
@@ -98,38 +98,53 @@ class Record:
         return ["queue", *_TIMES, "lost", *(["class"] if has_classes else [])]
 
     def _customers(self, most: int | None = None) -> list[dict[str, Any]]:
-        columns, names, flows = self._columns(), self.scenario.names, self.scenario.flows
+        names, flows = self.scenario.names, self.scenario.flows
+        has_classes = "class" in self._columns()
         return [
-            dict(
-                zip(columns, (names[flows[s.flow].queue], *s[1:], flows[s.flow].name), strict=False)
-            )
-            for s in self._history.stays[:most]
+            {
+                "queue": names[flows[customer.flow].queue],
+                "arrival": customer.arrival,
+                "start": customer.start,
+                "departure": customer.departure,
+                "lost": customer.lost,
+                **({"class": flows[customer.flow].name} if has_classes else {}),
+            }
+            for customer in self._history.customers[:most]
         ]
 
     def _visits(self) -> list[dict[str, Any]]:
         names = self.scenario.names
         return [
-            dict(zip(_VISIT_COLUMNS, (call.server + 1, names[call.queue], *call[2:]), strict=True))
-            for call in self._history.calls
+            {
+                "server": visit.server + 1,
+                "queue": names[visit.queue],
+                "start": visit.start,
+                "end": visit.end,
+                "found": visit.found,
+                "served": visit.served,
+            }
+            for visit in self._history.visits
         ]
 
-    def _view(self) -> View:
+    def _view(self) -> TextTable:
         def cell(value: object) -> str:
             if value is None or isinstance(value, bool):
                 return "yes" if value else ""
             return f"{value:.7g}" if isinstance(value, float) else str(value)
 
         cells = [list(map(cell, row.values())) for row in self._customers(_SHOWN_ROWS)]
-        title = "Customers" if len(self._history.stays) <= _SHOWN_ROWS else "The first customers"
-        return View(title, self._columns(), cells, footer=understood(self.scenario))
+        title = (
+            "Customers" if len(self._history.customers) <= _SHOWN_ROWS else "The first customers"
+        )
+        return TextTable(title, self._columns(), cells, footer=understood(self.scenario))
 
     def _summary(self) -> str:
         history, settings = self._history, self.settings
-        more = " --format csv lists them all." if len(history.stays) > _SHOWN_ROWS else ""
+        more = " --format csv lists them all." if len(history.customers) > _SHOWN_ROWS else ""
         return (
             f"Seed {settings['seed']}, replication {settings['replication']}, from 0 to "
-            f"{history.duration:,.12g}: {len(history.calls):,} visits and {len(history.stays):,} "
-            f"customers.{more}"
+            f"{history.duration:,.12g}: {len(history.visits):,} visits and "
+            f"{len(history.customers):,} customers.{more}"
         )
 
 

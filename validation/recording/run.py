@@ -13,7 +13,7 @@ from pollsim.sim.reference.engine import SimpyReplication
 from pollsim.validation.estimation import diagnostics
 from pollsim.validation.estimation.run_clock import clock_of
 from pollsim.validation.parallel.progress import Progress
-from pollsim.validation.recording.history import Activity, Call, History, Stay
+from pollsim.validation.recording.history import Activity, CustomerRecord, History, VisitRecord
 from pollsim.validation.recording.result import Record
 from pollsim.validation.rows import times_of
 from pollsim.validation.settings import Settings, whole_option
@@ -57,11 +57,11 @@ def _history(plan: Plan, log: Log, duration: float) -> History:
     return History(
         duration,
         [
-            Stay(c.flow, time(c.arrival), time(c.start), time(c.departure), c.lost)
+            CustomerRecord(c.flow, time(c.arrival), time(c.start), time(c.departure), c.lost)
             for c in log.customers
         ],
         [
-            Call(v.server, v.queue, time(v.start), time(v.end), v.found, v.served)
+            VisitRecord(v.server, v.queue, time(v.start), time(v.end), v.found, v.served)
             for v in log.visits
         ],
         [Activity(a.server, a.doing, a.queue, time(a.start), time(a.end)) for a in log.activities],

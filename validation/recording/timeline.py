@@ -11,7 +11,7 @@ from pollsim.scenarios.errors import InputError
 from pollsim.scenarios.model import Scenario
 from pollsim.validation.output import figures
 from pollsim.validation.output.canvas import Axes, Figure, Line2D, own_style
-from pollsim.validation.recording.history import Activity, Call, History, Stay
+from pollsim.validation.recording.history import Activity, CustomerRecord, History, VisitRecord
 
 _LANES, _FEW_SERVICES, _READABLE_SERVICES, _READABLE_POLLS = 12, 10, 60, 60
 _FILLED = 0.68
@@ -35,25 +35,29 @@ def timeline(scenario: Scenario, history: History, start: float, end: float | No
     end = _readable_end(history, start) if end is None else end
     if not 0 <= start < end <= history.duration:
         raise InputError(f"a timeline needs 0 <= start < end <= {history.duration:g}")
-    lanes: list[list[Stay]] = [[] for _ in scenario.queues[:_LANES]]
-    for stay in history.stays:
+    lanes: list[list[CustomerRecord]] = [[] for _ in scenario.queues[:_LANES]]
+    for customer in history.customers:
         there = (
-            stay.arrival >= start
-            if stay.was_turned_away
-            else stay.departure is None or stay.departure > start
+            customer.arrival >= start
+            if customer.was_turned_away
+            else customer.departure is None or customer.departure > start
         )
-        if there and stay.arrival < end and (queue := scenario.flows[stay.flow].queue) < _LANES:
-            lanes[queue].append(stay)
-    lengths = [_lengths(stays, start, end) for stays in lanes]
+        if (
+            there
+            and customer.arrival < end
+            and (queue := scenario.flows[customer.flow].queue) < _LANES
+        ):
+            lanes[queue].append(customer)
+    lengths = [_lengths(customers, start, end) for customers in lanes]
     longest = int(max(scenario.servers, *(counts.max() for _, counts in lengths)))
     figure, (axes,) = figures.panels()
     figure.set_size_inches(9, 1.7 + len(lanes) * (1.15 if len(lanes) < 7 else 0.7))
-    for queue, (stays, (times, counts)) in enumerate(zip(lanes, lengths, strict=True)):
+    for queue, (customers, (times, counts)) in enumerate(zip(lanes, lengths, strict=True)):
         top = counts * _FILLED / longest - queue
         axes.fill_between(times, -queue, top, step="post", color=_WAITING, lw=0, zorder=2)
         axes.axhline(-queue, color="0.6", lw=0.6)
-        came = [stay.arrival for stay in stays if not stay.was_turned_away]
-        lost = [stay.departure or stay.arrival for stay in stays if stay.lost]
+        came = [customer.arrival for customer in customers if not customer.was_turned_away]
+        lost = [customer.departure or customer.arrival for customer in customers if customer.lost]
         for label, when in (("an arrival", came), ("a lost customer", lost)):
             axes.plot(when, np.full(len(when), -queue - 0.06), **_KEY[label], markersize=5)
     _draw_visits(axes, history, start, end)
@@ -61,9 +65,9 @@ def timeline(scenario: Scenario, history: History, start: float, end: float | No
     _draw_services(
         axes, [a for a in seen if a.doing == "service"], max(_FILLED / longest, _THINNEST)
     )
-    _draw_switchovers(axes, [a for a in seen if a.doing != "service"], history.calls)
+    _draw_switchovers(axes, [a for a in seen if a.doing != "service"], history.visits)
     _label(figure, axes, scenario, (start, end), longest)
-    has_losses = any(stay.lost for stays in lanes for stay in stays)
+    has_losses = any(customer.lost for customers in lanes for customer in customers)
     handles = [
         Line2D([], [], label=k, **v) for k, v in _KEY.items() if has_losses or "lost" not in k
     ]
@@ -74,7 +78,7 @@ def timeline(scenario: Scenario, history: History, start: float, end: float | No
 def _readable_end(history: History, start: float) -> float:
     """After so many services or polls; but empty polls alone do not end it before a few services."""
     services = [a.start for a in history.activities if a.doing == "service" and a.start > start]
-    polls = [call.start for call in history.calls if call.start > start]
+    polls = [visit.start for visit in history.visits if visit.start > start]
 
     def after(times: list[float], count: int) -> float:
         return times[count] if count < len(times) else history.duration
@@ -83,32 +87,34 @@ def _readable_end(history: History, start: float) -> float:
     return min(after(services, _READABLE_SERVICES), by_polls)
 
 
-def _lengths(stays: Sequence[Stay], start: float, end: float) -> tuple[Floats, Floats]:
+def _lengths(
+    customers: Sequence[CustomerRecord], start: float, end: float
+) -> tuple[Floats, Floats]:
     """The times at which the number present changes, and that number from each on."""
-    came = np.sort([stay.arrival for stay in stays if not stay.was_turned_away])
-    left = np.sort([stay.departure for stay in stays if stay.departure is not None])
+    came = np.sort([customer.arrival for customer in customers if not customer.was_turned_away])
+    left = np.sort([customer.departure for customer in customers if customer.departure is not None])
     times = np.unique(np.clip([start, end, *came, *left], start, end))
     counts = np.searchsorted(came, times, "right") - np.searchsorted(left, times, "right")
     return times, counts.astype(float)
 
 
 def _draw_visits(axes: Axes, history: History, start: float, end: float) -> None:
-    calls = [c for c in history.calls if c.queue < _LANES and c.start < end]
-    calls = [c for c in calls if c.end is None or c.end >= start]
-    for queue in {call.queue for call in calls}:
+    visits = [c for c in history.visits if c.queue < _LANES and c.start < end]
+    visits = [c for c in visits if c.end is None or c.end >= start]
+    for queue in {visit.queue for visit in visits}:
         spans = [
             (c.start, (end if c.end is None else c.end) - c.start)
-            for c in calls
+            for c in visits
             if c.queue == queue
         ]
         axes.broken_barh(spans, (-queue, _FILLED + 0.04), color=_VISIT, lw=0, zorder=1)
-    polls = [call for call in calls if call.start >= start]
-    polls = polls if len(polls) <= _READABLE_POLLS else [call for call in polls if call.found]
-    heights = [_FILLED + 0.08 - call.queue for call in polls]
-    axes.plot([call.start for call in polls], heights, "v", color="black", markersize=4)
-    for call, height in zip(polls[: 2 * _READABLE_POLLS], heights, strict=False):
+    polls = [visit for visit in visits if visit.start >= start]
+    polls = polls if len(polls) <= _READABLE_POLLS else [visit for visit in polls if visit.found]
+    heights = [_FILLED + 0.08 - visit.queue for visit in polls]
+    axes.plot([visit.start for visit in polls], heights, "v", color="black", markersize=4)
+    for visit, height in zip(polls[: 2 * _READABLE_POLLS], heights, strict=False):
         place = {"xytext": (4, -2), "textcoords": "offset points"}
-        axes.annotate(str(call.found), (call.start, height), fontsize=8, **place)  # type: ignore[arg-type]
+        axes.annotate(str(visit.found), (visit.start, height), fontsize=8, **place)  # type: ignore[arg-type]
 
 
 def _draw_services(axes: Axes, services: Sequence[Activity], height: float) -> None:
@@ -124,15 +130,17 @@ def _draw_services(axes: Axes, services: Sequence[Activity], height: float) -> N
         axes.broken_barh(spans, band, facecolor=_SERVED, edgecolor="white", lw=0.6, zorder=3)
 
 
-def _draw_switchovers(axes: Axes, switchovers: Sequence[Activity], calls: Sequence[Call]) -> None:
+def _draw_switchovers(
+    axes: Axes, switchovers: Sequence[Activity], visits: Sequence[VisitRecord]
+) -> None:
     """Each leads from the lane of its server's last poll to the next."""
-    polls: dict[int, list[Call]] = {}
-    for call in calls:
-        polls.setdefault(call.server, []).append(call)
+    polls: dict[int, list[VisitRecord]] = {}
+    for visit in visits:
+        polls.setdefault(visit.server, []).append(visit)
     path: list[tuple[float, float]] = []
     for one in switchovers:
         own = polls[one.server]
-        origin = own[bisect_right(own, one.start, key=lambda call: call.start) - 1].queue
+        origin = own[bisect_right(own, one.start, key=lambda visit: visit.start) - 1].queue
         path += [(one.start, -origin), (one.end, -one.queue), (np.nan, np.nan)]
     axes.plot(*np.reshape(path, (-1, 2)).T, color=_MOVING, lw=0.9, zorder=4)
 

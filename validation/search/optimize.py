@@ -131,14 +131,15 @@ def _reported(
     if isinstance(before, str):
         lines.append(f"The starting design has no value to compare with: {before}")
     elif gain := _gain(goal, before, after):
-        details = replace(details, gain=gain[0], gain_half_width=gain[1])
+        decrease, half_width = gain
+        details = replace(details, gain=decrease, gain_half_width=half_width)
         has_weights = any(queue.weight is not None for queue in result.scenario.queues)
         weighted = "weighted " if has_weights else ""
-        change = "lowers" if gain[0] >= 0 else "raises"
-        verdict = "" if abs(gain[0]) > gain[1] else ", which is no clear change"
+        change = "lowers" if decrease >= 0 else "raises"
+        verdict = "" if abs(decrease) > half_width else ", which is no clear change"
         line = (
             f"On the fresh seed {after.result.settings['seed']} it {change} the "
-            f"{weighted}{goal.measure} by {numbers.with_interval(abs(gain[0]), gain[1])}{verdict}."
+            f"{weighted}{goal.measure} by {numbers.with_interval(abs(decrease), half_width)}{verdict}."
         )
         is_the_start = after.result.scenario == before.result.scenario
         lines.append("The starting design is the best." if is_the_start else line)

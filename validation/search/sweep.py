@@ -77,8 +77,8 @@ def run_sweep(
 
 def _compact(row: Row, point: Point) -> Row:
     """The row at its point, sharing its texts with all other rows."""
-    texts = (sys.intern(entry) if isinstance(entry, str) else entry for entry in row[:-1])
-    return Row._make([*texts, point])
+    entries = (sys.intern(entry) if isinstance(entry, str) else entry for entry in row)
+    return Row._make(entries)._replace(point=point)
 
 
 def _gathered(points: list[Point], outcomes: list[Outcome]) -> Iterator[Notice]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from pollsim.scenarios.notices import Notice
 from pollsim.validation.output import numbers
 from pollsim.validation.output.document import Block, Table
-from pollsim.validation.output.views import View
+from pollsim.validation.output.views import TextTable
 from pollsim.validation.rows import Row
 from pollsim.validation.studies.cells import Cell
 
@@ -27,7 +27,7 @@ class Chapter:
     blocks: Sequence[Block]
     cells: Sequence[Cell] = ()
     claims: Sequence[Claim] = ()
-    views: Sequence[View] = ()
+    views: Sequence[TextTable] = ()
     """What the terminal shows beside the finding."""
     warnings: Sequence[Notice] = ()
 
@@ -50,4 +50,4 @@ def table_of(name: str, title: str, lines: Sequence[Mapping[str, Any]], folded: 
                 raw[key] = entry
         cells.append(texts)
         data.append(raw)
-    return Table(name, View(title, header, cells), data, folded)
+    return Table(name, TextTable(title, header, cells), data, folded)

@@ -11,7 +11,7 @@ from pollsim.scenarios.papers import EXAMPLE_STUDY
 from pollsim.validation.output import files
 from pollsim.validation.output.canvas import own_style
 from pollsim.validation.output.document import Block, Page, Section, Table
-from pollsim.validation.output.views import View
+from pollsim.validation.output.views import TextTable
 from pollsim.validation.reproduction import Reproduction
 from pollsim.validation.result_format.data import version
 from pollsim.validation.settings import named_option
@@ -92,7 +92,7 @@ def _page(chapters: dict[str, Chapter], study: Study) -> Page:
             cells = [
                 [c.statement, "holds" if c.holds else "fails", c.evidence] for c in chapter.claims
             ]
-            view = View("What the text claims", ["claim", "verdict", "evidence"], cells)
+            view = TextTable("What the text claims", ["claim", "verdict", "evidence"], cells)
             blocks.append(Table(f"{name}-claims", view))
         sections.append(Section(name, chapter.title, blocks))
         verdicts = Counter(cell.counts_as for cell in chapter.cells)

@@ -11,7 +11,7 @@ import numpy as np
 from pollsim.scenarios.notices import Kind, Notice
 from pollsim.validation.output import figures, numbers
 from pollsim.validation.output.document import Block, Picture, Table
-from pollsim.validation.output.views import View, footer_of
+from pollsim.validation.output.views import TextTable, footer_of
 from pollsim.validation.rows import SIMULATION, Row
 from pollsim.validation.settings import Settings
 from pollsim.validation.studies.cases import Entry
@@ -103,7 +103,7 @@ def _footer(name: str, verdicts: Verdicts) -> str:
     return " ".join([system, *reasons])
 
 
-def _listing(name: str, verdicts: Verdicts) -> View:
+def _listing(name: str, verdicts: Verdicts) -> TextTable:
     lines = [
         [
             cell.case,
@@ -115,7 +115,7 @@ def _listing(name: str, verdicts: Verdicts) -> View:
         for entry, cell in cells_of(verdicts[name])
     ]
     header = ["case", "column", "printed", "computed", "verdict"]
-    return View(f"Table {name}", header, lines, footer=_footer(name, verdicts))
+    return TextTable(f"Table {name}", header, lines, footer=_footer(name, verdicts))
 
 
 def tables(

@@ -5,7 +5,7 @@ import numpy as np
 from pollsim.sim import tally
 from pollsim.sim.compiled import heaps
 from pollsim.sim.compiled.controls import after_departure, after_time, are_on, before_gap
-from pollsim.sim.compiled.plain.state import PAUSE_IS_DUE, State
+from pollsim.sim.compiled.plain.state import PAUSE_IS_DUE, PlainState
 from pollsim.sim.compiled.statistics import record
 from pollsim.sim.draws import ARRIVALS, CLOSED, SERVICE, Tables, draw, step_source
 from pollsim.sim.jit import Index, Record, inlined, separate
@@ -22,14 +22,14 @@ def count_events(server: Record, events: int) -> bool:
 
 
 @inlined
-def record_length(state: State, q: Index, now: int) -> None:
+def record_length(state: PlainState, q: Index, now: int) -> None:
     queue = state.queues[q]
     record(state.statistics, tally.LENGTH, q, queue["length"], now - queue["changed"])
     queue["changed"] = now
 
 
 @inlined
-def admit(state: State, q: Index, through: int) -> bool:
+def admit(state: PlainState, q: Index, through: int) -> bool:
     """Deal with the arrivals up to a slot. False means that the server must halt first."""
     queue, source = state.queues[q], state.sources[q]
     while source["time"] <= through:
@@ -60,7 +60,7 @@ def admit(state: State, q: Index, through: int) -> bool:
 
 
 @separate
-def admit_all(state: State, through: int) -> bool:
+def admit_all(state: PlainState, through: int) -> bool:
     admitted, q = True, np.uint64(0)
     while admitted and q < np.uint64(len(state.queues)):
         admitted, q = admit(state, q, through), q + np.uint64(1)
@@ -68,7 +68,7 @@ def admit_all(state: State, through: int) -> bool:
 
 
 @inlined
-def may_hold_customer(state: State, q: int, through: int) -> bool:
+def may_hold_customer(state: PlainState, q: int, through: int) -> bool:
     """Whether the queue is occupied, or its source has acted by a slot. Sure once it is admitted.
 
     One sign bit answers both, so the processor has one branch to guess and not two.
@@ -77,7 +77,7 @@ def may_hold_customer(state: State, q: int, through: int) -> bool:
 
 
 @inlined
-def is_lazy(state: State, q: int) -> bool:
+def is_lazy(state: PlainState, q: int) -> bool:
     """Whether the next service can start before the arrivals are admitted.
 
     The first to come to an empty queue always finds room. Admitting only at departures halves the
@@ -92,7 +92,7 @@ def _ring_index(queue: Record, position: int) -> np.uint64:
 
 
 @inlined
-def serve(state: State, q: int, now: int, deadline: int) -> int:
+def serve(state: PlainState, q: int, now: int, deadline: int) -> int:
     """Start or resume the first customer's service, and return when that run ends."""
     queue = state.queues[q]
     work = queue["work_left"]
@@ -101,7 +101,7 @@ def serve(state: State, q: int, now: int, deadline: int) -> int:
         arrival = unadmitted + (admitted - unadmitted) * min(queue["length"], 1)  # without a branch
         sampler = state.tables.samplers[queue["service"]]
         if queue["traced"]:
-            work = _own_row(
+            work = _traced_service_time(
                 state.tables,
                 queue,
                 sampler,
@@ -125,7 +125,9 @@ def serve(state: State, q: int, now: int, deadline: int) -> int:
 
 
 @inlined
-def _own_row(tables: Tables, queue: Record, services: Record, gaps: Record, arrival: int) -> int:
+def _traced_service_time(
+    tables: Tables, queue: Record, services: Record, gaps: Record, arrival: int
+) -> int:
     """The service time in the row of the customer who came at `arrival`.
 
     Rows before that time are of lost customers. Of those who came together, the first got in.
@@ -139,7 +141,7 @@ def _own_row(tables: Tables, queue: Record, services: Record, gaps: Record, arri
 
 
 @inlined
-def depart(state: State, q: int, now: int) -> None:
+def depart(state: PlainState, q: int, now: int) -> None:
     queue = state.queues[q]
     sojourn = now - state.rings[_ring_index(queue, 0)]
     record(state.statistics, tally.SOJOURN, q, sojourn, 1)
@@ -155,7 +157,7 @@ def depart(state: State, q: int, now: int) -> None:
 
 
 @inlined
-def _think(state: State, q: int, now: int) -> None:
+def _think(state: PlainState, q: int, now: int) -> None:
     tables, source = state.tables, state.sources[q]
     back = now + draw(tables, tables.samplers[source["sampler"]], state.streams[q, ARRIVALS])
     source["time"] = heaps.push(state.thinkers, state.queues[q], back)

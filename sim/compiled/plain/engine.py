@@ -22,7 +22,7 @@ from pollsim.sim.compiled.plain.server import advance
 from pollsim.sim.compiled.plain.state import (
     PAUSE_IS_DUE,
     SERVING,
-    State,
+    PlainState,
     allow_more_events,
     initial_state,
 )
@@ -38,7 +38,7 @@ _FEATURES = listed(
 
 class FastReplication(CompiledReplication):
     COVERAGE = Coverage("built-in disciplines (the engine 'simpy' runs any)", _FEATURES)
-    state: State
+    state: PlainState
 
     def __init__(self, plan: Plan, seed: int, number: int, vacations: bool = False) -> None:
         self.plan, self.scenario = plan, plan.scenario

@@ -15,12 +15,12 @@ from pollsim.sim.compiled.plain.engine import FastReplication
 from pollsim.sim.compiled.plain.redraws import OUTLOOK
 from pollsim.sim.compiled.plain.splitting import (
     OUTCOMES,
+    CellGrid,
     Copies,
-    Ladder,
     sort_copies,
     split_and_step,
 )
-from pollsim.sim.compiled.plain.state import State, allow_more_events
+from pollsim.sim.compiled.plain.state import PlainState, allow_more_events
 from pollsim.sim.draws import NEVER
 
 _OWN_LEVELS = 40
@@ -29,7 +29,7 @@ _LARGEST_BUFFER = 1_000_000
 _PAUSES_IN_A_STEP = 64
 
 
-def _ladder_for(scenario: Scenario, watched: Sequence[int]) -> tuple[Ladder, int]:
+def _grid_for(scenario: Scenario, watched: Sequence[int]) -> tuple[CellGrid, int]:
     """The cells for the losses of some queues, and a step in which a copy moves about half a level."""
     queues, top = scenario.queues, (scenario.queues[watched[0]].buffer or 0) + 1
     if top > _LARGEST_BUFFER:
@@ -43,34 +43,44 @@ def _ladder_for(scenario: Scenario, watched: Sequence[int]) -> tuple[Ladder, int
     other = (
         np.log1p(np.arange(others + 1, dtype=np.int64) / (4 * width)) / math.log(1.25) + 0.2
     ).astype(np.int64)
-    per_chance = np.zeros(len(queues))
+    burst_scale = np.zeros(len(queues))
     for index, queue in enumerate(queues):
         if isinstance(queue.arrivals, Modulated):
-            per_chance[index] = 1 / (
+            burst_scale[index] = 1 / (
                 1 - (1 - queue.arrivals.matrices()[1].sum(axis=1).max()) ** step
             )
         elif isinstance(queue.arrivals, Markovian):
             busiest = -queue.arrivals.rate_matrices()[0].diagonal().min()
-            per_chance[index] = -1 / math.expm1(-busiest * step)
-    bursts = min(int(np.count_nonzero(per_chance)) + 1, _BURST_LEVELS)
+            burst_scale[index] = -1 / math.expm1(-busiest * step)
+    bursts = min(int(np.count_nonzero(burst_scale)) + 1, _BURST_LEVELS)
     keys = (own[-1] + 1) * (other[-1] + 1) * bursts * OUTCOMES
     flags = np.isin(np.arange(len(queues), dtype=np.int64), watched).astype(np.int64)
-    scratch = np.zeros(keys), np.zeros(keys), np.zeros((len(queues) + 1, 3))
-    return Ladder(flags, own, other, per_chance, bursts, np.ones(keys, np.int64), *scratch), step
+    grid = CellGrid(
+        watched=flags,
+        own_levels=own,
+        other_levels=other,
+        burst_scale=burst_scale,
+        burst_levels=bursts,
+        copies=np.ones(keys, np.int64),
+        weights=np.zeros(keys),
+        offsets=np.zeros(keys),
+        counts=np.zeros((len(queues) + 1, 3)),
+    )
+    return grid, step
 
 
 class Ensemble:
     """Goes on from a warmed-up replication, with so many `copies` for each cell and outcome."""
 
     def __init__(self, start: FastReplication, watched: Sequence[int], copies: Ints | int) -> None:
-        self._ladder, self.step = _ladder_for(start.scenario, watched)
-        self._ladder.copies[:] = copies
+        self._grid, self.step = _grid_for(start.scenario, watched)
+        self._grid.copies[:] = copies
         self._now, self._shared = start.now, start.state._replace(rings=np.zeros(1, np.int64))
         self._copies = _first_copy(start.state)
 
     def run(self, steps: int, on_step: Callable[[int], None]) -> Floats:
         """The mean number that each queue loses in the next steps."""
-        lost = np.zeros(len(self._ladder.watched))
+        lost = np.zeros(len(self._grid.watched))
         for _ in self._steps(steps, lost):
             on_step(1)
         return lost
@@ -81,20 +91,18 @@ class Ensemble:
         The moves of the copies between cells are taken for a Markov chain. That is rough, but it
         only decides where the effort goes.
         """
-        keys = len(self._ladder.copies)
+        keys = len(self._grid.copies)
         cells = keys // OUTCOMES
         flows, losses = sparse.csr_array((keys, cells)), np.zeros(keys)
-        for origins, copies in self._steps(steps, np.zeros(len(self._ladder.watched))):
-            flows += sparse.csr_array(
-                (copies.weights, (origins, copies.cells[:, 0])), shape=flows.shape
-            )
-            lost = copies.queues["losses"] @ self._ladder.watched
+        for origins, copies in self._steps(steps, np.zeros(len(self._grid.watched))):
+            flows += sparse.csr_array((copies.weights, (origins, copies.cells)), shape=flows.shape)
+            lost = copies.queues["losses"] @ self._grid.watched
             losses += np.bincount(origins, copies.weights * lost, keys)
             on_step(1)
-        stays = np.maximum(flows.sum(axis=1).reshape(cells, OUTCOMES).sum(axis=1), 1e-300)
+        cell_weights = np.maximum(flows.sum(axis=1).reshape(cells, OUTCOMES).sum(axis=1), 1e-300)
         ahead = losses
         for _ in range(horizon):
-            ahead = losses + flows @ (ahead.reshape(cells, OUTCOMES).sum(axis=1) / stays)
+            ahead = losses + flows @ (ahead.reshape(cells, OUTCOMES).sum(axis=1) / cell_weights)
         return np.asarray(ahead / max(ahead.sum(), 1e-300))
 
     def _steps(self, steps: int, lost: Floats) -> Iterator[tuple[Ints, Copies]]:
@@ -102,15 +110,13 @@ class Ensemble:
         old, count, new = self._copies, len(self._copies.weights), _resized(self._copies, 0)
         for _ in range(steps):
             now, self._now = self._now, self._now + self.step
-            origins = old.cells[:count, 0].copy()
-            most = sort_copies(self._shared, old, count, self._ladder, now, self._now)
+            origins = old.cells[:count].copy()
+            most = sort_copies(self._shared, old, count, self._grid, now, self._now)
             yield origins, Copies(*(array[:count] for array in old))
             if most > len(new.weights):
                 new = _resized(new, most + most // 4)
             allow_more_events(self._shared, _PAUSES_IN_A_STEP)
-            count = split_and_step(
-                self._shared, old, count, new, self._ladder, now, self._now, lost
-            )
+            count = split_and_step(self._shared, old, count, new, self._grid, now, self._now, lost)
             if count < 0:
                 raise TooLargeError(
                     "splitting cannot follow this system: too many polls or arrivals fall into "
@@ -124,18 +130,18 @@ def _resized(copies: Copies, rows: int) -> Copies:
     return Copies(*(np.zeros((rows, *array.shape[1:]), array.dtype) for array in copies))
 
 
-def _first_copy(state: State) -> Copies:
+def _first_copy(state: PlainState) -> Copies:
     """Waits are not measured here, so all copies write arrival slots to one place."""
     queues = state.queues.copy()
     queues["ring"] = queues["mask"] = 0
     queues["ring_size"] = NEVER
-    outlooks, cells = np.zeros((1, len(queues)), OUTLOOK), np.zeros((1, 2), np.int64)
     return Copies(
-        state.server.copy(),
-        queues[None],
-        state.sources[None],
-        state.thinkers[None],
-        outlooks,
-        np.ones(1),
-        cells,
+        server=state.server.copy(),
+        queues=queues[None],
+        sources=state.sources[None],
+        thinkers=state.thinkers[None],
+        outlooks=np.zeros((1, len(queues)), OUTLOOK),
+        weights=np.ones(1),
+        cells=np.zeros(1, np.int64),
+        fullest=np.zeros(1, np.int64),
     )

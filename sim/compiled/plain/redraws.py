@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from pollsim.sim import draws
-from pollsim.sim.compiled.plain.state import POLLING, SERVING, State
+from pollsim.sim.compiled.plain.state import POLLING, SERVING, PlainState
 from pollsim.sim.draws import NEVER, Tables, first_entry, last_of, uniform
 from pollsim.sim.jit import Record, inlined
 
@@ -25,7 +25,13 @@ OUTLOOK = np.dtype(
 
 
 @inlined
-def _lasting(tables: Tables, sampler: Record, entry: int, least: int) -> float:
+def _is_density(sampler: Record) -> bool:
+    """Whether `draws.quantile` and `draws.survival` apply. Those kinds are numbered last."""
+    return bool(sampler["kind"] >= draws.EXPONENTIAL)
+
+
+@inlined
+def _chance_of_at_least(tables: Tables, sampler: Record, entry: int, least: int) -> float:
     """P(X >= least), where `entry` is the first that is `least` or more, or else the last."""
     if tables.entries[entry]["value"] < least:
         return 0.0
@@ -34,7 +40,7 @@ def _lasting(tables: Tables, sampler: Record, entry: int, least: int) -> float:
 
 @inlined
 def _draw_at_least(tables: Tables, sampler: Record, stream: Record, least: int) -> int:
-    if sampler["kind"] > draws.TABULATED:
+    if _is_density(sampler):
         u = uniform(stream) * draws.survival(tables, sampler, least)
         return max(draws.quantile(tables, sampler, u), least) if u > 0 else least
     if sampler["kind"] != draws.TABULATED:
@@ -42,7 +48,7 @@ def _draw_at_least(tables: Tables, sampler: Record, stream: Record, least: int) 
         return known + draws.draw(tables, sampler, stream)
     last = last_of(sampler)
     entry = first_entry(tables.entries, int(np.int64(sampler["first"])), last, least, 2.0)
-    u = uniform(stream) * _lasting(tables, sampler, entry, least)
+    u = uniform(stream) * _chance_of_at_least(tables, sampler, entry, least)
     return int(tables.entries[first_entry(tables.entries, entry, last, least, u)]["value"])
 
 
@@ -66,11 +72,13 @@ def look_ahead(tables: Tables, source: Record, outlook: Record, now: int, until:
     """Find the chance that a source acts before `until`."""
     index, bits = _gap_sampler(source)
     sampler = tables.samplers[index]
-    fixed = source["kind"] >= draws.TRACE or source["since"] == NEVER
+    fixed = (
+        source["kind"] == draws.TRACE or source["kind"] == draws.CLOSED or source["since"] == NEVER
+    )
     outlook["redrawn"], outlook["chance"] = not fixed and sampler["kind"] != draws.CONSTANT, 0.0
     if outlook["redrawn"] and _is_memoryless(source, sampler):
         outlook["chance"] = -math.expm1((now - until) / sampler["scale"])
-    elif outlook["redrawn"] and sampler["kind"] > draws.TABULATED:
+    elif outlook["redrawn"] and _is_density(sampler):
         outlook["now"] = draws.survival(tables, sampler, now - source["since"])
         outlook["then"] = draws.survival(tables, sampler, until - source["since"])
         outlook["chance"] = 1 - outlook["then"] / outlook["now"] if outlook["now"] > 0 else 1.0
@@ -81,15 +89,17 @@ def look_ahead(tables: Tables, source: Record, outlook: Record, now: int, until:
         if not first < entry <= last or tables.entries[entry - 1]["value"] >= start:
             entry = first
         entry = outlook["entry"] = first_entry(tables.entries, entry, last, start, 2.0)
-        outlook["now"] = _lasting(tables, sampler, entry, start)
-        outlook["then"] = _lasting(
+        outlook["now"] = _chance_of_at_least(tables, sampler, entry, start)
+        outlook["then"] = _chance_of_at_least(
             tables, sampler, first_entry(tables.entries, entry, last, end, 2.0), end
         )
         outlook["chance"] = 1 - outlook["then"] / outlook["now"]
 
 
 @inlined
-def redraw_arrival(state: State, q: int, outlook: Record, acts: bool, now: int, until: int) -> None:
+def redraw_arrival(
+    state: PlainState, q: int, outlook: Record, acts: bool, now: int, until: int
+) -> None:
     """Let the source act before `until`, or not. If not, it must be redrawn again at `until`."""
     source, entries = state.sources[q], state.tables.entries
     if not outlook["redrawn"]:
@@ -106,7 +116,7 @@ def redraw_arrival(state: State, q: int, outlook: Record, acts: bool, now: int, 
         if source["kind"] == draws.MARKOVIAN:
             source["phase"] = source["phase_since"]
             draws.change_phase(state.tables, source, state.streams[q, draws.ARRIVALS])
-    elif sampler["kind"] > draws.TABULATED:
+    elif _is_density(sampler):
         u = outlook["then"] + u * (outlook["now"] - outlook["then"])
         time = source["since"] + draws.quantile(state.tables, sampler, u) if u > 0 else now
         source["time"] = min(max(time, now), until - 1)
@@ -121,7 +131,7 @@ def redraw_arrival(state: State, q: int, outlook: Record, acts: bool, now: int, 
 
 
 @inlined
-def redraw_server(state: State, now: int) -> None:
+def redraw_server(state: PlainState, now: int) -> None:
     """The services that have begun, and the switchover under way."""
     server, tables = state.server[0], state.tables
     for q in range(len(state.queues)):
@@ -134,7 +144,7 @@ def redraw_server(state: State, now: int) -> None:
 
 
 @inlined
-def _redraw_service(state: State, q: int, now: int) -> None:
+def _redraw_service(state: PlainState, q: int, now: int) -> None:
     server, queue = state.server[0], state.queues[q]
     running = server["stage"] == SERVING and state.entries[server["entry"]]["queue"] == np.uint64(q)
     done = queue["work"] - queue["work_left"] - (server["now"] - now if running else 0)

@@ -5,14 +5,14 @@ import numpy as np
 from pollsim.sim import tally
 from pollsim.sim.compiled.controls import after_time, are_on
 from pollsim.sim.compiled.plain.customers import admit_all, count_events, may_hold_customer
-from pollsim.sim.compiled.plain.state import State
+from pollsim.sim.compiled.plain.state import PlainState
 from pollsim.sim.compiled.statistics import record
 from pollsim.sim.draws import ARRIVALS, NEVER, ROUTING, SWITCHOVER, draw, step_source
 from pollsim.sim.jit import Record, inlined
 
 
 @inlined
-def pass_empty_queues(state: State, now: int, at: int, until: int) -> tuple[int, int]:
+def pass_empty_queues(state: PlainState, now: int, at: int, until: int) -> tuple[int, int]:
     """The loop that most polls go through: empty queues on a fixed route with constant switchovers."""
     server = state.server[0]
     lag, worth_skipping = server["lag"], server["worth_skipping"]
@@ -51,7 +51,7 @@ def pass_empty_queues(state: State, now: int, at: int, until: int) -> tuple[int,
 
 
 @inlined
-def _gate_is_idle(state: State, now: int) -> bool:
+def _gate_is_idle(state: PlainState, now: int) -> bool:
     """Whether closing the global gate would change nothing, because the system is empty."""
     occupied = False
     for q in range(len(state.queues)):
@@ -75,7 +75,7 @@ def _skip_empty_cycles(server: Record, now: int, until: int) -> int:
 
 
 @inlined
-def before_poll(state: State, now: int, at: int, until: int) -> int:
+def before_poll(state: PlainState, now: int, at: int, until: int) -> int:
     """What the quick loop leaves out: waiting for a customer, and the global gate. Returns the time."""
     server = state.server[0]
     while server["waits"] and now < until:
@@ -107,7 +107,7 @@ def before_poll(state: State, now: int, at: int, until: int) -> int:
 
 
 @inlined
-def _next_arrival_if_empty(state: State, now: int) -> int:
+def _next_arrival_if_empty(state: PlainState, now: int) -> int:
     """-NEVER if a queue holds a customer."""
     earliest = NEVER
     if not admit_all(state, now - state.server[0]["lag"]):
@@ -120,7 +120,7 @@ def _next_arrival_if_empty(state: State, now: int) -> int:
 
 
 @inlined
-def _note_cycle(state: State, entry: Record, now: int) -> None:
+def _note_cycle(state: PlainState, entry: Record, now: int) -> None:
     server = state.server[0]
     entry["polls"] += 1
     if not server["waits"]:
@@ -130,7 +130,7 @@ def _note_cycle(state: State, entry: Record, now: int) -> None:
 
 
 @inlined
-def note_poll(state: State, entry: Record, now: int) -> None:
+def note_poll(state: PlainState, entry: Record, now: int) -> None:
     _note_cycle(state, entry, now)
     q = entry["queue"]
     if state.server[0]["vacations"] and state.queues[q]["vacation"] >= 0:
@@ -138,7 +138,7 @@ def note_poll(state: State, entry: Record, now: int) -> None:
 
 
 @inlined
-def _note_leaving(state: State, entry: Record, now: int, served: bool) -> None:
+def _note_leaving(state: PlainState, entry: Record, now: int, served: bool) -> None:
     if state.server[0]["vacations"]:
         queue = state.queues[entry["queue"]]
         queue["left"] = now
@@ -146,7 +146,7 @@ def _note_leaving(state: State, entry: Record, now: int, served: bool) -> None:
 
 
 @inlined
-def leave(state: State, entry: Record, now: int, served: bool) -> tuple[int, int]:
+def leave(state: PlainState, entry: Record, now: int, served: bool) -> tuple[int, int]:
     """When and where the next poll is."""
     server, tables, q = state.server[0], state.tables, entry["queue"]
     _note_leaving(state, entry, now, served)

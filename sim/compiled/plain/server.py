@@ -18,19 +18,19 @@ from pollsim.sim.compiled.plain.customers import (
     serve,
 )
 from pollsim.sim.compiled.plain.route import before_poll, leave, note_poll, pass_empty_queues
-from pollsim.sim.compiled.plain.state import DECIDING, POLLING, SERVING, State
+from pollsim.sim.compiled.plain.state import DECIDING, POLLING, SERVING, PlainState
 from pollsim.sim.compiled.polling_order import BINOMIAL, DECREMENTING, GATED, GLOBAL, UNGATED
 from pollsim.sim.draws import DISCIPLINE, uniform
 from pollsim.sim.jit import Index, Record, inlined, kernel
 
 
 @kernel
-def advance(state: State, until: int) -> bool:
+def advance(state: PlainState, until: int) -> bool:
     return run_until(state, until)
 
 
 @inlined
-def run_until(state: State, until: int) -> bool:
+def run_until(state: PlainState, until: int) -> bool:
     """Deal with every boundary before `until`. False means a halt on the way."""
     server = state.server[0]
     now, at, stage = server["now"], server["entry"], server["stage"]
@@ -72,7 +72,7 @@ def run_until(state: State, until: int) -> bool:
 
 
 @inlined
-def _open_visit(state: State, entry: Record, q: Index, now: int) -> bool:
+def _open_visit(state: PlainState, entry: Record, q: Index, now: int) -> bool:
     """Every discipline is a quota of services, a length to stop at, and a deadline.
 
     Returns whether there is a first service, which is then taken off the quota.
@@ -102,7 +102,7 @@ def _open_visit(state: State, entry: Record, q: Index, now: int) -> bool:
 
 
 @inlined
-def _end_service(state: State, q: Index, now: int) -> bool:
+def _end_service(state: PlainState, q: Index, now: int) -> bool:
     """False means a halt. One that took no time may be of a customer who came at this boundary."""
     queue = state.queues[q]
     if not admit(state, q, now - (1 if queue["work"] else state.server[0]["lag"])):
@@ -113,7 +113,7 @@ def _end_service(state: State, q: Index, now: int) -> bool:
 
 
 @inlined
-def _decide(state: State, q: Index, now: int) -> int:
+def _decide(state: PlainState, q: Index, now: int) -> int:
     """SERVING if the visit goes on, POLLING if it ends, and DECIDING after a halt."""
     server, queue = state.server[0], state.queues[q]
     if server["quota"] <= 0 or now >= server["deadline"]:

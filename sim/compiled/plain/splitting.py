@@ -11,7 +11,7 @@ from typing import NamedTuple
 from pollsim.scenarios.arrays import Floats, Ints
 from pollsim.sim.compiled.plain.redraws import look_ahead, redraw_arrival, redraw_server
 from pollsim.sim.compiled.plain.server import run_until
-from pollsim.sim.compiled.plain.state import State
+from pollsim.sim.compiled.plain.state import PlainState
 from pollsim.sim.draws import ROUTING, uniform
 from pollsim.sim.jit import Record, Records, inlined, kernel
 
@@ -28,16 +28,17 @@ class Copies(NamedTuple):
     thinkers: Records
     outlooks: Records
     weights: Records
-    cells: Records  # [cell, fullest watched queue]; between steps, [cell and outcome it came from]
+    cells: Ints  # between two steps, the key of the cell and outcome that the copy came from
+    fullest: Ints  # the longest of the watched queues
 
 
-class Ladder(NamedTuple):
+class CellGrid(NamedTuple):
     """How copies are sorted into cells, and the scratch space for resampling them."""
 
     watched: Ints
     own_levels: Ints
     other_levels: Ints
-    per_chance: Floats  # 1 / a modulated source's greatest chance to act in a step; else 0
+    burst_scale: Floats  # 1 / a modulated source's greatest chance to act in a step; else 0
     burst_levels: int
     copies: Ints  # wanted, for each cell and outcome
     weights: Floats
@@ -47,36 +48,36 @@ class Ladder(NamedTuple):
 
 @kernel
 def sort_copies(
-    shared: State, copies: Copies, count: int, ladder: Ladder, now: int, until: int
+    shared: PlainState, copies: Copies, count: int, grid: CellGrid, now: int, until: int
 ) -> int:
     """Find each copy's cell and each cell's weight. Returns a bound on the copies to be made."""
-    for i in range(len(ladder.weights)):
-        ladder.weights[i] = 0.0
+    for i in range(len(grid.weights)):
+        grid.weights[i] = 0.0
     most = 0
     for i in range(count):
         outlooks = copies.outlooks[i]
         for q in range(len(outlooks)):
             look_ahead(shared.tables, copies.sources[i, q], outlooks[q], now, until)
-        cell, fullest = _cell_of(copies.queues[i], outlooks, ladder)
-        copies.cells[i, 0], copies.cells[i, 1] = cell, fullest
-        _count_others(outlooks, fullest, ladder.counts)
+        cell, fullest = _cell_of(copies.queues[i], outlooks, grid)
+        copies.cells[i], copies.fullest[i] = cell, fullest
+        _count_others(outlooks, fullest, grid.counts)
         for outcome in range(OUTCOMES):
             key = cell * OUTCOMES + outcome
-            weight = copies.weights[i] * _chance(outlooks[fullest], ladder.counts, outcome)
-            if ladder.weights[key] == 0 and weight > 0:
-                ladder.offsets[key] = 1 - uniform(shared.streams[0, ROUTING])
-                most += ladder.copies[key] + 1
-            ladder.weights[key] += weight
+            weight = copies.weights[i] * _chance(outlooks[fullest], grid.counts, outcome)
+            if grid.weights[key] == 0 and weight > 0:
+                grid.offsets[key] = 1 - uniform(shared.streams[0, ROUTING])
+                most += grid.copies[key] + 1
+            grid.weights[key] += weight
     return most
 
 
 @kernel
 def split_and_step(
-    shared: State,
+    shared: PlainState,
     old: Copies,
     count: int,
     new: Copies,
-    ladder: Ladder,
+    grid: CellGrid,
     now: int,
     until: int,
     lost: Floats,
@@ -87,24 +88,24 @@ def split_and_step(
     """
     made, events = 0, shared.server[0]["events_until_pause"]
     for parent in range(count):
-        outlooks, fullest = old.outlooks[parent], old.cells[parent, 1]
-        _count_others(outlooks, fullest, ladder.counts)
+        outlooks, fullest = old.outlooks[parent], old.fullest[parent]
+        _count_others(outlooks, fullest, grid.counts)
         for outcome in range(OUTCOMES):
-            key = old.cells[parent, 0] * OUTCOMES + outcome
-            share = old.weights[parent] * _chance(outlooks[fullest], ladder.counts, outcome)
+            key = old.cells[parent] * OUTCOMES + outcome
+            share = old.weights[parent] * _chance(outlooks[fullest], grid.counts, outcome)
             if share == 0:
                 continue
-            ladder.offsets[key] += share / ladder.weights[key] * ladder.copies[key]
-            while ladder.offsets[key] >= 1:  # systematic resampling within the cell
-                ladder.offsets[key] -= 1
+            grid.offsets[key] += share / grid.weights[key] * grid.copies[key]
+            while grid.offsets[key] >= 1:  # systematic resampling within the cell
+                grid.offsets[key] -= 1
                 state = _copied(shared, old, parent, new, made)
-                _realise(state, outlooks, fullest, outcome, ladder.counts, now, until)
+                _draw_step(state, outlooks, fullest, outcome, grid.counts, now, until)
                 state.server[0]["events_until_pause"] = events
                 if not run_until(state, until):
                     return -1
                 events = state.server[0]["events_until_pause"]
-                new.weights[made] = ladder.weights[key] / ladder.copies[key]
-                new.cells[made, 0] = key
+                new.weights[made] = grid.weights[key] / grid.copies[key]
+                new.cells[made] = key
                 for q in range(len(lost)):
                     lost[q] += new.weights[made] * state.queues[q]["losses"]
                 made += 1
@@ -112,16 +113,16 @@ def split_and_step(
 
 
 @inlined
-def _cell_of(queues: Records, outlooks: Records, ladder: Ladder) -> tuple[int, int]:
+def _cell_of(queues: Records, outlooks: Records, grid: CellGrid) -> tuple[int, int]:
     own, fullest, total, bursts = -1, 0, 0, 0.5
     for q in range(len(queues)):
         total += queues[q]["length"]
-        bursts += outlooks[q]["chance"] * ladder.per_chance[q]
-        if ladder.watched[q] and queues[q]["length"] > own:
+        bursts += outlooks[q]["chance"] * grid.burst_scale[q]
+        if grid.watched[q] and queues[q]["length"] > own:
             own, fullest = queues[q]["length"], q
-    other = ladder.other_levels[min(total - own, len(ladder.other_levels) - 1)]
-    cell = ladder.own_levels[own] * (ladder.other_levels[-1] + 1) + other
-    return cell * ladder.burst_levels + min(int(bursts), ladder.burst_levels - 1), fullest
+    other = grid.other_levels[min(total - own, len(grid.other_levels) - 1)]
+    cell = grid.own_levels[own] * (grid.other_levels[-1] + 1) + other
+    return cell * grid.burst_levels + min(int(bursts), grid.burst_levels - 1), fullest
 
 
 @inlined
@@ -140,8 +141,8 @@ def _chance(own: Record, counts: Floats, outcome: int) -> float:
 
 
 @inlined
-def _realise(
-    state: State,
+def _draw_step(
+    state: PlainState,
     outlooks: Records,
     fullest: int,
     outcome: int,
@@ -155,8 +156,8 @@ def _realise(
         acts = outcome & 1 == 1
         if q != fullest:
             p = outlooks[q]["chance"]
-            yes = p * _can_still(counts, q + 1, wanted - 1, exactly)
-            no = (1 - p) * _can_still(counts, q + 1, wanted, exactly)
+            yes = p * _chance_that_rest_act(counts, q + 1, wanted - 1, exactly)
+            no = (1 - p) * _chance_that_rest_act(counts, q + 1, wanted, exactly)
             acts = yes > 0 and uniform(state.streams[q, ROUTING]) * (yes + no) <= yes
             wanted -= acts
         redraw_arrival(state, q, outlooks[q], acts, now, until)
@@ -164,7 +165,7 @@ def _realise(
 
 
 @inlined
-def _can_still(counts: Floats, q: int, wanted: int, exactly: bool) -> float:
+def _chance_that_rest_act(counts: Floats, q: int, wanted: int, exactly: bool) -> float:
     """The chance that exactly, or else at least, `wanted` of the sources from q on act."""
     if exactly:
         return float(counts[q, wanted]) if wanted >= 0 else 0.0
@@ -172,7 +173,7 @@ def _can_still(counts: Floats, q: int, wanted: int, exactly: bool) -> float:
 
 
 @inlined
-def _copied(shared: State, old: Copies, parent: int, new: Copies, child: int) -> State:
+def _copied(shared: PlainState, old: Copies, parent: int, new: Copies, child: int) -> PlainState:
     new.server[child] = old.server[parent]
     for q in range(old.queues.shape[1]):
         new.queues[child, q] = old.queues[parent, q]
@@ -181,7 +182,7 @@ def _copied(shared: State, old: Copies, parent: int, new: Copies, child: int) ->
         new.outlooks[child, q]["entry"] = old.outlooks[parent, q]["entry"]
     for i in range(old.thinkers.shape[1]):
         new.thinkers[child, i] = old.thinkers[parent, i]
-    return State(
+    return PlainState(
         new.server[child : child + 1],
         shared.entries,
         shared.legs,

@@ -87,7 +87,7 @@ QUEUE = np.dtype(
 )
 
 
-class State(NamedTuple):
+class PlainState(NamedTuple):
     server: Records
     entries: Records
     legs: Records
@@ -101,7 +101,7 @@ class State(NamedTuple):
     controls: Controls
 
 
-def initial_state(plan: Plan, seed: int, number: int, vacations: bool) -> State:
+def initial_state(plan: Plan, seed: int, number: int, vacations: bool) -> PlainState:
     """An empty system, with the server about to poll the first entry."""
     count = len(plan.scenario.queues)
     streams = plan.streams(seed, number)
@@ -112,7 +112,7 @@ def initial_state(plan: Plan, seed: int, number: int, vacations: bool) -> State:
     queues["service"], queues["row_time"] = plan.service, sources["time"]
     queues["ring"] = _FIRST_RING * np.arange(count, dtype=np.int64)
     entries, legs = route_of(plan)
-    return State(
+    return PlainState(
         _server(plan, entries, queues, vacations),
         entries,
         legs,
@@ -127,7 +127,7 @@ def initial_state(plan: Plan, seed: int, number: int, vacations: bool) -> State:
     )
 
 
-def allow_more_events(state: State, times: int = 1) -> None:
+def allow_more_events(state: PlainState, times: int = 1) -> None:
     state.server["events_until_pause"] = times * events_between_pauses(len(state.entries))
 
 
