@@ -1,7 +1,18 @@
-"""Random draws. Both engines call these functions, each source on a stream of its own.
+"""Random draws. Both engines call these functions, so they see the same numbers.
 
-Every sampler is sampled by inversion, so runs that share a seed stay close when a parameter moves.
-Times are whole steps: slots, or the ticks of continuous time.
+Each role of each flow, such as its arrivals or its services, has a random stream of its own. The
+streams are an array of STREAM records with the shape [flow, role], and the generator is
+Doty-Humphrey's SFC64. Every draw is made by inversion of one uniform u in (0, 1]:
+
+    X = the least x with P(X > x) < u
+
+Runs that share a seed therefore stay close when a parameter changes. Times are whole steps: slots,
+or the ticks of continuous time.
+
+`Tables` holds three flat arrays, which `samplers.py` builds. `samplers` has a record for each
+distribution. A tabulated distribution owns a stretch of `entries`, each a value x with P(X > x) in
+the field `beyond`. It also owns a stretch of `guides`, which say where the search for u should
+start (Chen and Asau 1974).
 """
 
 import math
@@ -112,7 +123,9 @@ def draw(tables: Tables, sampler: Record, stream: Record) -> int:
 
 @inlined
 def _guided(tables: Tables, sampler: Record, u: float) -> np.uint64:
-    """An entry that is not past the first with less than u beyond it, and seldom before it."""
+    """The entry at which to start the search for u. It is never past the answer, and seldom before
+    it.
+    """
     return np.uint64(tables.guides[sampler["guide"] + np.uint64(int(u * sampler["cells"]))])
 
 
@@ -175,7 +188,11 @@ def last_of(sampler: Record) -> int:
 
 @inlined
 def first_entry(entries: Records, low: int, last: int, least: int, below: float) -> int:
-    """From `low` on, the first entry that is `least` or more with less than `below` beyond it."""
+    """The first entry from `low` to `last` with value >= `least` and beyond < `below`, or else
+    `last`.
+
+    The search doubles its stride and then bisects. A `below` of 2 leaves only the first condition.
+    """
     high, stride = low, 1
     while high < last and (entries[high]["value"] < least or entries[high]["beyond"] >= below):
         low, high, stride = high + 1, min(high + stride, last), 2 * stride

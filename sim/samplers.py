@@ -1,4 +1,17 @@
-"""Turn distributions and sources into the rows and tables that `draws` samples from."""
+"""Turn distributions and sources into the tables that `draws.py` samples from.
+
+A distribution with a formula for its quantiles needs only its parameters. A discrete one is
+tabulated as its values x with P(X > x), and gets a guide table (Chen and Asau 1974). Any other
+density is tabulated at knots, between which its survival function is taken to be linear.
+
+A modulated source on slots has the matrices D0 and D1, of the shape [phase, phase], for a slot
+without and with an arrival. Each phase i gets a table of
+
+    P(the next arrival is k slots away, and leads to phase j) = (D0^(k - 1) D1)[i, j]
+
+so that one draw replaces a draw in every slot. A Markovian source in continuous time draws an
+exponential time in its phase, and then which transition ends it.
+"""
 
 import math
 from collections.abc import Callable
@@ -13,10 +26,15 @@ from pollsim.sim import draws
 from pollsim.sim.draws import Tables
 
 _LONGEST_TABULATED_MEAN = 100
-"""A geometric sampler's table beats a logarithm as long as it stays in the cache."""
+"""A geometric distribution is tabulated up to this mean. While the table fits in the processor's
+cache, it is faster than a logarithm.
+"""
 _MAP_ENTRIES = 2**17
+"""A modulated source's tables stop doubling once they have this many entries in all."""
 _MAP_SILENCE = 2.0**-10
+"""They also stop once a longer gap has no more than this probability, from every phase."""
 _INVERSION_ERROR = 1e-7
+"""The tolerance of `Density.knots`, for a density that is inverted numerically."""
 _FEW_STEPS = 16
 
 
@@ -192,7 +210,10 @@ class Samplers:
 
 
 def _is_drawn_from_slots(distribution: distributions.Density) -> bool:
-    """From the probabilities of its slots, on which the numbers of saved slotted runs depend."""
+    """Whether a density is sampled from the table of its probabilities on slots.
+
+    Sampling these any other way would change the numbers that a saved slotted run repeats.
+    """
     if distribution.slot_length == 0:
         return False
     fits = (

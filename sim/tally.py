@@ -1,6 +1,13 @@
-"""What a stretch of a replication yields: counts and histograms, in a column for each queue.
+"""The counts and histograms that a stretch of a replication yields.
 
-The columns of the classes follow those of the queues.
+Every array has a column for each queue, followed by one for each class. A histogram counts whole
+steps. A value v below 4,096 has the bin v to itself. From there on each doubling is cut into 256
+equal bins,
+
+    bin = 4096 + 256 k + floor(256 (v / (4096 * 2^k) - 1)),  where k = floor(log2(v / 4096))
+
+so no bin is wider than 0.4% of its values. This is the log-linear layout that HdrHistogram also
+uses. The number, the sum and the sum of squares of the values are kept exactly, beside the bins.
 """
 
 from dataclasses import dataclass
@@ -24,7 +31,7 @@ EXACT = 4096
 PER_OCTAVE = 256
 _LEADING_BITS_OF_EXACT = int(np.float64(EXACT).view(np.int64) >> 44)
 _SMALL_AMOUNT = 2**17
-"""Floats add up such amounts of the squares of exact bins without rounding."""
+"""Counts below this are summed as floats, which is still exact. Larger ones use Python's integers."""
 
 
 def bin_of(value: int) -> int:

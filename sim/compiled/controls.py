@@ -1,8 +1,25 @@
-"""Sums with the known mean 0, for use as control variates. They need no queueing formula.
+"""Gather the sums that serve as control variates. Each has the mean 0 exactly.
 
-A draw less its mean is a noise e. It has the mean 0 whatever came before it, and so has e times
-anything known before the draw. Two such weights say how much a noise will tell: a flow's expected
-number of customers n, given when its next one comes, and the expected work V of all flows.
+The noise e of a draw is its deviation from its mean:
+
+    e = time - E[time]      for a service or a switchover
+    e = 1 - rate * gap      for the gap between two arrivals
+
+For a modulated source, e also includes the change in the surplus of arrivals that its phase
+promises. A noise has the mean 0 whatever came before it. So has its product with anything known
+before the draw, and the sum of such products is a martingale. Two factors indicate how much a noise
+will affect the waits:
+
+    n = a flow's customers present + batch * (1 - rate * the time until its next arrival)
+    V = the sum over the flows of n * the mean work that one customer needs
+
+The controls are the sums of e, V e, n e and e^2 - E[e^2] that POOLED_SUMS and OWN_SUMS name.
+`pooled` is one record for the whole system, and `own` has a record for each flow.
+`validation/estimation/controls.py` fits their weights.
+
+Control variates from input means are standard (Lavenberg and Welch 1981). The choice of n and V is
+this project's own. No queueing formula enters, so the simulation stays independent of the analytic
+methods that it is compared with.
 """
 
 import math
@@ -20,7 +37,9 @@ from pollsim.sim.jit import Index, Record, Records, inlined
 from pollsim.sim.plan import Plan
 
 POOLED_SUMS = ("gaps", "gaps_by_work", "gap_squares", "times", "times_by_work", "time_squares")
-"""Of e, V e and e^2 - E[e^2]: for the gaps, as work; and for the services and switchovers."""
+"""The sums of e, V e and e^2 - E[e^2]: first over all gaps, with e converted to work, and then over
+all services and switchovers.
+"""
 OWN_SUMS = (
     "gaps",
     "gaps_by_work",
@@ -30,7 +49,9 @@ OWN_SUMS = (
     "all_gaps",
     "all_times",
 )
-"""The same three for a flow's own gaps, and n e; e of its services; n times the pooled noises."""
+"""For one flow: the sums of e, V e, e^2 - E[e^2] and n e over its own gaps; the sum of e over its
+services; and the sums of its n times the noise of all gaps, and of all services and switchovers.
+"""
 RESPONSES = ("wait", "sojourn", "departures")
 
 POOLED = np.dtype([(name, "f8") for name in (*POOLED_SUMS, "on", "origin", "work", "drift")])
@@ -58,7 +79,9 @@ class Controls(NamedTuple):
     ahead: Floats  # [flow, phase]: how many more than usual a modulated source will yet bring
 
     def sums(self) -> tuple[Floats, Floats]:
-        """So far: the pooled ones, and for each flow the responses and then its own."""
+        """The sums so far: an array in the order of POOLED_SUMS, and one of the shape [flow, sum]
+        in the order of RESPONSES and then OWN_SUMS.
+        """
         pooled, own = self.pooled[0], self.own.copy()
         # Add what has gathered since each flow's last departure.
         own["all_gaps"] += own["length"] * (pooled["gaps"] - own["gaps_then"])
@@ -74,7 +97,7 @@ def switched_off() -> Controls:
 
 
 def has_noise(scenario: Scenario) -> bool:
-    """Whether any draw could serve."""
+    """Whether the scenario has any random draw that could give a control variate."""
     times = [flow.customers.service for flow in scenario.flows if _is_blind(scenario, flow)]
     gaps = (s.interarrival for s in scenario.sources if isinstance(s, Renewal))
     return any(time.constant is None for time in (*times, *gaps, *scenario.switchovers)) or any(
@@ -83,6 +106,7 @@ def has_noise(scenario: Scenario) -> bool:
 
 
 def _is_blind(scenario: Scenario, flow: Flow) -> bool:
+    """Whether nothing depends on a flow's service times before the services begin."""
     queue = scenario.queues[flow.queue]
     return not (
         queue.must_fit or queue.service_order == "shortest" or flow.customers.has_traced_service
@@ -90,7 +114,11 @@ def _is_blind(scenario: Scenario, flow: Flow) -> bool:
 
 
 def started(plan: Plan, present: Ints, now: int) -> Controls:
-    """A Poisson source is left out of its first gap, whose fraction of a slot is no longer known."""
+    """Controls that start at the time `now`, with `present` customers in each flow.
+
+    The first gap of a Poisson source is left out, because the fraction of a slot at which it began
+    is no longer known.
+    """
     scenario, traffic = plan.scenario, plan.scenario.traffic
     pooled, own = np.zeros(1, POOLED), np.zeros(len(scenario.flows), OWN)
     moments = np.zeros((len(plan.tables.samplers), 2))
@@ -121,7 +149,9 @@ def started(plan: Plan, present: Ints, now: int) -> Controls:
 
 
 def _gaps(source: object) -> tuple[float, float, Floats]:
-    """The rate, the variance of 1 - rate * gap, and what each phase will yet bring."""
+    """A source's rate, the variance of 1 - rate * gap (-1 if unknown), and the surplus of arrivals
+    that each of its phases promises.
+    """
     if isinstance(source, Modulated):
         d0, d1 = source.matrices()
         ahead = surplus_ahead(d0 + d1, source.stationary_phase(), d1.sum(axis=1))
@@ -189,7 +219,7 @@ def after_time(controls: Controls, sampler: Index, drawn: int, now: int) -> floa
 
 @inlined
 def after_join(controls: Controls, f: Index) -> None:
-    """Of a customer who is not announced by a gap."""
+    """Count a customer who joins flow f without ending a gap of its source."""
     controls.own[f]["level"] += 1
     controls.pooled[0]["work"] += controls.own[f]["weight"]
 

@@ -1,4 +1,8 @@
-"""Binary heaps of the times at which closed customers return. They lie side by side in one array."""
+"""Binary min-heaps of the times at which the customers of closed sources return.
+
+All heaps lie side by side in one array of integers. The record that owns a heap has its offset in
+the field `heap`, and its present size in the field `thinking`.
+"""
 
 import numpy as np
 
@@ -10,7 +14,7 @@ from pollsim.sim.jit import Record, inlined
 
 @inlined
 def push(heaps: Ints, owner: Record, time: int) -> int:
-    """The owner's heap starts at its field `heap`, and holds `thinking`. Returns the earliest time."""
+    """Add a time to the owner's heap, and return the earliest time in it."""
     root, hole = owner["heap"], owner["thinking"]
     while hole > 0 and heaps[root + (hole - 1) // 2] > time:
         heaps[root + hole] = heaps[root + (hole - 1) // 2]
@@ -22,7 +26,7 @@ def push(heaps: Ints, owner: Record, time: int) -> int:
 
 @inlined
 def pop(heaps: Ints, owner: Record) -> int:
-    """Remove the earliest time. Returns the next."""
+    """Remove the earliest time from the owner's heap. Return the next, or NEVER if none is left."""
     root, size = owner["heap"], owner["thinking"] - 1
     last, hole, child = heaps[root + size], 0, 1
     while child < size:

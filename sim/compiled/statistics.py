@@ -1,4 +1,9 @@
-"""The histograms that a kernel fills, and the replication that reads them."""
+"""The histograms that a kernel fills, and the replication that turns them into a Tally.
+
+The counts have the shape [kind, bin, column], with the kinds and bins of `sim/tally.py`. A value
+that falls into a bin wider than 1 is also added to exact sums, so the moments lose nothing by
+binning.
+"""
 
 from abc import abstractmethod
 from collections.abc import Callable
@@ -118,7 +123,11 @@ class CompiledReplication(Replication):
         self.state = self.state._replace(controls=controls)
 
     def advance_to(self, until: int, on_chunk: Callable[[int], None]) -> None:
-        """With no pause on the way at which every queue catches up, since the controls would show it."""
+        """Run to the time `until` in one stretch, not in chunks.
+
+        At the end of a chunk every queue catches up with its source. That changes the sums of the
+        control variates, which would then depend on the size of the chunks.
+        """
         while not self._advance(until):
             on_chunk(0)
         passed, self.now = until - self.now, until

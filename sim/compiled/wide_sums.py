@@ -1,6 +1,7 @@
-"""Sums of values and of their squares, as integers too wide to overflow.
+"""Sums of values and of their squares, kept as 192-bit integers so that they cannot overflow.
 
-Floats would round, and then the engines, which add in different orders, would not agree.
+Floats would round, and then the engines, which add in different orders, would not agree. An array
+words[column, word] holds three 64-bit words of the sum, and then three of the sum of squares.
 """
 
 import sys

@@ -14,6 +14,9 @@ so their waits to the power k add up to
 A finite buffer holds no more than its places, and turns the rest away. While other servers are at
 work, its waits do not grow with x at all. Impatient customers are treated as if a buffer held those
 who come within their mean patience. All times here are counted in steps.
+
+The arrays have the shape [column, length], where the columns are the queues and then the classes,
+and the lengths are those of the long times. The approximation is this project's own.
 """
 
 from collections.abc import Sequence
@@ -30,11 +33,14 @@ from pollsim.validation.estimation.estimates import Sample, measures_of
 from pollsim.validation.rows import Row, columns_with_all
 
 _BIN = 0.02
-"""Times that differ by less than this share are taken together."""
+"""Long times are grouped on a logarithmic grid, with this relative spacing."""
 
 
 class ExtraTimes(NamedTuple):
-    """So many more services, or else switchovers, of these lengths. A count may be negative."""
+    """Services or switchovers to add to a run: `counts[i]` of the length `values[i]`.
+
+    A negative count takes some away.
+    """
 
     queue: int
     are_services: bool
@@ -43,7 +49,10 @@ class ExtraTimes(NamedTuple):
 
 
 class _Holdups(NamedTuple):
-    """By [column, length]: how often a queue is held up so, and for how long. Then its free places."""
+    """How often a queue is held up, and for what peak time, by [column, length].
+
+    `places` is the room in its buffer for those who arrive meanwhile.
+    """
 
     counts: Floats
     peaks: Floats
@@ -56,7 +65,7 @@ def is_cut(queue: Queue) -> bool:
 
 
 class Absences:
-    """Arrays have a row for each queue and class, which are the columns of the statistics."""
+    """Estimates how a run's measures would change if a server were kept away by more long times."""
 
     def __init__(self, plan: Plan, sample: Sample) -> None:
         scenario = self._scenario = plan.scenario
@@ -136,7 +145,7 @@ class Absences:
         return np.exp(_BIN * used), counts[0], counts[1]
 
     def _holdups(self, lengths: Floats, services: Floats, switchovers: Floats) -> list[_Holdups]:
-        """Those by a queue's own services, and those by all other times."""
+        """The holdups that a queue's own services cause, and then those that all other times cause."""
         scenario, servers = self._scenario, self._scenario.servers
         reaching = services * np.array([[not is_cut(queue)] for queue in scenario.queues])
         foreign = (reaching + switchovers).sum(axis=0) - reaching
@@ -153,7 +162,10 @@ class Absences:
     def _added_sums(
         self, lengths: Floats, holdups: list[_Holdups], own: Floats, everywhere: Floats
     ) -> dict[str, Floats]:
-        """To the sums of the run. `own` counts each column's services, and `everywhere` all times."""
+        """What the extra times would add to each of the run's sums.
+
+        `own` counts each column's extra services, and `everywhere` counts all the extra times.
+        """
         coming = self._rates * lengths
 
         def waits(power: int) -> Floats:
@@ -185,7 +197,10 @@ class Absences:
         return {name: np.append(each, each[: self._queues].sum()) for name, each in sums.items()}
 
     def _carry_over(self) -> float:
-        """Roughly the share of a long cycle that carries over into the next, without limits."""
+        """Roughly the share of a long cycle's excess that carries over into the next cycle.
+
+        It is taken as 0 unless every discipline and every buffer is unlimited.
+        """
         queues, loads = self._scenario.queues, self._loads[: self._queues, 0]
         if not all(q.rule.is_unbounded for q in queues) or not self._grows.all() or not self._load:
             return 0.0

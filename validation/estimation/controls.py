@@ -1,7 +1,20 @@
-"""Control variates: where a run pauses to take their sums, and the corrections that follow.
+"""Narrow the intervals of the mean wait, sojourn and length with control variates.
 
-Each replication is cut into batches. The weights that correct one replication are fitted on the
-batches of the others, so the corrected replications stay all but independent, and unbiased.
+The kernels gather sums x of the inputs' noise, whose mean is known to be 0. They are defined in
+`sim/compiled/controls.py`. Each replication is cut into batches, and for each flow and batch there
+is a row of controls x and a response y. The response is the sum of the waits, or of the sojourns,
+less what the overall mean predicts for that batch. The correction of replication i is
+
+    beta_i       = argmin of the sum of (y - x beta)^2 over the batches of all other replications
+    correction_i = the sum of x beta_i over the batches of replication i
+
+In `_of_flows`, x has the shape [flow, replication, batch, control], and y has the shape [flow,
+replication, batch, response].
+
+Lavenberg and Welch (1981) survey control variates. Weights that are fitted on the data which they
+correct cause a bias. Here they come from the other replications, so the correction has the mean 0
+and the corrected replications are nearly independent. The batching and the constants are this
+project's own.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -41,11 +54,17 @@ _FEATURES = listed(
 )  # fmt: skip
 COVERAGE = Coverage("a model in which their mean is known to be 0", _FEATURES)
 _BATCHES = 16
-"""A replication has at least so many, and fewer than twice as many."""
+"""A replication of the default length or more has at least this many batches, and fewer than twice
+as many.
+"""
 _FEWEST_BATCHES = 60
+"""The weights are fitted only if the other replications have this many batches between them."""
 _MOST_DEVIATIONS = 8
+"""A control is dropped if its mean lies more than this many standard errors from 0."""
+_RIDGE = 1e-7
+"""Added to the diagonal of the normal equations, since controls may be collinear or all 0."""
 _WORTH_IT = 0.8
-"""They are used where they leave less than this share of the batches' variance."""
+"""A correction is made only if it leaves less than this share of the batches' variance."""
 
 
 def why_no_controls(scenario: Scenario) -> str | None:
@@ -57,10 +76,11 @@ def why_no_controls(scenario: Scenario) -> str | None:
 
 
 class Pauses:
-    """The times, from the start of the measurement, at which every replication pauses.
+    """The ends of the batches, in steps from the start of the measurement.
 
-    They depend on the scenario alone, so a run that was lengthened repeats from its final length. Their
-    spacing doubles whenever their number reaches twice _BATCHES.
+    Every replication pauses at these times to take its sums. The times depend on the scenario
+    alone, so a run that `--precision` has lengthened can be repeated by giving its final length.
+    Their spacing doubles whenever their number reaches twice _BATCHES.
     """
 
     def __init__(self, scenario: Scenario, clock: RunClock) -> None:
@@ -125,7 +145,11 @@ def corrections(scenario: Scenario, batches: Sequence[Batches]) -> dict[str, Flo
 
 
 def _of_flows(batches: Sequence[Batches], flows: slice) -> Floats:
-    """By [flow, replication, sum]. The area under a length is about the sum of the sojourns."""
+    """The corrections of some flows' waits, sojourns and lengths, by [flow, replication, sum].
+
+    The area under a queue's length is about the sum of its sojourns, which therefore stands in for
+    it.
+    """
     lengths, changes = zip(*(each.changes(flows) for each in batches), strict=True)
     sums = np.stack(changes, axis=1)  # [flow, replication, batch, sum]
     wait, sojourn, count = np.moveaxis(sums[..., : len(RESPONSES)], -1, 0)
@@ -146,7 +170,7 @@ def _of_flows(batches: Sequence[Batches], flows: slice) -> Floats:
     means, spreads = x.mean(axis=(1, 2), keepdims=True), x.std(axis=(1, 2), keepdims=True)
     x = x * (np.abs(means) * np.sqrt(wait[0].size) <= _MOST_DEVIATIONS * spreads)
     xx, xy = np.swapaxes(x, 2, 3) @ x, np.swapaxes(x, 2, 3) @ y
-    others = xx.sum(axis=1, keepdims=True) - xx + 1e-7 * np.eye(x.shape[-1])
+    others = xx.sum(axis=1, keepdims=True) - xx + _RIDGE * np.eye(x.shape[-1])
     explained = x @ np.linalg.solve(others, xy.sum(axis=1, keepdims=True) - xy)
     helps = ((y - explained) ** 2).sum(axis=(1, 2)) < _WORTH_IT * (y**2).sum(axis=(1, 2))
     return np.asarray(explained.sum(axis=2) * helps[:, None])

@@ -1,4 +1,8 @@
-"""Say before a long run how long it will take, and what would shorten it."""
+"""Say before a long run how long it will take, and what would shorten it.
+
+The estimate is the expected number of polls and arrivals, each times a rough cost in seconds,
+divided by the number of cores.
+"""
 
 import logging
 
@@ -9,9 +13,9 @@ from pollsim.validation.estimation.replications import Runner
 from pollsim.validation.parallel.progress import SILENT, Progress
 
 _LONG = 20
-"""The seconds from which on a run is announced."""
+"""A run is announced if it is expected to take at least this many seconds."""
 _POLL, _CUSTOMER, _ON_SIMPY = 4e-8, 8e-8, 2e-5
-"""About the seconds that a core takes for a poll and for a customer, and on SimPy for either."""
+"""Rough costs in seconds: of a poll and of a customer when compiled, and of either on SimPy."""
 _SAID: set[str] = set()
 
 

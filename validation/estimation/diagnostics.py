@@ -1,4 +1,10 @@
-"""Reasons not to trust a simulation's intervals. Scenarios here are counted in steps."""
+"""Warnings that a simulation's intervals may not be trustworthy.
+
+Each check is a rule of thumb of this project's own. They compare the run and its warm-up with the
+system's relaxation time, test whether a queue keeps growing, and report heavy tails, replayed
+traces, and results that depend on when periodic sources start. The scenarios here count time in
+steps.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -24,6 +30,17 @@ from pollsim.validation.estimation.run_length import TOO_FEW_RELAXATIONS, Pilot
 
 C = TypeVar("C", bound=Customers)
 _PHASE_TRIALS = 6
+"""A deterministic system is run again with this many random sets of starting phases."""
+_PHASE_TOLERANCE = 0.005
+"""It draws a warning if its mean wait then varies by more than this share."""
+_SHORTEST_WARMUP, _RUN_THAT_HIDES_THE_START = 3, 1000
+"""In relaxation times. A shorter warm-up than the first draws a warning, unless the run is as long
+as the second.
+"""
+_GROWTH_ERRORS, _GROWTH_CUSTOMERS = 4, 5
+"""A queue is growing if it gains more than this many standard errors plus this many customers,
+beyond the swing of a cycle or a period.
+"""
 
 
 def short_run(
@@ -43,7 +60,10 @@ def short_run(
             f"{clock.text(TOO_FEW_RELAXATIONS * pilot.relaxation_time)} a replication",
             Kind.SHORT_RUN,
         )
-    if warmup < 3 * pilot.relaxation_time and slots < 1000 * pilot.relaxation_time:
+    if (
+        warmup < _SHORTEST_WARMUP * pilot.relaxation_time
+        and slots < _RUN_THAT_HIDES_THE_START * pilot.relaxation_time
+    ):
         yield Notice(
             f"a warm-up of {clock.text(warmup)} is too short for a system that remembers its state for "
             f"about {clock.text(pilot.relaxation_time)}: the empty start may bias the results",
@@ -52,9 +72,10 @@ def short_run(
 
 
 def periodic_swing(scenario: Scenario, warmup: int, slots: int) -> Floats:
-    """How much longer a stable queue may be at the run's end, just by a periodic rise and fall.
+    """How many customers each stable queue may gain over a run, just by a periodic rise and fall.
 
-    Nothing, if the run ends at the point of a later period at which it began.
+    The bound is the arrivals of one period. It is 0 if the warm-up covers a period and the run
+    lasts for whole periods.
     """
     lengths = periods_of(scenario)
     uneven = [length for length in lengths if slots % length or warmup < length]
@@ -69,9 +90,12 @@ def growth(sample: Sample, at_start: Ints, periodic: Floats) -> Iterator[Notice]
     per_poll = per_poll[: gained.shape[1]]
     if not sample.scenario.has_polls:  # the idle ones outnumber all others
         per_poll[:] = 0
-    swing = 5 + periodic + 2 * np.minimum(per_poll, at_start.mean(axis=0))
+    swing = _GROWTH_CUSTOMERS + periodic + 2 * np.minimum(per_poll, at_start.mean(axis=0))
     for i, queue in enumerate(sample.scenario.queues):
-        if sample.scenario.traffic.growing[i] and gained[:, i].mean() > 4 * noise[i] + swing[i]:
+        if (
+            sample.scenario.traffic.growing[i]
+            and gained[:, i].mean() > _GROWTH_ERRORS * noise[i] + swing[i]
+        ):
             yield Notice(
                 f"queue {queue.name} keeps growing (by {gained[:, i].mean():,.0f} customers in a "
                 "replication): it looks unstable, and its figures depend on the run length",
@@ -122,7 +146,10 @@ def replays(scenario: Scenario, warmup: int, slots: int) -> Iterator[Notice]:
 def starting_phases(
     scenario: Scenario, run: Callable[[Scenario], Tally], clock: RunClock
 ) -> Iterator[Notice]:
-    """Start the periodic sources of a system without chance at other slots, and compare."""
+    """Warn if the results may depend on when the periodic sources start.
+
+    A deterministic system is run again with other first arrivals, to see whether they do.
+    """
     if not scenario.is_deterministic:
         periodic = [
             flow.name for flow in scenario.flows if _starts_in_step(flow.customers.arrivals)
@@ -148,7 +175,7 @@ def starting_phases(
         sums = run(trial).histograms[tally.WAIT].sums()
         count, total, _ = sums[:, : len(scenario.queues)].sum(axis=1)
         waits.append(total / max(count, 1) * clock.step)
-    if max(waits) - min(waits) > 0.005 * max(waits):
+    if max(waits) - min(waits) > _PHASE_TOLERANCE * max(waits):
         yield Notice(
             f"{intro}, but it depends on its starting phases: other first arrivals gave mean "
             f"waits from {min(waits):.4g} to {max(waits):.4g}",

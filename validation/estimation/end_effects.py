@@ -1,6 +1,14 @@
-"""The error from cutting a regular pattern at the two ends of a run.
+"""Bound the error that comes from ending a run partway through a regular pattern.
 
-Replications that move in step all cut it at the same point, so their spread does not show that error.
+In a saturated ring or a fixed cycle, all replications move in step and end at the same point of the
+pattern. They then share the same error, which their spread does not show. So they are run again,
+and stopped at several times t up to their length T. With m(t) the estimate of a measure up to t,
+the bound is
+
+    the range over t of (m(t) - m(T)) * t / T
+
+No half-width is reported as less than that. The estimates have the shape [cut, column], and each
+bound has the shape [column]. The method is this project's own.
 """
 
 from collections.abc import Callable, Sequence
@@ -14,11 +22,13 @@ from pollsim.sim.tally import Tally
 from pollsim.validation.estimation.estimates import Measures, Sample, measures_of, sums_of
 
 _CUTS = 24
+"""The number of times t at which the estimates are taken."""
 _GOLDEN = (5**0.5 - 1) / 2
-"""Its multiples fall on all phases of a pattern, whatever the period."""
+"""Multiples of the golden ratio, modulo 1, spread the cuts over the phases of any period."""
 _ROUND_OFF = 1e-7
+"""A smaller relative range than this is floating-point error, and counts as 0."""
 _BY_CHANCE = 4
-"""So few customers or polls may well be as many in every replication."""
+"""Counts up to this size may be equal in every replication by chance."""
 
 
 def moves_in_step(sample: Sample, counted: Scenario) -> bool:
@@ -49,9 +59,8 @@ def end_effects(
 ) -> Measures:
     """For each measure, how far it would move if the run ended elsewhere in its pattern.
 
-    The replications run again. With m(t) the estimate up to t, and T the whole length, the swing of
-    (m(t) - m(T)) t / T over t is that of the pattern itself. A run over whole periods of its traces
-    is cut only between those.
+    `warmed_up(n)` starts replication n again. A run that lasts for whole periods is cut only at the
+    ends of periods.
     """
     length = sample.tallies[0].slots
     unit = period if period and length % period == 0 else 1

@@ -1,8 +1,18 @@
-"""From the tallies of independent replications to estimates with Student-t intervals.
+"""Turn the tallies of independent replications into estimates with confidence intervals.
 
-A measure is a function of sums over all replications, so short runs add no ratio bias. Its
-standard error comes from the jackknife over replications, which for a plain average is the usual
-one.
+Each measure is a function f of sums over all replications. The mean wait, for example, is the sum
+of all waits over their number. Unlike an average of each replication's own ratio, this has hardly
+any bias when replications are short. With n replications, of which number i has the sums S_i,
+
+    estimate   = f(S), where S = S_1 + ... + S_n
+    f_i        = f(S - S_i)
+    half-width = t * sqrt((n - 1) / n * sum of (f_i - mean of the f_i)^2)
+
+and t is Student's quantile with n - 1 degrees of freedom. This is the jackknife's standard error
+(Quenouille 1956; Tukey 1958). For a plain average it gives the usual interval.
+
+Sums and measures are arrays over columns: the queues, then the classes, and last all queues
+together. The values f_i, which the code calls `left_out`, have the shape [replication, column].
 """
 
 from collections import defaultdict
@@ -34,7 +44,7 @@ Measures = dict[str, Floats]
 """Each measure's value for every queue, for every class and, last, for all queues together."""
 
 FEW = 20
-"""An interval cannot rest on fewer customers or losses."""
+"""A figure that rests on fewer customers or losses than this gets no interval, or is unresolved."""
 
 
 def t_quantile(confidence: float, replications: int) -> float:
@@ -50,10 +60,11 @@ class _Estimates(NamedTuple):
 
 
 class Sample:
-    """The replications of one run. `totals` counts time in steps, and all else in the unit.
+    """The replications of one run, and the estimates that follow from them.
 
-    No half-width in its rows is less than what `end_effects` holds for that measure. Within a finite
-    time, which is not `steady`, no measure is infinite.
+    `totals` counts time in steps, and everything else counts it in the scenario's unit. The
+    attribute `end_effects` holds a lower bound for each half-width. `steady` is False for a window
+    of a transient run, in which even a heavy tail makes no measure infinite.
     """
 
     def __init__(
@@ -90,7 +101,10 @@ class Sample:
         self.shapes = Shapes(scenario, tallies, steps, pooled or {}, self.half_width)
 
     def correct(self, corrections: Mapping[str, Floats]) -> None:
-        """Take control variates off some sums, for the rows alone. `estimate` stays plain."""
+        """Subtract the control variates' corrections, wherever that narrows an interval.
+
+        Only the reported rows change. `estimate` goes on using the uncorrected sums.
+        """
         each = self._each | {name: self._each[name] - less for name, less in corrections.items()}
         totals = {name: values.sum(axis=0) for name, values in each.items()}
         left_out = {name: totals[name] - values for name, values in each.items()}
@@ -112,7 +126,9 @@ class Sample:
         return self._reported.left_out.get(measure)
 
     def replicated(self, rows: Sequence[Row]) -> dict[tuple[str, str], Floats]:
-        """Each replication's own value, by queue and measure; of a split or infinite measure, none."""
+        """Each replication's own value, by queue and measure. Infinite measures have none, nor do
+        losses that were estimated by splitting.
+        """
         columns, found = columns_with_all(self.scenario), {}
         for measure in dict.fromkeys(row.measure for row in rows):
             tail = tail_of(measure)
@@ -128,7 +144,7 @@ class Sample:
         return function(self._whole), self.half_width(function(self.left_out))
 
     def half_width(self, left_out: Floats) -> Floats:
-        """From the values of an estimate with each replication left out in turn."""
+        """The jackknife's half-width, from an estimate's values with each replication left out."""
         with np.errstate(invalid="ignore"):
             spread = np.std(left_out - left_out[0], axis=0)
         return np.asarray(self._t * spread * np.sqrt(len(left_out) - 1))
@@ -206,7 +222,7 @@ class Sample:
 def _share(
     queue: str, measure: str, value: float, half_width: float, count: float, what: str
 ) -> Row:
-    """A share of so many. It is unresolved if few were seen."""
+    """The row of a probability estimated from `count` trials. It is unresolved if few were hits."""
     seen = round(value * count) if count else 0
     if seen == 0:
         note = f"none seen in {int(count):,} {what}"
@@ -229,6 +245,7 @@ def _row(queue: str, measure: str, value: float, half_width: float) -> Row:
 
 
 def sums_of(one: Tally) -> dict[str, Floats]:
+    """One replication's sums by name, each over the columns and then over all queues."""
     sums = {name: counts.astype(float) for name, counts in one.counts.items()}
     sums["away"] = one.servers * float(one.slots) - sums["visiting"]
     for name, kind in KINDS.items():
@@ -243,6 +260,7 @@ def sums_of(one: Tally) -> dict[str, Floats]:
 
 
 def measures_of(sums: dict[str, Floats], step: float) -> Measures:
+    """Every measure from sums such as `sums_of` gives. `step` is the length of a step."""
     with np.errstate(divide="ignore", invalid="ignore"):
         found = {f"{name}_mean": sums[f"{name}_sum"] / sums[name] for name in KINDS}
         for name in ("wait", "cycle"):

@@ -1,4 +1,13 @@
-"""Lengthen replications until they are precise enough."""
+"""Lengthen the replications until a measure reaches the precision that was asked for.
+
+A half-width shrinks as one over the root of the run length. So if the worst relative half-width is
+w after a length T, the next stage runs on to
+
+    T * min(1.3 * (w / precision)^2, 16)
+
+or as far as the time budget allows. This is the usual sequential procedure, with constants that are
+this project's own.
+"""
 
 import math
 import time
@@ -10,6 +19,15 @@ from pollsim.scenarios.notices import Kind, Notice
 from pollsim.validation.estimation.run_clock import RunClock
 from pollsim.validation.rows import Row
 from pollsim.validation.settings import Settings
+
+_OVERSHOOT = 1.3
+"""A stage aims at this multiple of the length that seems to be needed. That makes it rare to stop
+just because the spread happened to look small.
+"""
+_MOST_GROWTH = 16
+"""One stage multiplies the length by no more than this."""
+_LEAST_GROWTH = 0.05
+"""The run ends with a warning if the next stage could add less than this share of its length."""
 
 
 def until_precise(
@@ -41,10 +59,11 @@ def until_precise(
             return slots, []
         now = time.monotonic()
         affordable = (settings.time_budget - (now - began)) * more / max(now - stage_began, 1e-6)
-        # Overshooting a little makes it rare to stop just because the spread happened to look small.
-        needed = slots * min(1.3 * (width / settings.precision) ** 2, 16) - slots
+        needed = slots * min(_OVERSHOOT * (width / settings.precision) ** 2, _MOST_GROWTH) - slots
         more = math.ceil(min(needed, affordable, clock.longest - slots))
-        if more < 0.05 * slots or min(affordable, clock.longest - slots) < (clock.period or 0):
+        if more < _LEAST_GROWTH * slots or min(affordable, clock.longest - slots) < (
+            clock.period or 0
+        ):
             reached = f"a relative half-width of {width:.3g}" if width < math.inf else "no interval"
             cause = f"the time budget of {settings.time_budget:g} s ran out"
             if clock.longest - slots < affordable:

@@ -1,4 +1,15 @@
-"""Estimate losses too small for plain simulation, by independent replications of splitting."""
+"""Estimate losses too small for plain simulation, by independent replications of splitting.
+
+Each replication is a weighted ensemble (Huber and Kim 1996), which
+`sim/compiled/plain/splitting.py` describes. A pilot ensemble first decides how many copies each
+cell gets. Every ensemble then runs through a burn-in, in which its copies climb to the full buffer.
+After that, it estimates
+
+    loss = weighted number of customers lost / (time simulated * offered rate)
+
+The weighted losses have the shape [replication, queue], and the interval is Student's t over the
+replications. The allotment of copies and the constants are this project's own.
+"""
 
 import math
 from typing import NamedTuple
@@ -40,9 +51,21 @@ _FEATURES = listed(
 )  # fmt: skip
 COVERAGE = Coverage("built-in disciplines, and service times that it can draw afresh", _FEATURES)
 _PILOT_COPIES = 4
+"""The pilot ensemble keeps this many copies for each cell and outcome."""
 _ALLOTTED_COPIES = 3000
-_FEWEST_STEPS, _LONGEST_CLIMB = 200, 2000
+"""Each cell and outcome gets one copy, and the pilot shares out this many more."""
+_FEWEST_STEPS = 200
+"""An ensemble is measured for at least this many steps, and for at least twice its burn-in."""
+_CLIMB_CYCLES, _CLIMB_RELAXATIONS, _CLIMB_MARGIN = 2, 3, 20
+"""The burn-in lasts for this many busy cycles per place in the buffer, or this many relaxation
+times if that is longer, plus this many steps. A busy cycle serves one customer at each queue.
+"""
+_LONGEST_CLIMB = 2000
+"""The burn-in takes no more steps than this."""
+_ROUGH = 0.5
+"""A loss draws a warning if its half-width is more than this share of its value."""
 _FIRST_STREAM = 2 * limits.REPLICATIONS
+"""The ensembles' random streams are numbered from here, past the replications and the pilots."""
 
 
 class _Design(NamedTuple):
@@ -96,7 +119,7 @@ def split_losses(
 
     first = max(_FEWEST_STEPS, *(2 * design.burn_in for design in designs))
     steps, warnings = until_precise(extend, first, ["loss"], settings, RunClock(Clock(), 1))
-    if any(row.value and (row.half_width or 0) > 0.5 * row.value for row in rows().values()):
+    if any(row.value and (row.half_width or 0) > _ROUGH * row.value for row in rows().values()):
         warnings.append(
             Notice(
                 "a loss from splitting is still rough, and then tends to be low; use --precision",
@@ -120,10 +143,10 @@ def _design(plan: Plan, watched: list[int], pilot: Ensemble, progress: Progress)
         queue.service.expectation for queue in scenario.queues
     )
     climb = max(
-        2 * (scenario.queues[watched[0]].buffer or 0) * busy_cycle,
-        3 * scales.relaxation_time(scenario),
+        _CLIMB_CYCLES * (scenario.queues[watched[0]].buffer or 0) * busy_cycle,
+        _CLIMB_RELAXATIONS * scales.relaxation_time(scenario),
     )
-    steps = math.ceil(min(climb / pilot.step + 20, _LONGEST_CLIMB))
+    steps = math.ceil(min(climb / pilot.step + _CLIMB_MARGIN, _LONGEST_CLIMB))
     progress.begin("Choosing levels", 3 * steps)
     pilot.run(steps, progress.advance)
     # The root evens out the shares, which the pilot knows only roughly.

@@ -1,6 +1,12 @@
-"""Whether a run has missed the rare long gaps or bursts of a source.
+"""Warn if a run has missed the rare long gaps or bursts of a source.
 
-No replication shows what none has met. But a source's true rate is known, and the run is held to it.
+If no replication has met such a gap, their spread cannot show that it is missing. But the source's
+true rate is known, so the run is tested against it. A warning is given if
+
+    |observed rate / true rate - 1| > max(3 half-widths, 0.5%) + 20 / arrivals per replication
+
+The last term allows for the two ends of a short run. Arrays have an entry for each flow. The test
+is this project's own.
 """
 
 from collections.abc import Iterator
@@ -15,13 +21,15 @@ from pollsim.sim.plan import Plan
 from pollsim.validation.estimation.estimates import FEW, Measures, Sample
 
 _HALF_WIDTHS = 3
-"""That a source's rate may be off. No sound run is, by over six standard errors."""
+"""A rate may be off by this many half-widths of its 95% interval, or about six standard errors."""
+_NEGLIGIBLE_SHARE = 0.005
+"""A rate may always be off by this share."""
 
 
 def missed_gaps(plan: Plan, sample: Sample) -> Iterator[Notice]:
-    """A warning for each source whose rate was not the known one.
+    """A warning for each source whose observed rate is too far from its true rate.
 
-    A closed one offers (population - mean length) / mean think time.
+    The true rate of a closed source is (population - mean queue length) / mean think time.
     """
     flows, step = plan.scenario.flows, plan.steps.length
     columns = [flow.column for flow in flows]
@@ -46,7 +54,9 @@ def missed_gaps(plan: Plan, sample: Sample) -> Iterator[Notice]:
             * len(sample.tallies)
             / (sample.totals["arrivals"] - sample.totals["routed"])[columns]
         )
-    allowed = np.maximum(_HALF_WIDTHS * widths * sample.width_factor(0.95), 0.005) + ends
+    allowed = (
+        np.maximum(_HALF_WIDTHS * widths * sample.width_factor(0.95), _NEGLIGIBLE_SHARE) + ends
+    )
     for queue, share, bound in zip(flows, off, allowed, strict=True):
         if bound < abs(share) < np.inf:
             yield Notice(

@@ -1,12 +1,20 @@
-"""Whether a run has missed rare long services or switchovers, judged for each measure.
+"""Mark the estimates that are doubtful because the run drew too few long services or switchovers.
 
-No replication shows what none has met, so an interval can be tight around a wrong value. But the
-inputs' distributions are known. The long values that the run should have drawn, less those that it did
-draw, are the missed ones. `absences.py` says how far they would move each measure, and a row that they
-would move by much of its half-width is marked as unresolved.
+If no replication has met a very long service, all agree on a value that is too low, and the
+interval is narrow around it. But the inputs' distributions are known. A length x is rare if the
+whole run is expected to draw fewer than 20 times that long or longer. For each input that was drawn
+n times, and each rare x,
 
-A mean wait needs the second moment of these times and its CV the third. So the same run is often sound
-for the one and far too short for the other.
+    missed(x) = n P(X = x) - the number of draws of length x that the run made
+
+The run's draws are found by replaying its random streams. Where that is not possible, all the rare
+values count as missed. An input's values and counts are two arrays of equal length. `absences.py`
+estimates how far the missed values would move each measure, and a row is marked as unresolved if
+that is more than three quarters of its half-width.
+
+A mean wait depends on the second moment of these times, and the wait's coefficient of variation on
+the third. So a run is often long enough for the one and far too short for the other. The check is
+this project's own.
 """
 
 from collections.abc import Iterator, Sequence
@@ -49,8 +57,13 @@ _FEATURES = listed(
 )  # fmt: skip
 COVERAGE = Coverage("a model that it knows", _FEATURES)
 _BATCH = 2**18
+"""Random streams are replayed this many draws at a time, to bound the memory."""
 _TOO_FAR = 0.75
-"""The share of a half-width that the missed values may take up. The rest is for the usual noise."""
+"""The share of a half-width by which the missed values may move an estimate. The rest is left for
+ordinary noise.
+"""
+_FEWEST_DELAYED = FEW / 2
+"""A mean wait is doubtful if fewer customers than this account for most of the residual times."""
 _OF_THE_WAIT = ("wait_mean", "wait_cv", "sojourn_mean", "length_mean")
 _NOTE = "the run has missed rare long times, so the true value may lie outside the interval"
 
@@ -120,10 +133,11 @@ def with_missed_values(
 def with_scarce_customers(
     rows: Sequence[Row], plan: Plan, sample: Sample
 ) -> tuple[list[Row], list[Notice]]:
-    """Mark the mean waits of a queue of which too few customers have met the long times that did occur.
+    """Mark the mean waits of queues whose few customers may all have missed the long times.
 
-    With one server, a customer first waits for the rest R of the service or switchover in progress. Of
-    n customers, only about n E[R]^2 / E[R^2] make up most of the sum of those rests.
+    With one server, an arrival first waits for the residual time R of the service or switchover in
+    progress. Of n customers, only about n E[R]^2 / E[R^2] account for most of the sum of those
+    residual times. If that number is small, the interval cannot be trusted.
     """
     scenario, totals, rest = plan.scenario, sample.totals, np.zeros(2)
     if scenario.servers > 1 or scenario.is_deterministic:
@@ -139,7 +153,7 @@ def with_scarce_customers(
     few = {
         name
         for name, column in scenario.columns.items()
-        if grows.get(name) and totals["wait"][column] * mean**2 < FEW / 2 * square
+        if grows.get(name) and totals["wait"][column] * mean**2 < _FEWEST_DELAYED * square
     }
     scarce = [
         row.queue
@@ -215,7 +229,7 @@ def _drawn_again(
     count: float,
     warmup: int,
 ) -> Iterator[Floats]:
-    """The draws of the measured stretches, to within a few at their ends."""
+    """Replay a stream, and yield the draws made after the warm-up, give or take a few at each end."""
     (flow, role, sampler), runs = stream, len(sample.tallies)
     before = round(count / runs * warmup / sample.tallies[0].slots)
     total = before + round(count / runs)

@@ -24,13 +24,20 @@ from pollsim.validation.parallel.threads import side_by_side
 from pollsim.validation.parallel.workers import open_workers, require_pickling
 
 _FEW_COLUMNS = 32
+"""With more queues and classes than this, histograms that need no interval are pooled, to save
+memory.
+"""
 _EVENTS_WORTH_PROCESSES = 150_000
-"""SimPy takes a few seconds for so many, and so does the start of other processes."""
+"""A SimPy run with this many events takes a few seconds, and so repays starting other processes."""
 
 
 @dataclass(frozen=True)
 class Runner:
-    """Starts replications. Where the engines agree, the quicker one does the side work for both."""
+    """Starts replications on the chosen engine.
+
+    Both engines give the same numbers, so `helper` uses the compiled one whenever it can, for side
+    work such as pilot runs.
+    """
 
     plan: Plan
     seed: int
@@ -55,7 +62,11 @@ class Runner:
 
 
 class Replications:
-    """With many queues, each keeps only the histograms of the `kinds`; the rest are `pooled`."""
+    """The replications of one run, and their tallies so far.
+
+    With many queues, a tally keeps only its histograms of waits, of lengths and of the given
+    `kinds`. The other kinds are summed over the replications into `pooled`.
+    """
 
     def __init__(
         self,
@@ -137,7 +148,10 @@ class Replications:
         return replace(whole, histograms=tuple(histograms))
 
     def _is_worth_processes(self, steps: int) -> bool:
-        """Once it has been, it stays so, since this process then holds no replications."""
+        """Whether to run the SimPy replications in other processes.
+
+        Once they have run there, they always do, since this process then holds none to lengthen.
+        """
         scenario = self._runner.plan.scenario
         polls = len(scenario.order) / (
             scenario.empty_cycle or (np.inf if scenario.is_continuous else 1)
@@ -172,7 +186,7 @@ class Replications:
         return corrections(self._runner.plan.scenario, self._batches) if self._batches else {}
 
     def why_not_narrowed(self) -> str:
-        """Of a run that gathered control variates, but used none."""
+        """Why a run that gathered control variates used none of them."""
         if are_too_few(self._batches):
             return "the run is too short, or has too few replications, to fit their weights"
         return "they would not narrow any interval here"

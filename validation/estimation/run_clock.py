@@ -15,8 +15,11 @@ from pollsim.sim.plan import Plan
 from pollsim.validation.settings import Settings
 
 _FEW_PERIODS, _FEW_EVENTS = 4, 100_000
+"""Different periods are combined if their least common multiple is at most this many times the
+longest, or holds at most this many events.
+"""
 _DIGITS = 12
-"""A length in ticks has no more, so that the time reported for it leads back to it."""
+"""A length in ticks keeps this many digits, so that its reported time converts back exactly."""
 
 
 @dataclass(frozen=True)
@@ -112,7 +115,7 @@ def periods_of(scenario: Scenario) -> list[int]:
 
 
 def common_period(scenario: Scenario) -> int | None:
-    """When all the periods end together or, if that is far off, when the longest does."""
+    """The least common multiple of all periods or, if that is too long, the longest period."""
     periods = periods_of(scenario)
     if not periods:
         return None

@@ -1,6 +1,17 @@
-"""What the histograms of a run say: quantiles, the chance of exceeding a time, whole distributions.
+"""Estimate quantiles, tail probabilities and whole distributions from a run's histograms.
 
-Arrays have a column for each queue and class and, last, one for all queues together.
+The histograms of all replications are pooled into one distribution function F. A tail probability
+is 1 - F(t), with the jackknife's interval from `estimates.py`. The quantile at the level p is the
+middle of the bin in which F reaches p. If w is the half-width of F at that bin, the quantile's
+interval is
+
+    from F^-1(p - w) to F^-1(p + w)
+
+as in Woodruff (1952). The reported half-width is the longer of its two sides.
+
+Pooled counts have the shape [bin, column], and counts for the jackknife [replication, column]. The
+columns are the queues, then the classes, and last all queues together. `sim/tally.py` defines the
+bins.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -28,10 +39,18 @@ _VACATIONS = {
     "vacation_after_none": tally.VACATION_AFTER_NONE,
 }
 _TAIL_POINTS = 24
+_FEWEST_BEYOND = 3
+"""A quantile gets an interval only if at least this many values lie beyond it."""
+_UNEVEN_SHARE, _UNEVEN_DEVIATIONS = 0.1, 8
+"""Neighbouring bins are uneven if they differ by this share plus this many standard deviations."""
 
 
 class Shapes:
-    """`pooled` has the kinds that the tallies no longer hold. `half_width` takes left-out values."""
+    """The histograms of all replications of a run.
+
+    With many queues the tallies drop some kinds of histogram, and `pooled` holds the sums of those.
+    `half_width` turns an estimate's values with each replication left out into its half-width.
+    """
 
     def __init__(
         self,
@@ -132,16 +151,16 @@ class Shapes:
         return beyond, in_doubt
 
     def _by_own_bins(self, kind: int, time: float) -> tuple[Floats, Floats]:
-        """The same from one histogram. The values in the bin that the time cuts count as evenly spread.
+        """What `_exceeding` returns, from the histogram of this kind alone.
 
-        If that bin and its neighbours differ by more than chance, they are not, and all are in doubt.
+        The time falls inside a bin, whose values are taken to be evenly spread. If that bin and its
+        neighbours differ by more than chance, this is not safe, and its values count as in doubt.
         """
         steps = int(min(time / self._steps.length * (1 + 1e-12), 2.0**61))
         index, lattice = tally.bin_of(steps), self._steps.lattice
         least, greatest = (np.append(0, ends)[-3:] for ends in self._bins(index + 2))
-        sizes = np.maximum(
-            (greatest - least) // lattice + 1, 1
-        )  # of the bin and its two neighbours
+        # The number of possible values in the bin and in its two neighbours.
+        sizes = np.maximum((greatest - least) // lattice + 1, 1)
         share = min(max(greatest[1] // lattice - steps // lattice, 0) / sizes[1], 1)
         through = [
             self._through(kind, np.full(self._columns + 1, index + n)) for n in (-2, -1, 0, 1)
@@ -149,12 +168,13 @@ class Shapes:
         within = through[2] - through[1]
         even = np.diff(through, axis=0).sum(axis=1) * sizes[1] / sizes[:, None]
         most = even.max(axis=0)
-        is_uneven = (0 < share < 1) & (np.ptp(even, axis=0) > 0.1 * most + 8 * np.sqrt(most))
+        allowed = _UNEVEN_SHARE * most + _UNEVEN_DEVIATIONS * np.sqrt(most)
+        is_uneven = (0 < share < 1) & (np.ptp(even, axis=0) > allowed)
         in_doubt = is_uneven * within.sum(axis=0) * max(share, 1 - share)
         return self._counts(kind) - through[2] + share * within, in_doubt
 
     def _quantiles(self, kind: int, level: float) -> tuple[Floats, Floats]:
-        """Woodruff's interval: that of the distribution function, read backwards."""
+        """The quantile of each column, and the half-width of Woodruff's interval."""
         below, counts = self._below(kind), self._counts(kind)
         total = counts.sum(axis=0)
         if not len(below):
@@ -170,7 +190,7 @@ class Shapes:
         high = greatest[_bin_at(below, total, level + width)]
         value = np.where(total > 0, (least[found] + greatest[found]) // 2, np.nan)
         # With too few values beyond the quantile, the data put no upper bound on it.
-        bounded = (total * (1 - level) >= 3) & np.isfinite(width)
+        bounded = (total * (1 - level) >= _FEWEST_BEYOND) & np.isfinite(width)
         width = np.where(bounded, np.maximum(value - low, high - value), np.nan)
         return times_of(value, self._steps.length), times_of(width, self._steps.length)
 

@@ -1,4 +1,11 @@
-"""Simulate a scenario: replications, warm-up, intervals and warnings."""
+"""Simulate a scenario in its steady state, by independent replications.
+
+`run_simulation` checks stability, chooses the warm-up and the run length (`run_length.py`), and
+runs the replications (`replications.py`) until they are precise enough (`precision.py`). It
+estimates the measures (`estimates.py`), corrects them with control variates (`controls.py`), and
+collects the warnings. With `--rare-events` it then estimates small losses by splitting
+(`rare_events.py`).
+"""
 
 from dataclasses import replace
 from functools import partial
@@ -34,6 +41,7 @@ from pollsim.validation.rows import Row
 from pollsim.validation.settings import Settings
 
 _MANY_LOSSES = 1000
+"""Splitting is skipped if plain simulation has seen this many losses at every queue that can lose."""
 
 
 class Simulation(NamedTuple):

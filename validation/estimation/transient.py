@@ -1,4 +1,9 @@
-"""Follow the measures over time, from the start of a run."""
+"""Follow the measures over time, from the start of a run.
+
+There is no warm-up. The time from 0 is cut into equal windows, and all replications advance one
+window at a time. Each window gets its own estimates and intervals across the replications, as
+`estimates.py` computes them.
+"""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -87,7 +92,7 @@ def _next_window(live: list[Replication], steps: int, jobs: int, progress: Progr
 
 
 def _without_zero_width(row: Row, scenario: Scenario) -> Row:
-    """In a short window every replication may agree by chance."""
+    """Drop an interval of width 0, since in a short window all replications may agree by chance."""
     if row.half_width == 0 and not scenario.is_deterministic:
         return row._replace(half_width=None, note="the same in every replication")
     return row

@@ -1,4 +1,8 @@
-"""What happens to customers in the compiled engine: arrival, service, departure."""
+"""What happens to customers in the plain kernel: arrival, service and departure.
+
+A queue stores only its customers' arrival times, in a ring buffer. Arrivals are not events of their
+own. `admit` lets a queue catch up with its source whenever its length is about to matter.
+"""
 
 import numpy as np
 
@@ -69,9 +73,10 @@ def admit_all(state: PlainState, through: int) -> bool:
 
 @inlined
 def may_hold_customer(state: PlainState, q: int, through: int) -> bool:
-    """Whether the queue is occupied, or its source has acted by a slot. Sure once it is admitted.
+    """Whether the queue is occupied, or its source has an event by the slot `through`.
 
-    One sign bit answers both, so the processor has one branch to guess and not two.
+    That event may bring nobody, so the answer is certain only after `admit`. One sign bit tests
+    both conditions, so the processor has one branch to predict and not two.
     """
     return bool((state.queues[q]["length"] - 1) & (through - state.sources[q]["time"]) >= 0)
 
@@ -128,9 +133,10 @@ def serve(state: PlainState, q: int, now: int, deadline: int) -> int:
 def _traced_service_time(
     tables: Tables, queue: Record, services: Record, gaps: Record, arrival: int
 ) -> int:
-    """The service time in the row of the customer who came at `arrival`.
+    """The service time that the trace gives the customer who came at `arrival`.
 
-    Rows before that time are of lost customers. Of those who came together, the first got in.
+    Earlier rows that are still unread belong to lost customers, and are skipped. Of customers who
+    came at the same time, the first rows are those who found room.
     """
     while True:
         row, time = queue["row"], queue["row_time"]

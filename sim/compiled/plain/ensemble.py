@@ -1,4 +1,14 @@
-"""One replication of multilevel splitting: its levels, its step and its memory."""
+"""Run one weighted ensemble: choose its cells and its step, and manage its copies' memory.
+
+`splitting.py` describes the method. The cells are a grid with three axes:
+
+    own level    the length of the fullest watched queue // width
+    other level  log(1 + the total length of the others / (4 width)) / log(1.25) + 0.2, rounded down
+    burst level  about how many modulated sources are in their busiest phase
+
+The width is the least that gives about 40 own levels or fewer. The grid affects the variance of an
+estimate but not its mean. It is this project's own, as is the measure of a cell's `importance`.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -24,9 +34,15 @@ from pollsim.sim.compiled.plain.state import PlainState, allow_more_events
 from pollsim.sim.draws import NEVER
 
 _OWN_LEVELS = 40
+"""The watched queue's buffer is cut into about this many levels at most."""
+_OTHER_LEVEL_GROWTH = 1.25
+"""Each level of the other queues' total length is this many times as wide as the one before."""
 _BURST_LEVELS = 9
+"""The most levels for the number of sources that are in a burst."""
 _LARGEST_BUFFER = 1_000_000
+"""The grid has a table entry for each length, so larger buffers are refused."""
 _PAUSES_IN_A_STEP = 64
+"""Splitting gives up if one step takes the events of this many of the kernel's pauses."""
 
 
 def _grid_for(scenario: Scenario, watched: Sequence[int]) -> tuple[CellGrid, int]:
@@ -41,7 +57,9 @@ def _grid_for(scenario: Scenario, watched: Sequence[int]) -> tuple[CellGrid, int
     # The others matter as long as they keep the server away; each level is a quarter wider.
     others = min(sum(queue.buffer or 4 * top for queue in queues) - top + 1, 8 * top + 32)
     other = (
-        np.log1p(np.arange(others + 1, dtype=np.int64) / (4 * width)) / math.log(1.25) + 0.2
+        np.log1p(np.arange(others + 1, dtype=np.int64) / (4 * width))
+        / math.log(_OTHER_LEVEL_GROWTH)
+        + 0.2
     ).astype(np.int64)
     burst_scale = np.zeros(len(queues))
     for index, queue in enumerate(queues):
@@ -70,7 +88,9 @@ def _grid_for(scenario: Scenario, watched: Sequence[int]) -> tuple[CellGrid, int
 
 
 class Ensemble:
-    """Goes on from a warmed-up replication, with so many `copies` for each cell and outcome."""
+    """An ensemble that starts from one warmed-up replication, and keeps the given number of
+    `copies` for each cell and outcome.
+    """
 
     def __init__(self, start: FastReplication, watched: Sequence[int], copies: Ints | int) -> None:
         self._grid, self.step = _grid_for(start.scenario, watched)
@@ -131,7 +151,11 @@ def _resized(copies: Copies, rows: int) -> Copies:
 
 
 def _first_copy(state: PlainState) -> Copies:
-    """Waits are not measured here, so all copies write arrival slots to one place."""
+    """The replication's state as an ensemble of one copy with the weight 1.
+
+    Splitting measures no waits, so all queues of all copies share one dummy place for arrival
+    times.
+    """
     queues = state.queues.copy()
     queues["ring"] = queues["mask"] = 0
     queues["ring_size"] = NEVER

@@ -1,6 +1,15 @@
-"""Draw again what the engine drew ahead of time, given that it has not happened yet.
+"""Draw again the times that the kernel drew in advance, so that the copies in splitting diverge.
 
-Without this, copies of a state would share their next arrivals and the end of the present service.
+The kernel knows each source's next arrival, and the end of the service or switchover in progress.
+Copies of one state would all share those. So each such time X, of which the age a has passed, is
+drawn again from its distribution given X >= a. With S(x) = P(X >= x) and a uniform u, inversion
+gives
+
+    the new X                              S^-1(u S(a))
+    P(a source acts in a step of length h) 1 - S(a + h) / S(a)
+
+An OUTLOOK record holds that probability for one source of one copy. Constant gaps, traces and
+closed sources are not drawn again.
 """
 
 import math

@@ -13,7 +13,10 @@ from pollsim.sim.jit import Record, inlined
 
 @inlined
 def pass_empty_queues(state: PlainState, now: int, at: int, until: int) -> tuple[int, int]:
-    """The loop that most polls go through: empty queues on a fixed route with constant switchovers."""
+    """Poll empty queues in a tight loop, and return the time and the entry at which that stops.
+
+    Most polls go through here. It needs a fixed order and constant switchovers.
+    """
     server = state.server[0]
     lag, worth_skipping = server["lag"], server["worth_skipping"]
     gate = np.uint64(0 if server["gates_globally"] else len(state.entries))
@@ -43,9 +46,8 @@ def pass_empty_queues(state: PlainState, now: int, at: int, until: int) -> tuple
         if (to_go <= 0) & (earliest - now >= worth_skipping) & (now < until):
             now = _skip_empty_cycles(server, now, min(earliest + lag, until))
             to_go, earliest = len(state.entries), NEVER
-        if to_go == len(state.entries) and not count_events(
-            server, 0
-        ):  # never halts within a cycle
+        # The server never halts within a cycle.
+        if to_go == len(state.entries) and not count_events(server, 0):
             break
     return now, at
 
@@ -61,9 +63,9 @@ def _gate_is_idle(state: PlainState, now: int) -> bool:
 
 @inlined
 def _skip_empty_cycles(server: Record, now: int, until: int) -> int:
-    """After a cycle that found nobody, jump over the like cycles before `until`.
+    """After a cycle that found nobody, skip the identical cycles before `until`. Returns the time.
 
-    Without switchovers, that cycle was this boundary's look at an empty system.
+    Without switchover times, the server makes one such cycle at each slot boundary.
     """
     if server["waits"]:
         server["skipped_cycles"] += until - now - 1
@@ -76,7 +78,10 @@ def _skip_empty_cycles(server: Record, now: int, until: int) -> int:
 
 @inlined
 def before_poll(state: PlainState, now: int, at: int, until: int) -> int:
-    """What the quick loop leaves out: waiting for a customer, and the global gate. Returns the time."""
+    """Wait for a customer if there are no switchover times, and close the global gate if it is due.
+
+    `pass_empty_queues` leaves both out. Returns the time of the poll.
+    """
     server = state.server[0]
     while server["waits"] and now < until:
         if server["waking"]:
@@ -108,7 +113,7 @@ def before_poll(state: PlainState, now: int, at: int, until: int) -> int:
 
 @inlined
 def _next_arrival_if_empty(state: PlainState, now: int) -> int:
-    """-NEVER if a queue holds a customer."""
+    """The time of the sources' next event if the system is empty, and otherwise -NEVER."""
     earliest = NEVER
     if not admit_all(state, now - state.server[0]["lag"]):
         return -NEVER

@@ -103,7 +103,11 @@ def _open_visit(state: PlainState, entry: Record, q: Index, now: int) -> bool:
 
 @inlined
 def _end_service(state: PlainState, q: Index, now: int) -> bool:
-    """False means a halt. One that took no time may be of a customer who came at this boundary."""
+    """Admit the arrivals during a service, and let its customer depart if it is complete.
+
+    False means a halt. A service of length 0 may be that of a customer who came at this very
+    boundary, so then the boundary's arrivals are admitted too.
+    """
     queue = state.queues[q]
     if not admit(state, q, now - (1 if queue["work"] else state.server[0]["lag"])):
         return False

@@ -1,9 +1,19 @@
-"""Multilevel splitting of the compiled engine's state, as a weighted ensemble (Huber and Kim, 1996).
+"""Multilevel splitting for rare losses, as a weighted ensemble (Huber and Kim 1996).
 
-Weighted copies of the system run side by side. Before each short step they are sorted into cells,
-by how full they are, how busy their sources look, and which sources will act in the step. Each cell
-is resampled to its own number of copies. The weights keep every expectation unbiased, however the
-cells are drawn, and an arrival that is unlikely is explored as well as one that is likely.
+Weighted copies of the system run side by side. Before each short step, they are sorted into cells
+by the length of the fullest watched queue, the total length of the others, and how many bursty
+sources are in a burst. Each cell is divided further by the step's outcome, which says which sources
+will act in it. If copy i has the weight w_i, and the probability p_i(o) of the outcome o, then
+
+    W(cell, o) = the sum of w_i p_i(o) over the copies in the cell
+
+The pair is given its set number m of new copies, each with the weight W / m. Their parents are
+chosen by systematic resampling, in proportion to w_i p_i(o). This keeps every expectation unbiased,
+however the cells are drawn. Dividing cells by outcome is this project's addition: it explores an
+unlikely arrival as thoroughly as a likely one.
+
+The arrays of `Copies` have the shape [copy] or [copy, queue]. Those of `CellGrid` that belong to a
+cell and an outcome are indexed by key = cell * OUTCOMES + outcome.
 """
 
 from typing import NamedTuple
@@ -16,7 +26,9 @@ from pollsim.sim.draws import ROUTING, uniform
 from pollsim.sim.jit import Record, Records, inlined, kernel
 
 OUTCOMES = 6
-"""Whether the fullest watched queue's source acts, times whether 0, 1 or more of the others do."""
+"""The fullest watched queue's source acts or does not, and 0, 1 or more of the other sources act.
+The outcome is 2 * that number, plus 1 if the first acts.
+"""
 
 
 class Copies(NamedTuple):
@@ -35,14 +47,14 @@ class Copies(NamedTuple):
 class CellGrid(NamedTuple):
     """How copies are sorted into cells, and the scratch space for resampling them."""
 
-    watched: Ints
-    own_levels: Ints
-    other_levels: Ints
+    watched: Ints  # [queue]: 1 if its losses are being estimated
+    own_levels: Ints  # the level of each length of the fullest watched queue
+    other_levels: Ints  # the level of each total length of the other queues
     burst_scale: Floats  # 1 / a modulated source's greatest chance to act in a step; else 0
     burst_levels: int
     copies: Ints  # wanted, for each cell and outcome
-    weights: Floats
-    offsets: Floats
+    weights: Floats  # W, for each cell and outcome
+    offsets: Floats  # the running position of the systematic resampling in each
     counts: Floats  # [q, j]: the chance that j of the other sources from q on act
 
 
@@ -127,6 +139,7 @@ def _cell_of(queues: Records, outlooks: Records, grid: CellGrid) -> tuple[int, i
 
 @inlined
 def _count_others(outlooks: Records, fullest: int, counts: Floats) -> None:
+    """Fill counts[q] with the chances that 0, 1 or more sources from q on act, except `fullest`."""
     none, one, more = 1.0, 0.0, 0.0
     for q in range(len(outlooks), -1, -1):
         if q < len(outlooks) and q != fullest:

@@ -1,4 +1,4 @@
-"""The compiled engine's state, as structured arrays."""
+"""The plain kernel's state: one SERVER record, a QUEUE record for each queue, and their tables."""
 
 from typing import NamedTuple
 
