@@ -1,4 +1,15 @@
-"""The two-phase Markov-modulated Bernoulli source: its statistics, and the way back."""
+"""The two-phase Markov-modulated Bernoulli process (MMBP): its statistics, and their inverse.
+
+In each slot the source stays in phase 1 with the probability p, or in phase 2 with q. A customer
+then arrives with the probability alpha if the new phase is 1, and beta if it is 2. So its 2 x 2
+matrices for a slot with and without an arrival are
+
+    D1 = P diag(alpha, beta),   D0 = P - D1,   where P = [[p, 1 - p], [1 - q, q]]
+
+`mmbp_statistics` gives the rate and the gaps' squared CV and correlation, by the formulas of Jou,
+Nilsson and Lai. Three statistics cannot fix four parameters, so `mmbp_parameters` sets alpha = 1
+and solves for the others in closed form.
+"""
 
 from typing import NamedTuple
 
@@ -133,7 +144,10 @@ def _invert(rate: float, scv: float, correlation: float) -> MmbpParameters | Non
 
 
 def _largest_correlation(rate: float, scv: float) -> float:
-    """Excess / (2 scv) for a source burstier than Bernoulli; bisection covers the others too."""
+    """The upper end of the feasible correlations, found by bisection.
+
+    For a source burstier than Bernoulli it is (scv - 1 + rate) / (2 scv).
+    """
     low, high = 0.0, 1.0 if abs(scv - 1 + rate) >= 1e-12 else 0.0
     while high - low > 1e-10:
         middle = (low + high) / 2

@@ -6,6 +6,9 @@ a bounded number, and needs only E[B^k]. A service that a time limit cuts holds 
 
 With several servers or with patience, and for customers who only come from other queues, nothing is
 claimed.
+
+For the M/G/1 queue, this condition on the moments is that of Kiefer and Wolfowitz (1956). Its
+extension to polling systems, by the argument above, is this project's own.
 """
 
 from collections.abc import Iterator

@@ -1,6 +1,15 @@
 """Rough rates and time scales of a scenario, known before anything is run.
 
-They are for a scenario that is counted in slots or ticks.
+They set the warm-up and the run length, and predict a run's cost. The main one is the relaxation
+time of the work in the unlimited buffers. With c servers, the load rho, the variance sigma^2 of the
+work that arrives in a unit of time, and the length S of a cycle that finds nobody, it is taken as
+
+    sigma^2 / (c - rho)^2 + S / (c - rho)
+
+The first term is the time scale of reflected Brownian motion, the heavy-traffic limit of the work,
+which Whitt (1989) uses to plan simulations. The second is the mean cycle. Their sum is this
+project's own rule of thumb. The scenario must count time in slots or ticks, and rates are arrays
+with an entry for each flow or each queue.
 """
 
 import math
@@ -51,7 +60,7 @@ def flow_rates(scenario: Scenario) -> Floats:
 
 
 def arrival_rates(scenario: Scenario) -> list[float]:
-    """The same for each queue."""
+    """Each queue's arrival rate if nobody is lost: the sum of its `flow_rates`."""
     return scenario.traffic.by_queue(flow_rates(scenario))
 
 
@@ -64,7 +73,9 @@ def event_rate(scenario: Scenario) -> float:
 
 
 def poll_rate(scenario: Scenario) -> float:
-    """Of the polls that cannot be skipped, because empty cycles are not all alike."""
+    """The rate of the polls that must be simulated one by one. It is 0 if empty cycles can be
+    skipped.
+    """
     if scenario.empty_cycle == 0 or scenario.idle == "stop" or scenario.has_equal_empty_cycles:
         return 0.0
     stays = scenario.has_fixed_time_visits
@@ -93,7 +104,9 @@ def relaxation_time(scenario: Scenario) -> float:
 
 
 def _relaxation_of_work(scenario: Scenario, counted: Sequence[bool]) -> float:
-    """Of the work of these flows, if none of their customers were lost. Infinite in overload."""
+    """The relaxation time of the `counted` flows' work if nobody is lost. It is infinite in
+    overload.
+    """
     traffic = scenario.traffic
     spare = scenario.servers - sum(traffic.loads(traffic.rates * counted))
     if spare <= 1e-9:
@@ -102,9 +115,11 @@ def _relaxation_of_work(scenario: Scenario, counted: Sequence[bool]) -> float:
 
 
 def work_variance(scenario: Scenario, counted: Sequence[bool] | None = None) -> float:
-    """Of the work that a unit of time brings to some flows, on all its customers' ways.
+    """The variance of the work that arrives for the `counted` flows, per unit of time.
 
-    By default those flows are counted that can grow.
+    It is the sum over the sources of rate * (Var B + E[B]^2 * the source's index of dispersion),
+    where B is all the service that one customer will need on its route. By default the flows that
+    can grow without bound are counted.
     """
     traffic, flows = scenario.traffic, scenario.flows
     batches = [scenario.queues[flow.queue].batch_service for flow in flows]

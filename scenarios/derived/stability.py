@@ -1,7 +1,17 @@
-"""Conditions that prove a polling system unstable, and those that prove it stable.
+"""Conditions that prove a polling system unstable, and conditions that prove it stable.
 
-They coincide for one server and open queues with unlimited buffers, under most disciplines. Between
-them nothing is claimed.
+Take one server, the load rho, and the mean total switchover time S of a cycle. Queue i has the
+arrival rate r_i, and the visits of one cycle serve m_i customers on average if it never runs empty
+(`visits.py`). The system is stable if
+
+    rho < 1   and   r_i S / (1 - rho) < m_i   for every queue i
+
+See Fricker and Jaibi (1994). With open sources and unlimited buffers, under most disciplines, these
+conditions are also necessary.
+
+For other systems this project uses bounds of its own. `require_stable` takes the least load and the
+largest m_i that are possible, and refuses a system that fails even so. `doubts_on_stability` takes
+the worst case, and warns if that fails. Between the two, nothing is claimed.
 """
 
 import math
@@ -48,7 +58,10 @@ _PLAIN = Coverage("one server and single customers", _PLAIN_FEATURES)
 
 
 class _Demand:
-    """What the queues that can grow must carry, whatever is lost elsewhere; by their index."""
+    """The rates and loads that the queues which can grow must carry, by the queue's index.
+
+    They are lower bounds: customers who might be lost on their way to a queue are not counted.
+    """
 
     def __init__(self, scenario: Scenario, as_if_plain: bool = False) -> None:
         self.scenario, traffic = scenario, scenario.traffic
@@ -71,7 +84,7 @@ class _Demand:
         return most_served(queue, entry.limit, service, self._is_memoryless[entry.queue])
 
     def least_cycle(self) -> float:
-        """The mean time between two rounds of polls, by any server, is no shorter.
+        """A lower bound on the mean time between two rounds of polls, by any server.
 
         A round takes its switchovers and the fixed-time visits that no server can miss. The other
         queues take their load from the servers' time.
@@ -119,7 +132,10 @@ def require_stable(scenario: Scenario, rounding: Sequence[Notice] = ()) -> None:
 
 
 def _overloads(scenario: Scenario) -> Iterator[tuple[int, str]]:
-    """Only queues without a buffer limit can grow. They must carry all their patient customers."""
+    """Yield a queue's index and the reason, for each necessary condition of stability that fails.
+
+    Only queues without a buffer limit can grow, and they must serve all their patient customers.
+    """
     demand, names, servers = _Demand(scenario), scenario.names, scenario.servers
     # A system without chance can run at exactly its capacity; any other cannot.
     full = 1 + (1e-12 if scenario.draws_nothing else -1e-12)

@@ -1,4 +1,16 @@
-"""The customers' ways through the system, and the traffic equations."""
+"""The customers' routes through the system, and the traffic equations.
+
+A flow is one class of customers, or a queue without classes. The routing matrix P has the shape
+[flow, flow], and P_ij is the probability that a customer of flow i joins flow j after its service.
+If the sources bring the rates e, and flow i accepts the share a_i of its arrivals, then the rates r
+offered to the flows solve
+
+    r_j = e_j + sum_i r_i a_i P_ij
+
+With all a_i = 1 these are the traffic equations of Jackson (1957). The true shares are not known in
+advance, so `rates` takes a = 1 as an upper bound, and `sure_rates` takes a = 0 wherever a loss is
+possible.
+"""
 
 import math
 from collections.abc import Sequence
@@ -40,7 +52,7 @@ def flow_names(queue: Queue) -> list[str]:
 
 
 class Traffic:
-    """Of queues whose keys `next` name flows. The flows are in the order of queues and priorities."""
+    """The flows of some queues, in the order of the queues and their classes, and their rates."""
 
     def __init__(self, queues: Sequence[Queue]) -> None:
         self._queues = queues
@@ -93,7 +105,9 @@ class Traffic:
 
     @cached_property
     def known_rates(self) -> list[float | None]:
-        """The rate offered to each flow, unless a closed source or a loss elsewhere has a say in it."""
+        """The rate offered to each flow, or None if it depends on a closed source or a loss
+        elsewhere.
+        """
         closed = [isinstance(flow.customers.arrivals, Closed) for flow in self.flows]
         rows = zip(self.rates.tolist(), self.sure_rates.tolist(), self.offered(closed), strict=True)
         return [None if shut or not math.isclose(rate, sure) else rate for rate, sure, shut in rows]
@@ -147,12 +161,12 @@ class Traffic:
 
     @cached_property
     def growing(self) -> list[bool]:
-        """The same for each queue."""
+        """For each queue, whether any of its flows can grow without bound."""
         return [count > 0 for count in self.by_queue(self.growing_flows)]
 
     @property
     def growing_load(self) -> float:
-        """Of the flows that can grow, if nobody is lost on the way to them."""
+        """The load of the flows that can grow, if nobody is lost on the way to them."""
         return sum(self.loads(self.rates * self.growing_flows))
 
     @cached_property
@@ -169,7 +183,7 @@ class Traffic:
 
     @cached_property
     def losing(self) -> list[bool]:
-        """The same for each queue."""
+        """For each queue, whether any of its flows can lose customers."""
         return [count > 0 for count in self.by_queue(self.losing_flows)]
 
     def trapped(self) -> list[Flow]:

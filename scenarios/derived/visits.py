@@ -1,4 +1,14 @@
-"""How many customers a visit can serve at a queue that never runs empty."""
+"""The mean number of customers that a visit serves at a queue that never runs empty.
+
+The stability conditions need this number, or bounds on it. Under a time limit T without preemption,
+it is the mean number of services B that start before T. On slots that is u_0 + ... + u_(T-1), from
+the renewal equation
+
+    u_t = [t = 0] + sum_k P(B = k) u_(t-k)
+
+In continuous time the services are rounded down to a grid, which gives an upper bound. So does the
+inequality of Lorden (1970), T / E[B] + E[B^2] / E[B]^2, which also stands in when T is too long.
+"""
 
 import math
 from typing import Any
@@ -13,7 +23,9 @@ from pollsim.scenarios.queues import Limit, Queue, mean_of
 from pollsim.scenarios.time.clock import tidy
 
 _LONGEST_LIMIT = 20_000
+"""The renewal equation is solved for time limits of up to this many slots."""
 _CELLS = 4000
+"""In continuous time, the grid cuts the time limit into this many cells."""
 
 
 def most_served(queue: Queue, limit: Limit, service: float, alone: bool) -> float:
@@ -36,7 +48,10 @@ def most_served(queue: Queue, limit: Limit, service: float, alone: bool) -> floa
 
 
 def least_served(queue: Queue, limit: Limit) -> float:
-    """A lower bound, for one server and single customers. One bound alone is mostly known exactly."""
+    """A lower bound on the mean number served in a visit, for one server and single customers.
+
+    It is exact for most disciplines that have only one way of ending a visit.
+    """
     rule = queue.rule
     decrements = rule.gate is Gate.DECREMENTING
     if rule.gate is Gate.UNKNOWN:

@@ -14,15 +14,16 @@ from pollsim.scenarios.schema.parts import Part
 from pollsim.scenarios.time.clock import COARSER_SLOT, tidy
 
 TAIL = 1e-18
-"""An unbounded distribution is followed until no more than this is left."""
+"""An unbounded distribution is cut off where no more than this probability lies beyond."""
 E_FOLDINGS = -math.log(TAIL)
 
 
 class Distribution(Part):
     """The base of the distributions of a duration.
 
-    Within a scenario one is as the model uses it: in slotted time, rounded to whole slots. A subclass
-    describes itself on slots of length 1, and as it was typed. Any other slot is reduced to the first.
+    Within a scenario, a distribution is the one that the model uses: in slotted time it is rounded
+    to whole slots. A subclass describes itself as it was typed, and on slots of length 1. Any other
+    slot length is handled by a change of unit.
 
     Attributes
     ----------

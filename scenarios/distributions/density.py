@@ -1,4 +1,14 @@
-"""Distributions with a density, known through their survival function, and their rounding."""
+"""Distributions with a density, and how they are rounded to slots.
+
+A subclass gives its survival function S(t) = P(X > t), which maps an array of times to an array of
+the same shape. In slotted time, X is rounded to the nearest whole number N of slots, so
+
+    P(N = k) = S(k - 1/2) - S(k + 1/2)
+
+`knots` finds a piecewise linear approximation of S by repeated bisection. The simulator inverts it
+to draw samples, and integrals use Gauss-Legendre quadrature between coarser knots. The tolerance of
+that approximation is this project's own.
+"""
 
 import functools
 import math
@@ -50,10 +60,11 @@ class Density(Distribution):
         return float(t[np.argmax(beyond)] if beyond.any() else t[-1])
 
     def knots(self, tolerance: float) -> Floats:
-        """Points from 0 to the reach, between which the survival function S is nearly straight.
+        """Ascending points from 0 to the reach, between which the survival function S is nearly
+        linear.
 
-        It leaves each chord by less than tolerance * sqrt(S), which it takes 1 / tolerance^2 draws
-        to notice, and never by more than a thousandth of itself.
+        S differs from each chord by less than tolerance * sqrt(S), an error that would take about 1
+        / tolerance^2 draws to detect. It also differs by less than S / 1000.
         """
         (mean, spread), reach = self._centre_and_spread(), self.reach()
         seeds: list[ArrayLike] = [

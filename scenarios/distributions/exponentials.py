@@ -1,4 +1,14 @@
-"""Distributions built from exponential phases: in parallel, in a row, or by a generator."""
+"""Distributions built from exponential phases: in parallel, in series, or by a generator.
+
+Their survival functions are
+
+    mixture      the sum over its branches of weight * exp(-max(t - shift, 0) / scale)
+    Erlang       Q(phases, phases * t / mean), the regularised upper incomplete gamma function
+    phase-type   initial exp(T t) 1
+
+where `initial` has the shape [phase] and the generator T has the shape [phase, phase] (Neuts 1981).
+`TwoMoment` is the mixture that Kuehn (1979) fits to a mean and a coefficient of variation.
+"""
 
 import functools
 import math
@@ -288,5 +298,5 @@ class ContinuousPhaseType(Density):
 
 
 def balanced_weight(scv: float) -> float:
-    """Of the faster of two exponential branches that bring equal shares of the mean."""
+    """The probability of the faster branch, in a two-phase hyperexponential with balanced means."""
     return (1 + math.sqrt((scv - 1) / (scv + 1))) / 2

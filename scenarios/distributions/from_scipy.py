@@ -81,12 +81,16 @@ class ScipyDistribution(Density):
 
     @functools.cached_property
     def infinite_moment(self) -> float:
-        """For some families SciPy gives a number all the same, so the tail is looked at too."""
+        """The order of the lowest infinite moment.
+
+        For some families SciPy returns a number for an infinite moment, so the slope of the far
+        tail is checked too.
+        """
         orders = [k for k, value in enumerate(self._statistics, 1) if not math.isfinite(value)]
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
             far = self._frozen.logsf(self.loc + self.scale * np.array([1e20, 1e30, 1e40]))
             slopes = -np.diff(far) / math.log(1e10)
-        if math.isclose(*slopes, rel_tol=1e-6) and 0 < slopes[0] < 4 + 1e-9:  # a power distribution
+        if math.isclose(*slopes, rel_tol=1e-6) and 0 < slopes[0] < 4 + 1e-9:  # a power-law tail
             orders.append(math.ceil(slopes[0] - 1e-9))
         return min(orders, default=math.inf)
 

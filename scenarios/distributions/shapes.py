@@ -1,4 +1,8 @@
-"""The named distributions with a density that are not built from exponential phases."""
+"""The named distributions with a density that are not built from exponential phases.
+
+Each class gives its survival function and its first two moments by the textbook formulas.
+`density.py` derives the rest, including the rounding to slots.
+"""
 
 import functools
 import math

@@ -1,4 +1,13 @@
-"""Distributions that live on slots. Their means are in the scenario's unit."""
+"""Distributions of a whole number N of slots. Their means are given in the scenario's unit.
+
+With the mean m counted in slots, P(N = k) is
+
+    geometric           (1 - 1/m)^(k - 1) / m, for k >= 1
+    negative binomial   C(k + r - 1, k) p^r (1 - p)^k, with p = 1 / (m cv^2) and r = m p / (1 - p)
+    phase-type          initial T^(k - 1) (1 - T 1), for k >= 1
+
+where `initial` has the shape [phase] and the matrix T has the shape [phase, phase] (Neuts 1981).
+"""
 
 import math
 from typing import Annotated, Any, ClassVar, Literal, Self

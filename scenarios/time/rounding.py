@@ -1,4 +1,9 @@
-"""Whether whole slots leave a system the one that was typed."""
+"""Check that rounding to whole slots leaves a system close to the one that was typed.
+
+For each duration, time limit and trace, the change is |rounded value / typed value - 1|. A change
+of over 1% in a mean, or over 5% in a variance, draws a warning. A change of over 20% in a mean is
+refused. These thresholds are this project's own.
+"""
 
 import math
 from collections.abc import Iterator
@@ -101,7 +106,7 @@ def _unasked_slots(scenario: Scenario) -> list[Notice]:
 
 
 def _least_wait(scenario: Scenario) -> float:
-    """Roughly: the wait if all services were constant, and half of the switchovers of a cycle."""
+    """A rough mean wait: that with constant services, plus half of an empty cycle."""
     rates = scales.flow_rates(scenario).tolist()
     services = [flow.customers.service for flow in scenario.flows]
     load = sum(rate * time.expectation for rate, time in zip(rates, services, strict=True))
@@ -159,7 +164,7 @@ def _described(scenario: Scenario, move: _Move, names: list[str]) -> str:
 
 
 def _typed_load(scenario: Scenario) -> float:
-    """Of the queues that can grow."""
+    """The load of the queues that can grow, before any rounding to slots."""
     traffic = scenario.traffic
     entering = [
         rate * source.interarrival.expectation / source.interarrival.typed_moments()[0]

@@ -1,7 +1,14 @@
-"""The whole steps in which the engines count time: slots, or ticks too fine to see.
+"""Choose the whole steps in which the engines count time: slots, or in continuous time very fine
+ticks.
 
-The tick depends on nothing but the ratios of a scenario's times, so a change of unit changes no
-draw. It divides the times that are meant exactly, so 0.1 + 0.2 ties with 0.3.
+Let g be a common divisor of the scenario's constants, time limits and measured data, or of as many
+of them as possible. The tick is g / 10^k, for the least k >= 0 at which it is no longer than
+
+    min(max(shortest / 1e6, longest / 1e10), shortest / 1e4)
+
+where shortest and longest are the extremes of the scenario's mean times. Since the tick divides the
+constants, 0.1 + 0.2 ties with 0.3. Since it depends only on the ratios of the times, a change of
+unit changes no draw. The scheme is this project's own.
 """
 
 import math
@@ -22,9 +29,9 @@ from pollsim.scenarios.sources import Markovian, OpenArrivals
 from pollsim.scenarios.time.clock import tidy
 
 _USUAL_TICKS, _FEWEST_TICKS = 1e6, 1e4
-"""In the shortest mean time."""
+"""The usual and the least number of ticks in the shortest mean time."""
 _USUAL_LONGEST, _MOST_LONGEST = 1e10, 1e13
-"""Ticks in the longest mean time. A run can last about 1e18 ticks."""
+"""The usual and the greatest number of ticks in the longest mean time. A run can last about 1e18."""
 _GAPS_IN_A_SCALE = 1000
 _ANCHORS = 12
 _SAME = 2e-15
@@ -126,9 +133,10 @@ def _stays_on_points(scenario: Scenario) -> bool:
 def common_measure(
     fixed: Sequence[float], data: Sequence[Floats], finest: float
 ) -> tuple[float, bool] | None:
-    """A length, not below `finest`, that divides as many of the times as can be; and if that is all.
+    """A length of at least `finest` that divides as many of the times as possible, and whether it
+    divides them all.
 
-    The `fixed` times come first. Each array of `data` is taken whole or not at all.
+    The `fixed` times have priority. Each array of `data` is divided as a whole or not at all.
     """
     anchors = [time for time in fixed if time >= finest][:_ANCHORS]
     anchors = anchors or [float(a[a >= finest].min()) for a in data if a.max() >= finest][:1]
@@ -155,7 +163,7 @@ def common_measure(
 
 
 def _denominator(ratio: float, most: int) -> int | None:
-    """Of the simplest fraction that a ratio of two typed numbers may stand for."""
+    """The denominator, up to `most`, of a simple fraction that equals the ratio within round-off."""
     for digits in range(len(str(most)) + 1):
         fraction = Fraction(ratio).limit_denominator(min(10**digits, most))
         if abs(fraction - Fraction(ratio)) <= _SAME * ratio:

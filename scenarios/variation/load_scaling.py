@@ -12,7 +12,10 @@ from pollsim.scenarios.sources import scaled_keys
 
 
 def with_load(scenario: Scenario, load: Any) -> Scenario:
-    """Scale every rate by one factor. Rounding to slots moves a mean gap, so it is corrected."""
+    """Multiply every open source's rate by `load` / the present load.
+
+    Rounding to slots moves a mean gap, so the scaling is repeated until the rates are reached.
+    """
     if not isinstance(load, numbers.Real) or not float(load) > 0 or scenario.load == 0:
         raise InputError(
             f"load must be a number above 0, and services must take time; got {shown(load)}"

@@ -1,4 +1,10 @@
-"""Set an approximation's measured error beside its answer."""
+"""Report an approximation's measured error beside its answer.
+
+Nothing is measured here. `benchmarks/accuracy.py` compares each approximation with simulation on
+the families of `random_systems.py`, and saves the errors in accuracy.json. A scenario gets the
+errors of the first family that has its structure, if it lies within that family's ranges. Otherwise
+it gets a warning that the error is unknown.
+"""
 
 import json
 from functools import cache
@@ -15,7 +21,7 @@ from pollsim.scenarios.notices import Kind, Notice
 from pollsim.validation.comparison.random_systems import FAMILIES
 
 _NARROW = 0.15
-"""A coefficient of variation. From 0.2 on, machines do not fall into step."""
+"""Machines may fall into step if their time to failure has a smaller coefficient of variation."""
 
 
 class Accuracy(NamedTuple):

@@ -68,9 +68,10 @@ def features(scenario: Scenario) -> dict[str, list[float]]:
 
 @dataclass(frozen=True)
 class SystemFamily:
-    """`paper` is the method that was made for it, if there is one; the errors are of `measure`.
+    """A family of random systems, on which the error in `measure` is measured.
 
-    `fits` tells whether a scenario has its structure, and `build` makes a random one.
+    `paper` names the published method that was made for such systems, if there is one. `fits` tells
+    whether a scenario has the family's structure, and `build` makes a random member.
     """
 
     name: str

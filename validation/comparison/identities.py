@@ -1,4 +1,15 @@
-"""Hold the simulation and each method to the exact laws that apply."""
+"""Check the simulation and each method against the exact laws that apply to the scenario.
+
+These are the conservation laws of `analytic/conservation.py`, Little's law (Little 1961), flow
+balance, and the formula for the mean cycle. `_identities` gives their equations. Each has two
+sides, which are functions of measures of the shape [..., column], and
+
+    residual = one side / the other - 1
+
+A law holds for the simulation if the residual is within two of its jackknife half-widths, plus an
+allowance for the ends of the run. It holds for a method if the residual is within 1e-6, plus twice
+the error of the method's grid.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
@@ -62,7 +73,8 @@ Side = Callable[[Measures], Floats]
 class Identity(NamedTuple):
     """An exact law, as two functions of the measures that must be equal.
 
-    `needs` lists what a method must compute for itself. Else the law would hold by construction.
+    A method is checked only if it computes a measure from each set in `needs` itself, and does not
+    impose the law. Otherwise the law would hold by construction.
     """
 
     name: str

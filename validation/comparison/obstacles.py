@@ -129,7 +129,12 @@ def _solver(scenario: Scenario, cures: Sequence[_Cure]) -> str | None:
 
 
 def obstacle(scenario: Scenario) -> str | None:
-    """In a line or two. All cures are applied, and then each is taken back that is not needed."""
+    """Say which features keep every method from giving a wait, and what the nearest solved system
+    has.
+
+    Every simplification that applies is made, and then each is taken back if it is not needed.
+    Returns None if a method already applies, or if no simplification helps.
+    """
     scenario = scenario.in_slots.from_empty()
     present = {feature for feature, _ in features_of(scenario)}
     needed = [cure for cure in _CURES if present & set(cure.features)]

@@ -1,4 +1,13 @@
-"""Any quantile, and the chance of exceeding any time, from a method's answer."""
+"""Read any quantile, or the probability of exceeding any time, from a method's answer.
+
+A method gives either a tail function, or an array of the probabilities of 0, 1, 2, ... slots. In
+continuous time those slots are a grid of the step h, and the tail is interpolated linearly between
+
+    P(X > (k + 1/2) h + shift) = the sum of the probabilities beyond k
+
+The shift is the method's own mean less the mean on the grid, and so removes the grid's bias. This
+correction is the project's own.
+"""
 
 import numpy as np
 
@@ -9,6 +18,7 @@ from pollsim.scenarios.measures import Tail
 from pollsim.scenarios.time.clock import tidy
 
 _RESOLVED = 1e-9
+"""An array of probabilities is not trusted for a smaller tail than this."""
 
 
 def estimate_of(tail: Tail, function: TailFunction) -> Estimate | None:

@@ -1,4 +1,15 @@
-"""How the number of arrivals varies in windows of many lengths: in a trace, and from a source."""
+"""How the number of arrivals varies over windows of many lengths, in a trace and from a source.
+
+For the number N(t) of arrivals in a window of the length t, the two statistics are
+
+    index of dispersion = Var N(t) / E N(t)
+    skewness            = E[(N(t) - E N(t))^3] / (Var N(t))^1.5
+
+Each is an array with an entry for each window length. Those of a trace come from overlapping
+windows. Those of a Markovian source, whose matrices D0 and D1 have the shape [phase, phase], come
+from the generating function E[z^N(t)] = pi exp((D0 + z D1) t) 1 (Neuts 1979). The weights in
+`mismatch` and the tests in `drift` are this project's own.
+"""
 
 import math
 from typing import NamedTuple
@@ -13,7 +24,7 @@ _OVERLAP = 4
 
 
 class Counts(NamedTuple):
-    """For windows that double in length: variance over mean, and the skewness, of their counts."""
+    """Window lengths, each twice the last, with the index of dispersion and the skewness in each."""
 
     windows: Floats
     dispersion: Floats
@@ -21,7 +32,7 @@ class Counts(NamedTuple):
 
 
 def windows_for(times: Floats, slot: float) -> Floats:
-    """From a quarter of a mean gap, or a slot, to a fortieth of the trace."""
+    """Window lengths that double, from a quarter of the mean gap up to a fortieth of the trace."""
     span = times[-1] - times[0]
     first = span / len(times) / 4
     first = slot * max(round(first / slot), 1) if slot else first
@@ -31,6 +42,7 @@ def windows_for(times: Floats, slot: float) -> Floats:
 
 
 def counts_in(times: Floats, windows: Floats, slot: float) -> Counts:
+    """The statistics of the counts in a trace, from its ascending arrival times."""
     found = []
     for window in windows:
         room = times[-1] - times[0] - window
@@ -45,10 +57,11 @@ def counts_in(times: Floats, windows: Floats, slot: float) -> Counts:
 
 
 def counts_of(d0: Floats, d1: Floats, windows: Floats, slot: float = 0) -> Counts:
-    """Of a Markovian source with these rates or, given a `slot`, these chances per slot.
+    """The statistics of a Markovian source. D0 and D1 hold rates or, given a `slot`, probabilities.
 
-    E[exp(z (N - rate t))] is a matrix exponential or power. Its series in z up to z^3 is the top
-    row of the same function of a block-triangular matrix, and holds the central moments.
+    E[exp(z (N - rate t))] is a matrix exponential, or on slots a matrix power. Its series in z up
+    to z^3 holds the central moments. That series is the top row of blocks of the same function of a
+    block-triangular matrix, as in Van Loan (1978).
     """
     phase, size = gth(d0 + d1), len(d0)
     rate = phase @ d1.sum(axis=1)
@@ -71,7 +84,11 @@ def counts_of(d0: Floats, d1: Floats, windows: Floats, slot: float = 0) -> Count
 
 
 def mismatch(source: Counts, trace: Counts, span: float) -> Floats:
-    """The differences, each over about what chance and a queue's indifference allow."""
+    """The residuals of a source's statistics against a trace's, for least squares.
+
+    Each difference is divided by a tolerance. That combines the sampling error in a trace of the
+    length `span` with an error too small to matter to a queue.
+    """
     noise = trace.windows / span
     dispersion = np.log(source.dispersion / trace.dispersion) / np.sqrt(0.02**2 + 2 * noise)
     allowed = np.sqrt((0.05**2 + 6 * noise) * (1 + trace.skewness**2))
@@ -79,7 +96,7 @@ def mismatch(source: Counts, trace: Counts, span: float) -> Floats:
 
 
 class Drift(NamedTuple):
-    """The length of its cycle, if it has one; and the least and greatest rate, over the mean."""
+    """A drifting rate: the length of its cycle if any, and its extremes relative to its mean."""
 
     cycle: float | None
     least: float
@@ -87,11 +104,12 @@ class Drift(NamedTuple):
 
 
 def drift(times: Floats, seen: Counts) -> Drift | None:
-    """A slow change of the rate that stationary bursts do not explain.
+    """Detect a slow change of the rate that stationary bursts do not explain.
 
-    With those, the counts' spectrum is flat at its lowest frequencies, and their dispersion levels
-    off. A trend puts far more power into the lowest few than into the next, a cycle puts it into
-    one, and a single long rush keeps the dispersion growing with the window.
+    A stationary source has a flat spectrum at the lowest frequencies, and its index of dispersion
+    levels off in long windows. A cycle shows as a peak at one frequency, and a trend as far more
+    power in the lowest three than in the next. A single long rush keeps the index of dispersion
+    growing.
     """
     counts = np.histogram(times, int(np.clip(len(times) // 2, 64, 4096)))[0]
     power = np.abs(np.fft.rfft(counts - counts.mean())[1:]) ** 2

@@ -1,4 +1,14 @@
-"""Fit the named distributions to durations by maximum likelihood, and rank them."""
+"""Fit the named distributions to durations by maximum likelihood, and rank them.
+
+Each family in `families.py` gives a first estimate. Unless that is already the maximum, the
+Nelder-Mead method maximises the likelihood L of `grouped.py` over the logarithms of the parameters.
+A family with k parameters, fitted to n values, has the score
+
+    BIC = k log n - 2 log L
+
+of Schwarz (1978). Candidates that pass the tests of `Grouped.misfit` come first, and among them the
+lowest BIC wins. The durations, and their weights if any, are one-dimensional arrays.
+"""
 
 import math
 import warnings
@@ -17,10 +27,14 @@ from pollsim.validation.fitting.candidates import Candidate, Evidence, Fitted, T
 from pollsim.validation.fitting.grouped import Grouped, Survival
 
 FEWEST = 20
+"""A fit needs at least this many values."""
 _MOST_FITTED = 100_000
+"""The first estimates use no more values than this."""
 _SHOWN = 3
 _WHOLE_SHAPE = 5.0
-"""An Erlang beats its gamma unless their likelihoods differ beyond chance (chi-square, 97.5%)."""
+"""An Erlang distribution is preferred to the gamma unless twice the difference of their
+log-likelihoods exceeds this, the 97.5% point of chi-square with one degree of freedom.
+"""
 
 
 class _Model(NamedTuple):
@@ -31,7 +45,9 @@ class _Model(NamedTuple):
 def fit_durations(
     values: Floats, weights: Floats | None, clock: Clock, themselves: Table
 ) -> Fitted:
-    """`themselves` is the table to recommend if no distribution fits."""
+    """Fit and rank all families. `themselves` is the data as a histogram, to recommend if none
+    fits.
+    """
     data = Grouped(values, weights)
     if data.count < FEWEST:
         return Fitted.of_too_few(clock, themselves, data.count, FEWEST)
@@ -57,7 +73,9 @@ def fit_durations(
 
 
 def ranked_distributions(data: Grouped, clock: Clock) -> list[Candidate]:
-    """Those that fit come first, by Schwarz's criterion (BIC). Its best value is given as 0."""
+    """The candidates that fit and then the others, each in order of BIC. The lowest BIC is shifted
+    to 0.
+    """
     samples = data.evenly(_MOST_FITTED)
     kinds = [*families.DENSITIES]
     if not clock.is_continuous:
@@ -77,7 +95,7 @@ def ranked_distributions(data: Grouped, clock: Clock) -> list[Candidate]:
 def _fitted(
     family: families.Family, data: Grouped, samples: Floats, clock: Clock
 ) -> Candidate | None:
-    """None if the family has no member for such data, as a Pareto tail without a mean has not."""
+    """The family's likeliest member, or None if it has none, such as a Pareto with a finite mean."""
 
     def cost(logarithms: Floats) -> float:
         try:
@@ -154,6 +172,7 @@ def _slotted_survival(distribution: Distribution, slots: Floats) -> Floats:
 
 
 def _cautions(values: Floats, weights: Floats | None, data: Grouped) -> list[str]:
+    """Warnings about weights that are not counts, and about correlation between successive values."""
     if weights is not None:
         shares = bool((weights % 1).any())
         return (

@@ -1,4 +1,16 @@
-"""The named distributions as families to fit: a first estimate from scipy.stats, and a table."""
+"""The families of distributions that `fit` tries, each with a first estimate of its parameters.
+
+An estimate takes a one-dimensional array of positive samples. Most are the maximum-likelihood
+estimates of `scipy.stats`. The parameters are chosen so that any positive values will do, which
+lets `durations.py` search over their logarithms.
+
+A hyperexponential distribution, with the weights w_j and the means m_j, starts from the EM
+algorithm (Dempster, Laird and Rubin 1977). On an array of the shape [sample, phase], it repeats
+
+    r_ij = w_j / m_j * exp(-x_i / m_j), scaled to a sum of 1 over j
+    w_j  = the mean of r_ij over i
+    m_j  = sum_i r_ij x_i / sum_i r_ij
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -42,14 +54,14 @@ def _shifted_exponential(x: Floats) -> Sequence[float]:
 
 
 def _uniform(x: Floats) -> Sequence[float]:
-    """The likeliest range is the data's own, which is too short by about two of their spacings."""
+    """The data's range, widened by one mean spacing at each end, since samples fall short of both."""
     low, width = stats.uniform.fit(x)
     spacing = width * max(1 / len(x), 1e-5)
     return max(low - spacing, 1e-9 * width), width + 2 * spacing
 
 
 def _triangular(x: Floats) -> Sequence[float]:
-    """From the mean and a range a little wider than the data's; the likelihood's search goes on."""
+    """A first guess from the mean, and from a range a little wider than the data's."""
     margin = np.ptp(x) / math.sqrt(len(x)) / 2
     low, high = max(x.min() - margin, x.min() / 2), x.max() + margin
     mode = np.clip(3 * x.mean() - low - high, low + margin, high - margin)

@@ -1,4 +1,15 @@
-"""Durations in cells, on which any distribution's likelihood and fit can be judged quickly."""
+"""Group durations into cells, on which a distribution's likelihood and fit are quick to compute.
+
+With n_j values between the edges e_(j-1) and e_j, a distribution with the survival function S has
+
+    log-likelihood = the sum of n_j log(S(e_(j-1)) - S(e_j))
+    distance       = the largest |S(e_j) - the share of the values above e_j|
+
+The first is the usual likelihood of grouped data, and so also suits rounded measurements. The
+second is the Kolmogorov-Smirnov statistic, taken at the edges. `edges` and `beyond` have an entry
+for each edge, of which there are at most about a thousand. The thresholds of `misfit` are this
+project's own, and docs/fitting.md lists them.
+"""
 
 from collections.abc import Callable
 
@@ -10,12 +21,18 @@ from pollsim.scenarios.arrays import Floats
 Survival = Callable[[Floats], Floats]
 _CELLS = 1000
 _SHARES_AS_SAMPLES = 10_000
+"""Weights that are not whole numbers are treated as the shares of this many samples."""
 _KOLMOGOROV, _NEGLIGIBLE_DISTANCE = 1.63, 0.015
-"""The 99% point of Kolmogorov's distance, times root n; and a distance that no queue feels."""
+"""The 99% point of sqrt(n) times the distance, and a distance too small to matter to a queue."""
 
 
 class Grouped:
-    """Where values repeat, each stands for all that round to it. Else a cell ends halfway to the next."""
+    """Durations, counted in cells.
+
+    If many values repeat, they are taken to be rounded, and each gets a cell as wide as the
+    smallest difference between two values. Otherwise the edges lie halfway between neighbouring
+    values.
+    """
 
     def __init__(self, values: Floats, weights: Floats | None) -> None:
         self.values, index = np.unique(values, return_inverse=True)
@@ -55,11 +72,14 @@ class Grouped:
         return float(self._counts @ np.log(np.maximum(chances, 1e-300)))
 
     def distance(self, survival: Survival) -> float:
-        """Kolmogorov and Smirnov's."""
+        """The Kolmogorov-Smirnov distance between the data and a survival function."""
         return float(np.abs(survival(self.edges) - self.beyond / self.count).max())
 
     def misfit(self, survival: Survival, mean: float, variance: float) -> str:
-        """What is wrong with a distribution beyond chance, and enough for a queue to feel; or nothing."""
+        """Say whether a distribution's shape, mean or tail is off; or return "" if it fits.
+
+        A difference counts only if it is both statistically significant and large enough to matter.
+        """
         if self.distance(survival) > max(_KOLMOGOROV / np.sqrt(self.count), _NEGLIGIBLE_DISTANCE):
             return "its shape is off"
         noise = np.sqrt(max(variance, self.variance) / self.count)

@@ -1,7 +1,17 @@
-"""Modulated sources that match a trace's counts over all its time scales, by least squares.
+"""Fit Markov-modulated sources to a trace, by nonlinear least squares.
 
-Counts alone weigh the scales alike. An MMPP is also held to the trace's waits at a queue with
-exponential service, which pick out the scales that a queue feels.
+The source always has the trace's mean rate. The other parameters minimise the sum of squares of
+`counts.mismatch`, which compares the index of dispersion and the skewness at every window length.
+That treats all time scales alike. To favour those that matter to a queue, an MMPP also has a
+residual for each of three loads:
+
+    log((W_source + floor) / (W_trace + floor)) / 0.02
+
+where W is the mean wait at one server with exponential service (`waits.py`).
+
+An MMPP is the superposition of one or two independent sources with two phases each, as in Andersen
+and Nielsen (1998). It has rates of the shape [phase] and a generator of the shape [phase, phase].
+The objective is this project's own.
 """
 
 from collections.abc import Callable, Iterable
@@ -17,14 +27,15 @@ from pollsim.validation.fitting.counts import Counts, counts_of, mismatch
 from pollsim.validation.fitting.waits import NEGLIGIBLE_WAIT, exponential_wait, markovian_wait
 
 _BOUND, _FASTEST = 12.0, 2.0
-"""On the logarithms of the rates, relative to the mean rate. Faster changes of phase would not
-show in the arrivals, and only slow down a simulation."""
+"""Bounds on the logarithms of all parameters, and of the rates of changing phase relative to the
+arrival rate. Faster changes would not show in the arrivals, and only slow down a simulation.
+"""
 _LOADS = (0.4, 0.7, 0.85)
 _WAIT_ERROR = 0.02
 
 
 def fit_mmpp(times: Floats, trace: Counts, parts: int) -> Table:
-    """The sum of so many independent sources with two phases, each for a time scale of its own."""
+    """Fit the superposition of `parts` two-phase MMPPs, each started at a different time scale."""
     span = times[-1] - times[0]
     rate = (len(times) - 1) / span
     services = [load / rate for load in _LOADS]
@@ -64,6 +75,7 @@ def _superposed(a: tuple[Floats, Floats], b: tuple[Floats, Floats]) -> tuple[Flo
 
 
 def fit_mmbp(times: Floats, trace: Counts, slot: float) -> Table:
+    """Fit a two-phase Markov-modulated Bernoulli source to the statistics of the trace's counts."""
     span = times[-1] - times[0]
     per_slot = (len(times) - 1) / span * slot
 
@@ -81,7 +93,7 @@ def fit_mmbp(times: Floats, trace: Counts, slot: float) -> Table:
     slots = np.geomspace(2 / per_slot, max(trace.windows[-1] / slot / 4, 4 / per_slot), 3)
     starts = (special.logit([min(2 * per_slot, 0.5), 0.3, 1 / each]) for each in slots)
     p, q, alpha, beta = source(_least_squares(residuals, starts, _BOUND))
-    # What counts in a chance near 1 is what it lacks.
+    # p and q may lie very near 1, so it is 1 - p and 1 - q that are rounded.
     p, q = (float(f"{1 - rounded(float(1 - stay)):.15g}") for stay in (p, q))
     return {"type": "mmbp", "p": p, "q": q} | rounded({"alpha": float(alpha), "beta": float(beta)})
 

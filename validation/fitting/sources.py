@@ -1,4 +1,16 @@
-"""Fit sources to a trace, and judge each by the wait that it gives a queue."""
+"""Fit sources to a trace of arrivals, and judge each by the waits that it causes in a queue.
+
+Two million arrivals are drawn from each fitted source. They and the trace are each fed to one
+server with the constant service time b = load / rate, by Lindley's recursion. At each of three
+loads,
+
+    error = (W_source - W_trace) / (W_trace + 0.02 b)
+
+for the mean waits W. A source fits if every error is within 15%, or is explained by chance. The
+simplest source that is about as good as the best one is recommended. Arrival times are ascending
+one-dimensional arrays, and waits and errors have an entry for each load. This way of judging is the
+project's own.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -24,7 +36,9 @@ FITS_WITHIN = 0.15
 _AS_GOOD = 0.03
 """A simpler source is preferred if its error is larger by no more than this."""
 _WAIT_NOISE = 11.0
-"""Two standard errors of the M/D/1 wait at load 0.8, relative to it, times root n."""
+"""Over n arrivals, two standard errors of the M/D/1 mean wait at load 0.8 are about this share of
+it, divided by sqrt(n).
+"""
 _DRAWN = 2_000_000
 _STRETCHES = 100
 _GAP_VALUES = 200
@@ -71,7 +85,7 @@ def fit_sources(times: Floats, clock: Clock, themselves: Table, progress: Progre
 def _sources(
     times: Floats, rate: float, seen: counts.Counts, clock: Clock
 ) -> Iterator[tuple[str, Table]]:
-    """The simplest first."""
+    """Yield each candidate's name and fitted table, the simplest first."""
     slot, gaps = clock.slot_length, np.diff(times)
     one_a_slot = slot and gaps.min() > slot / 2 and rate * slot < 1
     if one_a_slot:
@@ -85,7 +99,7 @@ def _sources(
 
 
 def _gap_distribution(gaps: Floats, clock: Clock) -> Table:
-    """A named one if it fits and keeps the rate, and else the gaps themselves, in few values."""
+    """A named distribution for the gaps if one fits, and otherwise a histogram of them."""
     if np.ptp(gaps) < 1e-9 * gaps.mean():
         return {"type": "constant", "value": rounded(float(gaps.mean()))}
     data = Grouped(gaps, None)
@@ -95,9 +109,8 @@ def _gap_distribution(gaps: Floats, clock: Clock) -> Table:
     if best.fits:
         return best.table
     values, shares = data.values, data.shares
-    if (
-        len(values) > _GAP_VALUES
-    ):  # each class stands at its mean, and the classes get finer in the tail
+    if len(values) > _GAP_VALUES:
+        # Each bin stands at the mean of its values, and the bins get finer in the tail.
         beyond = 1 - np.cumsum(shares) + shares / 2
         depth = (1 - beyond - np.log(beyond) / np.log(data.count)) / 2
         classes = np.unique(
@@ -110,7 +123,10 @@ def _gap_distribution(gaps: Floats, clock: Clock) -> Table:
 
 
 def _spread(times: Floats, clock: Clock) -> tuple[Floats, list[str]]:
-    """On slots, whole ones. In continuous time, stamps too coarse to tell arrivals apart are spread."""
+    """Round the times to slots or, in continuous time, spread coarse time stamps at random.
+
+    Stamps count as coarse if some repeat and all are multiples of one step. Also returns any note.
+    """
     if slot := clock.slot_length:
         return slot * np.floor(times / slot + 0.5), []
     gaps = np.diff(times)
@@ -129,8 +145,12 @@ def _spread(times: Floats, clock: Clock) -> tuple[Floats, list[str]]:
 def _judged(
     name: str, table: Table, drawn: Floats, count: int, waits: Floats, rate: float
 ) -> Candidate:
-    """It fits if its waits are near the trace's, or if chance explains the difference: that is, if
-    some stretches of the source as long as the trace give less, and some more."""
+    """Compare the waits of arrivals `drawn` from a source with the trace's `waits`.
+
+    The source fits at a load if its wait is near the trace's. It also fits if chance explains the
+    difference: among stretches of its arrivals as long as the trace, some give a shorter wait than
+    the trace and some a longer one.
+    """
     services = np.array(LOADS) / rate
     own = np.array([lindley(drawn, service).mean() for service in services])
     errors = (own - waits) / (waits + NEGLIGIBLE_WAIT * services)
@@ -157,7 +177,10 @@ def _drawn(source: Table, clock: Clock) -> Floats:
 
 
 def _ranked(found: list[Candidate], count: int) -> list[Candidate]:
-    """By their worst error, but led by the simplest that a trace so long cannot tell from the best."""
+    """Sort the candidates by their worst error, with those that fit first.
+
+    The simplest one whose error is within sampling noise of the best is then moved to the front.
+    """
     by_error = sorted(
         found, key=lambda candidate: (not candidate.fits, candidate.scores["worst_error"])
     )

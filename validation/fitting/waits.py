@@ -1,4 +1,13 @@
-"""The mean wait at a single server, by which a source is held to a trace."""
+"""The mean wait at a single server, by which a source is compared with a trace.
+
+Given arrival times, the waits follow from the recursion of Lindley (1952):
+
+    W_(n+1) = max(W_n + service_n - gap_n, 0)
+
+A Markovian source with exponential service is solved exactly, as a quasi-birth-and-death process
+with a matrix-geometric solution (Neuts 1981). Its matrices D0, D1 and R have the shape [phase,
+phase].
+"""
 
 import numpy as np
 
@@ -7,18 +16,23 @@ from pollsim.scenarios.arrays import Floats, gth
 from pollsim.scenarios.errors import ConvergenceError
 
 NEGLIGIBLE_WAIT = 0.02
-"""In service times. It keeps the errors of waits near 0 from looking large."""
+"""This many service times are added to a wait before a relative error is taken, so that errors in
+waits near 0 do not look large.
+"""
 _SERVICES = 1_000_000
 
 
 def lindley(times: Floats, services: Floats | float) -> Floats:
-    """The waits along the last axis. W' = max(W + service - gap, 0) is a walk less its least so far."""
+    """The wait of each customer, for arrival times along the last axis.
+
+    Lindley's recursion equals the random walk of service - gap, less its running minimum.
+    """
     walk = np.cumsum(services - np.diff(times, prepend=times[..., :1]), axis=-1)
     return np.asarray(walk - np.minimum.accumulate(walk, axis=-1))
 
 
 def exponential_wait(times: Floats, service: float) -> float:
-    """Of a trace, over enough draws of the service times that they hardly matter."""
+    """A trace's mean wait under exponential service, averaged over about a million services."""
     generator = np.random.default_rng(0)
     draws = range(max(_SERVICES // len(times), 1))
     return float(
@@ -27,7 +41,11 @@ def exponential_wait(times: Floats, service: float) -> float:
 
 
 def markovian_wait(d0: Floats, d1: Floats, service: float) -> float:
-    """Of the MAP/M/1 queue: level n has the weight pi (I - R) R^n, so E[N] = pi R (I - R)^-1 1."""
+    """The mean wait in the MAP/M/1 queue, or infinity if it cannot be solved.
+
+    With the phases' stationary distribution pi, level n has the probabilities pi (I - R) R^n. So
+    the mean number present is pi R (I - R)^-1 1, and Little's law gives the wait.
+    """
     size, phase = len(d0), gth(d0 + d1)
     step = 1 / (1 / service - d0.diagonal().min())
     down = step / service * np.eye(size)

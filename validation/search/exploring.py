@@ -1,4 +1,12 @@
-"""Look for the best of many candidates, when each evaluation is costly."""
+"""Search for the best of many candidates, when each evaluation is costly.
+
+If the budget covers all candidates, all are evaluated. Otherwise the search starts from a random
+sample, and goes on as a local search among the neighbours of the best so far. It is a heuristic of
+this project's own, and may miss the optimum.
+
+The best of many noisy evaluations tends to look better than it is. So candidates are screened with
+few replications, and the winners are confirmed with more replications on a new seed.
+"""
 
 import itertools
 import math
@@ -15,7 +23,9 @@ from pollsim.validation.settings import Settings
 C = TypeVar("C", bound=Hashable)
 V = TypeVar("V")
 _SCREENING_REPLICATIONS = 6
+"""Screening uses no more replications than this."""
 _LONGER = 4
+"""A confirming run has this many times the usual number of replications."""
 
 
 class Space(Protocol, Generic[C]):

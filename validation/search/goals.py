@@ -1,4 +1,12 @@
-"""What `optimize` minimises, and the constraints that it keeps."""
+"""What `optimize` minimises, and the constraints that it keeps.
+
+The objective is a measure over all queues together or, if queues have the key `weight`, the
+weighted mean of their values. For a constraint value <= bound, a design misses by
+
+    max(value + half-width - bound, 0) / |bound|
+
+and likewise for a lower bound. Designs are ranked by their largest miss, and then by the objective.
+"""
 
 import math
 import re

@@ -1,4 +1,11 @@
-"""Search for the design that minimises a measure under constraints."""
+"""Search for the design that minimises a measure under constraints.
+
+`exploring.py` screens the designs, and ranks them by the `Score` of `goals.py`. The leading ones
+are simulated again in full, until the leader is one that was simulated in full or solved exactly.
+The winner and the starting design are then both simulated on a new seed, so the reported gain is
+free of selection bias. The two runs share their random numbers. Where the measure allows it, the
+gain's interval is the jackknife's over the paired differences. The procedure is this project's own.
+"""
 
 import math
 from dataclasses import replace
@@ -26,6 +33,7 @@ from pollsim.validation.search.scoring import best_known, score_of, simulated
 from pollsim.validation.settings import Settings
 
 _SHORTLIST = 8
+"""This many leading designs at a time are simulated again in full."""
 
 
 def _rank(score: Score) -> tuple[float, float]:
@@ -152,7 +160,11 @@ def _reported(
 
 
 def _gain(goal: Goal, before: Simulation, after: Simulation) -> tuple[float, float] | None:
-    """Replications are paired by their common random numbers, where the measure allows it."""
+    """The fall in the objective, and its half-width.
+
+    The replications are paired, since they share their random numbers. For quantiles, tail
+    probabilities and losses from splitting, the two half-widths are added instead.
+    """
     old, new = (goal.objective(run.result.scenario, run.result.rows) for run in (before, after))
     if old is None or new is None:
         return None

@@ -17,12 +17,14 @@ from pollsim.validation.search.goals import Constraint, Goal, Score
 from pollsim.validation.settings import Settings
 
 _RARE_LOSS = 1e-5
+"""A bound on the loss below this is checked by splitting."""
 
 
 def best_known(exact: list[Row], simulation: Simulation) -> list[Row]:
-    """The exact rows, and the simulated ones of all other measures.
+    """The exact rows, and the simulated rows of all other measures.
 
-    Losses and long waits come in clusters, so where few or none were seen, FEW more are allowed for.
+    Losses and long waits come in clusters. So an unresolved probability gets a half-width that
+    allows for at least FEW more such events than were seen.
     """
     rows = {(row.queue, row.measure): row for row in simulation.result.rows}
     totals = simulation.sample.totals

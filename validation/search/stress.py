@@ -1,4 +1,13 @@
-"""Find where a method errs most."""
+"""Search for the configuration at which a method's error is largest.
+
+The error is that of one measure over all queues together. With the simulated value s and its
+half-width h, it and the ends of its interval are
+
+    method / s - 1,   method / (s + h) - 1,   method / (s - h) - 1
+
+`exploring.py` searches in both directions, and ranks points by the end of the interval that is
+least extreme. The finalists are simulated again on a new seed. The procedure is this project's own.
+"""
 
 import math
 from dataclasses import replace

@@ -76,15 +76,16 @@ def run_sweep(
 
 
 def _compact(row: Row, point: Point) -> Row:
-    """The row at its point, sharing its texts with all other rows."""
+    """The row labelled with its point. Its strings are interned, to save memory in a large sweep."""
     entries = (sys.intern(entry) if isinstance(entry, str) else entry for entry in row)
     return Row._make(entries)._replace(point=point)
 
 
 def _gathered(points: list[Point], outcomes: list[Outcome]) -> Iterator[Notice]:
-    """Warnings of one kind about one queue and subject are given once, with their first point.
+    """Merge the warnings of all points that have the same kind, queue and subject.
 
-    Where a point has several such, each is gathered with its like at the other points.
+    Each is given once, with the first point at which it arose and the number of others. If a point
+    has several such warnings, its first is merged with the others' first, and so on.
     """
     groups: dict[tuple[object, ...], list[tuple[Point, Notice]]] = {}
     for point, outcome in zip(points, outcomes, strict=True):
