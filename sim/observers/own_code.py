@@ -14,7 +14,7 @@ from pollsim.sim import draws
 from pollsim.sim.disciplines import Action, Serve, Wait
 from pollsim.sim.plan import Plan
 from pollsim.sim.reference.hooks import Mechanism, Observer
-from pollsim.sim.reference.station import count_behind
+from pollsim.sim.reference.station import count_inside
 from pollsim.sim.reference.system import System
 from pollsim.sim.reference.visit import ServerVisit
 from pollsim.sim.rules import Rule, View, no_such_queue
@@ -105,7 +105,7 @@ class _VisitInUnits:
         station, gate = visit.station, visit.global_gate
         interrupted = (each for service in station.interrupted for each in service.customers)
         self.gated_globally = sum(each.ticket < gate for each in interrupted) + sum(
-            count_behind(line, gate) for line in station.lines
+            count_inside(line, gate) for line in station.lines
         )
 
     @property

@@ -4,6 +4,10 @@ Customers arrive at queues. One or more servers go from queue to queue. A server
 is a poll, its stay there is a visit, and its travel to the next queue is a switchover. Time is counted
 in whole steps: slots in slotted time, and ticks too fine to matter in continuous time.
 
+Customers come from an open source, which takes no notice of the queue, or from a closed one: a fixed
+population whose members return after a think time. A queue may have priority classes, of which the first
+is the highest. A queue is available if somebody waits there and it admits another server.
+
 Read the core in this order:
 
 1. `events.py` and `calendar.py` say what happens first when events fall on the same instant.

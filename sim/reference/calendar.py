@@ -5,7 +5,8 @@ service takes no time, and its customer comes back at once. Then:
 
 - Under "arrival-first", the new event happens before any more events of a later kind.
 - Under "server-first", the decisions and the arrivals take turns until none is left. But in slotted
-  time, a server that has missed its turn decides in the next slot.
+  time, a server that has missed its turn decides in the next slot. So a customer who comes to an
+  idle server in slot 5 is served from slot 6.
 
 A timer ends only when nothing else is left to do at its instant.
 """
@@ -44,7 +45,12 @@ class Calendar:
         return int(self.env.now)
 
     def event(self, kind: Event, time: int, number: int) -> simpy.Event:
-        """Schedule an event for the source, server or customer with this number."""
+        """Schedule an event for the source, server or customer with this number.
+
+        An event's turn is its place within its instant. Under "server-first" the turns are 0 for
+        service ends, 1 for decisions, 2 for arrivals, 3 for the decisions that follow from those, and so
+        on. SimPy's priority sorts by the turn first, and then by the number.
+        """
         turn = _LAST_TURN if kind is Event.TIMER else self._order.index(kind)
         if self._is_server_first and time == self.now and turn < self._turn:
             if kind is Event.DECISION and self._has_slots:

@@ -2,7 +2,7 @@
 
 A discipline is a generator function. It yields `visit.serve()` for each service, and the visit ends
 when it returns. `visit.serve(time)` is interrupted after that time. A user's own discipline has the
-same form.
+same form. The queue's `limit` is a number of services, or a time for the disciplines named after time.
 """
 
 from collections.abc import Callable, Iterator
@@ -48,6 +48,7 @@ def gated_limited(visit: ServerVisit) -> Iterator[Action]:
 
 @built_in
 def time_limited(visit: ServerVisit) -> Iterator[Action]:
+    """No service begins once the limit is used up. Unless `preemptive`, the last one runs over."""
     while visit.ready and (left := visit.limit - visit.elapsed) > 0:
         yield visit.serve(left if visit.preemptive else None)
 
@@ -60,6 +61,7 @@ def gated_time_limited(visit: ServerVisit) -> Iterator[Action]:
 
 @built_in
 def fixed_time(visit: ServerVisit) -> Iterator[Action]:
+    """The server stays until the limit, and serves whoever comes."""
     yield from time_limited(visit)
     while (left := visit.limit - visit.elapsed) > 0:
         yield visit.wait(left)
@@ -68,6 +70,7 @@ def fixed_time(visit: ServerVisit) -> Iterator[Action]:
 
 @built_in
 def decrementing(visit: ServerVisit) -> Iterator[Action]:
+    """Serve until the queue is one shorter than it was at the poll."""
     at_poll = visit.length
     while visit.length >= at_poll > 0:
         yield visit.serve()
@@ -75,6 +78,7 @@ def decrementing(visit: ServerVisit) -> Iterator[Action]:
 
 @built_in
 def bernoulli(visit: ServerVisit) -> Iterator[Action]:
+    """After each service, go on with the queue's `probability`."""
     if visit.ready:
         yield visit.serve()
     while visit.ready and visit.random() <= visit.probability:
@@ -83,6 +87,7 @@ def bernoulli(visit: ServerVisit) -> Iterator[Action]:
 
 @built_in
 def binomial_gated(visit: ServerVisit) -> Iterator[Action]:
+    """Each customer who was found adds one service to the visit, with the queue's `probability`."""
     visit.close_gate(sum(visit.random() <= visit.probability for _ in range(visit.length)))
     yield from exhaustive(visit)
 

@@ -1,8 +1,8 @@
-"""The kinds of event, and their order within one instant. Both engines take the order from here.
+"""The kinds of event, and their order within one instant. The compiled engine follows it too.
 
-Among events of one kind, the lowest number goes first. Sources are numbered in the order of the
-queues and their classes, and customers in the order in which they joined a queue. So no result
-depends on the order in which events were scheduled.
+Among events of one kind, the lowest number goes first. Service ends and decisions go by the server's
+number, arrivals by the order of the queues and their classes, and timers by the order in which their
+customers joined a queue. So no result depends on the order in which events were scheduled.
 """
 
 from enum import IntEnum
@@ -20,7 +20,7 @@ class Event(IntEnum):
 
 
 def order_of_events(ties: str) -> tuple[Event, ...]:
-    """Under "server-first", a server decides before it sees the arrivals of the same instant."""
+    """By the scenario's key `ties`, which says whether a server sees the arrivals of its instant."""
     if ties == "server-first":
         return Event.SERVICE_END, Event.DECISION, Event.ARRIVAL, Event.TIMER
     return Event.SERVICE_END, Event.ARRIVAL, Event.DECISION, Event.TIMER

@@ -61,11 +61,11 @@ class Server:
                 latest = None if action.at_most is None else self.calendar.now + action.at_most
                 yield from self.calendar.wait_for_change(self.number, latest)
         station.servers -= 1
-        if station.is_available or station.queue.rule.stays:  # another server may come now
+        if station.is_available or station.queue.rule.stays:  # another server may want its place
             self.calendar.announce_change()
 
     def _next_service(self, visit: ServerVisit) -> Service:
-        """An interrupted service is resumed before any other begins, by whichever server comes."""
+        """An interrupted service is resumed first, by any server and despite any gate."""
         if visit.station.interrupted:
             return visit.station.interrupted.popleft()
         customer = visit.take_next(self.conditions)
@@ -76,7 +76,10 @@ class Server:
         return service
 
     def _serve(self, visit: ServerVisit, at_most: int | None) -> Process:
-        """Work on a service until it ends or is interrupted. One that takes no time ends at once."""
+        """Work on a service until it ends, or is interrupted after the time `at_most`.
+
+        A service that ends exactly then is complete. One that takes no time ends within this decision.
+        """
         calendar, service, began = self.calendar, self._next_service(visit), self.calendar.now
         visit.services += 1
         visit.customers_left -= len(service.customers)
@@ -107,7 +110,8 @@ class Server:
     def _wait_if_there_are_no_switchovers(self) -> Process:
         """If every switchover is 0, a server with nothing to do would go round for ever in no time.
 
-        So it waits where it is, until a queue is available or a fixed-time queue can admit it.
+        So it waits where it is, until a queue is available or a fixed-time queue (one whose rule
+        `stays`) can admit it. Then it moves on to the next entry; at time 0, it polls its own.
         """
         system = self.system
         if system.scenario.total_switchover > 0 or system.scenario.idle == "stop":

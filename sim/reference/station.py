@@ -30,7 +30,7 @@ class Service:
 
 
 class Station:
-    """A gate is a ticket number. The customers with lower tickets are behind it, and may be served."""
+    """A gate is a ticket number. Only the customers with lower tickets, who are inside it, are served."""
 
     def __init__(self, index: int, queue: Queue, most_servers: int) -> None:
         self.index, self.queue, self.most_servers = index, queue, most_servers
@@ -62,9 +62,9 @@ class Station:
         """Whether a server that came now would be admitted, and would find somebody waiting."""
         return self.admits_server and (bool(self.interrupted) or any(self.lines))
 
-    def next_in_line(self, line: deque[Customer], gate: float) -> Sequence[int]:
-        """The position of the next customer behind a gate; in random order, all their positions."""
-        positions = range(count_behind(line, gate))
+    def candidates(self, line: deque[Customer], gate: float) -> Sequence[int]:
+        """The position of the next customer inside a gate; in random order, all their positions."""
+        positions = range(count_inside(line, gate))
         if self.queue.service_order == "fifo":
             return positions[:1]
         if self.queue.service_order == "lifo":
@@ -74,8 +74,8 @@ class Station:
         return positions
 
 
-def count_behind(line: deque[Customer], gate: float) -> int:
-    """How many customers of a line are behind a gate."""
+def count_inside(line: deque[Customer], gate: float) -> int:
+    """How many customers of a line are inside a gate."""
     if not line or line[-1].ticket < gate:
         return len(line)
     return bisect_left(line, gate, key=lambda customer: customer.ticket)

@@ -35,7 +35,10 @@ class System:
         return any(station.is_available for station in self.stations)
 
     def pass_entry(self, server: int, entry: int) -> None:
-        """At the first entry of the order, a server closes its own global gate on all queues."""
+        """At the first entry of the order, a server closes its own global gate on all queues.
+
+        Until a server has passed there once, its global gate lets nobody in.
+        """
         if entry == 0:
             self.global_gates[server] = self.tickets
 
@@ -52,7 +55,7 @@ class System:
                 self.calendar.env.process(self._open_source(index))
 
     def _open_source(self, flow: int) -> Process:
-        """Of a batch, as many join as there is room for."""
+        """Of those who arrive together, as many join as there is room for."""
         for time in self.inputs.arrival_times(flow):
             yield self.calendar.event(Event.ARRIVAL, time, flow)
             for _ in range(self.inputs.batch_size(flow)):

@@ -85,7 +85,7 @@ class ServerVisit:
     ) -> tuple[deque[Customer], Sequence[int]] | None:
         """The highest class whose next customer meets the conditions, with the positions in its line."""
         for line in self.station.lines:
-            positions = self.station.next_in_line(line, self.gate)
+            positions = self.station.candidates(line, self.gate)
             for is_met in conditions:
                 positions = [each for each in positions if is_met(self, line[each])]
             if positions:

@@ -8,7 +8,7 @@ from systems import bernoulli, closed, one_limited, poisson, queue, system
 import pollsim
 from pollsim.analytic.conservation import conservation_law
 from pollsim.analytic.methods import METHODS
-from pollsim.scenarios import arrivals, routing
+from pollsim.scenarios import arrivals, distributions, routing
 from pollsim.scenarios.derived import features
 from pollsim.scenarios.derived.features import Feature, features_of
 from pollsim.scenarios.disciplines import Discipline, Gate
@@ -88,3 +88,29 @@ def test_a_feature_that_nobody_lists_is_refused_by_every_method_and_law():
 def test_and_by_both_engines(engine):
     with pytest.raises(pollsim.NotApplicableError, match="queue 1 has something new"):
         engine(Plan(pollsim.load_scenario(ONE)), 1, 0)
+
+
+def test_every_key_of_a_distribution_or_source_is_converted_or_has_no_unit():
+    """If this fails, add the new key to its class's TIMES or RATES, or else to this list."""
+    without_unit = {
+        "type",
+        "cv",
+        "scv",
+        "correlation",
+        "shape",
+        "shapes",
+        "name",
+        "phases",
+        "share",
+    }
+    without_unit |= {"weights", "initial", "matrix", "p", "q", "alpha", "beta", "population"}
+    distributions_inside = {"interarrival", "first", "think", "batch"}
+    undecided = {
+        (kind.__name__, key)
+        for kind in (*distributions.KINDS, *arrivals.KINDS)
+        for key in kind.model_fields.keys() - without_unit - distributions_inside
+        if key not in (*kind.TIMES, *kind.RATES)
+    }
+    chances_per_slot = {("Dmap", "d0"), ("Dmap", "d1")}
+    factors = {("Histogram", "scale"), ("TracedService", "scale")}
+    assert undecided == chances_per_slot | factors

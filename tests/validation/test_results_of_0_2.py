@@ -22,9 +22,6 @@ NOW_UNRESOLVED = {
 }
 """These short runs drew too few rare long values. As docs/upgrading.md says, the estimates that this
 affects keep their numbers, and are now marked."""
-FALSE_ALARM = pytest.mark.xfail(
-    strict=True, reason="cycle_cv is marked unresolved, though a timetable makes it exactly 0"
-)
 
 
 def stored(name):
@@ -81,13 +78,7 @@ def test_a_simulation_repeats_with_the_same_numbers(name):
             assert again[key] == same_numbers(expected[key]), key
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        pytest.param(name, marks=FALSE_ALARM) if "fixed-time" in name else name
-        for name in SIMULATIONS
-    ],
-)
+@pytest.mark.parametrize("name", SIMULATIONS)
 def test_a_simulation_repeats_with_the_same_statuses(name):
     pairs = zip(stored(name)["results"], simulated_again(name)["results"], strict=True)
     changed = {

@@ -98,7 +98,10 @@ class Absences:
         lengths, services, switchovers = self._binned(times)
         holdups = self._holdups(lengths, services, switchovers)
         totals, own = self._sample.totals, services[self._owner] * self._shares
-        more = self._added_sums(lengths, holdups, own, (services + switchovers).sum(axis=0))
+        outlast = [[not is_cut(queue) and not queue.must_fit] for queue in self._scenario.queues]
+        more = self._added_sums(
+            lengths, holdups, own, (services * outlast + switchovers).sum(axis=0)
+        )
         before = measures_of(totals, self._step)
         after = measures_of(totals | {k: totals[k] + v for k, v in more.items()}, self._step)
         columns = columns_with_all(self._scenario)
@@ -164,7 +167,7 @@ class Absences:
     ) -> dict[str, Floats]:
         """What the extra times would add to each of the run's sums.
 
-        `own` counts each column's extra services, and `everywhere` counts all the extra times.
+        `own` counts each column's extra services, and `everywhere` all that lengthen a cycle.
         """
         coming = self._rates * lengths
 

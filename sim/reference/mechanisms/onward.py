@@ -1,7 +1,7 @@
 """With the key `next`, a customer who has been served may join another queue, or the same one again.
 
-It joins as its service ends, so before that instant's arrivals and decisions under either tie rule.
-If it finds no room it is lost. It never blocks the server.
+It joins as its service ends, so before that instant's arrivals and decisions under either tie rule,
+unless that service took no time. If it finds no room it is lost, and so it never blocks the server.
 """
 
 from dataclasses import dataclass

@@ -1,6 +1,6 @@
 """With `idle = "stop"`, a server that ends a visit while no queue is available stays where it is.
 
-If its own queue then becomes available, it polls that at once. Otherwise it moves on as usual.
+If its own queue then becomes available, it polls that at once. If only another does, it moves on.
 """
 
 from collections.abc import Generator
