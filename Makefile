@@ -68,5 +68,5 @@ endif
 	touch $@
 
 .venv/installed-dev: pyproject.toml .venv/pyvenv.cfg
-	$(BIN)/pip install --quiet --editable '.[dev,cluster]'
+	$(BIN)/pip install --quiet --editable '.[dev,cluster,parquet]'
 	touch $@ .venv/installed

@@ -4,6 +4,7 @@ import atexit
 import gc
 import io
 import os
+import re
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -172,12 +173,26 @@ def reproduce(
 @app.command(cls=_Command)
 @with_flags(FIT, OUT)
 def fit(
-    file: Annotated[str, typer.Argument(help="Measured data: text, gzipped text or .xlsx.")],
-    shape: Shape = Format.table,
+    file: Annotated[str, typer.Argument(help="Measured data: text, .xlsx, JSON Lines or Parquet.")],
+    shape: Annotated[
+        str,
+        typer.Option(
+            "--format",
+            metavar="F",
+            help="How results are printed: table, csv or json. With a %, it is --stamp-format.",
+        ),
+    ] = "table",
     **flags: Any,
 ) -> None:
     """Fit a distribution to measured durations, or a source to arrival times."""
-    columns = flags["column"]
+    from pollsim.validation.settings import named_option
+
+    columns, flags["format"] = flags["column"], flags.pop("stamp_format")
+    if "%" in shape:
+        shape, flags["format"] = Format.table, shape
+    shape = named_option("format", shape, list(Format))
+    if str(flags["count_column"]).lower() == "false":
+        flags["count_column"] = False
     where: dict[str, list[str]] = {}
     for text in flags["where"] or ():
         name, equals, value = text.partition("=")
@@ -185,12 +200,16 @@ def fit(
             raise InputError(f"--where needs COLUMN=VALUE, as in port=80; got {shown(text)}")
         where[name] = [*where.get(name, ()), value]
     flags["column"] = columns[0] if columns and len(columns) == 1 else columns or None
+    if alone := re.fullmatch(
+        r'\["?(.*?)"?\]', str(columns[0]) if columns and not columns[1:] else ""
+    ):
+        flags["column"] = [alone[1]]
     flags["where"] = {
         name: each[0] if len(each) == 1 else each for name, each in where.items()
     } or None
     with suppress(TypeError, ValueError):
         flags["scale"] = float(flags["scale"])
-    _run(pollsim.fit, file, shape, progress=True, **flags)
+    _run(pollsim.fit, file, Format(shape), progress=True, **flags)
 
 
 @app.command(cls=_Command)

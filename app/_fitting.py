@@ -28,6 +28,13 @@ def fit(
     timezone: str | None = None,
     cumulative: bool | None = None,
     gaps: bool | None = None,
+    format: str | None = None,
+    start: str | int | None = None,
+    end: str | int | None = None,
+    count_column: str | int | bool | None = None,
+    in_order: bool | None = None,
+    comments: bool | None = None,
+    totals: bool | None = None,
     out: Out = None,
     progress: bool = False,
 ) -> "Fit":
@@ -36,8 +43,8 @@ def fit(
     Parameters
     ----------
     data : path, array, Series or DatetimeIndex
-    column : str or int, or two of them, optional
-        A heading, or a number from 1. Two give a date and its time.
+    column : str or int, or a list of them, optional
+        A heading, or a number from 1. Several give a date and its time.
     arrivals : bool
         Whether the data are arrival times.
     unit : str, optional
@@ -48,6 +55,8 @@ def fit(
         The unit of the column, if that is another.
     weight_column, where, scale, sheet, skip_missing, decimal, dates, timezone, cumulative, gaps
         How to read the data, as the keys of a histogram or a trace say it.
+    format, start, end, count_column, in_order, comments, totals
+        More of those keys.
     out : path, optional
         A folder for a report, its tables and its figures.
     progress : bool
@@ -81,6 +90,13 @@ def fit(
         "timezone": timezone,
         "cumulative": cumulative,
         "gaps": gaps,
+        "format": format,
+        "start": start,
+        "end": end,
+        "count_column": count_column,
+        "in_order": in_order,
+        "comments": comments,
+        "totals": totals,
     }
     keys, folder = {key: value for key, value in keys.items() if value is not None}, folder_of(out)
     with Progress(progress) as bar:

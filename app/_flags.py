@@ -95,10 +95,17 @@ FIT = [
     _flag("sheet", str, "A workbook's sheet.", "NAME"),
     _flag("skip_missing", bool, "Leave out the rows that lack a value."),
     _flag("decimal", str, "The decimal mark, '.' or ','.", "MARK"),
-    _flag("dates", str, "day-first or month-first.", "ORDER"),
+    _flag("dates", str, "day-first, month-first or year-first.", "ORDER"),
     _flag("timezone", str, "The zone of times that name none.", "ZONE"),
     _flag("cumulative", bool, "Whether the weights are cumulative.", negated=True),
     _flag("gaps", bool, "Whether the column holds the gaps between arrivals.", negated=True),
+    _flag("stamp_format", str, "The layout of the stamps, such as '%d/%m/%Y %H:%M'.", "F"),
+    _flag("start", str, "With --end: two columns whose difference is the duration.", "C"),
+    _flag("end", str, "See --start.", "C"),
+    _flag("count_column", str, "The number of arrivals in each row's interval; or false.", "C"),
+    _flag("in_order", bool, "Whether the rows are in the order of time.", negated=True),
+    _flag("comments", bool, "Whether lines that begin with # are comments.", negated=True),
+    _flag("totals", bool, "Whether rows that look like totals are left out.", negated=True),
 ]
 
 VARY = typer.Option(metavar="PATH=VALUES", help="Such as load=0.1:0.9:5 or queue.2.limit=1,2,4.")

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from pollsim.scenarios.arrivals import latest_start
 from pollsim.scenarios.data.keys import DataKeys
 from pollsim.scenarios.data.recordings import Recording
+from pollsim.scenarios.data.times import DAY
 from pollsim.scenarios.schema.parts import Origin
 from pollsim.scenarios.time.clock import Clock
 
@@ -40,9 +41,9 @@ def aligned(traces: Mapping[str, Taped], origin: Origin) -> dict[str, dict[str, 
     for key, group in groups.items():
         period = _common_period(group, starts[key], origin) if len(group) > 1 else None
         for name, (recording, _, own) in group.items():
-            if recording.closes and not own and len(group) == 1:
+            if (closes := recording.closes or recording.idle) and not own and len(group) == 1:
                 own = _whole_if_needed(
-                    float(recording.end - recording.start) + recording.closes, origin.clock
+                    float(recording.end - recording.start) + closes, origin.clock
                 )
             tables[name] = {
                 "type": "trace",
@@ -57,8 +58,8 @@ def _clock_of(name: str, traces: Mapping[str, Taped], clock: Clock) -> Hashable:
     recording, keys, _ = traces[name]
     if not keys.align or recording.closes:
         return name
-    if recording.epoch != "own":
-        return recording.epoch, keys.scale
+    if recording.times.epoch != "own":
+        return recording.times.epoch, keys.scale
     if _counts_slots(traces[name], clock):
         return "slots", name
     file = keys.file or name
@@ -70,10 +71,10 @@ def _clock_of(name: str, traces: Mapping[str, Taped], clock: Clock) -> Hashable:
 def _counts_slots(trace: Taped, clock: Clock) -> bool:
     """Whole slots from about 0, with no key that picks or converts them, are the run's own."""
     recording, keys, period = trace
-    plain = keys.model_fields_set <= {"file"} and recording.size == 1 and recording.start >= 0
-    if not (plain and clock.needs_whole_slots and recording.counts.dtype.kind == "i"):
+    plain = keys.model_fields_set <= {"file"} and recording.times.size == 1 and recording.start >= 0
+    if not (plain and clock.needs_whole_slots and recording.times.counts.dtype.kind == "i"):
         return False
-    span, gaps = recording.end - recording.start, max(len(recording.counts) - 1, 1)
+    span, gaps = recording.end - recording.start, max(len(recording) - 1, 1)
     return recording.start <= latest_start(period or float(span + max(1, round(span / gaps))), 1)
 
 
@@ -81,12 +82,12 @@ def _common_period(group: Mapping[str, Taped], start: Fraction, origin: Origin) 
     """The one that was given, or else the whole recording and one mean gap."""
     recordings = [trace.recording for trace in group.values()]
     span = float(max(each.end for each in recordings) - start)
-    gap = span / (sum(len(each.counts) for each in recordings) - 1)
+    gap = span / (sum(len(each) for each in recordings) - 1)
     given = {trace.period for trace in group.values() if trace.period}
     period = max(given) if given else _whole_if_needed(span + float(f"{gap:.3g}"), origin.clock)
     for name, (recording, _, own) in group.items():
         share = float(recording.end - recording.start) / span if span else 1
-        if not own and share * (1 + 6 / len(recording.counts)) < 0.5:
+        if not own and share * (1 + 6 / len(recording)) < 0.5:
             origin.notes.append(
                 f"{name}: its arrivals fill {share:.0%} of the time that the aligned traces span, "
                 "and it is silent for the rest; align = false replays it by itself"
@@ -100,7 +101,7 @@ def _whole_if_needed(period: float, clock: Clock) -> float:
 
 def _refuse_doubtful_clocks(traces: Mapping[str, Taped]) -> None:
     def first(epoch: str) -> str | None:
-        return next((name for name, t in traces.items() if t.recording.epoch == epoch), None)
+        return next((name for name, t in traces.items() if t.recording.times.epoch == epoch), None)
 
     if first("UTC") and (local := first("wall clock")):
         raise ValueError(
@@ -108,17 +109,20 @@ def _refuse_doubtful_clocks(traces: Mapping[str, Taped]) -> None:
             'aligned; give it a key such as timezone = "Europe/Paris", or align = false'
         )
     dated: Sequence[Taped] = [
-        t for t in traces.values() if t.recording.epoch in ("UTC", "wall clock")
+        t for t in traces.values() if t.recording.times.epoch in ("UTC", "wall clock")
     ]
     for name, trace in traces.items():
-        if not trace.recording.sure and any(
-            _day_of(t) != _day_of(trace) or t.recording.sure for t in dated
-        ):
+        doubt = trace.recording.times.doubt
+        apart = max((abs(_day_of(t) - _day_of(trace)) for t in dated), default=0)
+        others_are_surer = any(t.recording.times.doubt != "open" for t in dated)
+        if (doubt == "open" and (apart or others_are_surer)) or (doubt == "slight" and apart > 27):
             raise ValueError(
-                f"{name}: its date may have the day or the month first, which decides how it is "
-                'aligned with the other traces; give dates = "day-first" or dates = "month-first"'
+                f"{name}: its date may have the day, the month or the year first, which decides how it "
+                'is aligned with the other traces; give dates = "day-first", dates = "month-first" or '
+                'dates = "year-first"'
             )
 
 
 def _day_of(trace: Taped) -> int:
-    return int(trace.recording.counts[0]) // (86_400 * 10**9)
+    times = trace.recording.times
+    return int(Fraction(times.counts[0].item()) * times.nanoseconds // DAY)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pollsim.scenarios.arrays import Floats
+from pollsim.scenarios.data.shapes import shape_of_cell
 from pollsim.scenarios.time.clock import named_unit
 
 Cells = NDArray[np.object_]
@@ -22,14 +23,6 @@ CLOCK = re.compile(
     re.IGNORECASE,
 )
 WITH_UNIT = re.compile(r"(\d[\d.,]*(?:e[+-]?\d+)?) ?([^\W\d]+)")
-_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
-DATE = re.compile(
-    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
-    r"(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3(?:\d{4}|\d\d)|\d{8}(?=T)"
-    rf"|\d\d?[-/ ]{_MONTH}[-/ ](?:\d{{4}}|\d\d)|{_MONTH} +\d\d?,? \d{{4}})"
-    r"(?:[T:_, ]+(\d[\d:.,]*(?: ?[ap]\.?m\.?)?(?: ?[a-z]{1,5})?(?: ?[+-][\d:]+)?))?",
-    re.IGNORECASE,
-)
 _LARGEST = 1e100
 _FRACTION = re.compile(r"(\d{1,15}) ?/ ?(\d{1,15})")
 
@@ -42,10 +35,15 @@ class CellError(ValueError):
         self.position = position
 
 
+def _is_date(cell: str) -> bool:
+    """Digits alone count as a number here, though a whole column of them may turn out to be dates."""
+    return not re.fullmatch(r"[+-]?\d+([.,]\d+)?", cell) and shape_of_cell(cell) is not None
+
+
 def kind_of(cell: str) -> Kind:
     if MISSING.fullmatch(cell):
         return "missing"
-    if DATE.fullmatch(cell):
+    if _is_date(cell):
         return "date"
     if NUMBER.fullmatch(cell.removesuffix("%")) or _FRACTION.fullmatch(cell):
         return "number"
@@ -77,7 +75,7 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
         max(".,", key=cell.rfind)
         for cell in (each.strip().removesuffix("%").strip() for each in cells)
         if ("." in cell or "," in cell) and NUMBER.fullmatch(cell)
-        if not GROUPED.fullmatch(cell) and not DATE.fullmatch(cell)
+        if not GROUPED.fullmatch(cell) and not _is_date(cell)
     }
 
 

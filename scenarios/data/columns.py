@@ -1,7 +1,6 @@
 """Which columns of a table are meant. Where two readings remain, both are shown and none is taken."""
 
 import re
-from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -25,9 +24,11 @@ class Choice(NamedTuple):
 
 
 def one_column(table: Table, column: Column | tuple[Column, ...]) -> int:
-    if isinstance(column, tuple):
-        raise table.refusal("'column' takes two columns only for a trace's date and time of day")
-    return table.find(column)
+    if isinstance(column, tuple) and len(column) > 1:
+        raise table.refusal(
+            "'column' takes several columns only for a trace's date and time of day"
+        )
+    return table.find(column[0] if isinstance(column, tuple) else column)
 
 
 def histogram_columns(table: Table) -> Choice:
@@ -38,12 +39,12 @@ def histogram_columns(table: Table) -> Choice:
         if values == weights:
             raise table.refusal("'column' and 'weight_column' are the same")
         if weights is None:
-            _refuse_split_numbers(table, {values})
+            refuse_split_numbers(table, {values})
         return Choice(values, weights)
     if weights is not None:
         return Choice(sample_column(table, [weights]), weights)
-    _refuse_split_numbers(table)
-    data = _data_columns(table)
+    refuse_split_numbers(table)
+    data = data_columns(table)
     named = [
         i
         for i in data
@@ -59,57 +60,22 @@ def histogram_columns(table: Table) -> Choice:
     if len(others) == 1 and all(_proportional(table, plain[0], i) for i in plain[1:]):
         return Choice(others[0], plain[0])
     if len(data) == 2 and not named and _may_be_values_and_weights(table, *data):
-        return Choice(data[0], data[1], assumed=not _sums_to_one(_sample(table, data[1])))
-    raise _which(table, others or data, weighted=True)
+        return Choice(data[0], data[1], assumed=not _sums_to_one(first_numbers(table, data[1])))
+    raise which(table, others or data, weighted=True)
 
 
 def sample_column(table: Table, taken: list[int]) -> int:
     """The only column of numbers or durations beside those that are taken."""
-    data = [i for i in _data_columns(table, taken) if i not in taken]
+    data = [i for i in data_columns(table) if i not in taken]
     if len(data) != 1:
-        raise _which(table, data)
+        raise which(table, data)
     return data[0]
 
 
-def stamp_columns(table: Table) -> tuple[int | None, int]:
-    """The column of a trace's times, after that of their dates if these stand apart."""
-    column = table.keys.column
-    if isinstance(column, tuple):
-        return table.find(column[0]), table.find(column[1])
-    days = [i for i, kind in enumerate(table.kinds) if kind == "date" and _has_no_times(table, i)]
-    index = _stamp_column(table, days) if column is None else table.find(column)
-    _refuse_split_numbers(table, {index})
-    if table.kinds[index] != "duration" or not days or table.keys.gaps:
-        return None, index
-    if len(days) > 1:
-        raise table.refusal(
-            f"{table.listing()}. Say which holds the date of the time, as with "
-            f"column = [{table.name(days[0])}, {table.name(index)}]"
-        )
-    return days[0], index
-
-
-def _stamp_column(table: Table, days: list[int]) -> int:
-    """The only one with dates and times; or else that is headed so; or else that is in order."""
-    dated = [i for i, kind in enumerate(table.kinds) if kind == "date" and i not in days]
-    data = dated or _data_columns(table, dated=bool(days))
-    if len(data) == 1 or not data:
-        return (data or days or [sample_column(table, [])])[0]
-    named = [i for i in data if headings.names_arrivals(table.headings[i])]
-    rising, falling = ([i for i in data if _trend(table, i) == way] for way in (1, -1))
-    likely = dated or named or rising or falling
-    if len(likely) != 1:
-        raise _which(table, likely or data)
-    return likely[0]
-
-
-def _data_columns(table: Table, taken: Sequence[int] = (), dated: bool = False) -> list[int]:
-    """Those of numbers or durations, less the identifiers. `dated` says that dates may serve."""
+def data_columns(table: Table) -> list[int]:
+    """Those of numbers or durations, less the identifiers."""
     found = [i for i in range(len(table.kinds)) if _may_hold_data(table, i)]
-    data = [i for i in found if not _is_identifier(table, i, found)]
-    values = [i for i in data if i not in taken and not headings.names_a_weight(table.headings[i])]
-    # Beside nothing but weights, what looks like row numbers is the values that were counted.
-    return data if values or dated else found
+    return [i for i in found if not is_identifier(table, i, found)]
 
 
 def _may_hold_data(table: Table, index: int) -> bool:
@@ -120,23 +86,39 @@ def _may_hold_data(table: Table, index: int) -> bool:
     return headings.names_a_weight(heading) or (not heading and any(table.samples[index]))
 
 
-def _is_identifier(table: Table, index: int, among: list[int]) -> bool:
-    heading, sample = table.headings[index], table.samples[index]
-    if not all(re.fullmatch(r"\d{1,30}", cell) for cell in sample):
+def is_identifier(table: Table, index: int, among: list[int]) -> bool:
+    """Whether a column numbers the rows. `among` are all the columns that could hold data."""
+    heading = table.headings[index]
+    sample = [cell for cell in table.samples[index] if cells.kind_of(cell) == "number"]
+    if not sample or not all(re.fullmatch(r"\d{1,30}", cell) for cell in sample):
         return False
-    numbers = list(map(int, sample))
-    in_turn = numbers == list(range(numbers[0], numbers[0] + len(numbers)))
-    if not heading:  # pandas and R leave the heading of their row numbers empty
-        headed = any(table.headings)
-        return index == 0 and in_turn and numbers[0] <= 1 and (headed or len(among) > 2)
     if re.search(r"(\b|_)(id|ID|Id)$|[a-z](Id|ID)$", heading):
         return True
-    distinct = len(set(numbers)) == len(numbers)
-    counted = headings.names_a_weight(heading)  # "number" and "n" may be either
-    return headings.names_an_identifier(heading) and (in_turn if counted else distinct)
+    others = [table.headings[i] for i in among if i != index]
+    if others and table.keys.weight_column is not None and len(others) == 1:
+        return False
+    if others and all(map(headings.names_a_weight, others)) and not heading.strip("nN"):
+        return False  # these are the values that were counted, as pandas' value_counts writes them
+    numbers = list(map(int, sample))
+    is_long = len(numbers) >= _MANY_ROWS  # then they may be in any order
+    in_turn = (sorted(numbers) if is_long else numbers) == [
+        min(numbers) + n for n in range(len(numbers))
+    ]
+    if heading.lower().rstrip(".") in ("no", "nr") and others:  # a filter may have left gaps
+        in_turn = in_turn or (is_long and all(a < b for a, b in pairwise(numbers)))
+    if not heading:  # pandas and R leave the heading of their row numbers empty
+        is_headed = any(table.headings)
+        return index == 0 and in_turn and min(numbers) <= 1 and (is_headed or len(among) > 2)
+    if not headings.names_an_identifier(heading):
+        return False
+    if headings.names_a_weight(heading) or not others:  # "number", "n" and "sample" may be either
+        return in_turn and (bool(others) or len(numbers) > 2)
+    return len(set(numbers)) == len(numbers) and (
+        in_turn or not all(map(headings.names_a_weight, others))
+    )
 
 
-def _sample(table: Table, index: int) -> Floats:
+def first_numbers(table: Table, index: int) -> Floats:
     """The numbers among a column's first cells."""
     found, decimal = [], table.decimal() or "."
     for cell in table.samples[index]:
@@ -153,7 +135,7 @@ def _sums_to_one(weights: Floats) -> bool:
 
 
 def _proportional(table: Table, one: int, other: int) -> bool:
-    a, b = _sample(table, one), _sample(table, other)
+    a, b = first_numbers(table, one), first_numbers(table, other)
     return (
         len(a) == len(b)
         and a.sum() * b.sum() > 0
@@ -161,20 +143,15 @@ def _proportional(table: Table, one: int, other: int) -> bool:
     )
 
 
-def _trend(table: Table, index: int) -> int:
+def trend(table: Table, index: int) -> int:
     """1 if it rises, -1 if it falls, and else 0. A few rows may be out of order."""
     if table.kinds[index] == "duration":
         keys = [(len(cell.partition(":")[0]), cell) for cell in table.samples[index]]
         steps = np.array([(a < b) - (a > b) for a, b in pairwise(keys)])
     else:
-        steps = np.sign(np.diff(_sample(table, index)))
+        steps = np.sign(np.diff(first_numbers(table, index)))
     rises, falls = int(np.sum(steps > 0)), int(np.sum(steps < 0))
     return int(np.sign(rises - falls)) if min(rises, falls) <= (rises + falls) / 5 else 0
-
-
-def _has_no_times(table: Table, index: int) -> bool:
-    matches = map(cells.DATE.fullmatch, table.samples[index])
-    return all(match[4] in (None, "00:00:00") for match in matches if match)
 
 
 def _may_be_values_and_weights(table: Table, first: int, second: int) -> bool:
@@ -185,17 +162,17 @@ def _may_be_values_and_weights(table: Table, first: int, second: int) -> bool:
         table.headings[second]
     ):
         return False
-    values, weights = _sample(table, first), _sample(table, second)
+    values, weights = first_numbers(table, first), first_numbers(table, second)
     if _sums_to_one(weights) or len(values) < 2:
         return True
     repeats = len(values) >= _MANY_ROWS and len(set(values)) <= 0.75 * len(values)
     steps = np.diff(values)
     irregular = len(steps) > 3 and len(set(steps.round(9))) > 0.7 * len(steps)
-    stamps = (values % 1).any() and _trend(table, first) == 1 and irregular
+    stamps = (values % 1).any() and trend(table, first) == 1 and irregular
     return not repeats and not stamps and not (values > 1e9).all()
 
 
-def _refuse_split_numbers(table: Table, chosen: set[int] | None = None) -> None:
+def refuse_split_numbers(table: Table, chosen: set[int] | None = None) -> None:
     """Refuse two columns that may be one column of numbers with a comma inside."""
     layout = table.layout
     if (
@@ -216,7 +193,7 @@ def _refuse_split_numbers(table: Table, chosen: set[int] | None = None) -> None:
         raise InputError(
             f"{table.path}, line {line}: '' is an empty cell, unless the commas are decimal ones. {cure}"
         )
-    one_heading = len(layout.above) == 1 and _sample(table, 1).sum() != 100
+    one_heading = len(layout.above) == 1 and first_numbers(table, 1).sum() != 100
     padded = any(re.fullmatch(r"0\d+", cell) for cell in table.samples[1])
     if one_heading or padded or all(map(cells.GROUPED.fullmatch, joined)):
         a, b = layout.rows[0]
@@ -227,9 +204,15 @@ def _refuse_split_numbers(table: Table, chosen: set[int] | None = None) -> None:
         )
 
 
-def _which(table: Table, candidates: list[int], weighted: bool = False) -> Exception:
+def which(table: Table, candidates: list[int], weighted: bool = False) -> Exception:
+    dated = [table.name(i) for i, kind in enumerate(table.kinds) if kind == "date"]
     if not candidates:
-        return table.refusal(f"{table.listing()}. None is left that holds numbers or durations")
+        cure = "If a column that looks like row numbers is meant, name it with the key 'column'"
+        if len(dated) > 1:
+            cure = f"For the time between two, give start = {dated[-2]} and end = {dated[-1]}"
+        return table.refusal(
+            f"{table.listing()}. None is left that holds numbers or durations. {cure}"
+        )
     options = " or ".join(f"column = {table.name(i)}" for i in candidates[:8])
     weights = "; for values with weights, give weight_column too" if weighted else ""
     return table.refusal(f"{table.listing()}. Say which to read, with {options}{weights}")

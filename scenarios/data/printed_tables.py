@@ -35,7 +35,7 @@ class Pasted(NamedTuple):
 
 def text_of(path: Path, sheet: Column | None, notes: list[str]) -> str:
     text = ""
-    for block in Stream(path, sheet, notes).blocks():
+    for block in Stream(path, sheet, notes, as_printed=True).blocks():
         if (text := text + block).count("\n") > _MOST_ROWS:
             raise ValueError(f"is over the limit of {_MOST_ROWS:,} lines for a printed table")
     return text

@@ -1,27 +1,21 @@
 """Durations from a file or from Python, as values with weights in the scenario's unit."""
 
-import re
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pollsim.scenarios.arrays import Floats
-from pollsim.scenarios.data import columns, headings, times
-from pollsim.scenarios.data.cells import kind_of, number
+from pollsim.scenarios.arrays import Floats, Ints
+from pollsim.scenarios.data import columns, headings, instants, times, totals
+from pollsim.scenarios.data.cells import CellError, kind_of, number
 from pollsim.scenarios.data.keys import DataKeys
 from pollsim.scenarios.data.tables import Rows, Table
+from pollsim.scenarios.data.units import column_unit, converted, from_nanoseconds
 from pollsim.scenarios.errors import shown
 from pollsim.scenarios.schema.matrices import ROUNDING
 from pollsim.scenarios.schema.parts import Origin
-from pollsim.scenarios.time.clock import Clock, named_unit
-
-_CLOSING_ROW = re.compile(r"more|(grand )?total|sum|all", re.IGNORECASE)
-
-
-class UnitNeeded(ValueError):
-    """The data are clock times, and the scenario's unit has no name to convert them to."""
+from pollsim.scenarios.time.clock import Clock
 
 
 class Samples(NamedTuple):
@@ -34,6 +28,7 @@ class Samples(NamedTuple):
     weights: Floats | None
     source: str
     keys: dict[str, Any]
+    left_out: str = ""
 
     def summary(self, scale: float | None, clock: Clock) -> str:
         """What was read, in one line."""
@@ -43,18 +38,27 @@ class Samples(NamedTuple):
         kind = "samples" if self.weights is None else "values"
         return (
             f"read {self.source}: {len(values):,} {kind}, mean {mean:.6g} {clock.label}, "
-            f"CV {spread / mean if mean else 0:.3g}"
+            f"CV {spread / mean if mean else 0:.3g}{self.left_out}"
         )
 
 
 def read_samples(keys: DataKeys, origin: Origin) -> Samples:
     table = Table(origin.folder / str(keys.file), keys, origin.notes)
+    return _read(table, keys, origin)._replace(left_out=table.accounting())
+
+
+def _read(table: Table, keys: DataKeys, origin: Origin) -> Samples:
+    if keys.start is not None:
+        if keys.weight_column is not None or keys.cumulative:
+            raise table.refusal("'start' and 'end' give raw samples, which have no weights")
+        return differences_in(table.load(start_and_end(table, keys)), keys, origin.clock)
+    refuse_keys_of_stamps(table, keys)
     choice = columns.histogram_columns(table)
     if choice.weights is None:
         if keys.cumulative:
             raise table.refusal("'cumulative' needs a 'weight_column'")
-        return samples_in(table.load([choice.values]), choice.values, keys, origin.clock)
-    rows = _without_closing_rows(
+        return _raw_samples(table.load([choice.values]), choice.values, keys, origin.clock)
+    rows = _without_empty_last_bin(
         table.load([choice.values, choice.weights]), choice.values, choice.weights
     )
     found = samples_in(rows, choice.values, keys, origin.clock)
@@ -71,13 +75,69 @@ def read_samples(keys: DataKeys, origin: Origin) -> Samples:
     return Samples(found.values, weights, source, found.keys | more)
 
 
+def _raw_samples(rows: Rows, index: int, keys: DataKeys, clock: Clock) -> Samples:
+    found = samples_in(rows, index, keys, clock)
+    if keys.totals is False or not totals.ends_with_its_sum(found.values):
+        return found
+    if keys.totals is None:
+        raise rows.table.refusal(
+            f"line {rows.lines[-1]}: the last value is the sum of all the others. Give totals = true "
+            "to leave it out, or totals = false to read it as a sample"
+        )
+    return samples_in(rows.table.without_last_row(rows), index, keys, clock)
+
+
+def refuse_keys_of_stamps(table: Table, keys: DataKeys) -> None:
+    if idle := keys.model_fields_set & {"dates", "format", "timezone"}:
+        raise table.refusal(f"key '{min(idle)}' is for stamps, so it needs 'start' and 'end' here")
+
+
+def start_and_end(table: Table, keys: DataKeys) -> list[int]:
+    assert keys.start is not None
+    assert keys.end is not None
+    if (start := table.find(keys.start)) == (end := table.find(keys.end)):
+        raise table.refusal("'start' and 'end' are the same column")
+    return [start, end]
+
+
+def differences_in(rows: Rows, keys: DataKeys, clock: Clock) -> Samples:
+    """The time from `start` to `end` in each row. Both are read as one column, and so in one way."""
+    table = rows.table
+    start, end = start_and_end(table, keys)
+    if len({headings.unit_word_in(table.headings[i]) for i in (start, end)} - {None}) > 1:
+        raise table.refusal("'start' and 'end' must be in the same unit")
+    lead = end if headings.unit_word_in(table.headings[end]) else start
+    cells = np.stack([rows.cells[start], rows.cells[end]], axis=1).ravel()
+    both = Rows(table, np.repeat(rows.lines, 2), {lead: cells})
+    found = instants.instants_in(both, [lead], keys, clock, _lengths_twice)
+    lengths = found.counts[1::2] - found.counts[::2]
+    if found.epoch == "midnight":  # a service may pass midnight, or 12:59 on a 12-hour clock
+        on_12_hours = found.counts.min() >= times.HOUR and found.counts.max() < 13 * times.HOUR
+        period = times.DAY // 2 if on_12_hours else times.DAY
+        lengths = np.where(lengths < -0.75 * period, lengths + period, lengths)
+    with rows.mistakes_in(end):
+        if lengths.min() < 0:
+            raise CellError(int(np.argmax(lengths < 0)), "is before the start in its row")
+    source = f"{source_of(table, start)} to column {table.name(end)}{found.how}"
+    again = {"start": reference(table, start), "end": reference(table, end)}
+    return Samples(converted(lengths, found.size), None, source, again)
+
+
+def _lengths_twice(times: Ints) -> Ints:
+    return np.repeat(times[1::2] - times[::2], 2)
+
+
 def samples_in(rows: Rows, index: int, keys: DataKeys, clock: Clock) -> Samples:
     table = rows.table
     if table.kinds[index] == "date":
-        raise table.refusal(f"column {table.name(index)} holds dates, which are not durations")
+        raise table.refusal(
+            f"column {table.name(index)} holds dates, which are not durations; the keys 'start' and "
+            "'end' give the time between two columns"
+        )
     if table.kinds[index] == "duration":
         with rows.mistakes_in(index):
-            counts = times.durations(rows.cells[index], keys.unit, table.decimal())
+            unit = keys.unit or headings.clock_unit_in(table.headings[index])
+            counts = times.durations(rows.cells[index], unit, table.decimal())
         values, unit = from_nanoseconds(counts, keys, clock), None
     else:
         unit = column_unit(table, index, keys, clock)
@@ -92,7 +152,8 @@ def samples_in(rows: Rows, index: int, keys: DataKeys, clock: Clock) -> Samples:
                 f"column {table.name(index)} holds Unix times, which are not durations"
             )
         values = converted(numbers, clock.size_of(unit) if unit else Fraction(1))
-    return Samples(values, None, source_of(table, index, unit), {"column": reference(table, index)})
+    source = source_of(table, index, f" in {unit}" if unit else "")
+    return Samples(values, None, source, {"column": reference(table, index)})
 
 
 def samples_of(given: Any, keys: DataKeys, clock: Clock) -> Floats:
@@ -120,65 +181,25 @@ def reference(table: Table, index: int) -> str | int:
     return table.headings[index] if table.name(index).startswith('"') else index + 1
 
 
-def source_of(table: Table, index: int, unit: str | None = None) -> str:
+def source_of(table: Table, index: int, how: str = "") -> str:
     where = " and ".join(f"{key} = {value}" for key, value in (table.keys.where or {}).items())
-    text = f"{table.path.name}, column {table.name(index)}" + (f" in {unit}" if unit else "")
+    text = f"{table.path.name}, column {table.name(index)}{how}"
     return text + (f" where {where}" if where else "")
 
 
-def column_unit(table: Table, index: int, keys: DataKeys, clock: Clock) -> str | None:
-    """That of the key, or else of the heading. None means the scenario's own."""
-    heading, own = table.headings[index], named_unit(clock.unit)
-    if keys.unit or keys.scale or own is None:
-        return keys.unit
-    unit = headings.unit_in(heading)
-    if unit == "min" != own and re.search(r"[^(\[]min$", heading.replace(" in ", "(").lower()):
-        raise table.refusal(
-            f"the heading '{heading}' may speak of minutes or of a minimum; give unit = \"min\" or "
-            f'unit = "{own}"'
+def _without_empty_last_bin(rows: Rows, values: int, weights: int) -> Rows:
+    """A spreadsheet ends a histogram with a bin "More"."""
+    label, cell = rows.cells[values][-1].strip(), rows.cells[weights][-1].strip()
+    if len(rows.lines) == 1 or label.lower() != "more" or kind_of(cell) != "number":
+        return rows
+    above = rows.table.without_last_row(rows)
+    empty = above.numbers(weights)[-1] if _is_cumulative(above, weights) else 0
+    if number(cell, rows.table.decimal() or ".") != empty:
+        raise rows.table.refusal(
+            f"line {rows.lines[-1]}: the row '{label}' has the weight {cell} but no value; give it "
+            "the value that it stands for"
         )
-    return unit
-
-
-def second_in(clock: Clock, keys: DataKeys) -> Fraction:
-    """A second in the scenario's unit. Where that has no name, `scale` converts from seconds."""
-    if named_unit(clock.unit) is None and keys.scale:
-        return Fraction(1)
-    if named_unit(clock.unit) is None:
-        raise UnitNeeded(
-            'these are clock times, so the scenario needs a unit: add a line such as unit = "s" '
-            "at its top"
-        )
-    return clock.size_of("s")
-
-
-def from_nanoseconds(counts: Any, keys: DataKeys, clock: Clock) -> Floats:
-    return converted(counts, second_in(clock, keys) / times.SECOND)
-
-
-def converted(values: Any, size: Fraction) -> Floats:
-    """Dividing last keeps 300 ms at exactly 0.3 s."""
-    return np.asarray(values.astype(float) * float(size.numerator) / float(size.denominator))
-
-
-def _without_closing_rows(rows: Rows, values: int, weights: int) -> Rows:
-    """A spreadsheet ends a histogram with an empty bin "More", and a table with its total."""
-    while len(rows.lines) > 1 and _CLOSING_ROW.fullmatch(label := rows.cells[values][-1].strip()):
-        cell, rows_before = rows.cells[weights][-1].strip(), rows.head(-1)
-        if kind_of(cell) != "number":
-            break
-        last, before = number(cell, rows.table.decimal() or "."), rows_before.numbers(weights)
-        if label.lower() == "more":
-            harmless = last == (before[-1] if _is_cumulative(rows_before, weights) else 0)
-        else:
-            harmless = abs(last - before.sum()) <= 0.01 * last
-        if not harmless:
-            raise rows.table.refusal(
-                f"line {rows.lines[-1]}: the row '{label}' has the weight {cell} but no value; give "
-                "it the value that it stands for"
-            )
-        rows = rows_before
-    return rows
+    return above
 
 
 def _is_cumulative(rows: Rows, index: int) -> bool:

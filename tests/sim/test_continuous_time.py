@@ -160,7 +160,11 @@ def test_a_discipline_in_python_sees_the_scenarios_unit():
             | {"queue": [queue(poisson(1), exponential(0.2), rule, limit=0.3, switchover=0.1)]}
             for rule in (time_limited, "time-limited")
         )
-        assert pollsim.simulate(own, **RUN).rows == pollsim.simulate(built_in, **RUN).rows
+        one, other = (pollsim.simulate(data, **RUN).rows for data in (own, built_in))
+        # Only of the built-in one is it known that a long service cannot lengthen the cycle.
+        assert [row._replace(note="", status="") for row in one] == [
+            row._replace(note="", status="") for row in other
+        ]
 
 
 MEANS = st.floats(0.3, 1.5)
