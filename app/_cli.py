@@ -8,6 +8,7 @@ import re
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Annotated, Any
 
 import typer
@@ -27,6 +28,7 @@ from pollsim._flags import (
     REPLICATION,
     SCHEDULER,
     SEED,
+    SET,
     SIMULATION,
     STUDY,
     TRANSIENT,
@@ -76,14 +78,14 @@ def _about(
 
 
 @app.command(cls=_Command)
-@with_flags(SIMULATION, TRANSIENT, OUT)
+@with_flags(SET, SIMULATION, TRANSIENT, OUT)
 def simulate(file: File, shape: Shape = Format.table, **flags: Any) -> None:
     """Estimate every measure by simulation, with confidence intervals."""
     _run(pollsim.simulate, file, shape, progress=True, **flags)
 
 
 @app.command(cls=_Command)
-@with_flags(REPLICATION, SEED, PYTHON, OUT)
+@with_flags(SET, REPLICATION, SEED, PYTHON, OUT)
 def record(
     file: File,
     duration: Annotated[str, typer.Option(metavar="T", help="The time to record, from 0.")],
@@ -95,21 +97,21 @@ def record(
 
 
 @app.command(cls=_Command)
-@with_flags(METHODS, MEASURE, PYTHON, OUT)
+@with_flags(SET, METHODS, MEASURE, PYTHON, OUT)
 def solve(file: File, shape: Shape = Format.table, **flags: Any) -> None:
     """Apply analytic methods; by default every one that applies."""
     _run(pollsim.solve, file, shape, progress=True, **flags)
 
 
 @app.command(cls=_Command)
-@with_flags(METHODS, SIMULATION, OUT)
+@with_flags(SET, METHODS, SIMULATION, OUT)
 def compare(file: File, shape: Shape = Format.table, **flags: Any) -> None:
     """Simulate and solve, side by side, with relative errors."""
     _run(pollsim.compare, file, shape, progress=True, **flags)
 
 
 @app.command(cls=_Command)
-@with_flags(METHODS, SIMULATION, OUT, SCHEDULER)
+@with_flags(SET, METHODS, SIMULATION, OUT, SCHEDULER)
 def sweep(
     file: File, vary: Annotated[list[str], VARY], shape: Shape = Format.table, **flags: Any
 ) -> None:
@@ -118,7 +120,7 @@ def sweep(
 
 
 @app.command(cls=_Command)
-@with_flags(BUDGET, METHOD_OPTIONS, SIMULATION, SCHEDULER)
+@with_flags(SET, BUDGET, METHOD_OPTIONS, SIMULATION, SCHEDULER)
 def stress(
     file: File,
     vary: Annotated[list[str], VARY],
@@ -132,7 +134,7 @@ def stress(
 
 
 @app.command(cls=_Command)
-@with_flags(DESIGN, BUDGET, SIMULATION, OUT, SCHEDULER)
+@with_flags(SET, DESIGN, BUDGET, SIMULATION, OUT, SCHEDULER)
 def optimize(
     file: File,
     minimize: Annotated[str, typer.Option(metavar="MEASURE", help="What to make small.")],
@@ -223,6 +225,12 @@ def examples(name: Annotated[str | None, typer.Argument(help="Print this one.")]
 
 
 def _run(function: Callable[..., Any], subject: object, shape: Format, **flags: Any) -> Any:
+    if texts := flags.pop("set", None):
+        from pollsim.scenarios.variation.variants import read_settings
+
+        typed = pollsim.load_scenario(str(subject), allow_python=bool(flags.get("allow_python")))
+        changed = pollsim.with_values(typed, read_settings(texts))
+        subject = replace(changed, notes=(*typed.notes, *changed.notes), readings=typed.readings)
     result = function(subject, **{key: value for key, value in flags.items() if value is not None})
     writers = {Format.table: result.__str__, Format.csv: result.to_csv, Format.json: result.to_json}
     try:

@@ -29,8 +29,14 @@ def _flag(
 SEED = [_flag("seed", int, "Seed of every random stream (default 1).", "S")]
 JOBS = [_flag("jobs", int, "Cores to use (default: all). Never changes a result.", "J")]
 PYTHON = [_flag("allow_python", bool, "Run the Python files that the scenario or study names.")]
+SET = [_flag("set", list[str], "Change one value, such as rho=0.8; may be repeated.", "PATH=VALUE")]
 MEASURE = [
-    _flag("measure", list[str], "What to look at, such as wait_p99.9; may be repeated.", "NAME")
+    _flag(
+        "measure",
+        list[str],
+        "What to look at, such as wait_p99.9 or a formula; may be repeated.",
+        "NAME",
+    )
 ]
 SIMULATION = [
     _flag("engine", str, "fast (default) or simpy; both give the same numbers.", "NAME"),

@@ -32,7 +32,8 @@ def build_scenario(
     title: str = "",
     idle: Idle = "keep-moving",
     skip_empty: bool = False,
-    servers: int = 1,
+    servers: int | str = 1,
+    parameters: Mapping[str, float | str] | None = None,
 ) -> Scenario:
     """Make a checked scenario of some queues.
 
@@ -57,6 +58,8 @@ def build_scenario(
     skip_empty : bool
         Whether a server goes straight to the next queue where somebody waits.
     servers : int
+    parameters : dict, optional
+        Numbers by name, for formulas such as "=rho / n". Give a queue with formulas as a dict.
 
     Returns
     -------
@@ -77,7 +80,7 @@ def build_scenario(
     """
     clock = {"time": None if time is _SLOTTED else time, "unit": unit, "slot": slot}
     keys: dict[str, Any] = {"order": order, "routing": routing, "title": title}
-    keys |= {"idle": idle, "skip_empty": skip_empty, "servers": servers}
+    keys |= {"idle": idle, "skip_empty": skip_empty, "servers": servers, "parameters": parameters}
     keys["ties"] = None if ties == "arrival-first" else ties
     return load_scenario({"queue": queues, **clock, **keys})
 
@@ -90,7 +93,8 @@ def with_values(scenario: ScenarioLike, values: Mapping[str, Any]) -> Scenario:
     scenario : Scenario, dict, path or an example's name
     values : dict
         From a path, as `sweep` takes them, to its new value: "limit" for every queue,
-        "queue.2.service.mean" for one, or "load". A value may be a distribution or a source.
+        "queue.2.service.mean" for one, "load", or a parameter.
+        A value may be a distribution or a source.
 
     Returns
     -------

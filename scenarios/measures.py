@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from pollsim.scenarios.errors import shown
 from pollsim.scenarios.schema.spelling import spelt
+from pollsim.scenarios.time.clock import Clock, named_unit
+from pollsim.scenarios.variation.formulas import is_formula, parsed
 
 MEASURES = (
     "wait_mean",
@@ -26,15 +28,18 @@ MEASURES = (
     "length_at_poll",
 )
 """A result has all of these that have a meaning for its scenario."""
-FURTHER_MEASURES = ("abandonment",)
+FURTHER_MEASURES = ("abandonment", "waiting_mean", "empty", "wait_sd", "sojourn_sd", "length_left")
 """A result has these if they are asked for, or if the scenario has the feature that they measure."""
 SHARES_OF_ARRIVALS = ("loss", "abandonment")
 TIME_MEASURES = (
-    *("wait_mean", "sojourn_mean", "journey_mean"),
+    *("wait_mean", "sojourn_mean", "journey_mean", "wait_sd", "sojourn_sd"),
     *("cycle_mean", "visit_mean", "intervisit_mean"),
 )
 """The quantiles are times too."""
-SERVER_MEASURES = ("cycle_mean", "cycle_cv", "visit_mean", "intervisit_mean", "length_at_poll")
+SERVER_MEASURES = (
+    *("cycle_mean", "cycle_cv", "visit_mean", "intervisit_mean"),
+    *("length_at_poll", "length_left"),
+)
 """A queue has them, and its classes do not."""
 RATE_MEASURES = ("throughput",)
 COUNT_DISTRIBUTIONS = ("length", "waiting", "waiting_at_poll")
@@ -45,6 +50,7 @@ ALL = "all"
 
 
 _TAIL = re.compile(r"(wait|sojourn)[_ -]?(p|over)[_ -]?((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,2})?)")
+_TIME_WITH_UNIT = re.compile(r"(wait|sojourn)[_ -]?over[_ -]?(\d+\.?\d*|\.\d+)[_ ]?([^\W\d_]+)")
 
 
 class Tail(NamedTuple):
@@ -63,20 +69,39 @@ def tail_of(measure: str) -> Tail | None:
 
 
 def measure_named(given: object) -> str:
-    """The proper spelling of a measure's name, or of such a one as wait_p99.9 or sojourn_over_2.5."""
+    """The proper spelling of a measure's name, such as wait_p99.9 or sojourn_over_2.5ms.
+
+    A formula is its own name. Only its syntax is checked here.
+    """
+    if is_formula(given):
+        return parsed(" ".join(str(given).split())).text
+    if (timed := _TIME_WITH_UNIT.fullmatch(str(given).strip().lower())) and named_unit(timed[3]):
+        return f"{timed[1]}_over_{float(timed[2]):.15g}{named_unit(timed[3])}"
     if not isinstance(given, str) or not (match := _TAIL.fullmatch(given.strip().lower())):
         try:
             return spelt("measure", given, (*MEASURES, *FURTHER_MEASURES))
         except ValueError as error:
             raise ValueError(
-                f"{error}. Others are named like wait_p99.9 or sojourn_over_20, with the time in "
-                "the scenario's unit"
+                f"{error}. Others are named like wait_p99.9, sojourn_over_20 or sojourn_over_20ms. A "
+                "formula of measures begins with ="
             ) from None
     if match[2] == "p" and not (0 < float(match[3]) < 100):
         raise ValueError(
             f"the measure {shown(given)} needs a per cent between 0 and 100, as in wait_p99.9"
         )
     return f"{match[1]}_{'p' if match[2] == 'p' else 'over_'}{float(match[3]):.15g}"
+
+
+def in_scenarios_unit(measure: str, clock: Clock) -> str:
+    """Such as wait_over_0.02 for wait_over_20ms, if the unit is s. Other measures stay as they are."""
+    if not (timed := _TIME_WITH_UNIT.fullmatch(measure)):
+        return measure
+    return f"{timed[1]}_over_{clock.read_time(f'{timed[2]} {timed[3]}'):.15g}"
+
+
+def is_derived(measure: str) -> bool:
+    """Whether it is computed from the rows of other measures: a formula, or a chance with a unit."""
+    return is_formula(measure) or bool(_TIME_WITH_UNIT.fullmatch(measure))
 
 
 def with_usual(measures: Iterable[str | None]) -> list[str]:
@@ -88,11 +113,13 @@ def is_a_time(measure: str) -> bool:
 
 
 def is_a_chance(measure: str) -> bool:
-    return measure in SHARES_OF_ARRIVALS or "_over_" in measure
+    return measure in SHARES_OF_ARRIVALS or ("_over_" in measure and not is_formula(measure))
 
 
 def is_a_mean(measure: str) -> bool:
-    return measure.endswith("_mean") or measure in (
+    return (measure.endswith("_mean") and not is_formula(measure)) or measure in (
+        "empty",
+        "length_left",
         *SHARES_OF_ARRIVALS,
         "throughput",
         "utilization",

@@ -3,7 +3,7 @@
 import warnings
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
@@ -19,6 +19,7 @@ from pollsim.scenarios.notices import Notice, as_notices
 from pollsim.scenarios.queues import Limit, Queue, mean_of
 from pollsim.scenarios.routing import LongestQueue, OwnRouting, Routing
 from pollsim.scenarios.sources import Arrivals
+from pollsim.scenarios.templates import Template, plain
 from pollsim.scenarios.time.clock import Clock, TimeKind, tidy
 
 Ties = Literal["arrival-first", "server-first"]
@@ -64,6 +65,8 @@ class Scenario:
         The polling table, as indices into `queues`, counted from 0.
     ties, routing, title, time, unit, slot, idle, skip_empty, servers
         As the keys of a scenario file.
+    parameters : dict
+        The values of the parameters. `with_values` changes them.
     notes, readings : tuple of Notice
         What the reader adjusted, and what it found in data files.
     """
@@ -80,6 +83,7 @@ class Scenario:
     skip_empty: bool = False
     servers: int = 1
     _provenance: Provenance = field(default=Provenance(), compare=False, repr=False)
+    _template: Template | None = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         for queue in self.queues:
@@ -354,19 +358,31 @@ class Scenario:
             distribution.constant is not None for distribution in distributions
         )
 
+    @property
+    def parameters(self) -> dict[str, int | float]:
+        """The values of the key `parameters`."""
+        return dict(self._template.parameters) if self._template else {}
+
     def to_dict(self) -> dict[str, Any]:
-        """The content of a scenario file for this system, with data from other files inlined."""
+        """The content of a scenario file for this system, with data from other files inlined.
+
+        Parameters and formulas are kept as they were typed.
+        """
+        template = template_of(self)
+        return template.to_dict() if template else self._numbers()
+
+    def _numbers(self) -> dict[str, Any]:
         data: dict[str, Any] = {"title": self.title, "ties": self.ties}
         default = asdict(Clock())
         data |= {key: value for key, value in asdict(self.clock).items() if value != default[key]}
         if self.routing:
-            data["routing"] = _plain(self.routing.model_dump(exclude_none=True))
+            data["routing"] = plain(self.routing.model_dump(exclude_none=True))
         elif self.order != tuple(range(len(self.queues))):
             data["order"] = [number + 1 for number in self.order]
         for key in ("idle", "skip_empty", "servers"):
             if getattr(self, key) != getattr(Scenario, key):
                 data[key] = getattr(self, key)
-        return data | {"queue": [_plain(queue.to_dict()) for queue in self.queues]}
+        return data | {"queue": [plain(queue.to_dict()) for queue in self.queues]}
 
     @property
     def places(self) -> tuple[TableEntry, ...]:
@@ -381,6 +397,28 @@ class Scenario:
         message = "Scenario.polls_per_lap is deprecated; use Scenario.polls_per_cycle"
         warnings.warn(message, DeprecationWarning, stacklevel=2)
         return self.polls_per_cycle
+
+
+def numbers_of(scenario: Scenario) -> dict[str, Any]:
+    """As `to_dict`, but with a table for every queue, and numbers in the place of formulas."""
+    return scenario._numbers()
+
+
+def template_of(scenario: Scenario) -> Template | None:
+    """If the scenario has parameters or formulas, and is still the one that they give."""
+    template = scenario._template
+    return template if template and template.made == _compared_fields(scenario) else None
+
+
+def with_template(scenario: Scenario, template: Template, describes_it: bool = True) -> Scenario:
+    """If the template does not describe it, the scenario keeps only the parameters' values."""
+    made = _compared_fields(scenario) if describes_it else ()
+    return replace(scenario, _template=template._replace(made=made))
+
+
+def _compared_fields(scenario: Scenario) -> tuple[object, ...]:
+    keys = (each.name for each in fields(scenario) if each.compare and each.name != "notes")
+    return tuple(getattr(scenario, key) for key in keys)
 
 
 def provenance_of(scenario: Scenario) -> Provenance:
@@ -399,11 +437,3 @@ def with_queue_keys(scenario: Scenario, keys: Callable[[Queue], dict[str, Any]])
 
 def without_buffers(scenario: Scenario) -> Scenario:
     return with_queue_keys(scenario, lambda _: {"capacity": None, "waiting_room": None})
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _plain(entry) for key, entry in value.items()}
-    if isinstance(value, list) and not isinstance(value[0] if value else 0, dict | tuple | list):
-        return value
-    return [_plain(entry) for entry in value] if isinstance(value, tuple | list) else value

@@ -28,6 +28,12 @@ def compiled(plan: Plan, seed: int, number: int, vacations: bool = False) -> Com
     return GeneralReplication(plan, seed, number, vacations)
 
 
+def on_general_kernel(
+    plan: Plan, seed: int, number: int, vacations: bool = False
+) -> CompiledReplication:
+    return GeneralReplication(plan, seed, number, vacations)
+
+
 def on_simpy(plan: Plan, seed: int, number: int, vacations: bool = False) -> Replication:
     from pollsim.sim.reference.engine import SimpyReplication
 

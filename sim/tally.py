@@ -21,6 +21,10 @@ from pollsim.scenarios.arrays import Floats, Ints
 COUNTS = ("arrivals", "routed", "losses", "departures", "polls", "found", "busy", "visiting")
 """`routed` counts those of the arrivals that came from a queue, and `found` those who waited at the
 polls. `losses` counts those who found no room and those who abandoned. The last two are servers' time."""
+FURTHER_COUNTS = ("left", "riding", "all_empty")
+"""The plain kernel does not give these. `left` counts those who waited when a server left. `riding`
+is the time in service of the customers of a batch other than its first. `all_empty` is the time with
+nobody in the system, and stands in the first column."""
 WAIT, SOJOURN, LENGTH, CYCLE, VACATION_AFTER_SERVICE, VACATION_AFTER_NONE, JOURNEY = range(7)
 TIME_TO_ABANDON = 7
 KINDS = 8
@@ -92,6 +96,15 @@ class Histograms:
         self.add_to(table)
         return table
 
+    def zeros(self) -> Floats:
+        """For each column, how many of its values are 0."""
+        found, columns = (
+            np.zeros(self.moments.shape[1]),
+            np.searchsorted(self.cells, self.moments.shape[1]),
+        )
+        found[self.cells[:columns]] = self.amounts[:columns]
+        return found
+
     def add_to(self, table: NDArray[Any]) -> None:
         table.reshape(-1)[self.cells] += self.amounts
 
@@ -132,7 +145,7 @@ class Tally:
     def __add__(self, later: "Tally") -> "Tally":
         return Tally(
             self.slots + later.slots,
-            {name: self.counts[name] + later.counts[name] for name in COUNTS},
+            {name: self.counts[name] + later.counts[name] for name in self.counts},
             tuple(a + b for a, b in zip(self.histograms, later.histograms, strict=True)),
             later.present,
             self.servers,

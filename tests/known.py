@@ -49,3 +49,22 @@ def mm1k(load, places):
     chances /= chances.sum()
     sojourn = np.arange(places + 1) @ chances / (load * (1 - chances[-1]))
     return {"sojourn_mean": sojourn, "wait_mean": sojourn - 1, "loss": chances[-1]}
+
+
+def birth_and_death(up, down):
+    """The stationary chances of the states 0, 1, ..., from the rates between neighbours."""
+    logs = np.append(0, np.cumsum(np.log(up) - np.log(down)))
+    weights = np.exp(logs - logs.max())
+    return weights / weights.sum()
+
+
+def erlang_b(servers, load):
+    loss = 1.0
+    for count in range(1, servers + 1):
+        loss = load * loss / (count + load * loss)
+    return loss
+
+
+def erlang_c(servers, load):
+    loss = erlang_b(servers, load)
+    return loss / (1 - load / servers * (1 - loss))

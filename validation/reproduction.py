@@ -1,5 +1,6 @@
 """What `reproduce` returns."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,7 +18,10 @@ from pollsim.validation.settings import named_option
 from pollsim.validation.studies.cells import shown_counts
 from pollsim.validation.studies.chapter import Chapter, Claim
 
-_COLUMNS = ("table", "case", "measure", "column", "published", "value", "half_width")
+_COLUMNS = (
+    *("table", "case", "measure", "column", "published", "value", "half_width"),
+    *("verdict", "reason", "digits_agree"),
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -31,7 +35,7 @@ class Reproduction:
     @cached_property
     def frame(self) -> pd.DataFrame:
         """One row for each printed number, as in cells.csv."""
-        frame = pd.DataFrame(self._cells(), columns=["paper", *_COLUMNS, "verdict", "reason"])
+        frame = pd.DataFrame(self._cells(), columns=["paper", *_COLUMNS])
         return frame.astype(dict.fromkeys(("published", "value", "half_width"), float))
 
     @property
@@ -50,14 +54,17 @@ class Reproduction:
         return figures[named_option("figure", name, figures) if name else next(iter(figures))]
 
     def to_csv(self) -> str:
-        return files.csv_text(self._cells(), ["paper", *_COLUMNS, "verdict", "reason"])
+        return files.csv_text(self._cells(), ["paper", *_COLUMNS])
 
     def to_json(self) -> str:
         data = {
             **json_heading("reproduce"),
             "settings": self.settings,
             **warnings_to_json(self.warnings),
-            "results": [cell | {"published": float(cell["published"])} for cell in self._cells()],
+            "results": [
+                cell | {key: _in_json(cell[key]) for key in ("published", "value")}
+                for cell in self._cells()
+            ],
             "claims": self._claims(),
         }
         return strict_json(data)
@@ -77,7 +84,7 @@ class Reproduction:
 
     def _cells(self) -> list[dict[str, Any]]:
         return [
-            {"paper": paper} | {key: getattr(cell, key) for key in (*_COLUMNS, "verdict", "reason")}
+            {"paper": paper} | {key: getattr(cell, key) for key in _COLUMNS}
             for paper, chapter in self._chapters.items()
             for cell in chapter.cells
         ]
@@ -101,3 +108,10 @@ class Reproduction:
             for line, chapter in zip(lines, chapters.values(), strict=True):
                 line.append(f"{sum(c.holds for c in chapter.claims)} of {len(chapter.claims)}")
         return TextTable("Printed numbers", header, lines)
+
+
+def _in_json(number: str | float | None) -> float | str | None:
+    """JSON has no number for infinity."""
+    if number is None:
+        return None
+    return "inf" if math.isinf(float(number)) else float(number)

@@ -11,6 +11,7 @@ from pollsim.scenarios.errors import InputError, shown
 from pollsim.scenarios.measures import measure_named, with_usual
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.schema.spelling import spelt
+from pollsim.validation.derived_measures import base_measures
 
 
 def measure_option(value: object) -> str:
@@ -136,7 +137,8 @@ class Settings:
     def measures(self, scenario: Scenario) -> list[str]:
         """Those that the rows hold."""
         of_features = ["abandonment"] if any(scenario.traffic.impatient) else []
-        return with_usual([*of_features, *self.asked_measures, *self.further_measures])
+        asked = [*self.asked_measures, *self.further_measures]
+        return with_usual([*of_features, *base_measures(asked, scenario), *asked])
 
     def to_dict(self) -> dict[str, Any]:
         options = {name: getattr(self, name) for name in OPTIONS}

@@ -1,7 +1,8 @@
 """The method `markov`: when the full chain applies, and how much work it gets.
 
 This module computes nothing itself. It checks that every time is of phase type and that the chain
-is small enough. It then calls `system` if all buffers are finite, and otherwise `truncation`.
+is small enough. It then calls `several_servers` if there are several; or `system` if all buffers
+are finite; or else `truncation`.
 """
 
 import math
@@ -10,6 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from pollsim.analytic import exact
+from pollsim.analytic.markov import several_servers
 from pollsim.analytic.markov.size import source_phases, state_bound, time_phases
 from pollsim.analytic.markov.system import solve_bounded
 from pollsim.analytic.markov.truncation import first_cuts, solve_truncated, truncated
@@ -39,7 +41,7 @@ _SLOTTED = (
 )
 _CONTINUOUS = "built from exponential phases (exponential, erlang, hyperexponential, phase-type)"
 COVERAGE = Coverage(
-    "one server, sources of phase type, and customers who are alike and served singly",
+    "sources of phase type, and customers who are alike and served singly",
     TIMING
     | ORDERS
     | SWITCHOVERS
@@ -48,7 +50,7 @@ COVERAGE = Coverage(
     | DESCRIBED_DISCIPLINES
     | WATCHFUL_SERVER
     | {Feature.CLOSED, Feature.BATCHES, Feature.BLIND_ORDER}
-    | {Feature.CUSTOMER_ROUTING, Feature.FIXED_TIME},
+    | {Feature.CUSTOMER_ROUTING, Feature.FIXED_TIME, Feature.SEVERAL_SERVERS},
 )
 
 
@@ -75,6 +77,8 @@ def conditions(scenario: Scenario) -> None:
     ]
     if (most := max(count or 0 for count in phases)) > _MOST_PHASES:
         raise TooLargeError(f"a distribution needs {most:,} phases; the limit is {_MOST_PHASES:,}")
+    if scenario.servers > 1:
+        several_servers.conditions(scenario)
     require_each(scenario, _forgets_its_start, "no key 'first' on a periodic source")
     if (states := expected_states(scenario)) > limits.STATES:
         size = f"{states:,}" if states < 10**12 else f"1e{math.log10(states):.0f}"
@@ -95,6 +99,8 @@ def _forgets_its_start(queue: Queue) -> bool:
 
 def expected_states(scenario: Scenario) -> int:
     """A bound on the chain's states, if the first guess of where to cut unlimited buffers holds."""
+    if scenario.servers > 1:
+        return several_servers.expected_states(scenario)
     return state_bound(truncated(scenario, first_cuts(scenario)))
 
 
@@ -119,6 +125,8 @@ def solve(scenario: Scenario, _: Options) -> Solution:
 
 def solve_freely(scenario: Scenario) -> Solution:
     """Solve the chain within whatever budget the caller has set."""
+    if scenario.servers > 1:
+        return several_servers.solve(scenario)
     return solve_truncated(scenario) if any(scenario.traffic.growing) else solve_bounded(scenario)
 
 

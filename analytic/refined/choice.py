@@ -25,7 +25,7 @@ from pollsim.analytic.numerics.budget import SECOND, limited, work_left
 from pollsim.analytic.refined.closed_moments import method as closed_moments
 from pollsim.analytic.refined.tagged_chains import method as tagged_chains
 from pollsim.analytic.refined.tagged_chains import tagged
-from pollsim.scenarios.derived.features import TRACES, Coverage
+from pollsim.scenarios.derived.features import TRACES, Coverage, Feature
 from pollsim.scenarios.errors import ConvergenceError, NotApplicableError, TooLargeError
 from pollsim.scenarios.model import Scenario
 
@@ -42,7 +42,7 @@ step in after them.
 """
 COVERAGE = Coverage(
     "one server, a built-in discipline, and no trace",
-    (exact.COVERAGE.features | markov.COVERAGE.features) - TRACES,
+    (exact.COVERAGE.features | markov.COVERAGE.features) - TRACES - {Feature.SEVERAL_SERVERS},
 )
 """Each solver that `refined` may choose has a narrower coverage of its own."""
 

@@ -12,21 +12,32 @@ _POWER = r"[eE][+-]?\d{1,3}|[×x*]10\^\(?[+-]?\d{1,3}\)?|[×x*]10-\d{1,3}"
 _NUMBER = re.compile(rf"({_DIGITS})({_POWER})?(%?)")
 _COMMON_POWER = re.compile(rf"\((.+)±(.+)\)({_POWER}|%)")
 _WITH_INTERVAL = re.compile(r"(.+?)(?:±(.+)|\(±?([^()]+)\))")
+_IN_BRACKETS = re.compile(r"(.*?) ?([(\[])([^()\[\]]*)[)\]](%?)")
+INFINITY = ("inf", "infinity", "infinite", "∞", "infty", "+∞")
+_LARGEST_SHARE = 0.1
+"""A half-width in brackets that is a larger share of its value may well be something else."""
 
 
 class Printed(NamedTuple):
-    """`number` has the digits that were printed, and no others."""
+    """`number` has the digits that were printed, and no others. It may be infinite.
+
+    The middle of its interval lies at `number` + `offset`. `doubt` says why what stood beside it in
+    brackets may not be a half-width.
+    """
 
     number: Decimal
     half_width: float = 0.0
+    offset: float = 0.0
+    doubt: str = ""
 
     @property
     def text(self) -> str:
-        return str(self.number).lower()
+        return str(self.number).lower().removesuffix("inity")
 
     def times(self, factor: float) -> "Printed":
         """For a power of ten the digits stay as many."""
-        return Printed(self.number * Decimal(repr(factor)).normalize(), self.half_width * factor)
+        number = self.number * Decimal(repr(factor)).normalize()
+        return Printed(number, self.half_width * factor, self.offset * factor, self.doubt)
 
 
 def tidied(cell: str) -> str:
@@ -41,8 +52,53 @@ def is_missing(cell: str) -> bool:
     return bool(MISSING.fullmatch(tidied(cell))) or cell.strip().lower() == "n.a."
 
 
-def read_printed(cell: str, decimal: str | None) -> Printed:
-    """Raises ValueError with the reason. Without a `decimal` mark, 1,250 is refused."""
+def read_printed(cell: str, decimal: str | None, brackets: str | None = None) -> Printed:
+    """Raises ValueError with the reason. Without a `decimal` mark, 1,250 is refused.
+
+    `brackets` says what one number in brackets is: a "half-width", an "error", or to "ignore".
+    """
+    plain = tidied(cell).rstrip("*†‡")
+    if plain.lstrip("\\").lower() in INFINITY:
+        return Printed(Decimal("Infinity"))
+    match = _IN_BRACKETS.fullmatch(plain)
+    if not match or "±" in match[3][1:] or re.search(r"[\^×]", match[1][-1:]):
+        return _with_half_width(cell, decimal)
+    value, _, inside, percent = match.groups()
+    if brackets in ("error", "ignore") and value:
+        return _with_half_width(value, decimal)
+    if len(ends := _ends(inside, decimal)) == 2:
+        unit = percent or "%" * (value.endswith("%") and "%" not in inside)
+        low, high = (_number(end + unit, decimal) for end in ends)
+        return _with_ends(value, low, high, decimal)
+    if brackets is None and value and inside.strip().startswith(("+", "-")):
+        doubt = "has a sign, so it is no half-width, and was ignored"
+        return _with_half_width(value, decimal)._replace(doubt=doubt)
+    found = _with_half_width(cell.replace("[", "(").replace("]", ")"), decimal)
+    is_wide = found.half_width > _LARGEST_SHARE * abs(float(found.number)) and "±" not in inside
+    if brackets is None and is_wide:
+        return found._replace(doubt="was taken for a half-width, but is over a tenth of the value")
+    return found
+
+
+def _ends(inside: str, decimal: str | None) -> list[str]:
+    """Of an interval such as "1.2, 1.5", "1,2; 1,5" or "1.2-1.5"."""
+    comma = r", +" if decimal == "," else r", +|,(?!\d{3}(?![\d.]))"
+    parts = re.split(rf";|{comma}|(?<=[\d%]) ?(?:-+|to) ?(?=[\d.])(?<!10-)", inside)
+    return ["".join(part.split()) for part in parts]
+
+
+def _with_ends(value: str, low: Decimal, high: Decimal, decimal: str | None) -> Printed:
+    """Without a value, the middle of the interval stands for it, with as many digits."""
+    middle = (low + high) / 2
+    last_digit = min(int(end.as_tuple().exponent) for end in (low, high))
+    rounded = Decimal(f"{middle.scaleb(-last_digit):.0f}e{last_digit}")
+    number = _with_half_width(value, decimal).number if value else rounded
+    if not low <= number <= high:
+        raise ValueError("has an interval that does not hold its value, or whose ends are swapped")
+    return Printed(number, float(high - middle), float(middle - number))
+
+
+def _with_half_width(cell: str, decimal: str | None) -> Printed:
     text = re.sub(r"(?<=\d) (?=\d{3}\b)", "'", tidied(cell).rstrip("*†‡"))
     if re.search(r"\d +\d", text):
         raise ValueError("holds two numbers")
@@ -67,7 +123,8 @@ def read_printed(cell: str, decimal: str | None) -> Printed:
 
 def decimal_mark(cells: list[str]) -> str | None:
     """The mark that these cells show to be their decimal separator, if they show one."""
-    numbers = [n.rstrip(".,") for cell in cells for n in re.findall(_DIGITS, tidied(cell))]
+    outside = (re.sub(r"[(\[][^()\[\]]*,[^()\[\]]*[)\]]", _unless_an_interval, c) for c in cells)
+    numbers = [n.rstrip(".,") for cell in outside for n in re.findall(_DIGITS, tidied(cell))]
     marks = {
         max(".,", key=number.rfind)
         for number in numbers
@@ -78,6 +135,11 @@ def decimal_mark(cells: list[str]) -> str | None:
             "mixes decimal points with decimal commas; the key 'decimal' says which it is"
         )
     return marks.pop() if marks else None
+
+
+def _unless_an_interval(match: re.Match[str]) -> str:
+    """A comma in brackets may part two ends, and is then no evidence of the decimal mark."""
+    return match[0] if ";" in match[0] or ", " in match[0] else ""
 
 
 def _number(text: str, decimal: str | None) -> Decimal:

@@ -67,15 +67,17 @@ def infinite_measures(scenario: Scenario) -> dict[tuple[str, str], str]:
         own = _service_tail(flow)
         felt = [own] if _holds_several(scenario, flow) else []
         felt += [tail for tail in tails[:2] if tail != own or _feels_own_service(scenario, flow)]
-        measures = {}
+        measures: dict[str, _Tail] = {}
         gathers = grows and entering > 0
         if felt and (entering or flow.customers.is_closed):
             if (tail := min(felt)).order <= 2 + gathers:
-                measures["wait_cv"] = tail
+                measures |= dict.fromkeys(("wait_cv", "wait_sd", "sojourn_sd"), tail)
             if gathers and tail.order == 2:
-                names = ["wait_mean", "sojourn_mean", "length_mean"]
+                names = ["wait_mean", "sojourn_mean", "length_mean", "waiting_mean"]
                 names += ["journey_mean"] if scenario.traffic.is_routed else []
                 measures |= dict.fromkeys(names, tail)
+        if own.order == 2 and not queue.must_fit and (entering or flow.customers.is_closed):
+            measures.setdefault("sojourn_sd", own)
         if tails and tails[0].order == 2 and scenario.empty_cycle > 0:
             found[queue.name, "cycle_cv"] = found[ALL, "cycle_cv"] = str(tails[0])
         for measure, tail in measures.items():

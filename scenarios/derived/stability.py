@@ -210,6 +210,9 @@ def doubts_on_stability(scenario: Scenario) -> list[Notice]:
     scenario = scenario.in_slots
     rates, is_plain = scales.arrival_rates(scenario), _PLAIN.includes(scenario)
     load = sum(scenario.traffic.loads(scales.flow_rates(scenario)))
+    may_rest = scenario.empty_cycle or scenario.has_python_code or scenario.queues[0].must_fit
+    if len(rates) == 1 and scenario.servers > 1 and not may_rest:
+        return []  # its load is below its number of servers, and none rests while anybody waits
     cycle = scenario.empty_cycle / (1 - load) if load < 1 else math.inf
     served = np.zeros(len(rates))
     for polls, entry in zip(scenario.polls_per_cycle, scenario.entries, strict=True):

@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, PlainSerializer, ValidationInfo, mo
 
 from pollsim.scenarios import limits
 from pollsim.scenarios.arrays import Floats
+from pollsim.scenarios.distributions import scipy_variables
 from pollsim.scenarios.distributions.base import TAIL
 from pollsim.scenarios.distributions.density import Density
 from pollsim.scenarios.errors import unknown
@@ -114,6 +115,8 @@ def table_of(frozen: Any) -> dict[str, Any]:
     """A distribution of scipy.stats as it would stand in a scenario file."""
     from scipy import stats
 
+    if scipy_variables.is_a_variable(frozen):
+        frozen = scipy_variables.frozen_of(frozen)
     if isinstance(frozen, stats.rv_discrete) and hasattr(frozen, "xk"):
         return {"type": "histogram", "values": frozen.xk, "weights": frozen.pk}
     if isinstance(frozen, stats.rv_continuous | stats.rv_discrete) and frozen.numargs:

@@ -2,39 +2,27 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
-from pydantic import StrictBool, TypeAdapter
+from pydantic import TypeAdapter
 
-from pollsim.scenarios import limits
-from pollsim.scenarios.customers import Label
 from pollsim.scenarios.distributions import AnyDistribution, Distribution
 from pollsim.scenarios.errors import InputError, shown, unknown
-from pollsim.scenarios.files.python_files import function_if_named
-from pollsim.scenarios.files.queue_tables import read_queues
+from pollsim.scenarios.files.building import TOP_KEYS, built
 from pollsim.scenarios.files.text import read_document
-from pollsim.scenarios.model import Idle, Scenario, Ties, with_provenance
-from pollsim.scenarios.notices import Kind, as_notices
-from pollsim.scenarios.queues import Queue
-from pollsim.scenarios.routing import Routing, RoutingRule
-from pollsim.scenarios.schema import fields
-from pollsim.scenarios.schema.combinations import check_combinations, with_empty_waiting_rooms
+from pollsim.scenarios.model import Scenario, with_provenance
 from pollsim.scenarios.schema.locating import at
-from pollsim.scenarios.schema.names import find_queue, linked
 from pollsim.scenarios.schema.parts import Origin
-from pollsim.scenarios.schema.spelling import respelt, spelt
-from pollsim.scenarios.time.clock import Clock, TimeKind
+from pollsim.scenarios.schema.spelling import respelt
+from pollsim.scenarios.time.clock import Clock
+from pollsim.scenarios.variation.variants import read_point, varied
 
 ScenarioLike = Scenario | Mapping[str, Any] | str | os.PathLike[str]
 
-TOP_KEYS = (
-    *("title", "time", "unit", "slot", "ties", "order", "routing"),
-    *("idle", "skip_empty", "servers", "defaults", "queue"),
-)
 _EXAMPLES = Path(__file__).parent.parent / "examples"
-_LABEL: TypeAdapter[str] = TypeAdapter(Label)
 
 
 def example_files() -> dict[str, Path]:
@@ -112,77 +100,11 @@ def _distribution_reader() -> TypeAdapter[Distribution]:
 
 
 def _build(data: object, origin: Origin) -> Scenario:
-    with at("top level"):
-        top = respelt(data, TOP_KEYS)
-    origin.clock = read_clock(top)
-    queues = linked(read_queues(top, origin))
-    with at("key 'title'"):
-        title = _LABEL.validate_python(top.get("title", ""))
-    with at("key 'ties'"):
-        ties: Any = spelt("tie rule", top.get("ties", "arrival-first"), get_args(Ties))
-    with at("key 'routing'"):
-        routing = _read_routing(top, len(queues), origin)
-    with at("key 'order'"):
-        order = _read_order(top.get("order", list(range(1, len(queues) + 1))), queues)
-    notes = as_notices(dict.fromkeys(origin.notes), Kind.ADJUSTED)
-    readings = as_notices(origin.readings, Kind.DATA_READ)
-    scenario = Scenario(
-        queues, order, ties, routing, title, notes, origin.clock, readings, **_read_servers(top)
-    )
-    scenario = with_empty_waiting_rooms(scenario)
-    check_combinations(scenario)
-    return with_provenance(scenario, has_slots_by_default=not {"time", "slot", "ties"} & set(top))
-
-
-def _read_servers(top: dict[str, Any]) -> dict[str, Any]:
-    with at("key 'idle'"):
-        idle = spelt("idle rule", top.get("idle", "keep-moving"), get_args(Idle))
-    with at("key 'skip_empty'"):
-        skip_empty = TypeAdapter(StrictBool).validate_python(top.get("skip_empty", False))
-    with at("key 'servers'"):
-        if not 1 <= (servers := fields.whole(top.get("servers", 1))) <= limits.SERVERS:
-            raise ValueError(f"must be from 1 to {limits.SERVERS:,}; got {servers}")
-    return {"idle": idle, "skip_empty": skip_empty, "servers": servers}
-
-
-def read_clock(top: dict[str, Any]) -> Clock:
-    with at("key 'time'"):
-        time: Any = spelt("kind of time", top.get("time", "slotted"), get_args(TimeKind))
-    with at("key 'unit'"):
-        unit = top.get("unit")
-        if unit is not None and not (isinstance(unit, str) and 0 < len(unit.strip()) <= 30):
-            raise ValueError(f"must be a short label, such as 'ms'; got {shown(unit)}")
-        unit = unit and _LABEL.validate_python(unit.strip())
-    if "slot" not in top:
-        return Clock(time, unit)
-    with at("key 'slot'"):
-        if time == "continuous":
-            raise ValueError('has no meaning with time = "continuous"; leave out one of the two')
-        slot = fields.duration(top["slot"], Clock("continuous", unit))
-        if slot == 0:
-            raise ValueError('must be above 0; for time without slots, set time = "continuous"')
-    return Clock(time, unit, float(slot))
-
-
-def _read_routing(top: dict[str, Any], queues: int, origin: Origin) -> Routing | None:
-    if "routing" not in top:
-        return None
-    if "order" in top:
-        raise ValueError("give either 'routing' or 'order', not both")
-    given = function_if_named(top["routing"], origin)
-    routing: Routing = TypeAdapter(RoutingRule).validate_python(given, context=origin)
-    if len(routing.moves(queues)) != queues:
-        raise ValueError(f"needs an entry for each of the {queues} queues")
-    return routing
-
-
-def _read_order(entries: object, queues: tuple[Queue, ...]) -> tuple[int, ...]:
-    if not isinstance(entries, list | tuple):
-        raise ValueError(f"must be a list of queue numbers or names; got {shown(entries)}")
-    if len(entries) > limits.TABLE_LENGTH:
-        raise ValueError(f"is longer than the limit of {limits.TABLE_LENGTH:,} entries")
-    names = [queue.name for queue in queues]
-    order = tuple(find_queue(entry, names) for entry in entries)
-    if missing := set(range(len(queues))) - set(order):
-        raise ValueError(f"never visits queue {names[min(missing)]}; each queue must be in it")
-    return order
+    """With the values of the key `set`, which is one table of PATHs or a list of them."""
+    scenario = built(data, origin)
+    changes = respelt(data, TOP_KEYS).get("set", [])
+    with at("key 'set'"):
+        for values in changes if isinstance(changes, list) else [changes]:
+            changed = varied(scenario, read_point(scenario, values))
+            scenario = replace(changed, notes=scenario.notes, readings=scenario.readings)
+    return scenario

@@ -5,12 +5,14 @@ import json
 import tomli_w
 
 from pollsim.scenarios import limits
-from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.model import Scenario, template_of
 
 
 def toml_text(scenario: Scenario) -> str:
     """Equal neighbours that go by their numbers are merged under `count`."""
     data = scenario.to_dict()
+    if template_of(scenario):
+        return tomli_w.dumps(data)
     queues, data["queue"] = data["queue"], []
     for number, queue in enumerate(queues, 1):
         if queue["name"] == str(number):

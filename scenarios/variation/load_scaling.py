@@ -5,8 +5,8 @@ import numbers
 from typing import Any
 
 from pollsim.scenarios.errors import InputError, shown
-from pollsim.scenarios.files.reading import load_scenario
-from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.files.building import built
+from pollsim.scenarios.model import Scenario, numbers_of
 from pollsim.scenarios.schema.locating import at
 from pollsim.scenarios.sources import scaled_keys
 
@@ -22,14 +22,14 @@ def with_load(scenario: Scenario, load: Any) -> Scenario:
         )
     wanted = [rate * float(load) / scenario.load for rate in scenario.traffic.entering]
     for _ in range(20):
-        data = scenario.to_dict()
+        data = numbers_of(scenario)
         tables = [table for queue in data["queue"] for table in queue.get("class", [queue])]
         for flow, table, rate in zip(scenario.flows, tables, wanted, strict=True):
             if rate:
                 with at(f"queue {flow.name}"):
                     factor = rate / flow.customers.rate
                     table["arrivals"] |= scaled_keys(flow.customers.arrivals, factor)
-        scenario = load_scenario(data)
+        scenario = built(data)
         pairs = zip(scenario.traffic.entering, wanted, strict=True)
         if all(math.isclose(reached, rate, rel_tol=1e-12) for reached, rate in pairs):
             return scenario

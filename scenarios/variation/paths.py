@@ -12,7 +12,7 @@ from pollsim.scenarios.schema.names import find_class
 from pollsim.scenarios.schema.spelling import bare, spelt
 
 TOP_LEVEL = ("ties", "time", "slot", "servers", "idle", "skip_empty", "routing")
-WHOLE_SYSTEM = ("load", "count", "order", *TOP_LEVEL)
+WHOLE_SYSTEM = ("load", "load_per_server", "count", "order", *TOP_LEVEL)
 _QUEUE_KEYS = [key for key in Queue.model_fields if key not in ("name", "switchover_to", "classes")]
 _CLASS_KEYS = [key for key in CustomerClass.model_fields if key != "name"]
 
@@ -35,13 +35,16 @@ class Target(NamedTuple):
     keys: list[str]
 
 
-def is_of_each_queue(path: str) -> bool:
+def is_of_each_queue(scenario: Scenario, path: str) -> bool:
     """Whether a path names a key of the queues, and no queue in particular."""
-    return bare(path.split(".")[0]) not in ("queue", *WHOLE_SYSTEM)
+    is_of_system = bare(path.split(".")[0]) in ("queue", *map(bare, WHOLE_SYSTEM))
+    return not is_of_system and path not in scenario.parameters
 
 
 def resolve(scenario: Scenario, path: str) -> Target:
     """A key of the customers reaches each class of a queue that has classes."""
+    if path in scenario.parameters:
+        return Target([], [path])
     words, places = path.split("."), [QueueOrClass(index) for index in range(len(scenario.queues))]
     if words[0].lower() == "queue" and len(words) > 2:
         ends = (n for n in range(2, len(words)) if ".".join(words[1:n]) in scenario.columns)
@@ -52,7 +55,9 @@ def resolve(scenario: Scenario, path: str) -> Target:
         )
         keys = [spelt("key", words[0], _QUEUE_KEYS if places[0].member is None else _CLASS_KEYS)]
     else:
-        keys = [spelt("key", words[0], [*_QUEUE_KEYS, *WHOLE_SYSTEM])]
+        keys = [spelt("key", words[0], [*_QUEUE_KEYS, *WHOLE_SYSTEM, *scenario.parameters])]
+        if keys[0] in scenario.parameters:
+            raise ValueError(f"a parameter is spelt exactly, and has no keys: write '{keys[0]}'")
     if keys[0] in _CLASS_KEYS:
         places = [member for place in places for member in _members(scenario, place)]
     if keys == ["next"] and words[1:]:

@@ -13,8 +13,15 @@ from pollsim.scenarios import limits
 from pollsim.scenarios.disciplines import DISCIPLINES, described
 from pollsim.scenarios.distributions import PhaseType
 from pollsim.scenarios.errors import InputError, shown
-from pollsim.scenarios.files.reading import load_scenario
-from pollsim.scenarios.model import Scenario, provenance_of, with_provenance
+from pollsim.scenarios.files.building import built
+from pollsim.scenarios.model import (
+    Scenario,
+    numbers_of,
+    provenance_of,
+    template_of,
+    with_provenance,
+    with_template,
+)
 from pollsim.scenarios.notices import Kind, Notice
 from pollsim.scenarios.schema import fields
 from pollsim.scenarios.schema.locating import at
@@ -22,7 +29,11 @@ from pollsim.scenarios.schema.names import joined
 from pollsim.scenarios.schema.parts import Part
 from pollsim.scenarios.schema.spelling import bare
 from pollsim.scenarios.sources import Modulated
+from pollsim.scenarios.templates import Template, can_be_kept
+from pollsim.scenarios.time.clock import tidy
+from pollsim.scenarios.variation.formulas import is_formula
 from pollsim.scenarios.variation.load_scaling import with_load
+from pollsim.scenarios.variation.parameters import evaluated
 from pollsim.scenarios.variation.paths import TOP_LEVEL, WHOLE_SYSTEM, QueueOrClass, Target, resolve
 
 VaryLike = Mapping[str, Any] | str | Sequence[str]
@@ -33,6 +44,7 @@ _COUNTS = (
     *("batch", "initial", "servers", "max_servers", "batch_service"),
 )
 _FIXED_TIMES = ("service", "switchover", "interarrival", "think", "first", "low", "high")
+_PLAIN_KEYS = ("servers", "idle", "skip_empty")
 _VALUES_OF_A_BARE_RANGE = 11
 
 
@@ -54,7 +66,10 @@ def read_vary(scenario: Scenario, vary: VaryLike) -> dict[str, list[Any]]:
             if any(resolve(scenario, other) == target for other in found):
                 raise ValueError("is given twice")
             _check_meaning(scenario, target, paths)
-            found[path] = _values(values, _takes_whole_numbers(scenario, target, paths))
+            if path in scenario.parameters:
+                found[path] = _of_parameter(values, scenario.parameters[path])
+            else:
+                found[path] = _values(values, _takes_whole_numbers(scenario, target, paths))
         except ValueError as error:
             raise InputError(f"--vary {shown(path)}: {error}") from None
     return found
@@ -105,6 +120,28 @@ def _values(given: object, whole: bool) -> list[Any]:
     return list(dict.fromkeys(values))
 
 
+def _of_parameter(given: object, present: float) -> list[Any]:
+    """A whole parameter stays whole in a range between whole numbers that gives no count."""
+    is_bare = isinstance(given, str) and bool(re.fullmatch(r" *\d+ *: *\d+ *", given))
+    values = _values(given, is_bare and isinstance(present, int))
+    for value in values:
+        if not is_formula(value):
+            fields.number(value)
+    are_whole = all(isinstance(value, int | float) and value % 1 == 0 for value in values)
+    return list(map(int, values)) if are_whole and isinstance(present, int) else values
+
+
+def read_settings(texts: Iterable[str]) -> dict[str, Any]:
+    """From the texts of --set, such as rho=0.8."""
+    found = {}
+    for text in texts:
+        path, equals, value = text.partition("=")
+        if not equals or not value.strip() or path.strip() in found:
+            raise InputError(f"--set needs PATH=VALUE, once for each PATH; got {shown(text)}")
+        found[path.strip()] = _word(value)
+    return found
+
+
 def _word(word: str) -> Any:
     word = word.strip()
     if not word:
@@ -129,6 +166,8 @@ def _range(text: str, whole: bool) -> list[Any]:
 
 
 def _check_meaning(scenario: Scenario, target: Target, paths: list[str]) -> None:
+    if target.keys[0] in scenario.parameters:
+        return
     keys, disciplines = target.keys, [scenario.queues[p.queue].discipline for p in target.places]
     unused = all(keys[0] in described(each).unused_keys for each in disciplines)
     if unused and not any(path.endswith("discipline") for path in paths):
@@ -137,18 +176,67 @@ def _check_meaning(scenario: Scenario, target: Target, paths: list[str]) -> None
         not scenario.is_symmetric or any(q.switchover_to for q in scenario.queues)
     ):
         raise ValueError("needs equal queues, polled in turn")
-    if keys == ["load"] and any(source.type in ("closed", "trace") for source in scenario.sources):
+    if keys[0] in ("load", "load_per_server") and any(
+        source.type in ("closed", "trace") for source in scenario.sources
+    ):
         raise ValueError("cannot scale closed or traced arrivals; vary their own keys")
 
 
 def varied(scenario: Scenario, point: Point) -> Scenario:
-    """The scenario with these values. `count` is applied first and `load` last."""
+    """The scenario with these values. Parameters are applied first, then `count`, and `load` last.
+
+    With other parameters, the scenario is made afresh from its formulas. The values that PATHs were
+    given earlier are then given again.
+    """
+    parameters = {path: value for path, value in point if path in scenario.parameters}
+    others = {path: value for path, value in point if path not in parameters}
+    if parameters:
+        scenario = _with_parameters(scenario, parameters)
+    if parameters and not others:
+        return scenario
+    changed = _with_keys(scenario, tuple(evaluated(others, scenario.parameters).items()))
+    if not (template := template_of(scenario)) and not scenario.parameters:
+        return changed
+    written = {path: _written(value) for path, value in others.items()}
+    if template is None or not all(map(can_be_kept, written.values())):
+        return with_template(changed, Template({}, scenario.parameters), describes_it=False)
+    # Where it changes nothing else, a value takes its key's place, and is then easier to find.
+    plain = [
+        key for key in _PLAIN_KEYS if written.get(key, "none") != "none" and not template.changes
+    ]
+    data = template.data | {key: written.pop(key) for key in plain}
+    changes = (*template.changes, *([written] if written else []))
+    return with_template(changed, template._replace(data=data, changes=changes))
+
+
+def _written(value: Any) -> Any:
+    """As a scenario file would hold it. A buffer without a limit is "none" there."""
+    if isinstance(value, Part):
+        return value.model_dump(exclude_none=True)
+    return "none" if value is None else value.item() if isinstance(value, np.generic) else value
+
+
+def _with_parameters(scenario: Scenario, values: dict[str, Any]) -> Scenario:
+    if (template := template_of(scenario)) is None:
+        raise InputError(
+            f"the parameter '{min(values)}' can no longer be changed, since a PATH was given data or a "
+            "function that the formulas cannot keep; change the parameter first"
+        )
+    remade = built(template.data | {"parameters": template.data["parameters"] | values})
+    remade = with_provenance(remade, **provenance_of(scenario)._asdict())
+    for change in template.changes:
+        remade = varied(remade, read_point(remade, change))
+    return remade
+
+
+def _with_keys(scenario: Scenario, point: Point) -> Scenario:
+    point = tuple((path, None if _is_none(value) else value) for path, value in point)
     settings = {resolve(scenario, path)[1][0]: value for path, value in point}
     known = provenance_of(scenario)._asdict()
     known["has_slots_by_default"] &= not {"time", "slot", "ties"} & set(settings)
     if "count" in settings:
         scenario = _with_count(scenario, settings["count"])
-    data = scenario.to_dict()
+    data = numbers_of(scenario)
     changes = [(_resolved(scenario, path), value) for path, value in point]
     for (places, keys), value in sorted(changes, key=lambda change: _precedence(change[0])):
         for place in places if keys[0] not in WHOLE_SYSTEM else ():
@@ -168,11 +256,21 @@ def varied(scenario: Scenario, point: Point) -> Scenario:
         data["order"] = re.split(r"[\s,]+", order.strip()) if isinstance(order, str) else order
     if "time" in settings and str(settings["time"]).strip().lower() == "continuous":
         data["slot"] = None
-    result = load_scenario(data)
-    result = with_load(result, settings["load"]) if "load" in settings else result
+    result = built(data)
+    if {"load", "load_per_server"} <= settings.keys():
+        raise InputError("give either load or load_per_server, not both")
+    if isinstance(each := settings.get("load_per_server"), numbers.Real):
+        result = with_load(result, tidy(float(each) * result.servers))
+    elif "load" in settings or "load_per_server" in settings:
+        result = with_load(result, settings.get("load", each))
     if result.slot != scenario.slot:
         result = replace(result, notes=(*result.notes, *_notes_on_chances_per_slot(result)))
     return with_provenance(result, **known)
+
+
+def _is_none(value: object) -> bool:
+    """Whether a value takes its key away, as capacity=none does."""
+    return isinstance(value, str) and value.strip().lower() == "none"
 
 
 def _precedence(target: Target) -> tuple[bool, int, int]:
@@ -233,8 +331,8 @@ def _with_count(scenario: Scenario, count: Any) -> Scenario:
         raise InputError(
             f"count must be a whole number from 1 to {limits.QUEUES:,}; got {shown(count)}"
         )
-    data = scenario.to_dict()
+    data = numbers_of(scenario)
     polled = [data["queue"][index] | {"name": None} for index in scenario.order]
-    return load_scenario(
+    return built(
         data | {"order": None, "queue": [polled[i % len(polled)] for i in range(int(count))]}
     )

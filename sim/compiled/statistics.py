@@ -114,7 +114,7 @@ class CompiledReplication(Replication):
         statistics.use["bins"] = statistics.use["exact_bins"] = 0
         self.plan.spare_statistics.append(statistics)
         self.state = self.state._replace(statistics=self._unused_statistics)
-        counts = {name: totals[name] - self._before[name] for name in tally.COUNTS}
+        counts = {name: totals[name] - self._before[name] for name in totals}
         return Tally(slots, counts, tuple(histograms), self.lengths(), self.scenario.servers)
 
     def start_controls(self) -> None:

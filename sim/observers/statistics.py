@@ -16,11 +16,12 @@ from pollsim.sim.tally import Histograms, Tally
 class _Column:
     """The statistics of one queue or class.
 
-    It follows the numbers of customers `present`, and of servers `busy` and `visiting`.
+    It follows the numbers of customers `present`, of servers `busy` and `visiting`, and of customers
+    `riding` in a batch that another heads.
     """
 
     def __init__(self) -> None:
-        self.present = self.busy = self.visiting = self._changed = 0
+        self.present = self.busy = self.visiting = self.riding = self._changed = 0
         self.clear()
 
     def clear(self) -> None:
@@ -28,16 +29,20 @@ class _Column:
         self.bins: list[Counter[int]] = [Counter() for _ in range(tally.KINDS)]
         self.coarse = np.zeros((tally.KINDS, 2), object)
 
-    def change(self, now: int, present: int = 0, busy: int = 0, visiting: int = 0) -> None:
+    def change(
+        self, now: int, present: int = 0, busy: int = 0, visiting: int = 0, riding: int = 0
+    ) -> None:
         """Count the time since the last change, and add these to the numbers."""
         if steps := now - self._changed:
             self.record(tally.LENGTH, self.present, steps)
             self.counts["busy"] += steps * self.busy
             self.counts["visiting"] += steps * self.visiting
+            self.counts["riding"] += steps * self.riding
             self._changed = now
         self.present += present
         self.busy += busy
         self.visiting += visiting
+        self.riding += riding
 
     def record(self, kind: int, value: int, times: int = 1) -> None:
         self.bins[kind][tally.bin_of(value)] += times
@@ -60,10 +65,12 @@ class Statistician(Observer):
         self._records_vacations = records_vacations
         self._vacations: dict[int, tuple[int, int]] = {}  # by queue: its kind and its start
         self._waiting_since: int | None = None
+        self._present = self._changed = 0
 
     def joined(self, customer: Customer) -> None:
         for column in self._arrival_of(customer):
             column.change(customer.arrived, present=1)
+        self._change_present(1)
 
     def turned_away(self, customer: Customer) -> None:
         for column in self._arrival_of(customer):
@@ -87,6 +94,7 @@ class Statistician(Observer):
             column.record(kind, now - customer.arrived)
             column.counts[count] += 1
             column.change(now, present=-1)
+        self._change_present(-1)
 
     def journey_ended(self, customer: Customer) -> None:
         for column in self._of_flows[customer.origin] if self._scenario.traffic.is_routed else ():
@@ -97,12 +105,23 @@ class Statistician(Observer):
         for customer in () if service.was_interrupted else service.customers:
             for column in self._of_flows[customer.flow]:
                 column.record(tally.WAIT, now - customer.arrived)
-        for column in self._of_flows[service.customers[0].flow]:
-            column.change(now, busy=1)
+        self._change_service(service, 1)
 
     def service_stopped(self, visit: ServerVisit, service: Service) -> None:
-        for column in self._of_flows[service.customers[0].flow]:
-            column.change(self._calendar.now, busy=-1)
+        self._change_service(service, -1)
+
+    def _change_service(self, service: Service, change: int) -> None:
+        for place, customer in enumerate(service.customers):
+            for column in self._of_flows[customer.flow]:
+                column.change(
+                    self._calendar.now, busy=change * (place == 0), riding=change * (place > 0)
+                )
+
+    def _change_present(self, change: int) -> None:
+        """Of the whole system."""
+        if self._present == 0:
+            self._columns[0].counts["all_empty"] += self._calendar.now - self._changed
+        self._present, self._changed = self._present + change, self._calendar.now
 
     def polled(self, visit: ServerVisit) -> None:
         column, now, key = (
@@ -118,6 +137,7 @@ class Statistician(Observer):
             column.change(now, visiting=1)
 
     def visit_ended(self, visit: ServerVisit) -> None:
+        self._columns[visit.station.index].counts["left"] += visit.length * self._scenario.has_polls
         if visit.is_admitted:
             self._columns[visit.station.index].change(self._calendar.now, visiting=-1)
             self._start_vacation(visit.station.index, self._calendar.now, visit.services > 0)
@@ -155,6 +175,7 @@ class Statistician(Observer):
 
     def _catch_up(self) -> None:
         self._count_idle_polls()
+        self._change_present(0)
         for column in self._columns:
             column.change(self._calendar.now)
 
@@ -170,7 +191,7 @@ class Statistician(Observer):
         columns, histograms = self._columns, []
         counts = {
             name: np.array([each.counts[name] for each in columns], np.int64)
-            for name in tally.COUNTS
+            for name in (*tally.COUNTS, *tally.FURTHER_COUNTS)
         }
         for kind in range(tally.KINDS):
             found = sorted(

@@ -12,7 +12,7 @@ from pollsim.scenarios import arrivals, distributions, routing
 from pollsim.scenarios.derived import features
 from pollsim.scenarios.derived.features import Feature, features_of
 from pollsim.scenarios.disciplines import Discipline, Gate
-from pollsim.scenarios.files.reading import TOP_KEYS
+from pollsim.scenarios.files.building import TOP_KEYS
 from pollsim.scenarios.queues import Queue
 from pollsim.scenarios.time.clock import Clock
 from pollsim.sim.compiled.general.engine import GeneralReplication
@@ -27,9 +27,20 @@ def names(cls):
 
 def test_every_key_of_the_model_has_a_decision():
     """If this fails, say in scenarios/derived/features.py whether the new key is a feature."""
-    held = names(pollsim.Scenario) - {"queues", "clock", "notes", "readings", "_provenance"}
+    held = names(pollsim.Scenario) - {
+        "queues",
+        "clock",
+        "notes",
+        "readings",
+        "_provenance",
+        "_template",
+    }
     held |= names(Clock)
-    assert set(features.SYSTEM_KEYS) == held == set(TOP_KEYS) - {"queue", "defaults"}
+    assert (
+        set(features.SYSTEM_KEYS)
+        == held
+        == set(TOP_KEYS) - {"queue", "defaults", "parameters", "set"}
+    )
     assert set(features.QUEUE_KEYS) == set(Queue.model_fields)
     assert set(features.SOURCES) == {kind.model_fields["type"].default for kind in arrivals.KINDS}
     assert set(features.SOURCE_KEYS) == {key for k in arrivals.KINDS for key in k.model_fields}

@@ -17,7 +17,8 @@ from pollsim.sim.reference.engine import SimpyReplication
 
 
 def assert_same(one, other):
-    for name in tally.COUNTS:
+    assert set(one.counts) >= set(tally.COUNTS)
+    for name in one.counts:
         assert one.counts[name].tolist() == other.counts[name].tolist(), name
     for kind, (a, b) in enumerate(zip(one.histograms, other.histograms, strict=True)):
         assert np.array_equal(a.counts, b.counts), kind

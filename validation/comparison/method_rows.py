@@ -7,12 +7,20 @@ from typing import NamedTuple
 import numpy as np
 
 from pollsim.analytic.details import MethodDetails
+from pollsim.analytic.further import further_measures
 from pollsim.analytic.method import Answer, Solution
 from pollsim.analytic.numerics.tail_functions import Estimate, TailFunction
-from pollsim.scenarios.measures import COUNT_DISTRIBUTIONS, MEASURES, tail_of, with_usual
+from pollsim.scenarios.measures import (
+    COUNT_DISTRIBUTIONS,
+    FURTHER_MEASURES,
+    MEASURES,
+    tail_of,
+    with_usual,
+)
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.notices import Kind, Notice
 from pollsim.validation.comparison.tails import estimate_of, tail_value
+from pollsim.validation.derived_measures import base_measures, with_derived
 from pollsim.validation.estimation.infinite import infinite_rows
 from pollsim.validation.rows import UNRESOLVED, Pmf, PmfKey, Row, times_of
 
@@ -33,11 +41,14 @@ def rows_of(
 ) -> MethodRows:
     """The usual measures, and those of `more` for which the solution has a distribution."""
     infinite, estimated = infinite_rows(scenario, source), cache(estimate_of)
+    asked, more = more, base_measures(more, scenario)
+    further = further_measures(scenario, solution) if set(more) & set(FURTHER_MEASURES) else {}
     rows: list[Row] = []
     errors: dict[str, dict[str, float]] = {}
     for queue, answer in solution.by_name(scenario):
         for measure in with_usual([*more, *answer.measures]):
             value, tail = answer.measures.get(measure), tail_of(measure)
+            value = further.get(queue, {}).get(measure) if value is None else value
             if (queue, measure) in infinite and (solution.exact or value is not None):
                 rows.append(infinite[queue, measure])
             elif tail and tail.time in answer.tails:
@@ -52,6 +63,7 @@ def rows_of(
         Notice(f"{row.measure} of queue {row.queue} {row.note}", Kind.RESOLUTION, row.queue)
         for row in {row.measure: row for row in reversed(rows) if row.status == UNRESOLVED}.values()
     ]
+    rows = with_derived(rows, scenario, asked, source)
     return MethodRows(rows, MethodDetails(tail_errors=errors) if errors else {}, warnings)
 
 

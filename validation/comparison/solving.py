@@ -24,13 +24,14 @@ from pollsim.scenarios.errors import (
     PollsimError,
     UnstableError,
 )
-from pollsim.scenarios.measures import is_a_mean
+from pollsim.scenarios.measures import ALL, is_a_mean
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.notices import Kind, Notice
 from pollsim.scenarios.time.rounding import rounding_warnings
 from pollsim.validation.comparison.accuracy import Accuracy, accuracy_of
 from pollsim.validation.comparison.method_rows import distributions_of, rows_of
 from pollsim.validation.comparison.obstacles import obstacle
+from pollsim.validation.derived_measures import base_measures
 from pollsim.validation.estimation.infinite import infinite_warnings
 from pollsim.validation.parallel.blas import one_thread
 from pollsim.validation.parallel.progress import SILENT, Progress
@@ -44,6 +45,8 @@ _KINDS: dict[type, Kind] = {
     NotApplicableError: Kind.NOT_APPLICABLE,
     InputError: Kind.INVALID,
 }
+_FROM_LENGTHS = {"empty"}
+"""Only the distribution of a length gives these, so `markov` runs for them even beside `exact`."""
 
 
 class Solved(NamedTuple):
@@ -69,6 +72,7 @@ def run_methods(
     """
     rounding = rounding_warnings(scenario)
     require_stable(scenario, rounding)
+    parts = set(base_measures(more, scenario))
     rows: list[Row] = []
     steady = scenario.in_slots.from_empty()
     distributions: dict[PmfKey, Pmf] = {}
@@ -79,7 +83,8 @@ def run_methods(
         try:
             with limited(QUICK_WORK, QUICK_MEMORY) if quick else limited(memory=MOST_MEMORY):
                 method.check(steady)
-                if quick and method.needless(steady):
+                lacking = _FROM_LENGTHS & parts - {row.measure for row in rows if row.queue != ALL}
+                if quick and not lacking and method.needless(steady):
                     continue
                 if quick and (reason := method.too_slow(steady)):
                     warnings.append(_left_out(method, reason))
@@ -190,12 +195,14 @@ def exact_rows(scenario: Scenario, measures: Collection[str], with_chain: bool =
     """From an exact method that is quick, unless it has to assume that the system is stable.
 
     Distributions are worked out only if one of the `measures` needs them, and `markov` builds its
-    chain only if one is a mean. A quantile or a chance that is only rough is left out.
+    chain only if one is a mean, or if there are several servers.
+    A quantile or a chance that is only rough is left out.
     """
     methods = [METHODS["exact"]]
-    if with_chain and any(map(is_a_mean, measures)):
+    parts = base_measures(measures, scenario)
+    if with_chain and (any(map(is_a_mean, parts)) or scenario.servers > 1):
         methods.append(METHODS["markov"])
-    options = Options(means_only=all(is_a_mean(measure) for measure in measures))
+    options = Options(means_only=all(map(is_a_mean, parts)) and "length_left" not in parts)
     result = run_methods(scenario, methods, options, only_quick=True, more=measures).result
     assumed = any(warning.kind == Kind.ASSUMED_STABLE for warning in result.warnings)
     return [] if assumed else [row for row in result.rows if row.status != UNRESOLVED]

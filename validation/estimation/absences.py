@@ -188,7 +188,11 @@ class Absences:
         sojourns = waits(1) + own @ lengths
         sums = {"wait_sum": waits(1), "wait_squares": waits(2), "losses": lost}
         sums |= {"abandonments": lost * self._is_impatient[:, 0]}
-        sums |= {"sojourn_sum": sojourns, "length_sum": sojourns}
+        sums |= {
+            "sojourn_squares": waits(2) + own @ lengths**2,
+            "sojourn_sum": sojourns,
+            "length_sum": sojourns,
+        }
         sums |= {"busy": (own @ lengths) * self._grows[:, 0]}
         if self._scenario.servers == 1:
             sums["cycle_squares"] = np.full(

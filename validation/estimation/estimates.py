@@ -30,12 +30,14 @@ from pollsim.scenarios.measures import (
     SERVER_MEASURES,
     SHARES_OF_ARRIVALS,
     is_a_chance,
+    is_derived,
     tail_of,
     unit_factor,
 )
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.time.ticks import Steps
 from pollsim.sim.tally import TIME_TO_ABANDON, Tally
+from pollsim.validation.derived_measures import base_measures, with_derived
 from pollsim.validation.estimation.infinite import infinite_rows
 from pollsim.validation.estimation.shapes import KINDS, Shapes
 from pollsim.validation.rows import INFINITE, SIMULATION, Row, columns_with_all, finite
@@ -125,11 +127,21 @@ class Sample:
         """The values in the rows, with each replication left out in turn; None for a tail's measure."""
         return self._reported.left_out.get(measure)
 
+    def deviations(self, queue: str, measure: str) -> Floats:
+        """How a row's value moves when each replication is left out, up to a factor."""
+        column = columns_with_all(self.scenario)[queue]
+        if tail := tail_of(measure):
+            left_out = -self.shapes.of_each(tail)[:, column]
+        else:
+            left_out = self._reported.left_out[measure][:, column]
+        return np.asarray(left_out - left_out.mean())
+
     def replicated(self, rows: Sequence[Row]) -> dict[tuple[str, str], Floats]:
         """Each replication's own value, by queue and measure. Infinite measures have none, nor do
         losses that were estimated by splitting.
         """
         columns, found = columns_with_all(self.scenario), {}
+        rows = [row for row in rows if not is_derived(row.measure)]
         for measure in dict.fromkeys(row.measure for row in rows):
             tail = tail_of(measure)
             found[measure] = self.shapes.of_each(tail) if tail else self._reported.each[measure]
@@ -153,7 +165,14 @@ class Sample:
         """What turns a half-width into one at this level."""
         return t_quantile(confidence, len(self.tallies)) / self._t
 
+    def rows_with_derived(self, measures: Sequence[str]) -> list[Row]:
+        """The rows of just these measures, of which some may be formulas."""
+        parts = self.rows(base_measures(measures, self.scenario))
+        rows = with_derived(parts, self.scenario, measures, SIMULATION, self)
+        return [row for row in rows if row.measure in measures]
+
     def rows(self, measures: Sequence[str] = MEASURES) -> list[Row]:
+        """Derived measures are left out."""
         columns = {
             name: self.shapes.estimate(tail)
             if (tail := tail_of(name))
@@ -164,7 +183,7 @@ class Sample:
                 ),
             )
             for name in measures
-            if self._has(name)
+            if self._has(name) and not is_derived(name)
         }
         infinite, rows = self._infinite, []
         for queue, i in columns_with_all(self.scenario).items():
@@ -175,6 +194,9 @@ class Sample:
                     rows.append(infinite[queue, name])
                 elif name in SHARES_OF_ARRIVALS:
                     rows.append(self._lost(name, i, queue, values[i], widths[i]))
+                elif name == "empty" and values[i] == 0:
+                    note = "it was never empty"
+                    rows.append(Row(queue, name, SIMULATION, None, note=note, status="unresolved"))
                 elif is_a_chance(name):
                     count = self.totals[name.split("_")[0]][i]
                     row = _share(queue, name, values[i], widths[i], count, "customers")
@@ -202,7 +224,7 @@ class Sample:
     def _is_scant(self, measure: str, index: int) -> bool:
         """Whether so few customers were seen that their spread says nothing."""
         few = self.totals["departures"][index] < FEW and not self.scenario.is_deterministic
-        return few and measure.startswith(("wait", "sojourn", "journey"))
+        return few and measure.startswith(("wait_", "sojourn", "journey"))
 
     def _lost(self, measure: str, index: int, name: str, value: float, half_width: float) -> Row:
         flows, overflowing = self._flows[index], self.scenario.traffic.overflowing
@@ -233,7 +255,13 @@ def _share(
 
 def kinds_of(measures: Sequence[str]) -> set[int]:
     """The histograms that these measures need of each replication."""
-    return {KINDS[tail.time] for tail in filter(None, map(tail_of, measures))}
+    of_tails = {KINDS[tail.time] for tail in filter(None, map(tail_of, measures))}
+    return of_tails | ({KINDS["length"]} if "empty" in measures else set())
+
+
+def needs_general_kernel(measures: Sequence[str], scenario: Scenario) -> bool:
+    """The plain kernel does not follow the queues together, and does not count at a visit's end."""
+    return "length_left" in measures or ("empty" in measures and len(scenario.queues) > 1)
 
 
 def _row(queue: str, measure: str, value: float, half_width: float) -> Row:
@@ -251,9 +279,12 @@ def sums_of(one: Tally) -> dict[str, Floats]:
     for name, kind in KINDS.items():
         sums[name], sums[f"{name}_sum"], sums[f"{name}_squares"] = one.histograms[kind].sums()
     sums["abandonments"], sums["time_to_abandon"], _ = one.histograms[TIME_TO_ABANDON].sums()
+    sums["empty"] = one.histograms[KINDS["length"]].zeros()
     sums = {
         name: np.append(values, values[: len(one.present)].sum()) for name, values in sums.items()
     }
+    if len(one.present) > 1:
+        sums["empty"][-1] = sums["all_empty"][-1] if "all_empty" in sums else np.nan
     sums["slots"] = np.full(len(sums["busy"]), float(one.slots))
     sums["server_slots"] = one.servers * sums["slots"]
     return sums
@@ -266,7 +297,16 @@ def measures_of(sums: dict[str, Floats], step: float) -> Measures:
         for name in ("wait", "cycle"):
             ratio = sums[f"{name}_squares"] / sums[name] / found[f"{name}_mean"] ** 2
             found[f"{name}_cv"] = cv_of(ratio)
+        for name in ("wait", "sojourn"):
+            ratio = sums[f"{name}_squares"] / sums[name] / found[f"{name}_mean"] ** 2
+            found[f"{name}_sd"] = (
+                np.where(sums[f"{name}_sum"] == 0, 0, cv_of(ratio)) * found[f"{name}_mean"]
+            )
+        in_service = sums["busy"] + sums.get("riding", 0)
         found |= {
+            "waiting_mean": np.maximum(sums["length_sum"] - in_service, 0) / sums["slots"],
+            "empty": sums["empty"] / sums["slots"],
+            "length_left": sums.get("left", np.nan) / sums["polls"],
             "length_mean": sums["length_sum"] / sums["slots"],
             "arrival_rate": sums["arrivals"] / sums["slots"] / step,
             "routed_rate": sums["routed"] / sums["slots"] / step,

@@ -54,7 +54,7 @@ def until_precise(
             raise InputError(
                 f"this system has no {min(lacking)}, so its precision cannot be asked for"
             )
-        worst = max((row for row in rows if row.queue != ALL), key=_relative_width)
+        worst = max([row for row in rows if row.queue != ALL] or rows, key=_relative_width)
         if (width := _relative_width(worst)) <= settings.precision:
             return slots, []
         now = time.monotonic()

@@ -64,7 +64,7 @@ ordinary noise.
 """
 _FEWEST_DELAYED = FEW / 2
 """A mean wait is doubtful if fewer customers than this account for most of the residual times."""
-_OF_THE_WAIT = ("wait_mean", "wait_cv", "sojourn_mean", "length_mean")
+_OF_THE_WAIT = ("wait_mean", "wait_cv", "sojourn_mean", "length_mean", "waiting_mean", "wait_sd")
 _NOTE = "the run has missed rare long times, so the true value may lie outside the interval"
 
 

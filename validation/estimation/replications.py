@@ -44,19 +44,22 @@ class Runner:
     on_simpy: bool
     compiles: bool
     vacations: bool = False
+    needs_general_kernel: bool = False
 
     @property
     def engine(self) -> str:
         return "simpy" if self.on_simpy else "fast"
 
+    @property
+    def _compiled(self) -> Callable[..., Replication]:
+        return engines.on_general_kernel if self.needs_general_kernel else engines.compiled
+
     def start(self, number: int) -> Replication:
-        engine = engines.on_simpy if self.on_simpy else engines.compiled
+        engine = engines.on_simpy if self.on_simpy else self._compiled
         return engine(self.plan, self.seed, number, self.vacations)
 
     def helper(self, number: int, warmup: int = 0) -> Replication:
-        one = (engines.compiled if self.compiles else engines.on_simpy)(
-            self.plan, self.seed, number
-        )
+        one = (self._compiled if self.compiles else engines.on_simpy)(self.plan, self.seed, number)
         one.skip(warmup)
         return one
 

@@ -24,11 +24,12 @@ from pollsim.scenarios.time.rounding import rounding_warnings
 from pollsim.sim.engines import why_not_compiled
 from pollsim.sim.plan import Plan
 from pollsim.sim.tally import Tally
+from pollsim.validation.derived_measures import with_derived
 from pollsim.validation.estimation import diagnostics, rare_events, rare_gaps, rare_values
 from pollsim.validation.estimation.controls import Pauses, why_no_controls
 from pollsim.validation.estimation.cost import announce_a_long_run
 from pollsim.validation.estimation.end_effects import end_effects, moves_in_step
-from pollsim.validation.estimation.estimates import Sample, kinds_of
+from pollsim.validation.estimation.estimates import Sample, kinds_of, needs_general_kernel
 from pollsim.validation.estimation.infinite import infinite_warnings
 from pollsim.validation.estimation.precision import until_precise
 from pollsim.validation.estimation.replications import Replications, Runner
@@ -37,7 +38,7 @@ from pollsim.validation.estimation.run_length import Pilot, default_slots, run_p
 from pollsim.validation.parallel.progress import SILENT, Progress
 from pollsim.validation.result_format.details import Details
 from pollsim.validation.results import Result
-from pollsim.validation.rows import Row
+from pollsim.validation.rows import SIMULATION, Row
 from pollsim.validation.settings import Settings
 
 _MANY_LOSSES = 1000
@@ -106,7 +107,7 @@ def run_simulation(
             settings.rare_events and _loses_rarely(scenario, runs.tallies)
         ):
             return None
-        return [row for row in sample.rows(precise) if row.queue not in unreached]
+        return [row for row in sample.rows_with_derived(precise) if row.queue not in unreached]
 
     slots, shortfall = until_precise(extend, slots, precise, settings, clock, rounded)
 
@@ -146,6 +147,7 @@ def run_simulation(
     elif settings.rare_events:
         plain = "Losses are common enough here for plain simulation, so nothing was split."
         details = Details(summary=[plain])
+    rows = with_derived(rows, scenario, measures, SIMULATION, sample)
     notes = (*scenario.remarks, *rounding, *warnings)
     return Simulation(
         Result(
@@ -175,7 +177,8 @@ def runner_for(
             Notice(f"this runs on SimPy, some hundred times slower: {reason}", Kind.NOT_COMPILED)
         )
     on_simpy = bool(reason) or settings.engine == "simpy"
-    return Runner(plan, settings.seed, on_simpy, not reason, vacations), notes
+    is_general = needs_general_kernel(settings.measures(scenario), scenario)
+    return Runner(plan, settings.seed, on_simpy, not reason, vacations, is_general), notes
 
 
 def _pauses(

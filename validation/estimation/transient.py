@@ -58,7 +58,7 @@ def run_transient(
         point = (("time", clock.time(end) if asked is None else tidy(asked * number / windows)),)
         rows += [
             _without_zero_width(row, scenario)._replace(point=point)
-            for row in sample.rows(measures)
+            for row in sample.rows_with_derived(measures)
         ]
     used = clock.recorded(settings, 0, steps)
     used = replace(
@@ -83,7 +83,7 @@ def _refuse_steady_options(settings: Settings) -> None:
                 "from time 0. More --replications narrow its intervals"
             )
     for measure in settings.asked_measures:
-        if measure in _STEADY_MEASURES:
+        if any(name in measure for name in _STEADY_MEASURES):
             raise InputError(f"{measure} has no value in a window; leave out --transient")
 
 

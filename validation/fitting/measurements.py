@@ -15,7 +15,7 @@ from pollsim.scenarios.data import keys as allowed
 from pollsim.scenarios.data.keys import DataKeys
 from pollsim.scenarios.data.units import UnitNeeded
 from pollsim.scenarios.errors import InputError
-from pollsim.scenarios.files.reading import read_clock
+from pollsim.scenarios.files.building import read_clock
 from pollsim.scenarios.notices import Kind, as_notices
 from pollsim.scenarios.schema import fields
 from pollsim.scenarios.schema.locating import at

@@ -7,6 +7,8 @@ from pollsim.validation.rows import INFINITE, Row
 
 
 def plain(value: float, digits: int = 5) -> str:
+    if math.isinf(value):
+        return "∞" if value > 0 else "-∞"
     text = f"{value:.{digits}g}"
     if 1 <= abs(value) < 1e9 and "e" in text:
         return f"{value:.0f}"
@@ -15,7 +17,7 @@ def plain(value: float, digits: int = 5) -> str:
 
 def with_interval(value: float, half_width: float | None) -> str:
     """The value to the half-width's last digit: its first, or its second if it starts with 1 or 2."""
-    if half_width is None:
+    if half_width is None or math.isinf(value):
         return plain(value)
     if half_width <= 1e-12 * abs(value):
         return f"{plain(value, 6)} ± 0"

@@ -7,6 +7,7 @@ from typing import TypeVar
 from pollsim.scenarios.files.writing import scenario_file
 from pollsim.scenarios.measures import ALL, unit_of
 from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.variation.formulas import is_formula
 from pollsim.validation.output import numbers, result_figures
 from pollsim.validation.output.document import (
     Block,
@@ -54,11 +55,11 @@ def _page(result: ResultData) -> Page:
         measures.append("loss")
     pictures = [
         Picture(
-            measure,
+            f"formula-{number}" if is_formula(measure) else measure,
             result_figures.caption_of(result, measure),
             result_figures.figure_of(result, measure),
         )
-        for measure in dict.fromkeys(measures)
+        for number, measure in enumerate(dict.fromkeys(measures), 1)
         if result_figures.can_draw(result, measure)
     ]
     answer = [

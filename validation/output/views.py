@@ -1,6 +1,6 @@
 """Arrange a result as a few tables of text, for the terminal, a notebook or a page."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from pollsim.scenarios.measures import ALL, with_usual
@@ -26,9 +26,16 @@ class TextTable(NamedTuple):
     keys: int = 1
     footer: str = ""
     unit: str | None = None
+    marks: Mapping[tuple[int, int], str] | None = None
+    """By line and column, the verdicts that colour some cells on a page."""
 
     def records(self) -> list[dict[str, str]]:
-        return [dict(zip(self.header, line, strict=True)) for line in self.cells]
+        """A heading that several columns share gets each one's number."""
+        names = [
+            f"{name} (column {number})" if self.header.count(name) > 1 else name
+            for number, name in enumerate(self.header, 1)
+        ]
+        return [dict(zip(names, line, strict=True)) for line in self.cells]
 
 
 def is_transient(result: ResultData) -> bool:

@@ -71,9 +71,10 @@ def load_result(path: str | os.PathLike[str]) -> Result:
 
 def _result_of(data: dict[str, Any]) -> Result:
     for queue in data["scenario"]["queue"]:
-        if str(queue["discipline"]).startswith(PYTHON_PREFIX):
+        if str(queue.get("discipline")).startswith(PYTHON_PREFIX):
             queue["discipline"] = _absent_function(queue["discipline"].removeprefix(PYTHON_PREFIX))
-    if function := data["scenario"].get("routing", {}).get("function"):
+    routing = data["scenario"].get("routing")
+    if isinstance(routing, dict) and (function := routing.get("function")):
         data["scenario"]["routing"] = _absent_function(function.removeprefix(PYTHON_PREFIX))
     settings, left_out = _settings_of(data)
     distributions = {

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pollsim.scenarios.errors import InputError
-from pollsim.scenarios.files.reading import load_scenario
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.variation.variants import Point, varied
 from pollsim.validation.search.exploring import Grid
@@ -25,7 +24,7 @@ class Design(NamedTuple):
         scenario = varied(start, self.point)
         if self.order is None:
             return scenario
-        return load_scenario(scenario.to_dict() | {"order": [index + 1 for index in self.order]})
+        return varied(scenario, (("order", [index + 1 for index in self.order]),))
 
     def __str__(self) -> str:
         order = (("order", [index + 1 for index in self.order]),) if self.order else ()

@@ -29,6 +29,8 @@ from pollsim.scenarios.measures import (
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.schema.names import row_name
 from pollsim.scenarios.time.clock import Clock
+from pollsim.scenarios.variation.formulas import is_formula
+from pollsim.validation.derived_measures import base_measures, derived, is_a_quantity
 from pollsim.validation.output.numbers import with_interval
 from pollsim.validation.rows import SIMULATION, Row, columns_with_all
 from pollsim.validation.settings import measure_option
@@ -37,6 +39,7 @@ _CONSTRAINT = re.compile(
     r"\s*(?:(all)\.|queue\.(.+)\.)?([a-z][\w-]*(?:\.\d[\w-]*)?)\s*(<=|>=|<|>)\s*(\S.*?)\s*",
     re.IGNORECASE,
 )
+_ON_A_FORMULA = re.compile(r"([^<>]+)(<=|>=|<|>)\s*(\S.*?)\s*")
 _NOT_KNOWN = 1e300
 """The miss of a value without an interval. Infinity is for a design that cannot be run."""
 
@@ -70,6 +73,12 @@ def _read_bound(text: str, measure: str, clock: Clock) -> float:
 
 def _read_constraint(text: str, scenario: Scenario) -> Constraint:
     try:
+        if is_formula(text) and (match := _ON_A_FORMULA.fullmatch(text)):
+            measure, sign = measure_option(match[1]), 1 if "<" in match[2] else -1
+            queue = None if derived(measure, scenario).is_by_queue else ALL
+            return Constraint(
+                text, queue, measure, sign, _read_bound(match[3], measure, scenario.clock)
+            )
         if not isinstance(text, str) or not (match := _CONSTRAINT.fullmatch(text)):
             raise ValueError(
                 "write it like loss<=1e-4, queue.2.wait_mean<=5 or all.throughput>=0.3"
@@ -103,7 +112,8 @@ class Goal:
     def weights(self, scenario: Scenario) -> Floats:
         """For each column and then for all: the queues' keys `weight`, or else the figure over all."""
         given = [queue.weight for queue in scenario.queues]
-        if all(weight is None for weight in given):
+        is_pooled = is_formula(self.measure) and not derived(self.measure, scenario).is_by_queue
+        if is_pooled or all(weight is None for weight in given):
             return np.append(np.zeros(len(scenario.columns)), 1.0)
         weights = np.zeros(len(scenario.columns) + 1)
         weights[: len(given)] = [1.0 if weight is None else weight for weight in given]
@@ -133,9 +143,9 @@ class Goal:
         def needed(constraint: Constraint) -> int:
             if constraint.queue or constraint.measure == "journey_mean":
                 return 1
-            return len(
-                scenario.queues if constraint.measure in SERVER_MEASURES else scenario.columns
-            )
+            parts = base_measures([constraint.measure], scenario)
+            is_of_queues = is_formula(constraint.measure) or set(parts) & set(SERVER_MEASURES)
+            return len(scenario.queues if is_of_queues else scenario.columns)
 
         return [each for each in self.constraints if len(each.rows(rows)) < needed(each)]
 
@@ -175,6 +185,9 @@ def margin(row: Row) -> float:
 
 def read_goal(scenario: Scenario, minimize: str, require: str | Sequence[str]) -> Goal:
     texts = [require] if isinstance(require, str) else require
+    if isinstance(minimize, str) and is_a_quantity(minimize.strip(), scenario):
+        minimize = f"={minimize.strip()}"
     goal = Goal(measure_option(minimize), [_read_constraint(t, scenario) for t in texts])
     goal.weights(scenario)
+    base_measures(goal.measures, scenario)  # which refuses a name without a meaning
     return goal

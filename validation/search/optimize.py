@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from pollsim.scenarios.errors import NoAnswerError, PollsimError
-from pollsim.scenarios.measures import tail_of
+from pollsim.scenarios.measures import is_derived, tail_of
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.notices import Kind, Notice
 from pollsim.validation.comparison.solving import exact_rows
@@ -171,7 +171,7 @@ def _gain(goal: Goal, before: Simulation, after: Simulation) -> tuple[float, flo
     split = goal.measure == "loss" and any(
         details_of(run.result).splitting for run in (before, after)
     )
-    if split or tail_of(goal.measure):
+    if split or tail_of(goal.measure) or is_derived(goal.measure):
         return old[0] - new[0], old[1] + new[1]
     left_out = [
         np.nan_to_num(np.asarray(run.sample.reported_left_out(goal.measure)))

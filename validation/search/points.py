@@ -101,6 +101,7 @@ def require_a_runnable_point(
         try:
             variant = varied(scenario, point) if point else scenario
             rounding_warnings(variant)
+            settings.measures(variant)
             with suppress(TooLargeError):
                 RunClock(variant.clock, steps_of(variant).length).given(settings)
         except InputError as error:

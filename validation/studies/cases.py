@@ -4,15 +4,17 @@ from typing import NamedTuple
 
 from pollsim.analytic.method import Method
 from pollsim.scenarios.data.printed_numbers import Printed
+from pollsim.scenarios.data.printed_tables import Place
 from pollsim.scenarios.model import Scenario
 
 APPROXIMATION = "approximation"
 
 
 class Entry(NamedTuple):
-    """A printed number. `column` is its place among the table's `printed`, and `row` counts from 1.
+    """A printed number. `column` numbers the table's columns of results, and `row` counts from 1.
 
-    `method` is what it is held against; None means the true value.
+    `method` is what it is held against; None means the true value. `tolerance` is None if the
+    study's holds. `place` is where it stands in the table as that was printed.
     """
 
     row: int
@@ -24,6 +26,9 @@ class Entry(NamedTuple):
     queue: str
     source: str
     method: Method | None
+    tolerance: float | None = None
+    place: Place | None = None
+    scale: float = 1.0
 
 
 class Case(NamedTuple):

@@ -16,7 +16,8 @@ class Cell:
 
     `broken_law` is set where the printed simulation breaks an exact law, and `doubt` where our own
     value cannot decide. `cause` may explain a difference. `by_chance` marks a number whose column as
-    a whole does not come out, so that its own agreement shows nothing.
+    a whole does not come out, so that its own agreement shows nothing. `exact_within` is the error of
+    our value if that is exact, and else None.
     """
 
     table: str
@@ -33,6 +34,8 @@ class Cell:
     doubt: str = ""
     tolerance: float = TOLERANCE
     is_judged: bool = True
+    published_offset: float = 0.0
+    exact_within: float | None = None
 
     @property
     def allowed(self) -> float:
@@ -40,7 +43,18 @@ class Cell:
 
     @property
     def gap(self) -> float:
-        return math.inf if self.value is None else abs(self.value - float(self.published))
+        """From the middle of the printed interval."""
+        if self.value is None:
+            return math.inf
+        middle = float(self.published) + self.published_offset
+        return 0.0 if self.value == middle else abs(self.value - middle)
+
+    @property
+    def digits_agree(self) -> bool | None:
+        """Whether our exact value rounds to the printed one. None if ours or theirs is an estimate."""
+        if self.exact_within is None or self.published_half_width or not self.is_judged:
+            return None
+        return self.gap <= allowance(Decimal(self.published), self.exact_within, 0)
 
     @property
     def verdict(self) -> str:
@@ -54,6 +68,8 @@ class Cell:
 
     @property
     def reason(self) -> str:
+        if self.verdict == "reproduced" and self.digits_agree is False and not self.by_chance:
+            return f"within the tolerance, but the exact value {self.value:.7g} has other digits"
         if self.verdict == "reproduced":
             return f"by chance: {self.cause}" if self.by_chance else ""
         return "; ".join(filter(None, [self.broken_law or self.doubt, self.cause]))
@@ -66,6 +82,8 @@ class Cell:
 
 def allowance(number: Decimal, half_width: float, tolerance: float) -> float:
     """How far the truth may lie from a printed number: a share, half its last digit, its interval."""
+    if not number.is_finite():
+        return 0.0
     last_digit: float = 10.0 ** int(number.as_tuple().exponent)
     return tolerance * abs(float(number)) + last_digit / 2 + half_width
 

@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from pollsim.analytic.method import Method, Options
-from pollsim.scenarios.errors import InputError, NoAnswerError, NotApplicableError
-from pollsim.scenarios.measures import is_a_mean
+from pollsim.scenarios.errors import InputError, NoAnswerError, NotApplicableError, UnstableError
+from pollsim.scenarios.measures import is_a_mean, tail_of
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.notices import Kind, Notice
 from pollsim.validation.comparison.compare import with_errors
 from pollsim.validation.comparison.solving import exact_rows, run_solve
+from pollsim.validation.derived_measures import base_measures
 from pollsim.validation.estimation import rare_events
 from pollsim.validation.estimation.simulation import run_simulation
 from pollsim.validation.output import numbers
@@ -21,7 +22,7 @@ from pollsim.validation.rows import INFINITE, SIMULATION, Row
 from pollsim.validation.settings import Settings
 from pollsim.validation.studies.cases import APPROXIMATION, Case, Entry
 from pollsim.validation.studies.cells import Cell
-from pollsim.validation.studies.printed_laws import broken_laws
+from pollsim.validation.studies.printed_laws import broken_laws, grows_for_ever
 
 _SMALL = 1 / 3
 """Of the allowed difference: the most that our half-width may be, unless the gap is plain."""
@@ -29,6 +30,8 @@ _CLEAR, _PLAIN = 1.5, 5.0
 """In half-widths, between the gap and the allowed difference. The first allows for looking often."""
 _MOST_LENGTHENING = 16
 _RARE_LOSS = 1e-4
+_ROUGH, _ROUND_OFF = 1e-3, 1e-9
+"""The relative error allowed for in an exact value, with and without a truncation or an inversion."""
 
 
 class Judged(NamedTuple):
@@ -64,6 +67,7 @@ class Judge:
                 self._simulate(found, blank)
         except NoAnswerError as error:
             found.failures[SIMULATION] = str(error)
+            found.instability = error if isinstance(error, UnstableError) else None
         return Judged(found.cells(blank), found.result())
 
     def _blank(self, table: str, case: Case, entry: Entry) -> Cell:
@@ -81,7 +85,8 @@ class Judge:
             entry.printed.text,
             None,
             published_half_width=entry.printed.half_width,
-            tolerance=self.tolerance,
+            published_offset=entry.printed.offset,
+            tolerance=self.tolerance if entry.tolerance is None else entry.tolerance,
             is_judged=entry.source != APPROXIMATION,
         )
 
@@ -121,6 +126,8 @@ def _needs_splitting(scenario: Scenario, cells: list[Cell]) -> bool:
 
 
 def _width_needed(cell: Cell) -> float:
+    if math.isinf(float(cell.published)):
+        return math.inf
     if not cell.is_judged:
         return cell.allowed * _SMALL
     margin = abs(cell.gap - cell.allowed)
@@ -143,6 +150,7 @@ class _Values:
         self.simulated: Result | None = None
         self.split: list[Row] = []
         self.failures: dict[str, str] = {}
+        self.instability: UnstableError | None = None
         self._solved: list[Result] = []
         self._exact: dict[tuple[str, str], Row] = {}
 
@@ -162,6 +170,7 @@ class _Values:
                 if name in named and isinstance(error, NotApplicableError):
                     raise InputError(f"{named[name].where}: {error}") from None
                 self.failures[name] = str(error)
+                self.instability = error if isinstance(error, UnstableError) else self.instability
 
     def need_simulation(self) -> bool:
         return any(self._is_simulated(entry) for entry in self._entries)
@@ -191,7 +200,9 @@ class _Values:
             if entry.method is None:
                 row = self._exact.get((entry.queue, entry.measure), row)
             if row is not None:
-                cells.append(self._filled(cell, row))
+                cells.append(replace(self._filled(cell, row), exact_within=self._error_of(row)))
+            elif self._is_infinite(entry):
+                cells.append(replace(cell, value=math.inf))
             elif failure := self.failures.get(source) or self.failures.get(SIMULATION):
                 cells.append(replace(cell, doubt=failure))
             else:
@@ -200,13 +211,32 @@ class _Values:
                 )
         return cells
 
+    def _is_infinite(self, entry: Entry) -> bool:
+        """Whether it is printed as infinite, and its queue is proven to grow for ever."""
+        if entry.printed.number.is_finite() or self.instability is None:
+            return False
+        return grows_for_ever(self.scenario, self.instability, entry)
+
+    def _error_of(self, row: Row) -> float | None:
+        """What an exact method's truncation or inversion may leave. None for any other source."""
+        if row.source not in ("exact", "markov") or row.value is None or row.status != "ok":
+            return None
+        is_cut = row.source == "markov" and self.scenario.servers == 1
+        is_rough = is_cut and any(self.scenario.traffic.growing)
+        is_rough |= any(map(tail_of, base_measures([row.measure], self.scenario)))
+        return abs(row.value) * (_ROUGH if is_rough else _ROUND_OFF)
+
     def _filled(self, cell: Cell, row: Row) -> Cell:
+        if row.status == INFINITE and math.isinf(float(cell.published)):
+            return replace(cell, value=math.inf)
         if row.status == INFINITE:
             return replace(cell, cause=f"it is {row.note}")
         cell = replace(cell, value=row.value, half_width=row.half_width)
+        if row.value is None and row.source != SIMULATION:
+            return replace(cell, doubt=row.note)
         if not cell.is_judged and row.value:
             cell = replace(
-                cell, cause=f"it errs by {numbers.percent(float(cell.published) / row.value - 1)}"
+                cell, cause=f"it is off by {numbers.percent(float(cell.published) / row.value - 1)}"
             )
         if (
             row.source != SIMULATION

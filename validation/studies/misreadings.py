@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from pollsim.scenarios.errors import PollsimError
 from pollsim.scenarios.files.reading import load_scenario
+from pollsim.scenarios.model import numbers_of
 from pollsim.validation.studies.cases import Case
 from pollsim.validation.studies.judging import Judge
 
@@ -26,7 +27,7 @@ class Misreading(NamedTuple):
         if self.change is None:
             entries = [e._replace(measure=_OTHER_MEASURE[e.measure]) for e in case.entries]
             return case._replace(entries=entries)
-        data = case.scenario.to_dict()
+        data = numbers_of(case.scenario) | {"parameters": case.scenario.parameters or None}
         self.change(data)
         return case._replace(scenario=load_scenario(data))
 
@@ -70,6 +71,13 @@ def _inverted(key: str) -> Callable[[Table], None]:
     return change
 
 
+def _load_times_servers(power: int) -> Callable[[Table], None]:
+    def change(data: Table) -> None:
+        data["set"] = {"load": load_scenario(data).load * data.get("servers", 1) ** power}
+
+    return change
+
+
 def misreadings(cases: Sequence[Case]) -> Iterator[Misreading]:
     """Those that would change something."""
     yield Misreading("it holds mean sojourns, with the service, and not waits", measure="wait_mean")
@@ -81,6 +89,13 @@ def misreadings(cases: Sequence[Case]) -> Iterator[Misreading]:
     if not all(scenario.is_continuous for scenario in scenarios):
         other = "server-first" if scenarios[0].ties == "arrival-first" else "arrival-first"
         yield Misreading(f"the tie rule is {other}", _other_ties)
+    if any(scenario.servers > 1 for scenario in scenarios):
+        text = "the load is that of each server, and not of all together (load_per_server for load)"
+        yield Misreading(text, _load_times_servers(1))
+        text = (
+            "the load is that of all servers together, and not of each (load for load_per_server)"
+        )
+        yield Misreading(text, _load_times_servers(-1))
     if any(queue.capacity for queue in queues):
         text = "the buffer does not count the place in service (waiting_room for capacity)"
         yield Misreading(text, _renamed("capacity", "waiting_room"))

@@ -27,9 +27,10 @@ from pollsim.scenarios.derived.features import (
 )
 from pollsim.scenarios.derived.stability import limit_utilization, require_stable
 from pollsim.scenarios.errors import UnstableError
-from pollsim.scenarios.measures import ALL
+from pollsim.scenarios.measures import ALL, is_a_chance
 from pollsim.scenarios.model import Scenario, without_buffers
 from pollsim.scenarios.queues import Queue
+from pollsim.scenarios.variation.formulas import is_formula
 from pollsim.validation.comparison.identities import FLOW_BALANCE
 from pollsim.validation.studies.cases import Entry
 from pollsim.validation.studies.cells import allowance
@@ -39,7 +40,15 @@ _FEATURES = listed(
     TRACES, Feature.CLOSED,
 )  # fmt: skip
 COVERAGE = Coverage("one server, and customers who stay in one queue", _FEATURES)
-_DELAYS = ("wait_mean", "wait_p50", "wait_p95", "wait_p99", "sojourn_mean", "length_mean")
+_DELAYS = (
+    "wait_mean",
+    "wait_p50",
+    "wait_p95",
+    "wait_p99",
+    "sojourn_mean",
+    "length_mean",
+    "waiting_mean",
+)
 
 
 class _Range(NamedTuple):
@@ -61,10 +70,19 @@ Broken = Iterator[tuple[Sequence[Entry], str]]
 def broken_laws(scenario: Scenario, entries: Sequence[Entry], tolerance: float) -> dict[int, str]:
     """By position in `entries`, which claim to be true values: the first law that each one breaks."""
     found: dict[int, str] = {}
-    for culprits, law in _Printed(scenario, entries, tolerance).broken():
+    finite = [entry for entry in entries if entry.printed.number.is_finite()]
+    for culprits, law in _Printed(scenario, finite, tolerance).broken():
         for entry in culprits:
             found.setdefault(entries.index(entry), law)
     return found
+
+
+def grows_for_ever(scenario: Scenario, error: UnstableError, entry: Entry) -> bool:
+    """Whether a printed number is of a measure that this instability makes infinite."""
+    names, used = scenario.names, limit_utilization(scenario)
+    grow = {error.queue, ALL, *(names[index] for index in used if used[index] > 1)}
+    grow |= set(names) if scenario.is_symmetric else set()
+    return entry.queue in grow and entry.measure in _DELAYS
 
 
 class _Printed:
@@ -72,9 +90,10 @@ class _Printed:
         self._scenario, self._entries, self._tolerance = scenario, entries, tolerance
 
     def _range(self, entry: Entry) -> _Range:
-        value, half_width = entry.printed
-        allowed = allowance(value, half_width, self._tolerance)
-        return _Range(float(value) - allowed, float(value) + allowed, (entry,))
+        tolerance = self._tolerance if entry.tolerance is None else entry.tolerance
+        allowed = allowance(entry.printed.number, entry.printed.half_width, tolerance)
+        middle = float(entry.printed.number) + entry.printed.offset
+        return _Range(middle - allowed, middle + allowed, (entry,))
 
     def _of(self, queue: Queue, measure: str) -> list[_Range]:
         """Where the queues must fare alike, what is printed for one or for all holds for each."""
@@ -94,15 +113,14 @@ class _Printed:
     def broken(self) -> Broken:
         for entry in self._entries:
             within = self._range(entry)
-            if within.high < 0 or (entry.measure in ("loss", "utilization") and within.low > 1):
+            is_negative = within.high < 0 and not is_formula(entry.measure)
+            is_share = is_a_chance(entry.measure) or entry.measure in ("utilization", "empty")
+            if is_negative or (is_share and within.low > 1):
                 yield [entry], f"{entry.measure} cannot have this value"
         try:
             require_stable(self._scenario)
         except UnstableError as error:
-            names, used = self._scenario.names, limit_utilization(self._scenario)
-            grow = {error.queue, ALL, *(names[index] for index in used if used[index] > 1)}
-            grow |= set(names) if self._scenario.is_symmetric else set()
-            yield [e for e in self._entries if e.queue in grow and e.measure in _DELAYS], str(error)
+            yield [e for e in self._entries if grows_for_ever(self._scenario, error, e)], str(error)
             return
         if not COVERAGE.includes(self._scenario):
             return

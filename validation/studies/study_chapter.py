@@ -23,6 +23,7 @@ from pollsim.validation.studies.study_file import StudyFile
 from pollsim.validation.studies.verdicts import Verdicts, add_hints, cells_of, judged
 
 _MOST_REASONS = 4
+_KEY = "A tick marks a number that is reproduced. Square brackets hold a verdict and our own value."
 _ABOUT_THE_SYSTEM = (
     Kind.ROUNDING,
     Kind.UNSTABLE,
@@ -43,8 +44,17 @@ def chapter_of(file: StudyFile, study: Study) -> Chapter:
         f"Of {counts.total()} printed numbers, with a tolerance of {100 * file.tolerance:g}%: "
         f"{', '.join(each)}."
     )
+    if other_digits := sum(
+        cell.verdict == "reproduced" and cell.digits_agree is False for cell in cells
+    ):
+        finding += (
+            f" Of those reproduced, {other_digits} do not have all the digits of the exact value."
+        )
+    elif any(cell.verdict == "reproduced" and cell.digits_agree for cell in cells):
+        finding += " Wherever our value is exact, those reproduced agree with it in every digit."
     blocks: list[Block] = [file.citation] if file.citation else []
-    blocks += [*pictures(file.stem, cells), *tables(file.stem, verdicts)]
+    blocks += [_marked(file, name, verdicts) for name in verdicts]
+    blocks += [*pictures(file.stem, cells), *tables(file.stem, verdicts, open_ones=0)]
     views = [_listing(name, verdicts) for name in verdicts]
     return Chapter(
         file.title,
@@ -54,6 +64,43 @@ def chapter_of(file: StudyFile, study: Study) -> Chapter:
         views=views,
         warnings=[*file.notes, *_warnings(verdicts)],
     )
+
+
+def _marked(file: StudyFile, name: str, verdicts: Verdicts) -> Table:
+    """The table in its own layout and with its own numbers. Each has its verdict beside it."""
+    layout = [list(row) for row in file.layouts[name]]
+    marks, rows = {}, set()
+    for entry, cell in cells_of(verdicts[name]):
+        if entry.place is not None:
+            row, column = entry.place
+            layout[row][column] += f" {_mark(entry, cell)}"
+            marks[row, column] = "digits" if _has_other_digits(cell) else cell.verdict
+            rows.add(row)
+    is_part = file.layouts[name] in [each for other, each in file.layouts.items() if other != name]
+    shown = [row for row in range(1, len(layout)) if row in rows or not is_part]
+    header = layout[0] if 0 not in rows else [""] * len(layout[0])
+    shown = [0, *shown] if 0 in rows else shown
+    marks = {(shown.index(row), column): mark for (row, column), mark in marks.items()}
+    footer = f"{_KEY} {_footer(name, verdicts)}"
+    view = TextTable(
+        f"Table {name}, as printed", header, [layout[r] for r in shown], footer=footer, marks=marks
+    )
+    return Table(file_name(file.stem, name, "as-printed"), view)
+
+
+def _has_other_digits(cell: Cell) -> bool:
+    return cell.verdict == "reproduced" and cell.digits_agree is False
+
+
+def _mark(entry: Entry, cell: Cell) -> str:
+    if cell.verdict == "reproduced" and not _has_other_digits(cell):
+        return "✓"
+    ours = "no value"
+    if cell.value is not None:
+        half_width = cell.half_width and cell.half_width / entry.scale
+        ours = numbers.cell(Row("", "", SIMULATION, cell.value / entry.scale, half_width))
+    sign = {"reproduced": "✓ exact:", "": "true value:"}.get(cell.verdict, f"{cell.verdict}:")
+    return f"[{sign} {ours}]"
 
 
 def all_cells(verdicts: Verdicts) -> list[Cell]:
@@ -110,7 +157,9 @@ def _listing(name: str, verdicts: Verdicts) -> TextTable:
             entry.heading,
             _printed(entry),
             numbers.cell(_ours(cell)),
-            cell.verdict or cell.cause,
+            "reproduced, but not in every digit"
+            if _has_other_digits(cell)
+            else cell.verdict or cell.cause,
         ]
         for entry, cell in cells_of(verdicts[name])
     ]
@@ -125,7 +174,8 @@ def tables(
     for number, (name, cases) in enumerate(verdicts.items()):
         lines: dict[int, dict[str, Any]] = {}
         for case, found in cases:
-            lines |= {row: dict(parameters) for row, parameters in case.parameters.items()}
+            for line, parameters in case.parameters.items():
+                lines.setdefault(line, dict(parameters))
             for entry, cell in zip(case.entries, found.cells, strict=True):
                 lines[entry.row] |= {
                     entry.heading: _printed(entry),
@@ -148,7 +198,9 @@ def file_name(*words: str) -> str:
 
 def pictures(stem: str, cells: Sequence[Cell]) -> Iterator[Picture]:
     """Printed against computed values, with a panel for each measure."""
-    drawn = [cell for cell in cells if cell.value is not None]
+    drawn = [
+        cell for cell in cells if cell.value is not None and np.isfinite(cell.gap + cell.value)
+    ]
     measures = list(dict.fromkeys(cell.measure for cell in drawn))
     if not drawn:
         return

@@ -21,6 +21,8 @@ class StudyFile:
     tolerance: float
     tables: dict[str, list[Case]]
     notes: tuple[Notice, ...]
+    layouts: dict[str, list[list[str]]]
+    """Each table's cells as they were printed."""
 
     @property
     def stem(self) -> str:
@@ -36,15 +38,17 @@ def read_study(path: Path, allow_python: bool = False) -> StudyFile:
             raise ValueError("is a scenario, not a study; `pollsim examples study` prints one")
         study = StudyKeys.model_validate(data)
         tables: dict[str, list[Case]] = {}
+        layouts = {}
         for number, given in enumerate(study.table, 1):
             name = str(given.get("name", number) if isinstance(given, Mapping) else number)
             with at(f"table {name}"):
                 keys = TableKeys.model_validate(given)
                 reader = TableReader(keys, name, study, path.parent, allow_python, notes)
                 for part, cases in reader.tables():
+                    layouts[part] = reader.as_printed
                     if tables.setdefault(part, cases) is not cases:
                         raise ValueError(f"two tables are named {shown(part)}")
     notices = as_notices(dict.fromkeys(notes), Kind.ADJUSTED)
     return StudyFile(
-        path, study.title or path.stem, study.citation, study.tolerance, tables, notices
+        path, study.title or path.stem, study.citation, study.tolerance, tables, notices, layouts
     )

@@ -1,24 +1,16 @@
-"""From a pasted table to its cases: a system for each row, or for each group of rows."""
+"""From a pasted table to its cases: a system for each row or group of rows, and each heading's value."""
 
 import re
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from pollsim.analytic.method import Method
 from pollsim.analytic.methods import METHODS
-from pollsim.scenarios.data import cells
 from pollsim.scenarios.data.keys import Column
-from pollsim.scenarios.data.printed_numbers import (
-    Printed,
-    decimal_mark,
-    is_missing,
-    read_printed,
-    tidied,
-)
-from pollsim.scenarios.data.printed_tables import Pasted, read_pasted, text_of
+from pollsim.scenarios.data.printed_numbers import Printed, decimal_mark, is_missing, read_printed
+from pollsim.scenarios.data.printed_tables import SECTION, Place, Wanted, read_pasted, text_of
 from pollsim.scenarios.errors import InputError, shown
 from pollsim.scenarios.files.python_files import function_in, names_a_file
 from pollsim.scenarios.files.reading import scenario_in
@@ -31,12 +23,19 @@ from pollsim.scenarios.time.rounding import rounding_warnings
 from pollsim.scenarios.variation.paths import is_of_each_queue
 from pollsim.scenarios.variation.variants import read_point, varied
 from pollsim.validation.comparison.choosing import chosen
+from pollsim.validation.derived_measures import base_measures
 from pollsim.validation.rows import SIMULATION
 from pollsim.validation.studies.cases import APPROXIMATION, Case, Entry
-from pollsim.validation.studies.keys import PrintedKeys, StudyKeys, TableKeys
+from pollsim.validation.studies.keys import StudyKeys, TableKeys
+from pollsim.validation.studies.printed_columns import (
+    QUEUE,
+    ResultColumn,
+    heading_of,
+    parameter_value,
+    result_columns,
+)
 
 _DITTO = ("", '"', "''", "”", "〃")
-_UNLIMITED = ("inf", "infinity", "∞", r"\infty", "unlimited")
 
 
 class _Row(NamedTuple):
@@ -45,6 +44,19 @@ class _Row(NamedTuple):
     number: int
     where: str
     cells: list[str]
+    places: list[Place | None]
+
+
+class _Value(NamedTuple):
+    """The text that gives a PATH its value, and where that stands."""
+
+    text: str
+    where: str
+    is_a_heading: bool
+
+
+Across = tuple[tuple[str, str], ...]
+"""The PATHs that a column's headings set, each with its heading."""
 
 
 class TableReader:
@@ -66,50 +78,57 @@ class TableReader:
         if (keys.file is None) == (keys.data is None):
             raise ValueError("give either a 'file', or the table itself as 'data'")
         self._parameters = [*keys.vary.values(), *filter(None, [keys.table_column])]
-        columns = [*self._parameters, *filter(None, [keys.queue_column])]
-        columns += [c for each in keys.printed for c in (each.column, each.half_width) if c]
-        text = (
-            keys.data
-            if keys.data is not None
-            else text_of(folder / str(keys.file), keys.sheet, notes)
+        single = [*self._parameters, *filter(None, [keys.queue_column])]
+        single += [c for each in keys.printed for c in (each.column, each.half_width) if c]
+        wanted = Wanted(
+            [*single, *(column for each in keys.printed for column in each.columns)],
+            self._parameters,
+            keys.transposed,
+            keys.panels,
+            has_values_in_headings=any(each.across for each in keys.printed),
         )
+        text = text_of(folder / keys.file, keys.sheet, notes) if keys.file else keys.data or ""
         with at(keys.file or "key 'data'"):
-            self._table: Pasted = read_pasted(text, columns, self._parameters)
-            self._at = {column: self._table.find(column) for column in columns}
-            lists = {c for path, c in keys.vary.items() if bare(path) == "order"} | {
-                keys.table_column
-            }
-            numeric = {index for column, index in self._at.items() if column not in lists}
-            used = [row[index] for row in self._table.rows.values() for index in numeric]
+            self._table = read_pasted(text, wanted)
+            self._at = {column: self._table.find(column) for column in single}
+            taken = list(map(self._heading, keys.vary.values()))
+            self._columns = result_columns(self._table, keys.printed, taken)
+            lists = {c for path, c in keys.vary.items() if bare(path) == "order"}
+            numeric = {i for c, i in self._at.items() if c not in (*lists, keys.table_column)}
+            numeric |= {column.at for column in self._columns}
+            used = [row.cells[index] for row in self._table.rows for index in numeric]
             self._decimal = keys.decimal or decimal_mark(used)
-        self._headings = self._printed_headings()
+        self._note_sections()
         self._sources: dict[str, tuple[str, Method | None]] = {}
-        for each in keys.printed:
-            with at(f"column {shown(each.column)}"):
-                if all(is_missing(row[self._at[each.column]]) for row in self._table.rows.values()):
-                    notes.append(f"table {name}: column {shown(each.column)} holds no number")
-                if each.source not in self._sources:
-                    self._sources[each.source] = _source(each.source, folder, allow_python)
+        self._doubted: set[int] = set()
+        for column in self._columns:
+            with at(self._place(column)):
+                if all(is_missing(row.cells[column.at]) for row in self._table.rows):
+                    notes.append(f"table {name}: {self._place(column)} holds no number")
+                if (source := column.keys.source) not in self._sources:
+                    self._sources[source] = _source(source, folder, allow_python)
+
+    @property
+    def as_printed(self) -> list[list[str]]:
+        """The table's cells in their own layout."""
+        return self._table.printed
+
+    def _note_sections(self) -> None:
+        """A title may be all that tells one section's systems from another's."""
+        cells = {
+            row.cells[self._at[column]] for row in self._table.rows for column in self._parameters
+        }
+        if len(titles := [each for each in self._table.sections if each not in cells]) > 1:
+            self._notes.append(
+                f"table {self._name}: the section titles {', '.join(map(shown, titles[:4]))} were passed "
+                f"over. If they give a value, name the column \"{SECTION}\" in 'vary'"
+            )
 
     def _heading(self, column: Column) -> str:
-        """With the column's number if another has the same, since the report's columns go by them."""
-        index, headings = self._at[column], self._table.headings
-        if not headings[index]:
-            return f"column {column}"
-        is_shared = headings.count(headings[index]) > 1
-        return f"{headings[index]} (column {index + 1})" if is_shared else headings[index]
+        return heading_of(self._table, self._at[column])
 
-    def _printed_headings(self) -> list[str]:
-        """A column that is judged in several ways gets a heading for each."""
-        printed = self._keys.printed
-        plain = [self._heading(each.column) for each in printed]
-        uses = Counter([*plain, *map(self._heading, self._keys.vary.values())])
-        return [
-            f"{heading} (no. {number}: {each.measure}, {each.source})"
-            if uses[heading] > 1
-            else heading
-            for number, (heading, each) in enumerate(zip(plain, printed, strict=True), 1)
-        ]
+    def _place(self, column: ResultColumn) -> str:
+        return f"column {shown(column.keys.column or column.heading)}"
 
     def tables(self) -> Iterator[tuple[str, list[Case]]]:
         """One, unless a column parts the file into several."""
@@ -117,33 +136,49 @@ class TableReader:
         for row in self._rows():
             column = self._keys.table_column
             parts.setdefault(row.cells[self._at[column]] if column else self._name, []).append(row)
+        systems: dict[Across, list[int]] = {}
+        for number, each in enumerate(self._columns):
+            across = tuple((path, text) for path, text in each.across.items() if path != QUEUE)
+            systems.setdefault(across, []).append(number)
         for name, rows in parts.items():
             groups = self._groups(rows)
-            cases = list(map(self._case, groups, self._labels(groups)))
-            if not any(case.entries for case in cases):
+            cases = [
+                self._case(group, label, across, numbers)
+                for group, label in zip(groups, self._labels(groups), strict=True)
+                for across, numbers in systems.items()
+                if any(
+                    not is_missing(row.cells[self._columns[n].at]) for row in group for n in numbers
+                )
+            ]
+            if not cases:
                 raise ValueError("holds no printed number")
-            yield name, [case for case in cases if case.entries]
+            yield name, cases
 
     def _rows(self) -> Iterator[_Row]:
         above: list[str] = []
-        for number, (line, given) in enumerate(self._table.rows.items(), 1):
-            row = _Row(number, f"row {number} (line {line})", list(given))
+        for number, (where, given, places) in enumerate(self._table.rows, 1):
+            row = _Row(number, f"row {number} ({where})", list(given), places)
+            has_results = not all(is_missing(given[column.at]) for column in self._columns)
             for column in self._parameters:
-                if row.cells[self._at[column]] in _DITTO:
-                    if not above:
-                        raise ValueError(
-                            f"{row.where}, column {shown(column)}: is blank, with no row above to repeat"
-                        )
-                    row.cells[self._at[column]] = above[self._at[column]]
+                index = self._at[column]
+                if row.cells[index] in _DITTO and above and above[index] not in _DITTO:
+                    row.cells[index] = above[index]
+                elif row.cells[index] in _DITTO and has_results:
+                    raise ValueError(
+                        f"{row.where}, column {shown(column)}: is blank, with no row above to repeat"
+                    )
             above = row.cells
-            yield row
+            if has_results or (
+                self._keys.queue_column and row.cells[self._at[self._keys.queue_column]]
+            ):
+                yield row
 
     def _groups(self, rows: list[_Row]) -> list[list[_Row]]:
         """The rows of each system. The next begins where a queue comes again, or the system changes."""
         if self._keys.queue_column is None:
             return [[row] for row in rows]
-        queue = self._at[self._keys.queue_column]
-        shared = [self._at[c] for path, c in self._keys.vary.items() if not is_of_each_queue(path)]
+        queue, vary = self._at[self._keys.queue_column], self._keys.vary
+        shared = [self._at[c] for path, c in vary.items() if not is_of_each_queue(self._base, path)]
         groups: list[list[_Row]] = []
         for row in rows:
             last = groups[-1] if groups else []
@@ -161,23 +196,25 @@ class TableReader:
 
         columns = dict.fromkeys(self._keys.vary.values())
         telling = [c for c in columns if len({values(each, c) for each in groups}) > 1]
+        headings = {column: self._heading(column) for column in telling}
         for group in groups:
-            label = " ".join(f"{self._heading(c)}={values(group, c)}" for c in telling)
+            label = " ".join(f"{headings[c]}={values(group, c)}" for c in telling)
             yield label or (f"row {group[0].number}" if len(groups) > 1 else "")
 
-    def _case(self, rows: list[_Row], label: str) -> Case:
-        scenario = self._scenario(rows)
+    def _case(self, rows: list[_Row], label: str, across: Across, numbers: list[int]) -> Case:
+        scenario = self._scenario(rows, across)
         entries = [
             entry
             for row in rows
-            for index, keys in enumerate(self._keys.printed)
-            if (entry := self._entry(scenario, row, index, keys))
+            for number in numbers
+            if (entry := self._entry(scenario, row, number))
         ]
         columns = [*self._keys.vary.values(), *filter(None, [self._keys.queue_column])]
         parameters = {
             row.number: {self._heading(c): row.cells[self._at[c]] for c in columns} for row in rows
         }
-        return Case(scenario, label, entries, parameters)
+        own = [text if "=" in text else f"{path}={text}" for path, text in across]
+        return Case(scenario, " ".join(filter(None, [label, *own])), entries, parameters)
 
     def _queue_of(self, scenario: Scenario, row: _Row) -> str:
         if (column := self._keys.queue_column) is None:
@@ -185,72 +222,89 @@ class TableReader:
         with at(f"{row.where}, column {shown(column)}"):
             return _queue(row.cells[self._at[column]], scenario)
 
-    def _scenario(self, rows: list[_Row]) -> Scenario:
-        """The number of queues is set first, since the other paths may name them."""
-        base, vary = self._base, dict(self._keys.vary)
-        for path in [path for path in vary if bare(path) == "count"]:
-            base = self._changed(base, {path: (rows[0], vary.pop(path))})
-        places = {}
-        for row in rows:
-            queue = self._queue_of(base, row)
-            for path, column in vary.items():
-                if self._keys.queue_column is None or not is_of_each_queue(path):
-                    places[path] = rows[0], column
-                elif queue != ALL:
-                    places[f"queue.{queue}.{path}"] = row, column
-        listed = {self._queue_of(base, row) for row in rows}
-        if self._keys.queue_column and vary and not listed >= set(base.names):
+    def _scenario(self, rows: list[_Row], across: Across) -> Scenario:
+        """Parameters and the number of queues are set first, since the other paths may name queues."""
+
+        def value(row: _Row, column: Column) -> _Value:
+            where = f"{row.where}, column {shown(column)}"
+            return _Value(row.cells[self._at[column]], where, row.places[self._at[column]] is None)
+
+        base, vary = self._base, self._keys.vary
+        of_each = [p for p in vary if self._keys.queue_column and is_of_each_queue(base, p)]
+        values = {path: value(rows[0], vary[path]) for path in vary if path not in of_each}
+        if twice := [path for path, _ in across if path in vary]:
+            raise ValueError(f"the PATH {shown(twice[0])} stands both in 'vary' and in 'across'")
+        values |= {path: _Value(text, f"the heading {shown(text)}", True) for path, text in across}
+        for is_first in (base.parameters.__contains__, lambda path: bare(path) == "count"):
+            first = {path: values.pop(path) for path in list(values) if is_first(path)}
+            base = self._changed(base, first) if first else base
+        listed = {self._queue_of(base, row): row for row in rows}
+        for queue, row in listed.items():
+            own = {f"queue.{queue}.{path}": value(row, vary[path]) for path in of_each}
+            values |= own if queue != ALL else {}
+        if self._keys.queue_column and vary and not listed.keys() >= set(base.names):
             self._notes.append(
                 f"table {self._name}: the system that begins in {rows[0].where} has rows for only "
-                f"{len(listed - {ALL})} of its {len(base.names)} queues, and the others keep the "
+                f"{len(listed.keys() - {ALL})} of its {len(base.names)} queues, and the others keep the "
                 "scenario's values. A PATH such as load is of the whole system"
             )
-        scenario = self._changed(base, places) if places else base
+        scenario = self._changed(base, values) if values else base
         with at(rows[0].where):
             rounding_warnings(scenario)
         return scenario
 
-    def _changed(self, base: Scenario, places: dict[str, tuple[_Row, Column]]) -> Scenario:
-        values, wheres = {}, {}
-        for path, (row, column) in places.items():
-            wheres[path] = f"{row.where}, column {shown(column)}"
-            with at(wheres[path]):
-                values[path] = _parameter(path, row.cells[self._at[column]], self._decimal)
+    def _changed(self, base: Scenario, given: dict[str, _Value]) -> Scenario:
+        values = {}
+        for path, (text, where, is_a_heading) in given.items():
+            with at(where):
+                values[path] = parameter_value(path, text, self._decimal, is_a_heading)
         try:
             return varied(base, read_point(base, values))
         except InputError as error:
             # The value to blame is one that fails by itself, if there is one.
             for path, value in values.items():
-                with _blaming(wheres[path], error):
+                with _blaming(given[path].where, error):
                     varied(base, read_point(base, {path: value}))
-            raise InputError(f"{'; '.join(wheres.values())}: {error}") from None
+            raise InputError(
+                f"{'; '.join(each.where for each in given.values())}: {error}"
+            ) from None
 
-    def _entry(self, scenario: Scenario, row: _Row, index: int, keys: PrintedKeys) -> Entry | None:
-        if is_missing(row.cells[self._at[keys.column]]):
+    def _entry(self, scenario: Scenario, row: _Row, number: int) -> Entry | None:
+        column = self._columns[number]
+        if is_missing(row.cells[column.at]):
             return None
-        where = f"{row.where}, column {shown(keys.column)}"
-        printed = self._printed(row, keys.column)
-        if keys.half_width and not is_missing(row.cells[self._at[keys.half_width]]):
-            printed = printed._replace(
-                half_width=abs(float(self._printed(row, keys.half_width).number))
+        keys, where = column.keys, f"{row.where}, {self._place(column)}"
+        printed = self._printed(row.cells[column.at], where, keys.brackets)
+        if keys.half_width and not is_missing(width := row.cells[self._at[keys.half_width]]):
+            own = self._printed(width, f"{row.where}, column {shown(keys.half_width)}", None)
+            printed = printed._replace(half_width=abs(float(own.number)), offset=0.0, doubt="")
+        if printed.doubt and number not in self._doubted:
+            self._doubted.add(number)
+            self._notes.append(
+                f"table {self._name}: {where}: the number in brackets in {shown(row.cells[column.at])} "
+                f'{printed.doubt}. Say what it is, with brackets = "half-width", "error" or "ignore"'
             )
         with at(where):
-            queue = None if keys.queue is None else _queue(keys.queue, scenario)
+            base_measures([keys.measure], scenario)  # which refuses a formula's unknown names
+            name = column.across.get(QUEUE, keys.queue)
+            queue = self._queue_of(scenario, row) if name is None else _queue(name, scenario)
         return Entry(
             row.number,
-            index,
-            self._headings[index],
+            number,
+            column.heading,
             f"table {self._name}: {where}",
             printed.times(keys.scale),
             keys.measure,
-            queue or self._queue_of(scenario, row),
+            queue,
             *self._sources[keys.source],
+            keys.tolerance,
+            row.places[column.at],
+            keys.scale,
         )
 
-    def _printed(self, row: _Row, column: Column) -> Printed:
-        cell = row.cells[self._at[column]]
-        with at(f"{row.where}, column {shown(column)}: {shown(cell)}"):
-            return read_printed(cell.lstrip("± "), self._decimal)
+    def _printed(self, cell: str, where: str, brackets: str | None) -> Printed:
+        with at(f"{where}: {shown(cell)}"):
+            return read_printed(cell.lstrip("± "), self._decimal, brackets)
 
 
 @contextmanager
@@ -266,27 +320,10 @@ def _blaming(where: str, error: InputError) -> Iterator[None]:
 def _queue(name: str, scenario: Scenario) -> str:
     if name not in scenario.columns and bare(name) in (ALL, "total", "overall"):
         return ALL
-    number = re.fullmatch(r"(?:q|queue) ?_?(\d+)", name, re.IGNORECASE)
+    number = re.fullmatch(r"\D*(\d+)[\])]?", name)  # such as Q2, Queue 2 or E[W_2]
+    number = None if re.search("[/.]", name) else number
     reference = number[1] if number and name not in scenario.columns else name
     return row_name(reference, scenario.queues)
-
-
-def _parameter(path: str, cell: str, decimal: str | None) -> Any:
-    text = tidied(cell)
-    if text.lower() in _UNLIMITED and bare(path.split(".")[-1]) in ("capacity", "waitingroom"):
-        return None
-    if is_missing(cell):
-        raise ValueError(f"{shown(cell)} is no value; a blank repeats the row above")
-    if (
-        bare(path) == "order"
-        or cells.WITH_UNIT.fullmatch(text)
-        or not re.match(r"[+-]?[.,]?\d", text)
-    ):
-        return {"true": True, "false": False}.get(text.lower(), text)
-    with at(shown(cell)):
-        if re.fullmatch(r"\d+ ?/ ?\d+", text):
-            return cells.number(text, decimal)
-        return text if re.search(r"/\D", text) else float(read_printed(cell, decimal).number)
 
 
 def _source(name: str, folder: Path, allow_python: bool) -> tuple[str, Method | None]:

@@ -30,6 +30,7 @@ def arrive(state: State, f: Index, now: int) -> bool:
             return False
         customer = state.customers[c]
         run["free"] = customer["next"]
+        run["all_empty"] += (now - run["emptied"]) * (run["present"] == 0)
         run["present"] += 1
         flow["coming"] -= 1
         customer["origin"], customer["entered"] = f, now

@@ -113,8 +113,18 @@ class GeneralReplication(CompiledReplication):
         serving = servers[servers["stage"] == SERVING]
         worked = self.now - serving["working_since"]
         np.add.at(flows["busy"], state.customers["flow"][serving["customer"]], worked)
-        totals = {name: np.zeros(len(self.scenario.columns), np.int64) for name in tally.COUNTS}
-        for name in ("arrivals", "routed", "losses", "departures", "busy"):
+        following = state.customers["next"][serving["customer"]]
+        while (in_batch := following != NOBODY).any():
+            following, worked = following[in_batch], worked[in_batch]
+            np.add.at(flows["riding"], state.customers["flow"][following], worked)
+            following = state.customers["next"][following]
+        names = (*tally.COUNTS, *tally.FURTHER_COUNTS)
+        totals = {name: np.zeros(len(self.scenario.columns), np.int64) for name in names}
+        run = state.run[0]
+        totals["all_empty"][0] = run["all_empty"] + (self.now - run["emptied"]) * (
+            run["present"] == 0
+        )
+        for name in ("arrivals", "routed", "losses", "departures", "busy", "riding"):
             totals[name][flows["column"]] = flows[name]
             totals[name][:count] = np.add.reduceat(flows[name], state.queues["flow"].astype(int))
         visiting = servers[np.isin(servers["stage"], (DECIDING, SERVING, STAYING))]
@@ -124,6 +134,7 @@ class GeneralReplication(CompiledReplication):
             jumped = np.cumsum(state.passes)[state.queues["entry"]]
             totals["polls"][:count] = state.queues["polls"] + jumped
             totals["found"][:count] = state.queues["found"]
+            totals["left"][:count] = state.queues["left"]
         if self.scenario.counts_looks:
             since = servers["since"][servers["stage"] == IDLE]
             idle_slots = state.run["idle_time"][0] + (self.now - since).sum()

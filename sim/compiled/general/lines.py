@@ -65,7 +65,7 @@ def leave_system(state: State, c: int, now: int) -> None:
     """A customer leaves the system, served or lost. A closed one starts to think."""
     run, f, tables = state.run[0], state.customers[c]["origin"], state.tables
     state.customers[c]["next"], run["free"] = run["free"], c
-    run["present"] -= 1
+    run["present"], run["emptied"] = run["present"] - 1, now
     source = state.sources[f]
     if state.flows[f]["thinks"]:
         back = now + draw(tables, tables.samplers[source["sampler"]], state.streams[f, ARRIVALS])

@@ -85,6 +85,8 @@ def _take_turn(state: State, number: int, now: int, until: int) -> None:
         if queue["available"] or (queue["stays"] and queue["visitors"] < queue["places"]):
             open_visit(state, server, now)
             server["stage"] = DECIDING
+        else:
+            queue["left"] += queue["length"]
     elif server["stage"] == STAYING:
         state.queues[server["queue"]]["staying"] -= 1
         run["staying"] -= 1

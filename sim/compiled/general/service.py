@@ -57,6 +57,7 @@ def stop(state: State, server: Record, now: int) -> None:
     server["stage"] = DECIDING
     state.customers[c]["work"] -= worked
     state.flows[state.customers[c]["flow"]]["busy"] += worked
+    batch_service.after_work(state, c, worked)
     if state.customers[c]["work"] > 0:
         _set_aside(state, server["queue"], c)
         return

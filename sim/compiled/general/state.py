@@ -29,6 +29,8 @@ RUN = np.dtype(
         ("events_until_pause", "i8"),  # the events that it may deal with before it pauses
         ("tickets", "i8"),  # given out so far
         ("present", "i8"),
+        ("emptied", "i8"),  # when a customer last left the system
+        ("all_empty", "i8"),  # the time with nobody present, up to the last arrival
         ("free", "u4"),  # the first unused customer
         ("arriving", "i8"),  # the instant whose arrivals are under way; else -1
         ("seen", "i8"),  # when a waiting server learns of the present event
@@ -109,6 +111,7 @@ QUEUE = np.dtype(
         ("polls", "i8"),
         ("found", "i8"),
         ("visiting", "i8"),
+        ("left", "i8"),
     ],
     align=True,
 )
@@ -131,6 +134,7 @@ FLOW = np.dtype(
         ("losses", "i8"),
         ("departures", "i8"),
         ("busy", "i8"),
+        ("riding", "i8"),
         ("thinks", "i8"),  # whether its source is closed
     ],
     align=True,

@@ -46,7 +46,9 @@ def open_visit(state: State, server: Record, now: int) -> None:
 
 @inlined
 def close_visit(state: State, server: Record, now: int) -> None:
-    state.queues[server["queue"]]["visiting"] += now - server["since"]
+    queue = state.queues[server["queue"]]
+    queue["visiting"] += now - server["since"]
+    queue["left"] += queue["length"]
     _change_visitors(state, server["queue"], -1)
 
 

@@ -5,7 +5,7 @@ from decimal import Decimal
 import pytest
 
 from pollsim.scenarios.data.printed_numbers import decimal_mark, is_missing, read_printed
-from pollsim.scenarios.data.printed_tables import read_pasted
+from pollsim.scenarios.data.printed_tables import Wanted, read_pasted
 
 
 @pytest.mark.parametrize(
@@ -55,6 +55,23 @@ def test_a_doubtful_one_is_refused(cell, words):
         read_printed(cell, None)
 
 
+@pytest.mark.parametrize(
+    ("cell", "low", "value", "high"),
+    [
+        ("12.3 (12.1, 12.7)", 12.1, 12.3, 12.7),
+        ("12.3 [12.1,12.7]", 12.1, 12.3, 12.7),
+        ("(12.1, 12.5)", 12.1, 12.3, 12.5),
+        ("[12,1; 12,5]", 12.1, 12.3, 12.5),
+        ("4.0% (3.5, 4.2)", 0.035, 0.04, 0.042),
+    ],
+)
+def test_an_interval_may_be_given_by_its_ends(cell, low, value, high):
+    found = read_printed(cell, decimal_mark([cell]))
+    middle = float(found.number) + found.offset
+    ends = (middle - found.half_width, float(found.number), middle + found.half_width)
+    assert ends == pytest.approx((low, value, high))
+
+
 def test_dashes_and_blanks_are_missing():
     assert all(map(is_missing, ["", "-", "–", "—", "--", "−", "n/a", "N.A."]))
     assert not is_missing("0")
@@ -72,12 +89,12 @@ def test_dashes_and_blanks_are_missing():
     ],
 )
 def test_a_table_in_any_dress(text):
-    table = read_pasted(text, ["rho", "k", "W 1"], ["rho", "k"])
-    first, second = table.rows.values()
+    table = read_pasted(text, Wanted(["rho", "k", "W 1"], ["rho", "k"]))
+    first, second = (row.cells for row in table.rows)
     assert (first[:2], second[:2], table.find("w_1")) == (["0.5", "1"], ["", "2"], 2)
-    assert (read_printed(first[2], "."), is_missing(second[2])) == ((2, 0.1), True)
+    assert (read_printed(first[2], ".")[:2], is_missing(second[2])) == ((2, 0.1), True)
 
 
 def test_a_short_row_between_blanks_is_not_guessed_at():
     with pytest.raises(ValueError, match="line 3: has 2 cells under 3 headings"):
-        read_pasted("rho k W\n0.5 1 2.0\n2 1.7", ["rho", "k", "W"], ["rho", "k"])
+        read_pasted("rho k W\n0.5 1 2.0\n2 1.7", Wanted(["rho", "k", "W"], ["rho", "k"]))

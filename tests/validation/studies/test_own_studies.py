@@ -190,7 +190,7 @@ def test_an_approximation_gets_its_error_and_a_method_its_own_verdict(study):
     ]
     cells = judged(study("W,tens\n2.15,0.43", printed=printed))
     assert list(zip(cells.verdict, cells.reason, strict=True)) == [
-        ("", "it errs by -50.0%"),
+        ("", "it is off by -50.0%"),
         ("reproduced", ""),
     ]
 

@@ -16,3 +16,12 @@ def before_service(state: State, server: Record, first: int, now: int) -> None:
             break
         c = take(state, server, c, now, NEVER)
         state.customers[last]["next"], last = c, c
+
+
+@inlined
+def after_work(state: State, first: int, worked: int) -> None:
+    """Count the time in service of the batch's other customers."""
+    c = state.customers[first]["next"]
+    while c != NOBODY:
+        state.flows[state.customers[c]["flow"]]["riding"] += worked
+        c = state.customers[c]["next"]
