@@ -220,8 +220,8 @@ class _Printed:
                 yield (
                     mean.entries,
                     (
-                        f"{law.name} fixes the weighted mean {name} at {exact - less:.4g}; the print "
-                        f"allows {_text(mean.low - less, mean.high - less)}"
+                        f"{law.name} fixes the weighted mean {name} at {exact - less:.4g}; the "
+                        f"printed numbers allow {_text(mean.low - less, mean.high - less)}"
                     ),
                 )
 
