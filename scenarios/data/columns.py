@@ -13,6 +13,9 @@ from pollsim.scenarios.data.tables import Table
 from pollsim.scenarios.errors import InputError
 
 _MANY_ROWS = 8
+_RANGE = re.compile(
+    r"[(\[]? ?-?\d[\d.]* ?(-|–|to|, |;|\.\.|to under) ?<? ?\d[\d.]* ?[)\]]? ?[a-z]{0,7}"
+)
 
 
 class Choice(NamedTuple):
@@ -52,6 +55,7 @@ def histogram_columns(table: Table) -> Choice:
     ]
     others = [i for i in data if i not in named]
     if len(data) == 1:
+        _refuse_other_durations(table, data[0])
         return Choice(data[0])
     if len(data) == 2 == len(named):  # as with "n, probability"
         data.sort(key=lambda i: headings.names_a_probability(table.headings[i]))
@@ -62,6 +66,26 @@ def histogram_columns(table: Table) -> Choice:
     if len(data) == 2 and not named and _may_be_values_and_weights(table, *data):
         return Choice(data[0], data[1], assumed=not _sums_to_one(first_numbers(table, data[1])))
     raise which(table, others or data, weighted=True)
+
+
+def _refuse_other_durations(table: Table, index: int) -> None:
+    """The only column of numbers need not hold the durations, if other columns could give them."""
+    for other, sample in enumerate(table.samples):
+        are_ranges = 2 * sum(bool(_RANGE.fullmatch(cell)) for cell in sample) > len(sample)
+        if are_ranges and other != index and not headings.names_an_amount(table.headings[index]):
+            raise table.refusal(
+                f"column {table.name(other)} seems to hold ranges, and column {table.name(index)} their "
+                "weights. Put one value in the place of each range, such as its middle; or give "
+                f"column = {table.name(index)} if that holds samples"
+            )
+    dated = [table.name(i) for i, kind in enumerate(table.kinds) if kind == "date"]
+    heading = table.headings[index]
+    is_a_time = headings.names_an_amount(heading) or headings.unit_word_in(heading)
+    if len(dated) > 1 and table.kinds[index] == "number" and not is_a_time:
+        raise table.refusal(
+            f"{table.listing()}. Give start = {dated[-2]} and end = {dated[-1]} for the time between "
+            f"those, or column = {table.name(index)} if that holds the durations"
+        )
 
 
 def sample_column(table: Table, taken: list[int]) -> int:
@@ -169,7 +193,16 @@ def _may_be_values_and_weights(table: Table, first: int, second: int) -> bool:
     steps = np.diff(values)
     irregular = len(steps) > 3 and len(set(steps.round(9))) > 0.7 * len(steps)
     stamps = (values % 1).any() and trend(table, first) == 1 and irregular
-    return not repeats and not stamps and not (values > 1e9).all()
+    # A histogram is sorted by its values or by its weights, and a long one has a grid or counts.
+    is_sorted = len(values) < 5 or trend(table, first) != 0 or (np.diff(weights) <= 0).all()
+    is_log = len(values) >= _MANY_ROWS and np.ptp(steps.round(9)) > 0 and (weights % 1).any()
+    return (
+        is_sorted
+        and not (is_log and weights.max() > 1)
+        and not repeats
+        and not stamps
+        and not (values > 1e9).all()
+    )
 
 
 def refuse_split_numbers(table: Table, chosen: set[int] | None = None) -> None:

@@ -30,8 +30,10 @@ _COUNT = re.compile(
     r"^((total|num|no|nr|n|#|number)( of)? ?)?"
     r"(counts?|cnt|arrivals|calls|requests|customers|vehicles|cars|packets|jobs|orders|events|hits"
     r"|visitors|patients|passengers|volume|freq|frequency|qty|quantity|batch( size)?)?"
-    r"( (per|in) .*| ?/.*)?$|^(arrival|call|request|customer|vehicle|packet|job|event) counts?$"
+    r"( (per|in) (?!queue|system|service|progress|flight).*| ?/.*)?$"
+    r"|^(arrival|call|request|customer|vehicle|packet|job|event) counts?$"
 )
+_RATE = re.compile(r"\b(rate|per|[qrtp]ps|throughput)\b|/ ?(s|sec|min|h)\b")
 _CALENDAR = re.compile(r"\b(date|day|weekday|week|month|year|datum|tag|jour|fecha)\b")
 _OTHER_SPELLINGS = {"millis": "ms", "micros": "us", "nanos": "ns", "msecs": "ms"}
 _OTHER_UNITS = re.compile(
@@ -94,6 +96,10 @@ def names_a_gap(heading: str) -> bool:
 def names_a_count(heading: str) -> bool:
     """Of arrivals, as "calls" or "number of calls" do, and "retry count" does not."""
     return bool(heading.strip() and _COUNT.search(_words(heading)))
+
+
+def names_a_rate(heading: str) -> bool:
+    return names_a_count(heading) or bool(_RATE.search(_words(heading)))
 
 
 def names_a_day(heading: str) -> bool:

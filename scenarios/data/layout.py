@@ -268,6 +268,8 @@ def _numbers_its_columns(row: list[str], below: list[str]) -> bool:
 
 def _is_data(row: list[str], valued: list[int], kind: KindOf) -> bool:
     first, *others = [cell for cell in row if cell] or [""]
+    if re.fullmatch("-{2,}", first) and others and kind(others[0]) == "text":
+        return False  # a log's banner, such as "-- Logs begin at ..."
     if kind(first) != "text":
         return bool(first)
     if re.match(r"[+-]?[.,]?\d", first) and (" " not in first or "number" in map(kind, others)):

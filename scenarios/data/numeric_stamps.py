@@ -74,6 +74,10 @@ def compact_dates(cells: Cells, keys: DataKeys) -> list[Reading]:
 def refuse_other_compact_stamps(cells: Cells) -> None:
     """As counts, such numbers would skip from 59 to 100 every time."""
     first = [cell.strip() for cell in cells[:_ROWS_TO_TRY]]
+    if all(re.fullmatch(r"([01]?\d|2[0-3])\.[0-5]\d", cell) for cell in first):
+        hours, minutes = (len({cell.split(".")[part] for cell in first}) for part in (0, 1))
+        if hours > 1 and minutes >= _ROWS_FOR_A_DOUBT:
+            raise CellError(0, f'may be hours and minutes. Give format = "%H.%M", {_PLAIN}')
     width = max(map(len, first))
     width += width in (3, 5)
     if width not in _OTHER_COMPACT or not all(
@@ -124,6 +128,10 @@ def serial_dates(values: Floats, is_headed_as_date: bool) -> Reading | None:
 def day_numbers(values: Floats) -> tuple[Ints, bool]:
     """For days that are given as numbers: their midnights, and whether those count from 1970."""
     if (wrong := (values % 1 != 0) | (values > _SERIAL_2040)).any():
-        raise CellError(int(np.argmax(wrong)), "is not the number of a day")
+        raise CellError(
+            int(np.argmax(wrong)),
+            "is not the number of a day; for a date, give the layout of both columns, as in "
+            'format = "%y%m%d %H:%M:%S"',
+        )
     is_serial = bool(values.min() >= _SERIAL_2000)
     return (values.astype(np.int64) - _SERIAL_1970 * is_serial) * DAY, is_serial

@@ -16,6 +16,8 @@ from pollsim.scenarios.data.times import DAY, HOUR, in_words
 _SLIGHT_FALL = HOUR // 2
 _LONGEST_GAP_ON_12_HOURS = 2 * HOUR
 """With a longer gap, a clock without AM and PM may have skipped a night."""
+_FAR = 10
+"""In spans of all the other times."""
 _SORT = "in_order = false to sort the rows as they stand"
 
 
@@ -91,6 +93,29 @@ def refuse_restarts(counts: Any, in_order: bool | None) -> None:
             _position(np.argmax(is_behind) - 1, direction, len(counts)),
             "starts the times over, so the file may hold several runs or days. Pick one with the key "
             f"'where', or give {_SORT}",
+        )
+
+
+def refuse_strays(counts: Any, in_order: bool | None, are_dates: bool) -> None:
+    """A stamp that was cut off, or that stands for "unknown", lies far before all the others.
+
+    `are_dates` says that the counts are nanoseconds since 1970.
+    """
+    if in_order is False or len(counts) < 3:
+        return
+    first = int(np.argmin(counts))
+    others = counts[counts > counts[first]].astype(float)
+    if 2 * len(others) <= len(counts):
+        return
+    is_null = are_dates and counts[first] <= DAY and others.min() > 3650 * DAY
+    is_misplaced = len(others) >= 10 and first != (
+        0 if _direction(np.diff(counts)) == 1 else len(counts) - 1
+    )
+    if is_null or (is_misplaced and others.min() - counts[first] > _FAR * np.ptp(others)):
+        raise CellError(
+            first,
+            "lies far from all the other times, so it may be cut off, or stand for an unknown time. "
+            "Remove such rows, or give in_order = false to keep them",
         )
 
 

@@ -26,7 +26,7 @@ from pollsim.scenarios.data.tables import Rows, Table
 from pollsim.scenarios.schema.parts import Origin
 from pollsim.scenarios.time.clock import Clock
 
-_MANY_ROWS = 20
+_MANY_ROWS, _FEWEST_RISES = 20, 7
 _PLACES_IN_AN_INTERVAL = 10**6
 
 
@@ -107,6 +107,12 @@ def read_recording(keys: DataKeys, service: DataKeys | None, origin: Origin) -> 
         left_out=table.accounting(),
     )
     if counted:
+        steps = np.diff(rows.numbers(counted[0]))
+        if len(steps) >= _FEWEST_RISES and steps.min() > 0:
+            origin.notes.append(
+                f"{table.path.name}: column {table.name(counted[0])} rises in every row. It is read as "
+                "the count of each interval; if it is a running total, take its differences first"
+            )
         found = _spread_over_intervals(found, rows, counted[0], clock)
     return _in_order(found, are_gaps, keys, origin)
 
@@ -165,6 +171,8 @@ def _checked(times: Instants, rows: Rows, chosen: StampColumns, origin: Origin) 
             has_12_hours = "%I" in (keys.format or "") and "%p" not in (keys.format or "")
             counts, remark = order.times_of_day(counts, keys.in_order, has_12_hours)
             origin.notes.extend([f"{table.path.name}: {remark}"] if remark else [])
+        are_dates = times.epoch in ("wall clock", "UTC") and times.nanoseconds == 1
+        order.refuse_strays(counts, keys.in_order, are_dates)
         if times.epoch in ("own", "midnight", "Monday"):
             order.refuse_restarts(counts, keys.in_order)
         if times.epoch in ("wall clock", "new year", "Monday"):

@@ -11,7 +11,12 @@ from pollsim.scenarios.data import columns, headings, instants, times, totals
 from pollsim.scenarios.data.cells import CellError, kind_of, number
 from pollsim.scenarios.data.keys import DataKeys
 from pollsim.scenarios.data.tables import Rows, Table
-from pollsim.scenarios.data.units import column_unit, converted, from_nanoseconds
+from pollsim.scenarios.data.units import (
+    column_unit,
+    converted,
+    from_nanoseconds,
+    refuse_clocks_in_disguise,
+)
 from pollsim.scenarios.errors import shown
 from pollsim.scenarios.schema.matrices import ROUNDING
 from pollsim.scenarios.schema.parts import Origin
@@ -77,14 +82,14 @@ def _read(table: Table, keys: DataKeys, origin: Origin) -> Samples:
 
 def _raw_samples(rows: Rows, index: int, keys: DataKeys, clock: Clock) -> Samples:
     found = samples_in(rows, index, keys, clock)
-    if keys.totals is False or not totals.ends_with_its_sum(found.values):
+    if keys.totals is False or not (is_total := totals.unlabelled_totals(found.values)).any():
         return found
     if keys.totals is None:
         raise rows.table.refusal(
-            f"line {rows.lines[-1]}: the last value is the sum of all the others. Give totals = true "
-            "to leave it out, or totals = false to read it as a sample"
+            f"line {rows.lines[is_total][0]}: its value is the sum of all above it. Give totals = true "
+            f"to leave out the {is_total.sum()} row(s) of totals, or totals = false to keep them"
         )
-    return samples_in(rows.table.without_last_row(rows), index, keys, clock)
+    return samples_in(rows.table.without(rows, is_total), index, keys, clock)
 
 
 def refuse_keys_of_stamps(table: Table, keys: DataKeys) -> None:
@@ -138,10 +143,12 @@ def samples_in(rows: Rows, index: int, keys: DataKeys, clock: Clock) -> Samples:
         with rows.mistakes_in(index):
             unit = keys.unit or headings.clock_unit_in(table.headings[index])
             counts = times.durations(rows.cells[index], unit, table.decimal())
+        refuse_clocks_in_disguise(rows, index, keys)
         values, unit = from_nanoseconds(counts, keys, clock), None
     else:
         unit = column_unit(table, index, keys, clock)
         numbers = rows.numbers(index)
+        refuse_clocks_in_disguise(rows, index, keys, None if unit else numbers)
         if (
             len(numbers) > 2
             and times.unix_unit(numbers.min(), numbers.max())
@@ -192,7 +199,7 @@ def _without_empty_last_bin(rows: Rows, values: int, weights: int) -> Rows:
     label, cell = rows.cells[values][-1].strip(), rows.cells[weights][-1].strip()
     if len(rows.lines) == 1 or label.lower() != "more" or kind_of(cell) != "number":
         return rows
-    above = rows.table.without_last_row(rows)
+    above = rows.table.without(rows, rows.lines == rows.lines[-1])
     empty = above.numbers(weights)[-1] if _is_cumulative(above, weights) else 0
     if number(cell, rows.table.decimal() or ".") != empty:
         raise rows.table.refusal(

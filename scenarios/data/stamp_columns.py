@@ -90,6 +90,18 @@ def _chief_column(table: Table, days: list[int]) -> int:
     clocks = [i for i in data if table.kinds[i] == "duration" and len(_widest_stamp(table, i)) > 1]
     if dates := [i for i in days if table.kinds[i] == "date"]:
         data = [i for i in data if not headings.names_a_count(table.headings[i])] or dates
+    if times := [i for i in everything if table.kinds[i] == "duration" and i not in counts]:
+        numbered_days = [
+            i
+            for i in data
+            if table.kinds[i] == "number" and headings.names_a_day(table.headings[i])
+        ]
+        data = [
+            i for i in data if i not in numbered_days or "time" in table.headings[i].lower()
+        ] or data
+        rivals = [i for i in times if "arriv" in table.headings[i].lower()]
+        if dated and rivals and not any(headings.names_arrivals(table.headings[i]) for i in dated):
+            raise columns.which(table, [*rivals, *dated])
     if len(data) == 1:
         return data[0]
     named = [i for i in data if headings.names_arrivals(table.headings[i])]
@@ -176,7 +188,15 @@ def refuse_unused_counts(table: Table, used: list[int], is_on_a_grid: bool) -> N
     used = [*used, *(table.find(name) for name in table.keys.where or ())]
     for index in columns.data_columns(table):
         heading, values = table.headings[index], columns.first_numbers(table, index)
-        if index in used or not len(values) or (values % 1).any() or (values == 1).all():
+        if index in used or not len(values) or (values == 1).all():
+            continue
+        if (values % 1).any() and is_on_a_grid and headings.names_a_rate(heading):
+            raise table.refusal(
+                f"the times are evenly spaced, and column {table.name(index)} seems to hold the rate "
+                "in each interval. Turn the rates into counts, and name those with count_column; or give "
+                "count_column = false if each row is one arrival"
+            )
+        if (values % 1).any():
             continue
         is_named = headings.names_a_count(heading)
         may_count = is_on_a_grid and not headings.names_an_amount(heading) and np.ptp(values) > 0

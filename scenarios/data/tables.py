@@ -50,10 +50,10 @@ class Table:
     def __init__(self, path: Path, keys: DataKeys, notes: list[str]) -> None:
         self.path, self.keys, self._notes = path, keys, notes
         self._stream = Stream(path, keys.sheet, notes)
-        self._is_typed = self._stream.is_workbook or self._stream.has_own_headings
+        self.is_typed = self._stream.is_workbook or self._stream.has_own_headings
         first = one_record_a_line(next(self._stream.blocks(), ""))
         lines = first.split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]
-        delimiter = "\t" if self._is_typed else None
+        delimiter = "\t" if self.is_typed else None
         try:
             self.layout = layout_of(lines, keys, delimiter, self._stream.has_own_headings)
         except ValueError as error:
@@ -93,7 +93,7 @@ class Table:
         return f"has {count} column{'s' if count > 1 else ''}: {'; '.join(entries)}"
 
     def _shown(self, cell: str) -> str:
-        is_stored_number = self._is_typed and re.fullmatch(r"-?\d+e-?\d+", cell)
+        is_stored_number = self.is_typed and re.fullmatch(r"-?\d+e-?\d+", cell)
         return f"{float(cell):.15g}" if is_stored_number else shown(cell)[1:-1]
 
     def find(self, column: Column) -> int:
@@ -165,9 +165,9 @@ class Table:
             )
         return rows.only(self._counted(_TOTALS, ~is_total))
 
-    def without_last_row(self, rows: "Rows") -> "Rows":
-        """For a total that has no label."""
-        return rows.only(self._counted(_TOTALS, rows.lines != rows.lines[-1]))
+    def without(self, rows: "Rows", is_total: Bools) -> "Rows":
+        """For totals that have no label."""
+        return rows.only(self._counted(_TOTALS, ~is_total))
 
     def decimal(self, more: Iterable[Cells] = ()) -> str | None:
         """The mark that the key or the file shows to be its decimal separator, if either does."""
@@ -183,7 +183,9 @@ class Table:
             if re.search("[.,]", "".join(cells)):
                 marks |= parts.decimal_marks(cells)
         if len(marks) > 1:
-            raise self.refusal("mixes decimal points with decimal commas")
+            raise self.refusal(
+                "mixes decimal points with decimal commas; the key 'decimal' says which it is"
+            )
         return marks.pop() if marks else None
 
     def _frames(self, wanted: set[int]) -> Iterator[tuple[pd.DataFrame, dict[int, str]]]:
@@ -213,6 +215,7 @@ class Table:
     def _rows_only(self, text: str, line: int) -> str:
         """With empty lines in the place of comments, repeated headings and lines that were cut off."""
         delimiter = self.layout.delimiter
+        text = text.replace("\ufeff", "")  # each of several joined files may begin with this mark
         if CUT_OFF in text:
             cut = [n for n, each in enumerate(text.split("\n"), line) if each == CUT_OFF]
             self._pass_over_cut_lines(cut)

@@ -14,12 +14,16 @@ from pollsim.scenarios.arrays import Bools, Floats, Ints
 from pollsim.scenarios.data.cells import CellError
 
 LABEL_BYTES = 16
-_SUM = r"(\w+ )?(sub-?)?totals?\b.*|sum|summe|gesamt|all|overall"
-_MEAN = r"mean|average|avg"
+_SUM = r"(\w+ )?((sub-?)?total[es]?|ergebnis)\b.*|sum|summe|suma|somme|gesamt\w*|all|overall"
+_MEAN = r"(mean|average|avg|mittelwert|durchschnitt|moyenne|promedio)\b.*"
 _OTHER = r"median|min|minimum|max|maximum|count|std|sd|stdev|std\.? dev\w*"
 _LABEL = re.compile(rf"({_SUM}|{_MEAN}|{_OTHER})[:.]?", re.IGNORECASE)
+_BELOW = "below the mean"
+"""Stands for the label of any row that follows the mean."""
 _MOST_DISTINCT = 1000
 _FEWEST_TO_SUM = 5
+_LONGEST_SUMMARY = 8
+"""So many rows at the end of a table may hold its sum, its mean and the like."""
 
 
 def labels_in(cells: Any) -> dict[int, str]:
@@ -65,7 +69,11 @@ def total_rows(
     labels = {
         row: label for row, label in labels.items() if not any(v[row] == np.inf for v in values)
     }
-    closing = count
+    for row, label in list(labels.items()):
+        is_late = row >= max(count - _LONGEST_SUMMARY, 2) and re.fullmatch(_MEAN, label)
+        if is_late and any(_agrees(each[row], each[:row], label) for each in values):
+            labels |= {below: labels.get(below, _BELOW) for below in range(row + 1, count)}
+    labels, closing = dict(sorted(labels.items())), count
     while closing - 1 in labels:
         closing -= 1
     # A label that also occurs among the data, such as the name Max, is no sign of a total.
@@ -84,10 +92,12 @@ def total_rows(
         if key or agrees or all(np.isnan(each[row]) for each in values):
             is_total[row], since = True, row + 1
         elif closes and (is_total[closing:].any() or not re.fullmatch(_OTHER, label)):
+            doubt = f"labelled '{label}', but does not agree with the rows above"
+            doubt = label if label == _BELOW else doubt
             raise CellError(
                 row,
-                f"is in a row labelled '{label}', but does not agree with the rows above. Give "
-                "totals = true to leave such rows out, or totals = false to read them as data",
+                f"is in a row {doubt}. Give totals = true to leave such rows out, or totals = false to "
+                "read them as data",
             )
     return is_total
 
@@ -95,7 +105,7 @@ def total_rows(
 def _agrees(value: float, above: Floats, label: str) -> bool:
     """A sum must agree within 1%, and any other figure within its own rounding."""
     above = above[np.isfinite(above)]
-    if not len(above) or np.isnan(value):
+    if not len(above) or np.isnan(value) or label == _BELOW:
         return False
     if re.match(_SUM, label):
         return bool(abs(value - above.sum()) <= 0.01 * abs(value))
@@ -112,8 +122,23 @@ def _agrees(value: float, above: Floats, label: str) -> bool:
     return any(abs(value - each) <= max(0.51 * 10**-digits, 1e-6 * value) for each in expected)
 
 
-def ends_with_its_sum(values: Floats) -> bool:
-    """Whether the last of several values is the sum of the others, as a spreadsheet's last row is."""
-    rest = values[:-1]
-    is_sum = np.isclose(values[-1], rest.sum(), rtol=1e-6, atol=0)
-    return bool(np.count_nonzero(rest) >= _FEWEST_TO_SUM and is_sum)
+def unlabelled_totals(values: Floats) -> Bools:
+    """The rows that only the arithmetic shows to be totals.
+
+    These are one of the last rows, if it is the sum of all above it, with the rows below it. If it is
+    half that sum, there are subtotals above it, each of which is the sum of the rows since the last.
+    """
+    is_total = np.zeros(len(values), bool)
+    for row in range(max(len(values) - _LONGEST_SUMMARY, 0), len(values)):
+        above = values[:row]
+        if np.count_nonzero(above) < _FEWEST_TO_SUM:
+            continue
+        is_total[:], is_total[row:] = False, True
+        if np.isclose(2 * values[row], above.sum(), rtol=1e-6, atol=0):
+            since = 0.0
+            for position, value in enumerate(above.tolist()):
+                is_total[position] = since > 0 and abs(value - since) <= 1e-6 * since
+                since = 0.0 if is_total[position] else since + value
+        if np.isclose(values[row], values[~is_total].sum(), rtol=1e-6, atol=0):
+            return is_total
+    return np.zeros(len(values), bool)

@@ -1,5 +1,6 @@
 """The unit of a column's numbers, and conversions into the scenario's unit."""
 
+import re
 from fractions import Fraction
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.data import headings, times
 from pollsim.scenarios.data.keys import DataKeys
-from pollsim.scenarios.data.tables import Table
+from pollsim.scenarios.data.tables import Rows, Table
 from pollsim.scenarios.time.clock import Clock, named_unit
 
 
@@ -55,6 +56,37 @@ def _unit_elsewhere(table: Table, own: str) -> tuple[headings.UnitWord | None, s
         if others and is_of_units and all(map(named_unit, words)):
             return headings.UnitWord(others[0], None), f"column {table.name(index)}"
     return None, ""
+
+
+def refuse_clocks_in_disguise(
+    rows: Rows, index: int, keys: DataKeys, plain: Floats | None = None
+) -> None:
+    """Refuse durations that are not what they seem. `plain` are the numbers, if they have no unit."""
+    table, heading = rows.table, rows.table.headings[index]
+    if keys.unit or keys.scale:
+        return
+    if re.search(r"\b(hh?\.mm|mm?\.ss)\b", heading, re.IGNORECASE):
+        raise table.refusal(
+            f"by the heading '{heading}', 2.30 stands for 2:30. Write a colon for the point in the file, "
+            "or give the key 'unit' if the numbers are decimal"
+        )
+    is_shifted = all(re.fullmatch(r"\d+:\d\d:00", cell) for cell in table.samples[index][:-1])
+    if headings.clock_unit_in(heading) == "min" and is_shifted and len(rows.lines) > 1:
+        raise table.refusal(
+            f"by the heading '{heading}' the times are minutes and seconds, but a spreadsheet seems to "
+            "have taken them for hours and minutes. Give scale = 0.0166667 to undo that, or "
+            'unit = "h" to read them as they stand'
+        )
+    if plain is not None and table.is_typed and 0 < plain.max() < 1:
+        milliseconds = plain * times.DAY / 1e6
+        are_long = np.abs(plain - plain.round(9)) > 1e-13
+        if are_long.sum() > 2 and np.allclose(
+            milliseconds, milliseconds.round(), rtol=0, atol=1e-4
+        ):
+            raise table.refusal(
+                f"column {table.name(index)} seems to hold fractions of a day, as a spreadsheet stores "
+                'durations. Give unit = "d" if it does, or else its unit'
+            )
 
 
 def second_in(clock: Clock, keys: DataKeys) -> Fraction:

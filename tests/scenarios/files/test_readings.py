@@ -327,3 +327,125 @@ def test_known_data_come_back_the_same_or_not_at_all(tmp_path, seeds):
         assert "misread" not in (arrivals, durations), log.about
         decided[arrivals == "read"] += log.decides
     assert decided[True] >= 0.8 * decided.total() > len(seeds) / 2
+
+
+SAMPLES = [49, 25, 11, 57, 39, 5]
+UNIX = [str(1_709_629_200 + n * n) for n in range(12)]
+MINUTES = np.cumsum([540, 7, 3, 11, 19, 2, 13, 5, 17, 8, 23, 4, 9, 6])
+
+
+def samples_and(*closing):
+    return lines("who,time", *(f"P{n},{value}" for n, value in enumerate(SAMPLES)), *closing)
+
+
+@pytest.mark.parametrize(
+    ("content", "words", "cure", "expected"),
+    [
+        (samples_and(",186", ",31"), "sum of", {"totals": True}, 31),
+        (samples_and("Average service time,31", "Longest,57"), "totals", {"totals": True}, 31),
+        (
+            lines(
+                "desk,time", "A,49", "A,25", "A,11", "x,85", "B,57", "B,39", "B,5", "x,101", ",186"
+            ),
+            "sum of",
+            {"totals": True},
+            31,
+        ),
+        (lines("time (min),n", "0-2,5", "2-4,22"), "ranges", None, None),
+        (lines("service,count", '"(0, 2]",5', '"(2, 4]",22'), "ranges", None, None),
+        (
+            lines("Start,End,Desk", "2024-03-05 09:00,2024-03-05 09:04,2"),
+            'start = "Start"',
+            {"start": "Start", "end": "End"},
+            240,
+        ),
+        (lines("time (mm:ss)", "2:27:00", "1:33:00"), "spreadsheet", {"scale": 1 / 60}, 120),
+        (lines("time (mm.ss)", "2.27", "1.33"), "colon", None, None),
+        (
+            lines("49,683", "25,74", "11,32", "57,426", "39,16", "5,9"),
+            "Say which",
+            {"column": 1},
+            31,
+        ),
+    ],
+)
+def test_what_only_looks_like_samples_is_refused(mean, content, words, cure, expected):
+    with pytest.raises(InputError, match=words):
+        mean(content)
+    if cure:
+        assert mean(content, **cure) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("label", ["Mittelwert,31", "Gesamtergebnis,186", "Mean of all,31"])
+def test_a_total_may_have_another_label(mean, label):
+    assert mean(samples_and(label)) == 31
+
+
+def test_the_time_differences_that_pandas_puts_in_a_workbook_are_days(mean):
+    book = io.BytesIO()
+    pd.DataFrame({"service": pd.to_timedelta(SAMPLES, "s")}).to_excel(book, index=False)
+    with pytest.raises(InputError, match='unit = "d"'):
+        mean(book.getvalue())
+    assert mean(book.getvalue(), unit="d") == pytest.approx(31)
+
+
+@pytest.mark.parametrize(
+    ("content", "words", "cure", "span"),
+    [
+        (lines("ts", *UNIX, "17096"), "far from", None, None),
+        (
+            lines("at", "1900-01-01 00:00", "2024-03-05 09:00", "2024-03-05 09:07"),
+            "far from",
+            None,
+            None,
+        ),
+        (
+            lines("Arrival,Discharged", "09:00,2024-03-05 10:08", "09:05,2024-03-05 10:04"),
+            "Say which",
+            {"column": ["Arrival"], "unit": "h"},
+            300,
+        ),
+        (
+            lines("date,entry", "990101,9:00:00", "990101,9:30:00", "990102,9:00:00"),
+            "give the day",
+            {"column": ["date", "entry"], "format": "%y%m%d %H:%M:%S"},
+            DAY,
+        ),
+        (
+            lines("time", *(f"{m // 60}.{m % 60:02}" for m in MINUTES)),
+            'format = "%H.%M"',
+            {"format": "%H.%M"},
+            127 * 60,
+        ),
+        (
+            lines("time,requests/s", *(f"2024-03-05 0{h}:00,0.{h}5" for h in range(8))),
+            "rate",
+            None,
+            None,
+        ),
+    ],
+)
+def test_what_only_looks_like_arrival_times_is_refused(times, content, words, cure, span):
+    with pytest.raises(InputError, match=words):
+        times(content)
+    if cure:
+        assert np.ptp(times(content, **cure)) == span
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        lines(
+            "-- Logs begin at Mon 2024-03-04 08:00 --", "Mar 05 09:00:00 a b", "Mar 05 09:00:07 a b"
+        ),
+        lines("time", "2024-03-05 09:00:00", "\ufefftime", "2024-03-05 09:00:07"),
+        lines("time,calls_in_queue", "2024-03-05 09:00:00,3", "2024-03-05 09:00:07,4"),
+    ],
+)
+def test_a_banner_a_joined_file_and_a_column_of_lengths_need_no_key(times, content):
+    assert np.ptp(times(content)) == 7
+
+
+def test_counts_that_never_fall_draw_a_warning(read):
+    content = lines("time,total", *(f"2024-03-05 0{h}:00,{100 + h * h}" for h in range(9)))
+    assert any("running total" in note for note in read(content, "trace", count_column=2).notes)
