@@ -362,7 +362,7 @@ def samples_and(*closing):
         (lines("time (mm:ss)", "2:27:00", "1:33:00"), "spreadsheet", {"scale": 1 / 60}, 120),
         (lines("time (mm.ss)", "2.27", "1.33"), "colon", None, None),
         (
-            lines("49,683", "25,74", "11,32", "57,426", "39,16", "5,9"),
+            lines("25,683", "49,74", "11,32", "57,426", "5,16", "39,9"),
             "Say which",
             {"column": 1},
             31,
