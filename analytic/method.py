@@ -113,7 +113,8 @@ class Method:
     `conditions` raises NotApplicableError, with the reason, if a scenario within its coverage still
     does not fit. `too_slow` may give a reason to run the method only when it is asked for by name.
     That only saves time: a method that was not named also runs on a budget, which its loops check.
-    Where it is `needless`, because another gives the same, it too runs only by name.
+    Where it is `needless`, because another gives the same, it too runs only by name. One that is
+    `only_by_name` is never tried otherwise. `prepared` may rewrite a scenario as an equal one.
     All get the scenario with its slot as the unit of time, or else in continuous time.
     """
 
@@ -125,15 +126,19 @@ class Method:
     options: tuple[str, ...] = ()
     gives: tuple[Gives, ...] = (Gives.MEANS,)
     needless: Callable[[Scenario], bool] = lambda _: False
+    only_by_name: bool = False
+    is_built_in: bool = True
+    prepared: Callable[[Scenario], Scenario] = lambda scenario: scenario
 
     def check(self, scenario: Scenario) -> None:
+        scenario = self.prepared(scenario)
         self.coverage.require(scenario)
         self.conditions(scenario)
 
     def solve(self, scenario: Scenario, options: Options) -> Solution:
         own = {name: getattr(options, name) for name in self.options}
         try:
-            return self.solver(scenario, Options(**own))
+            return self.solver(self.prepared(scenario), Options(**own))
         except np.linalg.LinAlgError as error:
             raise ConvergenceError(f"its equations have no single solution: {error}") from None
 

@@ -1,6 +1,8 @@
 """The list of methods."""
 
 from pollsim.analytic import exact, gated_limited, mittler_kern, tran_gia
+from pollsim.analytic.baselines import boon, boxma_meister, heavy_traffic, webster
+from pollsim.analytic.exponential_gaps import knowing_exponential_gaps
 from pollsim.analytic.frigui import polling as frigui
 from pollsim.analytic.grids.extrapolation import on_grids
 from pollsim.analytic.jou import switch as jou
@@ -8,7 +10,7 @@ from pollsim.analytic.markov import method as markov
 from pollsim.analytic.refined import choice as refined
 
 _ALL = (
-    exact.METHOD,
+    knowing_exponential_gaps(exact.METHOD),
     markov.METHOD,
     on_grids(tran_gia.METHOD),
     on_grids(gated_limited.METHOD),
@@ -16,5 +18,9 @@ _ALL = (
     frigui.METHOD,
     jou.METHOD,
     refined.METHOD,
+    boon.METHOD,
+    heavy_traffic.METHOD,
+    knowing_exponential_gaps(boxma_meister.METHOD),
+    knowing_exponential_gaps(webster.METHOD),
 )
 METHODS = {method.name: method for method in _ALL}

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from pollsim._scenarios import build_scenario, examples, with_values
     from pollsim._searches import optimize, stress, sweep
     from pollsim._studies import reproduce
+    from pollsim._validating import difference, validate
     from pollsim.analytic.frigui.reduction import reduce_phase_type
     from pollsim.scenarios.arrivals import (
         Bernoulli,
@@ -127,6 +128,7 @@ __all__ = [
     "Weibull",
     "build_scenario",
     "compare",
+    "difference",
     "examples",
     "fit",
     "load_result",
@@ -141,6 +143,7 @@ __all__ = [
     "solve",
     "stress",
     "sweep",
+    "validate",
     "with_values",
 ]
 
@@ -152,6 +155,7 @@ _MODULES = {
     "_scenarios": "build_scenario examples with_values",
     "_searches": "optimize stress sweep",
     "_studies": "reproduce",
+    "_validating": "difference validate",
     "analytic.frigui.reduction": "reduce_phase_type",
     "scenarios.arrivals": "Bernoulli Closed Dmap Map Mmbp Mmpp Poisson Renewal Trace",
     "scenarios.customers": "CustomerClass",

@@ -9,6 +9,7 @@ import sys
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -16,7 +17,9 @@ from typer.core import TyperCommand
 
 import pollsim
 from pollsim._flags import (
+    BINS,
     BUDGET,
+    CASES,
     DESIGN,
     FIT,
     JOBS,
@@ -31,6 +34,7 @@ from pollsim._flags import (
     SET,
     SIMULATION,
     STUDY,
+    SWEEP,
     TRANSIENT,
     VARY,
     File,
@@ -111,12 +115,50 @@ def compare(file: File, shape: Shape = Format.table, **flags: Any) -> None:
 
 
 @app.command(cls=_Command)
-@with_flags(SET, METHODS, SIMULATION, OUT, SCHEDULER)
+@with_flags(SET, CASES, SWEEP, METHODS, SIMULATION, OUT, SCHEDULER)
 def sweep(
-    file: File, vary: Annotated[list[str], VARY], shape: Shape = Format.table, **flags: Any
+    file: File,
+    vary: Annotated[list[str] | None, VARY] = None,
+    shape: Shape = Format.table,
+    **flags: Any,
 ) -> None:
     """Compare over a grid. With --out, an interrupted sweep goes on."""
     _run(pollsim.sweep, file, shape, vary=vary, progress=True, **flags)
+
+
+@app.command(cls=_Command)
+@with_flags(SET, CASES, BINS, METHODS, SIMULATION, OUT, SCHEDULER)
+def validate(
+    file: File,
+    vary: Annotated[list[str] | None, VARY] = None,
+    shape: Shape = Format.table,
+    **flags: Any,
+) -> None:
+    """Tabulate the errors of methods over many cases, as papers do."""
+    _run(pollsim.validate, file, shape, vary=vary, progress=True, **flags)
+
+
+@app.command(cls=_Command)
+@with_flags(SET, SIMULATION, OUT)
+def difference(
+    file: File,
+    others: Annotated[list[str], typer.Argument(help="The scenarios to hold against the first.")],
+    shape: Shape = Format.table,
+    **flags: Any,
+) -> None:
+    """Estimate by how much other designs differ from the first, with a paired interval."""
+    if texts := flags.pop("set"):
+        names = [Path(each).stem for each in (file, *others)]
+        first, *rest = (_changed(each, texts, flags) for each in (file, *others))
+        named = len(set(names)) == len(names)
+        flags |= (
+            {"name": names[0], "others": dict(zip(names[1:], rest, strict=True))}
+            if named
+            else {"others": rest}
+        )
+        _run(pollsim.difference, first, shape, progress=True, **flags)
+    else:
+        _run(pollsim.difference, file, shape, others=others, progress=True, **flags)
 
 
 @app.command(cls=_Command)
@@ -224,13 +266,27 @@ def examples(name: Annotated[str | None, typer.Argument(help="Print this one.")]
         _print(pollsim.examples(name).rstrip("\n"))
 
 
+def _changed(file: str, texts: list[str], flags: dict[str, Any]) -> "pollsim.Scenario":
+    """With the values of --set. One that only a varied discipline uses is moved to --vary."""
+    from pollsim.scenarios.variation.variants import read_settings
+
+    values, varied = (
+        read_settings(texts),
+        [text.partition("=")[0] for text in flags.get("vary") or ()],
+    )
+    if any(path.strip().endswith("discipline") for path in varied):
+        moved = [path for path in values if path.endswith(("limit", "probability"))]
+        flags["vary"] = [*flags["vary"], *(f"{path}={values.pop(path)}" for path in moved)]
+    typed = pollsim.load_scenario(file, allow_python=bool(flags.get("allow_python")))
+    if not values:
+        return typed
+    changed = pollsim.with_values(typed, values)
+    return replace(changed, notes=(*typed.notes, *changed.notes), readings=typed.readings)
+
+
 def _run(function: Callable[..., Any], subject: object, shape: Format, **flags: Any) -> Any:
     if texts := flags.pop("set", None):
-        from pollsim.scenarios.variation.variants import read_settings
-
-        typed = pollsim.load_scenario(str(subject), allow_python=bool(flags.get("allow_python")))
-        changed = pollsim.with_values(typed, read_settings(texts))
-        subject = replace(changed, notes=(*typed.notes, *changed.notes), readings=typed.readings)
+        subject = _changed(str(subject), texts, flags)
     result = function(subject, **{key: value for key, value in flags.items() if value is not None})
     writers = {Format.table: result.__str__, Format.csv: result.to_csv, Format.json: result.to_json}
     try:

@@ -43,7 +43,7 @@ SIMULATION = [
     _flag("duration", str, "Measured time of one replication (default: chosen).", "T"),
     _flag("slots", float, "The same as a number of slots; not in continuous time.", "N"),
     _flag("warmup", str, "Time discarded first (default: found from pilot runs).", "T"),
-    _flag("replications", int, "Independent replications (default 20).", "R"),
+    _flag("replications", int, "Independent replications (default 20; in validate 10).", "R"),
     _flag("precision", float, "Run until each queue has this relative half-width.", "0.01"),
     *MEASURE,
     _flag("time_budget", float, "Seconds that --precision may take (default 120).", "SECONDS"),
@@ -80,6 +80,16 @@ STUDY = [
     ),
     *PYTHON,
 ]
+CASES = [
+    _flag("cases", str, "A table of cases, with a column for each PATH.", "TABLE"),
+    _flag("sample", int, "Run only so many of the points, drawn at random.", "N"),
+    _flag("x", str, "The varied key along the axis of the report's figure.", "PATH"),
+]
+SWEEP = [
+    _flag("by", str, "The varied key that has a curve for each of its values.", "PATH"),
+    _flag("analytic_only", bool, "Run the methods, and no simulation."),
+]
+BINS = [_flag("bins", str, "Edges of the errors' bins in % (default 5,10,15,20).", "EDGES")]
 BUDGET = [_flag("budget", int, "How many candidates may be screened.", "N")]
 DESIGN = [
     _flag("require", list[str], "A constraint on each queue, such as 'loss<=1e-4'.", "BOUND"),

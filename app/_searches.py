@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from pollsim._arguments import (
     Out,
     folder_of,
+    job_and_cases,
     knows_its_options,
     options_among,
     settings_among,
@@ -14,7 +15,7 @@ from pollsim._arguments import (
 from pollsim.scenarios.files.reading import ScenarioLike, load_scenario
 from pollsim.scenarios.limits import SWEEP_POINTS, TABLE_LENGTH
 from pollsim.scenarios.model import Scenario
-from pollsim.scenarios.variation.variants import VaryLike, read_vary
+from pollsim.scenarios.variation.variants import VaryLike, grid_points, read_vary
 from pollsim.validation.parallel.progress import Progress
 from pollsim.validation.parallel.workers import open_workers
 from pollsim.validation.results import Result
@@ -27,10 +28,15 @@ if TYPE_CHECKING:
 
 @knows_its_options
 def sweep(
-    scenario: ScenarioLike,
-    vary: VaryLike,
+    scenario: ScenarioLike | None,
+    vary: VaryLike = (),
     method: "MethodsLike" = None,
     *,
+    cases: Any = None,
+    sample: int | None = None,
+    analytic_only: bool = False,
+    x: str | None = None,
+    by: str | None = None,
     out: Out = None,
     jobs: int | None = None,
     scheduler: Any = None,
@@ -64,6 +70,15 @@ def sweep(
     method : str, function or a list of them, optional
         By default every built-in one that applies and is quick. A function takes a Scenario, and
         returns a dict from measure to one number for every queue, or to one for each.
+    cases : path, DataFrame or list, optional
+        A table with a column for each path, or a list of scenarios. Each of its rows is combined with
+        each point of the grid. With a list of scenarios, `scenario` may be None.
+    sample : int, optional
+        Run only so many of the points, drawn at random.
+    analytic_only : bool
+        Whether to leave out the simulation.
+    x, by : str, optional
+        For the report's figure: the key along the axis, and the one that has a curve for each value.
     out : path, optional
         A folder for a report. Finished points are saved there, so a second call goes on where the
         first stopped.
@@ -91,14 +106,15 @@ def sweep(
     >>> result.frame["load"].unique().tolist()
     [0.2, 0.4]
     """
+    from pollsim.validation.search.points import AnalyticJob, Job
     from pollsim.validation.search.sweep import run_sweep
 
     with Progress(progress) as bar:
-        job = _job(scenario, method, locals())
-        values, folder = _values(job.scenario, vary, job.settings), folder_of(out)
+        job, points = job_and_cases(AnalyticJob if analytic_only else Job, locals())
+        folder = folder_of(out)
         with open_workers(jobs, scheduler, bar) as workers:
-            result = run_sweep(job, values, workers, folder.path if folder else None)
-        return written(result, folder, bar)
+            result = run_sweep(job, points, workers, folder.path if folder else None)
+        return written(result, folder, bar, x=x, by=by)
 
 
 @knows_its_options
@@ -240,7 +256,8 @@ def optimize(
     Returns
     -------
     Result
-        `details` holds the `choice`, the `best` scenario, and its `gain` over the starting design.
+        `details` holds the `choice`, the `best` scenario, its `gain` over the starting design, and the
+        `ranking` of the runners-up.
 
     Raises
     ------
@@ -259,7 +276,7 @@ def optimize(
     settings, budget = settings_among(locals()), whole_option("budget", budget, 3, SWEEP_POINTS)
     with Progress(progress) as bar:
         system = load_scenario(scenario, allow_python=allow_python)
-        goal, values = read_goal(system, minimize, require), _values(system, vary, settings)
+        goal, values = read_goal(system, minimize, require), _values(system, vary, settings, True)
         count = len(system.queues)
         longest = whole_option("longest_table", longest_table or 2 * count, count, TABLE_LENGTH)
         folder, table = folder_of(out), longest if search_order else None
@@ -268,11 +285,14 @@ def optimize(
         return written(result, folder, bar, {"best": best})
 
 
-def _values(scenario: Scenario, vary: VaryLike, settings: Settings) -> dict[str, list[Any]]:
+def _values(
+    scenario: Scenario, vary: VaryLike, settings: Settings, every_whole: bool = False
+) -> dict[str, list[Any]]:
+    from pollsim.validation.search.cases import Case
     from pollsim.validation.search.points import require_a_runnable_point
 
-    values = read_vary(scenario, vary)
-    require_a_runnable_point(scenario, values, settings)
+    values = read_vary(scenario, vary, every_whole=every_whole)
+    require_a_runnable_point(scenario, map(Case, grid_points(values)), settings)
     return values
 
 

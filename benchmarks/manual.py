@@ -20,6 +20,7 @@ GATED = {
     "defaults": {"service": 2, "switchover": 2, "discipline": "gated"},
     "queue": [{"count": 3, "arrivals": {"type": "poisson", "rate": 0.11}}],
 }
+BY_DEFAULT = [method for method in METHODS.values() if not method.only_by_name]
 CAPTIONS = {
     "atm-switch": "Bursts of cells fill buffers of four places. A cell that finds no place is lost.",
     "continuous": "A controller reads a camera and two sensors. At light load most polls find nobody.",
@@ -31,6 +32,8 @@ CAPTIONS = {
     "production": "A run empties the orders for one product, and then a setup follows. Parts that fail "
     "the inspection join the queue for rework.",
     "table-polling": "The server returns to the busy hub after each of the other queues.",
+    "test-bed": "Three exhaustive queues, of which the first gets five times as many "
+    "customers as the last.",
     "time-limited": "A visit ends when its queue is empty or its time is up. Moving on takes no time.",
     "two-servers": "Two tokens go round on their own, and pass a station that the other is serving.",
 }
@@ -38,13 +41,13 @@ CAPTIONS = {
 
 def _table(heading, lines):
     """`lines` gives, for each label, whether each method has it."""
-    head = [heading, *(f"`{name}`" for name in METHODS)]
+    head = [heading, *(f"`{method.name}`" for method in BY_DEFAULT)]
     cells = [[capitalised(k), *("yes" if has else "" for has in v)] for k, v in lines.items()]
     return "\n".join(f"| {' | '.join(line)} |" for line in (head, ["---"] * len(head), *cells))
 
 
 def blocks():
-    methods = METHODS.values()
+    methods = BY_DEFAULT
     features = {f.value: [f in m.coverage.features for m in methods] for f in Feature}
     only_simulated = "; ".join(name for name, has in features.items() if not any(has))
     return {

@@ -2,8 +2,9 @@
 
 A formula's value is f(x_1, ..., x_k) of its parts' values. In a simulation its interval is the
 jackknife's: f is also computed with each replication left out of all parts at once, so the correlation
-between the parts counts. Each part's deviations are scaled to the half-width in its own row. A part
-whose replications are not known, such as a loss from splitting, adds |df/dx| times its half-width.
+between the parts counts. The deviations of a quantile or a tail chance are scaled to the half-width in
+its row. What the replications do not explain of a part's half-width, as for a loss from splitting, is
+multiplied by |df/dx| and added.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -13,13 +14,22 @@ import numpy as np
 
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.errors import shown, unknown
-from pollsim.scenarios.measures import ALL, MEASURES, in_scenarios_unit, is_derived, measure_named
+from pollsim.scenarios.measures import (
+    ALL,
+    MEASURES,
+    in_scenarios_unit,
+    is_derived,
+    measure_named,
+    tail_of,
+)
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.schema.locating import at
 from pollsim.scenarios.schema.names import row_name
 from pollsim.scenarios.variation.formulas import Formula, is_formula, parsed
 from pollsim.validation.rows import INFINITE, UNRESOLVED, Row, columns_with_all, finite
 
+Rows = dict[tuple[str, str], Row]
+"""By queue and measure."""
 _OF_THE_SYSTEM: dict[str, Callable[[Scenario], float]] = {
     "load": lambda scenario: scenario.load,
     "load_per_server": lambda scenario: scenario.load / scenario.servers,
@@ -35,6 +45,13 @@ class Replicated(Protocol):
 
     def deviations(self, queue: str, measure: str) -> Floats: ...
     def half_width(self, left_out: Floats) -> Floats: ...
+
+
+class Noise(NamedTuple):
+    """How an estimate moves when each replication is left out, and a half-width that comes on top."""
+
+    deviations: Any
+    unpaired: float
 
 
 class _Part(NamedTuple):
@@ -122,19 +139,24 @@ def with_derived(
     for measure in filter(is_derived, measures):
         own = derived(measure, scenario)
         for queue in columns_with_all(scenario) if own.is_by_queue else [ALL]:
-            parts = {
-                name: table.get((part.queue or queue, part.measure))
-                if part.measure
-                else _constant(scenario, part.queue or queue, str(part.key))
-                for name, part in own.parts.items()
-            }
-            known = {name: row for name, row in parts.items() if row}
-            if len(known) == len(parts) and (queue, measure) not in table:
+            known = _parts(own, table, scenario, queue)
+            if len(known) == len(own.parts) and (queue, measure) not in table:
                 table[queue, measure] = _row(own, known, sample)._replace(
                     queue=queue, measure=measure, source=source
                 )
     order = {queue: place for place, queue in enumerate(columns_with_all(scenario))}
     return sorted(table.values(), key=lambda row: order[row.queue])
+
+
+def _parts(own: Derived, table: Rows, scenario: Scenario, queue: str) -> dict[str, Row]:
+    """Those that are known."""
+    parts = {
+        name: table.get((part.queue or queue, part.measure))
+        if part.measure
+        else _constant(scenario, part.queue or queue, str(part.key))
+        for name, part in own.parts.items()
+    }
+    return {name: row for name, row in parts.items() if row}
 
 
 def _constant(scenario: Scenario, queue: str, key: str) -> Row | None:
@@ -165,25 +187,35 @@ def _row(own: Derived, parts: dict[str, Row], sample: Replicated | None) -> Row:
     values = {name: np.float64(row.value) for name, row in parts.items()}
     if (value := finite(float(own.of(values)))) is None:
         return Row("", "", "", None, note="the formula has no finite value", status=UNRESOLVED)
-    half_width = _half_width(own, parts, values, sample) if sample else None
+    half_width = None
+    if sample and (noise := _noise(own, parts, sample)):
+        spread = float(sample.half_width(noise.deviations)) if np.ndim(noise.deviations) else 0.0
+        half_width = finite(spread + noise.unpaired)
     if sample and half_width is None and not note:
         note = "too few observations for an interval"
     return Row("", "", "", value, half_width, note=note, status=status)
 
 
-def _half_width(
-    own: Derived, parts: dict[str, Row], values: dict[str, Any], sample: Replicated
-) -> float | None:
+def noise_of(row: Row, table: Rows, scenario: Scenario, sample: Replicated) -> Noise | None:
+    """Of any simulated row. None if it has no interval."""
+    own = derived(row.measure, scenario)
+    return _noise(own, _parts(own, table, scenario, row.queue), sample)
+
+
+def _noise(own: Derived, parts: dict[str, Row], sample: Replicated) -> Noise | None:
+    values: dict[str, Any] = {name: np.float64(row.value) for name, row in parts.items()}
     left_out, unpaired = dict(values), 0.0
     for name, row in parts.items():
         if not row.source or row.half_width == 0 or (row.half_width is None and row.value == 0):
             continue
         if row.half_width is None:
             return None
-        deviations = sample.deviations(row.queue, row.measure)
+        deviations, rest = sample.deviations(row.queue, row.measure), row.half_width
         if row.note != "by splitting" and (spread := float(sample.half_width(deviations))) > 0:
-            left_out[name] = values[name] + deviations * (row.half_width / spread)
-        else:
-            unpaired += abs(own.of(values | {name: values[name] + row.half_width}) - own.of(values))
-    each = own.of(left_out)
-    return finite(unpaired + (float(sample.half_width(each)) if np.ndim(each) else 0.0))
+            factor = row.half_width / spread if tail_of(row.measure) else 1.0
+            left_out[name], rest = (
+                values[name] + deviations * factor,
+                max(rest - spread * factor, 0),
+            )
+        unpaired += abs(own.of(values | {name: values[name] + rest}) - own.of(values))
+    return Noise(own.of(left_out) - own.of(values), float(unpaired))

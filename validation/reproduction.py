@@ -12,7 +12,7 @@ from pollsim.scenarios.notices import Notice, warnings_to_json
 from pollsim.validation.output import files, terminal
 from pollsim.validation.output.canvas import Figure
 from pollsim.validation.output.document import Picture, Table, fragment
-from pollsim.validation.output.views import TextTable
+from pollsim.validation.output.text_table import TextTable
 from pollsim.validation.result_format.data import json_heading, strict_json
 from pollsim.validation.settings import named_option
 from pollsim.validation.studies.cells import shown_counts

@@ -16,7 +16,7 @@ from pollsim.validation.rows import COLUMNS, INFINITE, SIMULATION, UNIT, UNRESOL
 if TYPE_CHECKING:
     import pandas as pd
 
-    from pollsim.validation.output.canvas import Figure
+    from pollsim.validation.output.canvas import Axes, Figure
 
 _EXACT_METHODS = ("exact", "markov")
 """For the results of a sweep, whose `details` do not say which methods are exact."""
@@ -64,15 +64,19 @@ class Result(ResultData):
 
     @cached_property
     def replications(self) -> "pd.DataFrame":
-        """Each replication's own values: a row for each `replication` (from 1), `queue` and `measure`."""
+        """Each replication's own values: a row for each `replication` (from 1), `queue` and `measure`.
+
+        Those of a sweep also have a column for each path.
+        """
         import pandas as pd
 
         lines = [
-            (number, *key, value)
-            for key, values in self.replicated.items()
+            (*dict(*point).values(), number, queue, measure, value)
+            for (queue, measure, *point), values in self.replicated.items()
             for number, value in enumerate(values.tolist(), 1)
         ]
-        return pd.DataFrame(lines, columns=["replication", "queue", "measure", "value"])
+        paths = list(dict(*next(iter(self.replicated), ())[2:]))
+        return pd.DataFrame(lines, columns=[*paths, "replication", "queue", "measure", "value"])
 
     def row(self, measure: str, queue: str | int = ALL, source: str | None = None) -> Row:
         """One number, with its interval and its notes.
@@ -152,11 +156,34 @@ class Result(ResultData):
         there = sorted({"/".join(key) for key in self.distributions})
         raise InputError(unknown("distribution", f"{source or '*'}/{queue}/{name}", there))
 
-    def plot(self, measure: str | None = None) -> "Figure":
-        """A figure of `measure`, by default the mean wait."""
+    def plot(
+        self,
+        measure: str | None = None,
+        x: str | None = None,
+        by: str | None = None,
+        ax: "Axes | None" = None,
+        errors: bool = False,
+    ) -> "Figure":
+        """A figure of one measure.
+
+        Parameters
+        ----------
+        measure : str, optional
+            By default the one that was asked for, or else the mean wait.
+        x, by : str, optional
+            Of a sweep: the varied key along the axis, and the one that has a curve for each value.
+        ax : matplotlib.axes.Axes, optional
+            Your own axes to draw on. Only the first panel of the figure is then drawn.
+        errors : bool
+            Of a sweep over two keys or more: draw maps of the approximate methods' errors instead.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         from pollsim.validation.output.result_figures import figure_of
 
-        return figure_of(self, measure)
+        return figure_of(self, measure, x, by, ax, errors)
 
     def to_csv(self) -> str:
         """The rows as CSV."""

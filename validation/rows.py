@@ -8,7 +8,11 @@ from pollsim.scenarios.measures import ALL
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.time.clock import tidy
 
-SIMULATION = "simulation"
+SIMULATION, DIFFERENCE = "simulation", "difference"
+ANALYSIS = "analysis"
+"""The source of a failed point, in a sweep that does not simulate."""
+CASE, DESIGN, REFERENCE = "case", "design", "reference"
+"""Further columns, which stand in a row's `point` beside the PATHs."""
 INFINITE, UNRESOLVED = "infinite", "unresolved"
 ANSWERED = ("ok", UNRESOLVED, INFINITE)
 """The statuses of a row that is about its measure. The others stand for a whole failed point."""
@@ -79,6 +83,10 @@ class Pmf(NamedTuple):
 
 PmfKey = tuple[str, str, str]
 """Source, queue, and the name of the distribution."""
+
+
+def label_of(point: tuple[tuple[str, Any], ...]) -> str:
+    return ", ".join(f"{path}={value}" for path, value in point)
 
 
 def times_of(steps: Any, step: float) -> Any:

@@ -93,6 +93,8 @@ class Settings:
     variance_reduction: bool | None = None
     further_measures: tuple[str, ...] = ()
     """What a search or a study needs. It is no option, and is not recorded."""
+    starts_short: bool = False
+    """With `precision`, begin with a share of the usual length. This too is no option."""
 
     def __post_init__(self) -> None:
         for name, least, most, optional in (
@@ -145,4 +147,4 @@ class Settings:
         return {k: v for k, v in options.items() if k != "duration" or v is not None}
 
 
-OPTIONS = [field.name for field in fields(Settings) if field.name != "further_measures"]
+OPTIONS = [f.name for f in fields(Settings) if f.name not in ("further_measures", "starts_short")]

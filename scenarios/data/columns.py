@@ -196,8 +196,8 @@ def _may_be_values_and_weights(table: Table, first: int, second: int) -> bool:
     # A histogram is sorted by its values or by its weights, and a long one has a grid or counts.
     is_sorted = len(values) < 5 or trend(table, first) != 0 or (np.diff(weights) <= 0).all()
     is_log = len(values) >= _MANY_ROWS and np.ptp(steps.round(9)) > 0 and (weights % 1).any()
-    is_log = (is_log and weights.max() > 1) or repeats or stamps or (values > 1e9).all()
-    return bool(is_sorted and not is_log)
+    doubts = [is_log and weights.max() > 1, repeats, stamps, (values > 1e9).all()]
+    return bool(is_sorted and not any(doubts))
 
 
 def refuse_split_numbers(table: Table, chosen: set[int] | None = None) -> None:

@@ -81,7 +81,7 @@ def set_apart(line: Line) -> Line:
 
 def _split(line: str, delimiter: str) -> Line:
     if delimiter == BLANKS:
-        line = line.expandtabs()
+        line = re.sub(r"\.{4,}", lambda dots: " " * len(dots[0]), line.expandtabs())
         glued = _GLUE.sub(lambda match: match[0].replace(" ", "\0"), line)
         words = list(re.finditer(r"\S+", glued))
         cells = [plain_text(word[0].replace("\0", " ")) for word in words]

@@ -55,7 +55,8 @@ def is_missing(cell: str) -> bool:
 def read_printed(cell: str, decimal: str | None, brackets: str | None = None) -> Printed:
     """Raises ValueError with the reason. Without a `decimal` mark, 1,250 is refused.
 
-    `brackets` says what one number in brackets is: a "half-width", an "error", or to "ignore".
+    `brackets` says what one number in brackets is: a "half-width", an "error", an "exponent" of ten,
+    or to "ignore".
     """
     plain = tidied(cell).rstrip("*†‡")
     if plain.lstrip("\\").lower() in INFINITY:
@@ -64,6 +65,14 @@ def read_printed(cell: str, decimal: str | None, brackets: str | None = None) ->
     if not match or "±" in match[3][1:] or re.search(r"[\^×]", match[1][-1:]):
         return _with_half_width(cell, decimal)
     value, _, inside, percent = match.groups()
+    is_a_power = bool(value and re.fullmatch(r"[+-]?\d{1,3}", inside.strip()))
+    if brackets == "exponent" and is_a_power:
+        return Printed(_number(f"{value}e{inside.strip()}", decimal))
+    if brackets is None and is_a_power and inside.strip()[0] in "+-":
+        raise ValueError(
+            'may have a power of ten in its brackets; say what it is, with brackets = "exponent", '
+            '"error" or "ignore"'
+        )
     if brackets in ("error", "ignore") and value:
         return _with_half_width(value, decimal)
     if len(ends := _ends(inside, decimal)) == 2:

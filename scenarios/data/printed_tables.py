@@ -178,9 +178,12 @@ def _heading_line(grid: Grid, wanted: Wanted) -> tuple[int, list[str]]:
     ways = [
         (at, cells) for at, line in enumerate(lines) for cells in printed_grid.ways_to_split(line)
     ]
-    at, names = max(
-        ways, key=lambda way: (wanted.found_in(way[1]), len(way[1]) >= width, len(way[1]) == width)
-    )
+
+    def merit(cells: list[str]) -> tuple[int, bool, bool, bool]:
+        is_a_title = width > 2 and len(set(cells) - {""}) == 1  # which spans the columns
+        return wanted.found_in(cells), not is_a_title, len(cells) >= width, len(cells) == width
+
+    at, names = max(ways, key=lambda way: merit(way[1]))
     is_numeric = all(not name or is_a_number(name) or is_missing(name) for name in names)
     if is_numeric and not wanted.found_in(names) and not wanted.has_values_in_headings:
         return at - 1, [""] * len(names)
@@ -245,6 +248,8 @@ def _cells_of(
     cells, lacking = line.cells, width - len(line.cells)
     if line.spans is None and not any(cells[width:]):
         return cells[:width] + [""] * lacking
+    if line.spans and all("=" in cell for cell in cells) and line.text.count(",") == len(cells) - 1:
+        return [line.text.strip()] + [""] * (width - 1)  # a title such as "rho = 0.5, r = 1"
     if line.spans and lacking == 0:
         return cells
     is_titled = (

@@ -19,9 +19,30 @@ COPY = "i"
 _TEXTS = {"title", "name", "unit", "file", "sheet", "column", "weightcolumn", "countcolumn"}
 _TEXTS |= {"start", "end", "where", "format"}
 """The keys whose values are never formulas, although they may begin with =."""
-_COLUMNS = ("queue", "measure", "source", "value", "half_width", "relative_error", "note", "status")
+_COLUMNS = (
+    "values",
+    "replication",
+    "queue",
+    "measure",
+    "source",
+    "value",
+    "half_width",
+    "relative_error",
+    "note",
+    "status",
+)
 _TAKEN = {
-    bare(name) for name in (*WHOLE_SYSTEM, *Queue.model_fields, *_COLUMNS, "unit", "all", "design")
+    bare(name)
+    for name in (
+        *WHOLE_SYSTEM,
+        *Queue.model_fields,
+        *_COLUMNS,
+        "unit",
+        "all",
+        "design",
+        "case",
+        "reference",
+    )
 }
 
 
@@ -58,6 +79,10 @@ def formulas_in(value: object) -> Iterator[str]:
         yield str(value)
     for _, inner in _entries(value):
         yield from formulas_in(inner)
+
+
+def used_parameters(table: object) -> set[str]:
+    return {name for text in formulas_in(table) for name in parsed(text).names}
 
 
 def uses_the_copy(table: object) -> bool:

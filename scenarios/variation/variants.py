@@ -1,5 +1,6 @@
 """Make variants of a scenario, by PATH=VALUES."""
 
+import json
 import numbers
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -33,7 +34,7 @@ from pollsim.scenarios.templates import Template, can_be_kept
 from pollsim.scenarios.time.clock import tidy
 from pollsim.scenarios.variation.formulas import is_formula
 from pollsim.scenarios.variation.load_scaling import with_load
-from pollsim.scenarios.variation.parameters import evaluated
+from pollsim.scenarios.variation.parameters import evaluated, used_parameters
 from pollsim.scenarios.variation.paths import TOP_LEVEL, WHOLE_SYSTEM, QueueOrClass, Target, resolve
 
 VaryLike = Mapping[str, Any] | str | Sequence[str]
@@ -44,12 +45,20 @@ _COUNTS = (
     *("batch", "initial", "servers", "max_servers", "batch_service"),
 )
 _FIXED_TIMES = ("service", "switchover", "interarrival", "think", "first", "low", "high")
+_WITH_A_LIMIT = re.compile(r"([0-9]{1,6})[- ]?((?:gated[- ])?limited)", re.IGNORECASE)
+"""As papers name a discipline together with its limit, such as 1-limited."""
 _PLAIN_KEYS = ("servers", "idle", "skip_empty")
 _VALUES_OF_A_BARE_RANGE = 11
 
 
-def read_vary(scenario: Scenario, vary: VaryLike) -> dict[str, list[Any]]:
-    """The values of each path, from a dict or from texts such as `load=0.1:0.9:5`."""
+def read_vary(
+    scenario: Scenario, vary: VaryLike, beside: Sequence[str] = (), every_whole: bool = False
+) -> dict[str, list[Any]]:
+    """The values of each path, from a dict or from texts such as `load=0.1:0.9:5`.
+
+    `beside` are the paths that get their values elsewhere. With `every_whole`, a range of a count such as
+    2:30 holds every number.
+    """
     if isinstance(vary, Mapping):
         pairs = list(vary.items())
     else:
@@ -58,14 +67,24 @@ def read_vary(scenario: Scenario, vary: VaryLike) -> dict[str, list[Any]]:
             raise InputError(f"--vary needs PATH=VALUES, as in load=0.2,0.4; got {shown(bad[0])}")
         pairs = [(text.rpartition("=")[0], text.rpartition("=")[2]) for text in texts]
     found: dict[str, list[Any]] = {}
-    paths = [str(path).strip().lower() for path, _ in pairs]
+    paths = [str(path).strip().lower() for path in (*beside, *dict(pairs))]
     for path, values in pairs:
         try:
             path = str(path).strip()
             target = resolve(scenario, path)
-            if any(resolve(scenario, other) == target for other in found):
+            if any(resolve(scenario, other) == target for other in (*beside, *found)):
                 raise ValueError("is given twice")
             _check_meaning(scenario, target, paths)
+            ends = (
+                re.fullmatch(r" *([0-9]+) *: *([0-9]+) *", values)
+                if isinstance(values, str)
+                else None
+            )
+            is_a_count = isinstance(scenario.parameters.get(path), int) or (
+                path not in scenario.parameters and _takes_whole_numbers(scenario, target, paths)
+            )
+            if every_whole and ends and is_a_count:
+                values = f"{values}:{abs(int(ends[2]) - int(ends[1])) + 1}"
             if path in scenario.parameters:
                 found[path] = _of_parameter(values, scenario.parameters[path])
             else:
@@ -222,11 +241,37 @@ def _with_parameters(scenario: Scenario, values: dict[str, Any]) -> Scenario:
             f"the parameter '{min(values)}' can no longer be changed, since a PATH was given data or a "
             "function that the formulas cannot keep; change the parameter first"
         )
-    remade = built(template.data | {"parameters": template.data["parameters"] | values})
+    bare_one = remade = built(template.data | {"parameters": template.data["parameters"] | values})
     remade = with_provenance(remade, **provenance_of(scenario)._asdict())
     for change in template.changes:
         remade = varied(remade, read_point(remade, change))
-    return remade
+    if (
+        template.changes
+        and _are_alike(remade, scenario)
+        and not _are_alike(bare_one, built(template.data))
+    ):
+        paths = " and ".join(dict.fromkeys(path for change in template.changes for path in change))
+        raise InputError(
+            f"the parameter '{min(values)}' has no effect, because {paths} was set and overrides its "
+            "formulas; start from the scenario without that change"
+        )
+    notes = [
+        Notice(
+            f"no formula of the scenario uses the parameter '{name}'", Kind.ADJUSTED, subject=name
+        )
+        for name in values
+        if name not in used_parameters(template.to_dict())
+    ]
+    return replace(remade, notes=(*remade.notes, *notes)) if notes else remade
+
+
+def _are_alike(one: Scenario, other: Scenario) -> bool:
+    """But for round-off."""
+    texts = (json.dumps(numbers_of(each), default=repr) for each in (one, other))
+    first, second = (
+        json.loads(text, parse_float=lambda x: float(f"{float(x):.10g}")) for text in texts
+    )
+    return bool(first == second)
 
 
 def _with_keys(scenario: Scenario, point: Point) -> Scenario:
@@ -238,14 +283,20 @@ def _with_keys(scenario: Scenario, point: Point) -> Scenario:
         scenario = _with_count(scenario, settings["count"])
     data = numbers_of(scenario)
     changes = [(_resolved(scenario, path), value) for path, value in point]
+    own_limits: list[tuple[dict[str, Any], int]] = []
     for (places, keys), value in sorted(changes, key=lambda change: _precedence(change[0])):
         for place in places if keys[0] not in WHOLE_SYSTEM else ():
             table = data["queue"][place.queue]
             table = table if place.member is None else table["class"][place.member]
             if keys[0] == "next" and keys[1:]:
                 table["next"] = table.get("next", {}) | {_onward(scenario, place, keys[1]): value}
+            elif keys == ["discipline"] and (short := _WITH_A_LIMIT.fullmatch(str(value))):
+                _set(table, keys, short[2])
+                own_limits.append((table, int(short[1])))
             else:
                 _set(table, keys, value)
+    for table, limit in own_limits:
+        table["limit"] = limit
     if "slot" in settings:  # a slot is asked for even if the scenario is in continuous time
         data["time"] = "slotted"
     data |= {key: settings[key] for key in TOP_LEVEL if key in settings}
@@ -321,8 +372,9 @@ def _set(queue: dict[str, Any], keys: list[str], value: Any) -> None:
     if table.get("type") == "exponential":  # either key replaces the other
         table["mean"] = table["rate"] = None
     table[keys[0]] = value  # the mean of a constant is the constant
-    if queue.get("discipline") in DISCIPLINES:
-        queue |= dict.fromkeys(described(queue["discipline"]).unused_keys)
+    for name in DISCIPLINES:
+        if isinstance(given := queue.get("discipline"), str) and bare(given) == bare(name):
+            queue |= dict.fromkeys(described(name).unused_keys)
 
 
 def _with_count(scenario: Scenario, count: Any) -> Scenario:

@@ -19,7 +19,7 @@ import pollsim
 from pollsim.sim import tally
 from pollsim.sim.plan import Plan
 from pollsim.validation.output import document
-from pollsim.validation.output.views import TextTable
+from pollsim.validation.output.text_table import TextTable
 from pollsim.validation.parallel import progress
 from pollsim.validation.settings import job_count
 

@@ -144,3 +144,15 @@ def test_only_a_single_queue_without_switchovers_needs_no_discipline():
     for keys in ({"switchover": 1}, {"count": 2}):
         with pytest.raises(pollsim.InputError, match="'discipline' is required"):
             pollsim.load_scenario(continuous(plain | keys))
+
+
+def test_a_parameter_that_an_earlier_change_overrides_is_refused():
+    loaded = pollsim.with_values(SKEWED, {"load": 0.8})
+    assert rates(pollsim.with_values(loaded, {"n": 1})) == pytest.approx([0.8])
+    with pytest.raises(pollsim.InputError, match="'rho' has no effect, because load was set"):
+        pollsim.with_values(loaded, {"rho": 0.3})
+
+
+def test_changing_a_parameter_that_nothing_uses_draws_a_warning():
+    idle = pollsim.with_values(SKEWED | {"parameters": SKEWED["parameters"] | {"x": 1}}, {"x": 2})
+    assert any("uses the parameter 'x'" in each for each in pollsim.solve(idle, "exact").warnings)

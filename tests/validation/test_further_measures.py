@@ -113,3 +113,13 @@ def test_the_random_variables_of_scipy_are_distributions():
         assert (service.expectation, service.variance) == pytest.approx((mean, variance))
     with pytest.raises(pollsim.InputError, match="give samples"):
         pollsim.load_scenario(system(queue(poisson(0.1), stats.Uniform(a=1, b=2) ** 3)))
+
+
+def test_optimize_tries_every_whole_number_of_a_range():
+    buffer = continuous(queue(poisson(0.8), exponential(1), capacity=5))
+    result = pollsim.optimize(
+        buffer, "capacity=2:30", minimize="capacity", require="loss<=0.01", jobs=1
+    )
+    assert result.details["choice"] == {
+        "capacity": 14
+    }  # M/M/1/K loses 1.15% at 13, and 0.91% at 14

@@ -41,7 +41,7 @@ def chosen(methods: MethodsLike, allow_python: bool = False) -> list[Method]:
 def _users_method(function: Approximation) -> Method:
     """A function from a Scenario to {measure: one number for every queue, or one for each}."""
     name = getattr(function, "__name__", "custom").strip("<>")
-    if name in (*METHODS, SIMULATION):
+    if name == SIMULATION or (name in METHODS and not METHODS[name].only_by_name):
         raise InputError(f"the name '{name}' is taken; give the function another")
 
     def solve(scenario: Scenario, _: Options) -> Solution:
@@ -63,4 +63,6 @@ def _users_method(function: Approximation) -> Method:
         return Solution(answers)
 
     # The function gets the whole scenario, and its author decides what it understands.
-    return Method(name, Coverage("nothing", frozenset(Feature)), lambda _: None, solve)
+    return Method(
+        name, Coverage("nothing", frozenset(Feature)), lambda _: None, solve, is_built_in=False
+    )

@@ -69,9 +69,9 @@ def run_comparison(
     return result, solved.failures
 
 
-def with_errors(rows: Sequence[Row], simulated: Sequence[Row]) -> list[Row]:
-    """The rows with analysis / simulation - 1, wherever the simulated value is not 0."""
-    truth = {(row.queue, row.measure): row.value for row in simulated if row.source == SIMULATION}
+def with_errors(rows: Sequence[Row], reference: Sequence[Row]) -> list[Row]:
+    """The rows with value / reference - 1, wherever the reference is not 0."""
+    truth = {(row.queue, row.measure): row.value for row in reference}
     return [
         row._replace(relative_error=row.value / value - 1)
         if row.value is not None and (value := truth.get((row.queue, row.measure)))

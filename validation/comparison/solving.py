@@ -77,7 +77,7 @@ def run_methods(
     steady = scenario.in_slots.from_empty()
     distributions: dict[PmfKey, Pmf] = {}
     own, failures, details, warnings = {}, {}, {}, [*scenario.remarks, *rounding]
-    for method in methods or METHODS.values():
+    for method in methods or [each for each in METHODS.values() if not each.only_by_name]:
         started, quick = False, only_quick or not methods
         progress.begin(f"Solving by {method.name}")
         try:
@@ -106,7 +106,7 @@ def run_methods(
         rows += listed.rows
         distributions |= distributions_of(scenario, method.name, solution)
         errors, cautions = Accuracy({}, [])
-        if method.name in METHODS and not solution.exact:
+        if method.is_built_in and not solution.exact:
             errors, cautions = accuracy_of(method.name, scenario, options, solution)
         details[method.name] = (
             solution.details | listed.details | errors | MethodDetails(exact=solution.exact)
@@ -146,7 +146,7 @@ def _left_out(method: Method, reason: str) -> Notice:
 
 def _solved(method: Method, scenario: Scenario, options: Options) -> Solution:
     """The built-in methods count in slots. A user's own gets the scenario in its unit."""
-    if method.name not in METHODS:
+    if not method.is_built_in:
         return method.solve(scenario, options)
     solution = method.solve(scenario.in_slots.from_empty(), options)
     return solution if scenario.slot in (None, 1) else in_unit(solution, scenario.clock.slot_length)

@@ -26,6 +26,8 @@ just because the spread happened to look small.
 """
 _MOST_GROWTH = 16
 """One stage multiplies the length by no more than this."""
+_GROWTH_OF_A_SHORT_START = 1.5
+"""In a short run, control variates narrow the interval much faster than the root of its length."""
 _LEAST_GROWTH = 0.05
 """The run ends with a warning if the next stage could add less than this share of its length."""
 
@@ -59,7 +61,8 @@ def until_precise(
             return slots, []
         now = time.monotonic()
         affordable = (settings.time_budget - (now - began)) * more / max(now - stage_began, 1e-6)
-        needed = slots * min(_OVERSHOOT * (width / settings.precision) ** 2, _MOST_GROWTH) - slots
+        most = _GROWTH_OF_A_SHORT_START if settings.starts_short else _MOST_GROWTH
+        needed = slots * min(_OVERSHOOT * (width / settings.precision) ** 2, most) - slots
         more = math.ceil(min(needed, affordable, clock.longest - slots))
         if more < _LEAST_GROWTH * slots or min(affordable, clock.longest - slots) < (
             clock.period or 0

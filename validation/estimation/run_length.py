@@ -52,6 +52,10 @@ _CUSTOMERS_OF_EACH_QUEUE = 500
 """It is also long enough for this many arrivals at the quietest queue or class."""
 _RELAXATIONS = 300
 """It also lasts at least this many relaxation times."""
+_SHORT_START = 0.45
+"""A shortened run begins with this share of the default length. Ten replications of it have just enough
+batches for control variates.
+"""
 _CHEAP_PILOT = 4
 """A periodic system gets pilots only if the longest horizon holds this many periods per sample."""
 _MOST_EVENTS = 10_000_000
@@ -172,6 +176,12 @@ def default_slots(scenario: Scenario, relaxation_time: float, clock: RunClock) -
     wanted = min(wanted, _longest(scenario)) * (_NUDGE if scenario.is_continuous else 1)
     steps = math.ceil(Decimal(f"{wanted:.2g}"))
     return clock.rounded(steps) if clock.period else steps
+
+
+def shortened(steps: int, relaxation_time: float, clock: RunClock) -> int:
+    """A first stage for a run that goes on until it is precise, and may need less than the default."""
+    least = math.ceil(TOO_FEW_RELAXATIONS * relaxation_time * _NUDGE)
+    return min(clock.rounded(max(math.ceil(steps * _SHORT_START), least)), steps)
 
 
 def _longest(scenario: Scenario) -> float:

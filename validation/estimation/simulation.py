@@ -34,7 +34,7 @@ from pollsim.validation.estimation.infinite import infinite_warnings
 from pollsim.validation.estimation.precision import until_precise
 from pollsim.validation.estimation.replications import Replications, Runner
 from pollsim.validation.estimation.run_clock import RunClock, clock_of
-from pollsim.validation.estimation.run_length import Pilot, default_slots, run_pilot
+from pollsim.validation.estimation.run_length import Pilot, default_slots, run_pilot, shortened
 from pollsim.validation.parallel.progress import SILENT, Progress
 from pollsim.validation.result_format.details import Details
 from pollsim.validation.results import Result
@@ -83,9 +83,11 @@ def run_simulation(
     warmup = pilot.warmup if warmup is None else warmup
     pauses, notes_on_controls = _pauses(runner, settings, clock, is_stable)
     rounded = pauses.rounded if pauses else clock.rounded
-    slots = slots or (pauses.rounded if pauses else int)(
-        default_slots(counted, pilot.relaxation_time, clock)
-    )
+    if slots is None:
+        slots = default_slots(counted, pilot.relaxation_time, clock)
+        if settings.starts_short and settings.precision:
+            slots = shortened(slots, pilot.relaxation_time, clock)
+        slots = pauses.rounded(slots) if pauses else slots
     announce_a_long_run(runner, (warmup + slots) * settings.replications, jobs, progress)
     measures = settings.measures(scenario)
     runs = Replications(
@@ -162,6 +164,19 @@ def run_simulation(
         ),
         sample,
     )
+
+
+def chosen_lengths(scenario: Scenario, settings: Settings) -> tuple[float, float]:
+    """The warm-up and the length that a run would begin with, in the scenario's unit."""
+    is_stable = not _instability(scenario, settings, rounding_warnings(scenario))
+    runner, _ = runner_for(scenario, settings)
+    clock, counted = clock_of(scenario, runner.plan), runner.plan.scenario
+    warmup, slots = clock.given(settings)
+    pilot = Pilot(0, scales.relaxation_time(counted), settled=True)
+    if warmup is None and is_stable:
+        pilot = run_pilot(counted, runner.helper, clock, SILENT)
+    slots = slots or default_slots(counted, pilot.relaxation_time, clock)
+    return clock.time(pilot.warmup if warmup is None else warmup), clock.time(slots)
 
 
 def runner_for(

@@ -7,7 +7,7 @@ from typing import Any
 
 from pollsim.validation.fitting.candidates import Fitted
 from pollsim.validation.output import numbers
-from pollsim.validation.output.views import TextTable
+from pollsim.validation.output.text_table import TextTable
 
 _LONGEST_LIST = 1000
 

@@ -2,7 +2,6 @@
 
 import base64
 import re
-import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
@@ -13,32 +12,8 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from pollsim.validation.output import figures, files
 from pollsim.validation.output.canvas import Figure
-from pollsim.validation.output.terminal import safe
-from pollsim.validation.output.views import TextTable
-
-_LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "*": "{*}",
-    "±": r"$\pm$",
-    "×": r"$\times$",
-    "✓": r"$\surd$",
-    "∞": r"$\infty$",
-    "²": r"$^2$",
-    "\N{MICRO SIGN}": r"$\mu$",
-}
-_IN_EVERY_LATEX = (
-    "ÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜÝßàáâãäåæçèéêëìíîïñòóôõöøùúûüýÿČčĆćŁłŃńŘřŠšŚśŽžŹźŻżŒœ…"
-)
-_GREEK = {
-    unicodedata.lookup(f"GREEK SMALL LETTER {name.replace('lambda', 'lamda')}"): name
-    for name in ("alpha", "beta", "gamma", "delta", "lambda", "mu", "pi", "rho", "sigma", "tau")
-}
+from pollsim.validation.output.latex import latex, one_line
+from pollsim.validation.output.text_table import TextTable
 
 
 @dataclass(frozen=True)
@@ -141,42 +116,9 @@ def _templates() -> Environment:
 
 def markdown(view: TextTable) -> str:
     def text(cell: str) -> str:
-        return re.sub(r"([\\`*_\[\]<>|&$~#!])", r"\\\1", _one_line(cell))
+        return re.sub(r"([\\`*_\[\]<>|&$~#!])", r"\\\1", one_line(cell))
 
     lines = [list(map(text, view.header)), ["---"] * len(view.header)]
     lines += [list(map(text, line)) for line in view.cells]
     table = "".join(f"| {' | '.join(line)} |\n" for line in lines)
     return f"{text(view.title)}\n\n{table}" + (f"\n{text(view.footer)}\n" if view.footer else "")
-
-
-def latex(view: TextTable) -> str:
-    def line(cells: Sequence[str]) -> str:
-        return " & ".join("".join(map(_in_latex, _one_line(cell))) for cell in cells)
-
-    spanning = rf"\multicolumn{{{len(view.header)}}}{{l}}{{\footnotesize {line([view.footer])}}} \\"
-    footer = [spanning] if view.footer else []
-    return "\n".join(
-        [
-            f"% {_one_line(view.title)}",
-            rf"\begin{{tabular}}{{{'l' * len(view.header)}}}",
-            r"\hline",
-            line(view.header) + r" \\ \hline",
-            *(line(cells) + r" \\" for cells in view.cells),
-            r"\hline",
-            *footer,
-            "\\end{tabular}\n",
-        ]
-    )
-
-
-def _in_latex(character: str) -> str:
-    """XeLaTeX and LuaLaTeX take any character. For pdfLaTeX, most get a stand-in."""
-    if character in _LATEX or character.isascii() or character in _IN_EVERY_LATEX:
-        return _LATEX.get(character, character)
-    if character in _GREEK:
-        return f"$\\{_GREEK[character]}$"
-    return rf"\ifdefined\Umathchar {character}\else{{[U+{ord(character):04X}]}}\fi{{}}"
-
-
-def _one_line(text: str) -> str:
-    return safe(text).replace("\n", " ")

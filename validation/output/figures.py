@@ -39,7 +39,12 @@ class _NotebookFigure(Figure):
         return rendered(self, "png")["png"]
 
 
-def panels(count: int = 1, columns: int = 3) -> tuple[Figure, list[Axes]]:
+def panels(
+    count: int = 1, columns: int = 3, given: Axes | None = None
+) -> tuple[Figure, list[Axes]]:
+    """A new figure; or, with `given` axes, their figure and just those."""
+    if given is not None:
+        return given.figure.figure, [given]
     columns = min(columns, count)
     rows = -(-count // columns)
     size = (6.4, 4.4) if count == 1 else (4.6 * columns, 3.9 * rows + 0.3)
@@ -74,10 +79,13 @@ def draw_points(axes: Axes, x: Any, y: Any, half_widths: Any, index: int, **more
     axes.errorbar(x, y, widths, **look)
 
 
-def legend(figure: Figure, series: Sequence[str], lines: dict[str, dict[str, Any]]) -> None:
+def legend(figure: Figure | Axes, series: Sequence[str], lines: dict[str, dict[str, Any]]) -> None:
     """Below the panels: a colour for each series, and in grey what each kind of line means."""
     handles = [Line2D([], [], label=label, **style(i)) for i, label in enumerate(series)]
     handles += [Line2D([], [], label=label, color="0.35", **look) for label, look in lines.items()]
+    if isinstance(figure, Axes):
+        figure.legend(handles=handles, fontsize="small")
+        return
     columns = max(1, int(figure.get_figwidth() / 2.05))
     figure.legend(handles=handles, loc="outside lower center", ncols=columns, frameon=False)
 

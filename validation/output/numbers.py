@@ -6,6 +6,31 @@ from pollsim.scenarios.measures import SHARES_OF_ARRIVALS
 from pollsim.validation.rows import INFINITE, Row
 
 
+class Number(str):
+    """A number's text, which also keeps the number, so that a table can round its columns evenly.
+
+    `after` is the text that follows the interval. A number that `is_typed` is a user's, and exact.
+    """
+
+    value: float
+    half_width: float | None
+    after: str
+    is_typed: bool
+
+    @classmethod
+    def of(
+        cls, value: float, half_width: float | None = None, after: str = "", is_typed: bool = False
+    ) -> str:
+        text = cls((plain(value, 12) if is_typed else with_interval(value, half_width)) + after)
+        text.value, text.half_width, text.after, text.is_typed = value, half_width, after, is_typed
+        return text if math.isfinite(value) else str(text)
+
+
+def as_typed(value: object) -> str:
+    """The value of a PATH."""
+    return Number.of(float(plain(value)), is_typed=True) if isinstance(value, float) else str(value)
+
+
 def plain(value: float, digits: int = 5) -> str:
     if math.isinf(value):
         return "∞" if value > 0 else "-∞"
@@ -48,5 +73,5 @@ def cell(row: Row) -> str:
             if row.measure in SHARES_OF_ARRIVALS or row.status != "unresolved"
             else "undefined"
         )
-    text = with_interval(row.value, row.half_width)
-    return text if row.relative_error is None else f"{text} ({percent(row.relative_error)})"
+    error = "" if row.relative_error is None else f" ({percent(row.relative_error)})"
+    return Number.of(row.value, row.half_width, error)

@@ -4,21 +4,24 @@ from collections.abc import Iterator
 
 from pollsim.analytic.details import MethodDetails
 from pollsim.scenarios.measures import ALL
-from pollsim.validation.output import numbers
+from pollsim.validation.output import numbers, validation_views
 from pollsim.validation.output.views import Naming, is_transient
 from pollsim.validation.result_format.data import ResultData, details_of
+from pollsim.validation.rows import SIMULATION
 
 
 def remarks_of(result: ResultData, named: Naming = str) -> Iterator[str]:
     settings, details = result.settings, details_of(result)
     yield from details.summary or ()
-    if "seed" in settings:
+    if result.command == "validate":
+        yield from validation_views.remarks_of(result)
+    if "seed" in settings and SIMULATION in result.sources:
         yield (
             f"Seed {settings['seed']}; {settings['replications']} replications{_lengths(result)}; "
             f"± is a {settings['confidence'] * 100:g}% Student-t interval"
             f"{_on_controls(result)}."
         )
-    if any(row.relative_error is not None for row in result.rows):
+    if result.command != "validate" and any(r.relative_error is not None for r in result.rows):
         yield "In brackets: analysis / simulation - 1."
     for row in result.rows:
         if row.note and row.half_width and row.queue == ALL and not row.point:

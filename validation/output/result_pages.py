@@ -20,6 +20,7 @@ from pollsim.validation.output.document import (
 )
 from pollsim.validation.output.files import Folder, csv_text
 from pollsim.validation.output.remarks import remarks_of
+from pollsim.validation.output.sweep_figures import approximations_in
 from pollsim.validation.output.views import chief_measures, views_of
 from pollsim.validation.output.words import capitalised, in_words, page_title
 from pollsim.validation.result_format.data import ResultData, details_of, version
@@ -34,33 +35,44 @@ def fragment_of(result: ResultData) -> str:
     )
 
 
-def write_result(result: R, folder: Folder, scenarios: Mapping[str, Scenario]) -> R:
-    """Write the result, some scenarios and the page. Whatever went amiss becomes a warning."""
+def write_result(
+    result: R,
+    folder: Folder,
+    scenarios: Mapping[str, Scenario],
+    x: str | None = None,
+    by: str | None = None,
+) -> R:
+    """Write the result, some scenarios and the page. Whatever went amiss becomes a warning.
+
+    `x` and `by` are as in `Result.plot`.
+    """
     data: dict[str, str | bytes] = {
         "result.json": result.to_json(distributions=True),
         "results.csv": csv_text(result.records()),
     }
-    if not result.scenario.has_python_code:
-        for stem, scenario in scenarios.items():
+    for stem, scenario in scenarios.items():
+        if not scenario.has_python_code:
             data |= scenario_file(stem, scenario)
-    notices = folder.write_report(data, lambda: _page(result).files())
-    series = ["tables/table-*", *(["worst-*"] if result.command == "stress" else [])]
+    notices = folder.write_report(data, lambda: _page(result, x, by).files())
+    series = ["tables/table-*", *(["worst-*"] if result.command in ("stress", "validate") else [])]
     notices += folder.clear_the_rest_of(series)
     return replace(result, warnings=(*result.warnings, *notices))
 
 
-def _page(result: ResultData) -> Page:
+def _page(result: ResultData, x: str | None, by: str | None) -> Page:
     measures = chief_measures(result)
     if any(row.measure == "loss" and row.value for row in result.rows):
         measures.append("loss")
     pictures = [
         Picture(
-            f"formula-{number}" if is_formula(measure) else measure,
-            result_figures.caption_of(result, measure),
-            result_figures.figure_of(result, measure),
+            (f"formula-{number}" if is_formula(measure) else measure) + "-errors" * errors,
+            result_figures.caption_of(result, measure, errors),
+            result_figures.figure_of(result, measure, x, by, errors=errors),
         )
         for number, measure in enumerate(dict.fromkeys(measures), 1)
+        for errors in (False, True)
         if result_figures.can_draw(result, measure)
+        and (not errors or (result.command == "sweep" and approximations_in(result, measure)))
     ]
     answer = [
         *(details_of(result).summary or ()),
@@ -68,6 +80,10 @@ def _page(result: ResultData) -> Page:
     ]
     how = [line for line in remarks_of(result, in_words) if line not in answer]
     blocks: list[Block] = [*answer, *warning_blocks(result.warnings), *pictures, *_tables(result)]
+    if result.command == "validate":  # its first table is the answer
+        first, *tables = _tables(result)
+        blocks = [first, *how, *pictures, *tables, *warning_blocks(result.warnings)]
+        how = []
     blocks += [Bullets("How it was computed", how)] if how else []
     title = page_title(result.scenario, result.command)
     footer = f"pollsim {version()}. result.json holds the scenario, the settings and every number."

@@ -6,7 +6,8 @@ from collections.abc import Iterable, Iterator
 from rich.cells import cell_len, set_cell_size
 
 from pollsim.validation.output.remarks import remarks_of
-from pollsim.validation.output.views import TextTable, footer_of, views_of
+from pollsim.validation.output.text_table import TextTable
+from pollsim.validation.output.views import footer_of, views_of
 from pollsim.validation.result_format.data import ResultData
 
 WIDTH = 80

@@ -1,41 +1,18 @@
 """Arrange a result as a few tables of text, for the terminal, a notebook or a page."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from pollsim.scenarios.measures import ALL, with_usual
 from pollsim.scenarios.model import Scenario
-from pollsim.validation.output import numbers
+from pollsim.validation.output import numbers, validation_views
+from pollsim.validation.output.text_table import TextTable
 from pollsim.validation.output.words import capitalised, in_words
-from pollsim.validation.result_format.data import ResultData
-from pollsim.validation.rows import ANSWERED, Row
+from pollsim.validation.result_format.data import ResultData, details_of
+from pollsim.validation.result_format.details import Ranked
+from pollsim.validation.rows import ANSWERED, DIFFERENCE, Row
 from pollsim.validation.settings import measures_option
 
 Naming = Callable[[str], str]
-
-
-class TextTable(NamedTuple):
-    """A table of text. Its first `keys` columns say what a line is about.
-
-    `footer` says what system the numbers are of, and `unit` what its times are in, if it has a name.
-    """
-
-    title: str
-    header: list[str]
-    cells: list[list[str]]
-    keys: int = 1
-    footer: str = ""
-    unit: str | None = None
-    marks: Mapping[tuple[int, int], str] | None = None
-    """By line and column, the verdicts that colour some cells on a page."""
-
-    def records(self) -> list[dict[str, str]]:
-        """A heading that several columns share gets each one's number."""
-        names = [
-            f"{name} (column {number})" if self.header.count(name) > 1 else name
-            for number, name in enumerate(self.header, 1)
-        ]
-        return [dict(zip(names, line, strict=True)) for line in self.cells]
 
 
 def is_transient(result: ResultData) -> bool:
@@ -51,8 +28,8 @@ def chief_measures(result: ResultData) -> list[str]:
 
 def _default_measure(result: ResultData) -> str:
     """The mean wait, if every source gives it."""
-    if is_transient(result):
-        return "length_mean"
+    if is_transient(result) or result.command == "difference":
+        return "length_mean" if is_transient(result) else "wait_mean"
     waits, sojourns = (
         {row.source for row in result.rows if row.measure == name and row.value is not None}
         for name in ("wait_mean", "sojourn_mean")
@@ -69,7 +46,7 @@ def views_of(result: ResultData, for_reading: bool = False) -> Iterator[TextTabl
             if for_reading and view.title not in result.sources
             else view.title
         )
-        yield view._replace(title=title, footer=footer, unit=result.scenario.unit)
+        yield view._replace(title=title, footer=view.footer or footer, unit=result.scenario.unit)
 
 
 def shown_queues(result: ResultData, once: bool) -> dict[str, str]:
@@ -90,7 +67,11 @@ def _are_numbered(names: list[str]) -> bool:
 
 
 def footer_of(result: ResultData) -> str:
-    return understood(result.scenario, result.settings.get("vary") or ())
+    paths = [*(result.settings.get("vary") or ()), *(result.settings.get("cases") or [()])[0]]
+    text = understood(result.scenario, paths)
+    if result.command == "difference" or "queue" in paths:  # there are several scenarios
+        return f"The first scenario: {text[0].lower()}{understood(result.scenario)[1:]}"
+    return text
 
 
 def understood(scenario: Scenario, paths: Iterable[str] = ()) -> str:
@@ -123,6 +104,13 @@ def understood(scenario: Scenario, paths: Iterable[str] = ()) -> str:
 def _views(result: ResultData, named: Naming, queues: dict[str, str]) -> Iterator[TextTable]:
     if is_transient(result):
         yield from _by_time(result, named, queues)
+    elif result.command == "validate":
+        yield from validation_views.views_of(result)
+    elif result.command == "difference":
+        yield from (_by_design(result, named, measure) for measure in chief_measures(result))
+    elif ranking := details_of(result).ranking:
+        yield _ranked(ranking)
+        yield from (_by_point(result, named, measure) for measure in chief_measures(result))
     elif result.rows and result.rows[0].point:
         yield from (_by_point(result, named, measure) for measure in chief_measures(result))
     elif len(result.sources) == 1:
@@ -203,7 +191,7 @@ def _by_point(result: ResultData, named: Naming, measure: str) -> TextTable:
             cells[row.source] = numbers.cell(row) if row.status in ANSWERED else row.status
     sources = [s for s in result.sources if any(s in cells for _, cells in points.values())]
     lines = [
-        [*(_value(value) for _, value in row.point), *(cells.get(s, "") for s in sources)]
+        [*(numbers.as_typed(value) for _, value in row.point), *(cells.get(s, "") for s in sources)]
         for row, cells in points.values()
     ]
     paths = [path for path, _ in result.rows[0].point]
@@ -215,5 +203,28 @@ def _by_point(result: ResultData, named: Naming, measure: str) -> TextTable:
     )
 
 
-def _value(value: Any) -> str:
-    return numbers.plain(value) if isinstance(value, float) else str(value)
+def _by_design(result: ResultData, named: Naming, measure: str) -> TextTable:
+    """A line for each queue, with each design's value, and each difference from the first."""
+    table: dict[str, dict[str, str]] = {ALL: {}}
+    first = result.rows[0].point[0][1]
+    for row in result.rows:
+        if row.measure == measure and (row.queue == ALL or len(result.scenario.columns) > 1):
+            name = row.point[0][1] + (f" less {first}" if row.source == DIFFERENCE else "")
+            table.setdefault(row.queue, {})[name] = numbers.cell(row)
+    header = list(table[ALL])
+    lines = [[queue, *(cells.get(name, "") for name in header)] for queue, cells in table.items()]
+    return TextTable(named(measure), ["queue", *header], lines)
+
+
+def _ranked(ranking: list[Ranked]) -> TextTable:
+    lines = [
+        [
+            each["design"],
+            numbers.Number.of(each["objective"], each["half_width"]),
+            numbers.Number.of(each["distance"], each["distance_half_width"]) if place else "",
+        ]
+        for place, each in enumerate(ranking)
+    ]
+    return TextTable(
+        "The best design and the runners-up", ["design", "objective", "above the best"], lines
+    )

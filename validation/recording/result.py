@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.notices import Notice, as_notices, warnings_to_json
 from pollsim.validation.output import files, terminal
-from pollsim.validation.output.views import TextTable, understood
+from pollsim.validation.output.text_table import TextTable
+from pollsim.validation.output.views import understood
 from pollsim.validation.output.words import page_title
 from pollsim.validation.recording.history import History
 from pollsim.validation.result_format.data import json_heading, strict_json, version

@@ -40,8 +40,8 @@ class ResultData:
     distributions: dict[PmfKey, Pmf] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)
     checks: tuple[Check, ...] = ()
-    replicated: dict[tuple[str, str], Floats] = field(default_factory=dict)
-    """Each replication's own value, by queue and measure."""
+    replicated: dict[Any, Floats] = field(default_factory=dict)
+    """Each replication's own value, by queue and measure, and in a sweep also by point."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "warnings", as_notices(self.warnings))
@@ -72,8 +72,9 @@ class ResultData:
         }
         if self.replicated:
             data["replications"] = [
-                {"queue": queue, "measure": measure, "values": list(map(finite, values))}
-                for (queue, measure), values in self.replicated.items()
+                dict(*point)
+                | {"queue": queue, "measure": measure, "values": list(map(finite, values))}
+                for (queue, measure, *point), values in self.replicated.items()
             ]
         if distributions:
             data["distributions"] = [

@@ -20,6 +20,16 @@ class Finalist(TypedDict):
     scenario: dict[str, Any]
 
 
+class Ranked(TypedDict):
+    """A design's objective, and how far that lies above the best design's."""
+
+    design: str
+    objective: float
+    half_width: float | None
+    distance: float
+    distance_half_width: float | None
+
+
 @dataclass(frozen=True)
 class Details:
     """In the dict, each of `methods` stands under its name, and what is None is left out."""
@@ -32,6 +42,7 @@ class Details:
     choice: dict[str, Any] | None = None
     gain: float | None = None
     gain_half_width: float | None = None
+    ranking: list[Ranked] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         given = {key: getattr(self, key) for key in _KEYS if getattr(self, key) is not None}
@@ -40,7 +51,10 @@ class Details:
     @classmethod
     def from_dict(cls, data: Mapping[str, Any], sources: Collection[str]) -> "Details":
         methods = {key: value for key, value in data.items() if key in sources}
-        return cls(methods, **{k: data[k] for k in _KEYS if k in data and k not in sources})
+        known = {k: data[k] for k in _KEYS if k in data and k not in sources}
+        if isinstance(known.get("summary"), Mapping):  # a validation's holds figures, not sentences
+            del known["summary"]
+        return cls(methods, **known)
 
 
 _KEYS = [each.name for each in fields(Details) if each.name != "methods"]

@@ -14,6 +14,7 @@ from pollsim.scenarios.files.python_files import SavedName
 from pollsim.scenarios.files.reading import saved_scenario
 from pollsim.scenarios.files.text import read_document
 from pollsim.scenarios.notices import Kind, Notice, warnings_from_json
+from pollsim.scenarios.templates import can_be_kept
 from pollsim.validation.result_format.data import FORMAT_VERSION, PYTHON_PREFIX
 from pollsim.validation.results import Result
 from pollsim.validation.rows import Check, Pmf, Row
@@ -23,6 +24,7 @@ _SETTINGS = {
     *OPTIONS,
     *asdict(Options()),
     *("method", "transient", "vary", "budget"),
+    *("cases", "sample", "analytic_only", "bins", "others", "name"),
     *("minimize", "require", "search_order", "longest_table"),
 }
 
@@ -92,11 +94,14 @@ def _result_of(data: dict[str, Any]) -> Result:
         distributions,
         dict(data["details"]),
         tuple(Check(**check) for check in data["checks"]),
-        {
-            (e["queue"], e["measure"]): np.array(e["values"], float)
-            for e in data.get("replications", ())
-        },
+        dict(map(_replicated, data.get("replications", ()))),
     )
+
+
+def _replicated(entry: dict[str, Any]) -> tuple[tuple[Any, ...], Any]:
+    point = tuple((k, v) for k, v in entry.items() if k not in ("queue", "measure", "values"))
+    key = (entry["queue"], entry["measure"], *([point] if point else []))
+    return key, np.array(entry["values"], float)
 
 
 def _settings_of(data: dict[str, Any]) -> tuple[dict[str, Any], list[Notice]]:
@@ -119,6 +124,9 @@ def _settings_of(data: dict[str, Any]) -> tuple[dict[str, Any], list[Notice]]:
         settings["method"] = SavedName(methods)
     elif methods is not None:
         settings["method"] = list(map(SavedName, methods))
+    others = [*settings.get("cases", ()), *settings.get("others", {}).values()]
+    if not all(isinstance(each, dict) and can_be_kept(each) for each in others):
+        raise InputError("its cases must be values or whole scenarios, and may name no file")
     if "seed" in settings and not (settings.get("slots") or settings.get("duration")):
         settings.setdefault("variance_reduction", False)  # release 0.1.0 had no control variates
     if data["command"] == "optimize":  # releases up to 0.2.0 saved these two under other names

@@ -9,8 +9,8 @@ import numpy as np
 from pollsim.scenarios.errors import InputError
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.variation.variants import Point, varied
+from pollsim.validation.rows import label_of
 from pollsim.validation.search.exploring import Grid
-from pollsim.validation.search.points import label_of
 
 Order = tuple[int, ...]
 _MOST_TABLES_TO_LIST = 100_000

@@ -121,6 +121,23 @@ class Goal:
             raise InputError("at least one queue needs a weight above 0")
         return np.asarray(weights / weights.sum())
 
+    def weights_by_name(self, scenario: Scenario) -> dict[str, float]:
+        """Of the queues that count, or of `all`."""
+        weights = self.weights(scenario).tolist()
+        return {name: weights[i] for name, i in columns_with_all(scenario).items() if weights[i]}
+
+    def in_words(self, scenario: Scenario) -> str:
+        weights = self.weights_by_name(scenario)
+        if ALL in weights:
+            return (
+                self.measure[1:] if is_formula(self.measure) else f"{self.measure} over all queues"
+            )
+        each = [f"{weight:.3g} for queue {name}" for name, weight in weights.items()]
+        each = [*each[:8], "and so on"] if len(each) > 8 else each
+        return (
+            f"the weighted mean of the queues' {self.measure}, with the weights {', '.join(each)}"
+        )
+
     def objective(self, scenario: Scenario, rows: Sequence[Row]) -> tuple[float, float] | None:
         """Its value and a bound on its half-width, if the rows hold what it needs."""
         found = {row.queue: row for row in rows if row.measure == self.measure}

@@ -3,8 +3,8 @@
 `exploring.py` screens the designs, and ranks them by the `Score` of `goals.py`. The leading ones
 are simulated again in full, until the leader is one that was simulated in full or solved exactly.
 The winner and the starting design are then both simulated on a new seed, so the reported gain is
-free of selection bias. The two runs share their random numbers. Where the measure allows it, the
-gain's interval is the jackknife's over the paired differences. The procedure is this project's own.
+free of selection bias. `ranking.py` measures that gain, and the distance of each runner-up. The
+procedure is this project's own.
 """
 
 import math
@@ -12,12 +12,10 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from pollsim.scenarios.errors import NoAnswerError, PollsimError
-from pollsim.scenarios.measures import is_derived, tail_of
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.notices import Kind, Notice
+from pollsim.validation.comparison.difference import Paired
 from pollsim.validation.comparison.solving import exact_rows
 from pollsim.validation.estimation.simulation import Simulation
 from pollsim.validation.output import numbers
@@ -29,11 +27,13 @@ from pollsim.validation.rows import Row
 from pollsim.validation.search.designs import Design, Designs
 from pollsim.validation.search.exploring import explore, for_confirming, for_screening
 from pollsim.validation.search.goals import Goal, Score
+from pollsim.validation.search.ranking import ranking_of
 from pollsim.validation.search.scoring import best_known, score_of, simulated
 from pollsim.validation.settings import Settings
 
 _SHORTLIST = 8
 """This many leading designs at a time are simulated again in full."""
+_RUNNERS_UP = 3
 
 
 def _rank(score: Score) -> tuple[float, float]:
@@ -103,14 +103,23 @@ def run_optimize(
         "longest_table": longest,
         "budget": budget,
     }
-    details = Details(summary=summary, best=winner.to_dict(), choice=dict(best.point)).to_dict()
-    return _reported(
-        Result("optimize", start, report, (), start.remarks, details=details), goal, runs
-    ), winner
+    others = [design for design in ranked[1:] if seen[design].miss == 0][:_RUNNERS_UP]
+    leaders = {str(design): design.build(start) for design in (best, *others)}
+    is_runnable = not isinstance(runs["start"][0], str) and not isinstance(runs["best"][0], str)
+    ranking, gain = ranking_of(leaders, start if is_runnable else None, goal, fresh, workers)
+    summary += [f"The objective is {goal.in_words(winner)}."]
+    details = Details(
+        summary=summary, best=winner.to_dict(), choice=dict(best.point), ranking=ranking
+    )
+    result = Result("optimize", start, report, (), start.remarks, details=details.to_dict())
+    return _reported(result, goal, runs, gain), winner
 
 
 def _reported(
-    result: Result, goal: Goal, confirmed: dict[str, tuple[Simulation | str, list[Row]]]
+    result: Result,
+    goal: Goal,
+    confirmed: dict[str, tuple[Simulation | str, list[Row]]],
+    gain: Paired | None,
 ) -> Result:
     """Add the confirming runs, the gain, and whatever they put in doubt."""
     runs = {name: run for name, (run, _) in confirmed.items()}
@@ -138,16 +147,18 @@ def _reported(
                 lines.append(line)
     if isinstance(before, str):
         lines.append(f"The starting design has no value to compare with: {before}")
-    elif gain := _gain(goal, before, after):
-        decrease, half_width = gain
+    elif gain and gain.half_width is not None:
+        decrease, half_width = gain.value, gain.half_width
         details = replace(details, gain=decrease, gain_half_width=half_width)
         has_weights = any(queue.weight is not None for queue in result.scenario.queues)
         weighted = "weighted " if has_weights else ""
         change = "lowers" if decrease >= 0 else "raises"
         verdict = "" if abs(decrease) > half_width else ", which is no clear change"
+        how = f"That was measured on the fresh seed {after.result.settings['seed']}."
+        how = "That is exact." if gain.is_exact else how
         line = (
-            f"On the fresh seed {after.result.settings['seed']} it {change} the "
-            f"{weighted}{goal.measure} by {numbers.with_interval(abs(decrease), half_width)}{verdict}."
+            f"Against the starting design, it {change} the {weighted}{goal.measure.lstrip('=')} by "
+            f"{numbers.with_interval(abs(decrease), None if gain.is_exact else half_width)}{verdict}. {how}"
         )
         is_the_start = after.result.scenario == before.result.scenario
         lines.append("The starting design is the best." if is_the_start else line)
@@ -157,25 +168,3 @@ def _reported(
         warnings=(*result.warnings, *warnings),
         details=replace(details, summary=lines).to_dict(),
     )
-
-
-def _gain(goal: Goal, before: Simulation, after: Simulation) -> tuple[float, float] | None:
-    """The fall in the objective, and its half-width.
-
-    The replications are paired, since they share their random numbers. For quantiles, tail
-    probabilities and losses from splitting, the two half-widths are added instead.
-    """
-    old, new = (goal.objective(run.result.scenario, run.result.rows) for run in (before, after))
-    if old is None or new is None:
-        return None
-    split = goal.measure == "loss" and any(
-        details_of(run.result).splitting for run in (before, after)
-    )
-    if split or tail_of(goal.measure) or is_derived(goal.measure):
-        return old[0] - new[0], old[1] + new[1]
-    left_out = [
-        np.nan_to_num(np.asarray(run.sample.reported_left_out(goal.measure)))
-        @ goal.weights(run.result.scenario)
-        for run in (before, after)
-    ]
-    return old[0] - new[0], float(after.sample.half_width(left_out[0] - left_out[1]))

@@ -1,26 +1,27 @@
 """Compare at one point of a sweep or a search. Whatever goes wrong there becomes a row."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from pollsim.analytic.method import Method, Options
-from pollsim.analytic.methods import METHODS
 from pollsim.scenarios import limits
+from pollsim.scenarios.arrays import Floats
+from pollsim.scenarios.derived.stability import require_stable
 from pollsim.scenarios.errors import InputError, PollsimError, TooLargeError
 from pollsim.scenarios.measures import ALL
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.notices import Kind, Notice
 from pollsim.scenarios.time.rounding import rounding_warnings
 from pollsim.scenarios.time.ticks import steps_of
-from pollsim.scenarios.variation.variants import Point, grid_points, varied
 from pollsim.validation.comparison.compare import with_errors
 from pollsim.validation.comparison.solving import failure_notice, run_methods
 from pollsim.validation.estimation.run_clock import RunClock
 from pollsim.validation.estimation.simulation import run_simulation
-from pollsim.validation.rows import SIMULATION, Row
+from pollsim.validation.rows import ANALYSIS, ANSWERED, SIMULATION, Row
+from pollsim.validation.search.cases import Case
 from pollsim.validation.settings import Settings
 
 _STATUS: dict[str, str] = {
@@ -31,13 +32,22 @@ _STATUS: dict[str, str] = {
 
 
 class Outcome(NamedTuple):
+    """The reference's rows come first. `replicated` is as in a simulation's result."""
+
     rows: list[Row]
     warnings: list[Notice]
+    replicated: Mapping[tuple[str, str], Floats] = {}
+
+    @property
+    def has_failed(self) -> bool:
+        """Whether the point itself has no answer, so that no method was tried."""
+        is_of_the_point = self.rows and self.rows[0].source in (SIMULATION, ANALYSIS)
+        return bool(is_of_the_point and self.rows[0].status not in ANSWERED)
 
 
 @dataclass(frozen=True)
 class Job:
-    """What is done at each point. No methods means every built-in one that applies."""
+    """What is done at each point: a simulation, and the methods. None means all that apply."""
 
     scenario: Scenario
     methods: Sequence[Method]
@@ -46,26 +56,37 @@ class Job:
 
     @property
     def users_methods(self) -> list[Method]:
-        return [method for method in self.methods if method.name not in METHODS]
+        return [method for method in self.methods if not method.is_built_in]
 
-    def built_in_part(self, point: Point) -> Outcome:
-        """The simulation and pollsim's own methods, which depend on nothing but their inputs."""
+    def reference(self, scenario: Scenario) -> Outcome:
+        """What the methods are held against."""
+        found = run_simulation(scenario, self.settings).result
+        return Outcome(list(found.rows), list(found.warnings), found.replicated)
+
+    def kept(self, rows: Sequence[Row], methods: Sequence[Method]) -> list[Row]:
+        """Those of the methods' rows that go into the result."""
+        return list(rows)
+
+    def run(self, case: Case, saved: Outcome | None = None) -> tuple[Outcome, Outcome]:
+        """The part that depends on nothing but its inputs, unless that is `saved`; and the whole.
+
+        That part is the reference and pollsim's own methods. A user's methods always run again.
+        """
+        if saved and (saved.has_failed or not self.users_methods):
+            return saved, saved
         try:
-            scenario = varied(self.scenario, point)
-            simulated = run_simulation(scenario, self.settings).result
+            scenario = case.build(self.scenario)
+            part = saved or self.reference(scenario)
         except PollsimError as error:
-            return Outcome([self._failure(SIMULATION, error)], [failure_notice(error, SIMULATION)])
-        named = [method for method in self.methods if method.name in METHODS]
-        outcome = Outcome(list(simulated.rows), list(simulated.warnings))
-        return (
-            self._with_methods(outcome, scenario, named) if named or not self.methods else outcome
-        )
-
-    def run(self, point: Point, saved: Outcome | None = None) -> tuple[Outcome, Outcome]:
-        """The built-in part, unless it is `saved`; and that with the user's own methods added."""
-        whole = part = saved or self.built_in_part(point)
-        for method in self.users_methods if len(part.rows) > 1 else ():
-            whole = self._with_methods(whole, varied(self.scenario, point), [method])
+            source = ANALYSIS if isinstance(self, AnalyticJob) else SIMULATION
+            failed = Outcome([self.failure(source, error)], [failure_notice(error, source)])
+            return failed, failed
+        named = [method for method in self.methods if method.is_built_in]
+        if not saved and (named or not self.methods):
+            part = self._with_methods(part, scenario, named)
+        whole = part
+        for method in self.users_methods:
+            whole = self._with_methods(whole, scenario, [method])
         return part, whole
 
     def _with_methods(self, before: Outcome, scenario: Scenario, methods: list[Method]) -> Outcome:
@@ -74,32 +95,39 @@ class Job:
                 scenario, methods, self.options, more=self.settings.measures(scenario)
             )
         except Exception as error:  # a user's function may raise anything
-            failed = [self._failure(method.name, error) for method in methods]
-            if methods:
-                return Outcome(before.rows + failed, before.warnings)
-            return Outcome(before.rows, [*before.warnings, failure_notice(error, None)])
-        simulated = [row for row in before.rows if row.source == SIMULATION]
-        failed = [self._failure(name, error) for name, error in failures.items()]
-        rows = before.rows + with_errors(solved.rows, simulated) + failed
-        return Outcome(rows, before.warnings + list(solved.warnings))
+            failed = [self.failure(method.name, error) for method in methods]
+            notices = [] if methods else [failure_notice(error, None)]
+            return before._replace(rows=before.rows + failed, warnings=before.warnings + notices)
+        truth = [row for row in before.rows if row.source == before.rows[0].source]
+        truth = [] if isinstance(self, AnalyticJob) else truth
+        failed = [self.failure(name, error) for name, error in failures.items()]
+        answering = [method for method in methods if method.name not in failures]
+        rows = before.rows + with_errors(self.kept(solved.rows, answering), truth) + failed
+        return before._replace(rows=rows, warnings=before.warnings + list(solved.warnings))
 
-    def _failure(self, source: str, error: Exception) -> Row:
+    def failure(self, source: str, error: Exception) -> Row:
         notice = failure_notice(error, source)
         status = _STATUS.get(notice.kind, "no answer")
-        if source != SIMULATION and status == "unstable":  # a method's model, not the system
-            status = "no answer"
+        if source not in (SIMULATION, ANALYSIS) and status == "unstable":
+            status = "no answer"  # the method's model is unstable, not the system
         measure = next(iter(self.settings.asked_measures), "wait_mean")
         return Row(ALL, measure, source, None, note=str(notice), status=status)
 
 
-def require_a_runnable_point(
-    scenario: Scenario, vary: dict[str, list[Any]], settings: Settings
-) -> None:
+class AnalyticJob(Job):
+    """Only the methods run."""
+
+    def reference(self, scenario: Scenario) -> Outcome:
+        require_stable(scenario, rounding_warnings(scenario))
+        return Outcome([], [])
+
+
+def require_a_runnable_point(scenario: Scenario, cases: Iterable[Case], settings: Settings) -> None:
     """What `simulate` would refuse as bad input is refused here too, unless a varied key cures it."""
 
-    def refusal(point: Point) -> InputError | None:
+    def refusal(case: Case) -> InputError | None:
         try:
-            variant = varied(scenario, point) if point else scenario
+            variant = case.build(scenario)
             rounding_warnings(variant)
             settings.measures(variant)
             with suppress(TooLargeError):
@@ -108,10 +136,5 @@ def require_a_runnable_point(
             return error
         return None
 
-    points = grid_points(vary)
-    if (error := refusal(())) and all(map(refusal, islice(points, limits.SWEEP_POINTS))):
+    if (error := refusal(Case(()))) and all(map(refusal, islice(cases, limits.SWEEP_POINTS))):
         raise error
-
-
-def label_of(point: Point) -> str:
-    return ", ".join(f"{path}={value}" for path, value in point)

@@ -23,9 +23,10 @@ from pollsim.validation.output import numbers
 from pollsim.validation.parallel.workers import Workers
 from pollsim.validation.result_format.details import Details, Finalist
 from pollsim.validation.results import Result
-from pollsim.validation.rows import SIMULATION, Row
+from pollsim.validation.rows import SIMULATION, Row, label_of
+from pollsim.validation.search.cases import Case
 from pollsim.validation.search.exploring import Grid, explore, for_confirming, for_screening
-from pollsim.validation.search.points import Job, Outcome, label_of
+from pollsim.validation.search.points import Job, Outcome
 from pollsim.validation.search.sweep import settings_of
 
 _FINALISTS_EACH_WAY = 2
@@ -78,7 +79,7 @@ def run_stress(
     reasons: list[str] = []
 
     def run(label: str, one: Job, points: list[Point]) -> dict[Point, Outcome]:
-        done = workers.run(label, {point: partial(one.run, point) for point in points})
+        done = workers.run(label, {point: partial(one.run, Case(point)) for point in points})
         reasons.extend(
             r.note for _, outcome in done.values() for r in outcome.rows if r.value is None
         )
@@ -123,7 +124,7 @@ def run_stress(
         Finalist(error=errors[p].value, scenario=s.to_dict())
         for p, s in zip(ranked, scenarios, strict=True)
     ]
-    settings = settings_of(job, vary) | {"measure": worst.measure, "budget": budget}
+    settings = settings_of(job, {"vary": vary}) | {"measure": worst.measure, "budget": budget}
     details = Details(summary=summary, finalists=found).to_dict()
     return Result(
         "stress", job.scenario, settings, tuple(rows), tuple(warnings), details=details

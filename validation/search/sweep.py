@@ -8,71 +8,73 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from pollsim.scenarios import limits
-from pollsim.scenarios.errors import InputError
+from pollsim.scenarios.errors import NotApplicableError
 from pollsim.scenarios.notices import Kind, Notice
 from pollsim.scenarios.variation.variants import Point
 from pollsim.validation.comparison.solving import unused_options
 from pollsim.validation.parallel.workers import Workers
 from pollsim.validation.results import Result
-from pollsim.validation.rows import SIMULATION, Row
-from pollsim.validation.search.exploring import Grid
+from pollsim.validation.rows import ANALYSIS, SIMULATION, Row, label_of
+from pollsim.validation.search.cases import Cases
 from pollsim.validation.search.point_store import PointStore
-from pollsim.validation.search.points import Job, Outcome, label_of
+from pollsim.validation.search.points import AnalyticJob, Job, Outcome
 
 
-def settings_of(job: Job, vary: dict[str, list[Any]]) -> dict[str, Any]:
+def settings_of(job: Job, cases: dict[str, Any]) -> dict[str, Any]:
+    """`cases` are the settings that give the points."""
     methods = [method.name for method in job.methods] or None
-    return job.settings.to_dict() | {"method": methods, **asdict(job.options), "vary": vary}
+    analytic = {"analytic_only": True} if isinstance(job, AnalyticJob) else {}
+    return job.settings.to_dict() | {"method": methods, **asdict(job.options), **cases, **analytic}
 
 
 def run_sweep(
-    job: Job, vary: dict[str, list[Any]], workers: Workers, folder: Path | None
+    job: Job, cases: Cases, workers: Workers, folder: Path | None, label: str = "Sweeping"
 ) -> Result:
     """Every point has the same seed. With a folder, points are saved as they finish, and reused."""
-    points = Grid(vary).everything(limits.SWEEP_POINTS)
-    if not vary or points is None:
-        raise InputError(f"a sweep needs --vary, and at most {limits.SWEEP_POINTS:,} points")
-    count = len(points)
+    each, points = cases.each, [case.point for case in cases.each]
     notes, store = list(job.scenario.remarks), None
-    if folder and job.scenario.has_python_code:
-        notes.append(
-            Notice(
-                "points are not saved: a discipline written in Python may change unnoticed",
-                Kind.NOT_SAVED,
-            )
-        )
+    if folder and any((case.own or job.scenario).has_python_code for case in each):
+        text = "points are not saved: a discipline written in Python may change unnoticed"
+        notes.append(Notice(text, Kind.NOT_SAVED))
     elif folder:
         store = PointStore(folder, job)
     done: dict[int, Outcome] = {}
 
     def keep(number: int, outcome: Outcome) -> None:
-        done[number] = Outcome(
-            [_compact(row, points[number]) for row in outcome.rows], outcome.warnings
+        done[number] = outcome._replace(
+            rows=[_compact(row, points[number]) for row in outcome.rows]
         )
 
-    for number, point in enumerate(points):
-        if store and not job.users_methods and (saved := store.load(point)):
+    for number, case in enumerate(each):
+        if store and not job.users_methods and (saved := store.load(case)):
             keep(number, saved)
 
     def tasks() -> Iterator[tuple[int, Callable[[], tuple[Outcome, Outcome]]]]:
-        for number in [number for number in range(count) if number not in done]:
+        for number in [number for number in range(len(each)) if number not in done]:
             yield (
                 number,
-                partial(job.run, points[number], store.load(points[number]) if store else None),
+                partial(job.run, each[number], store.load(each[number]) if store else None),
             )
 
-    for number, (part, whole) in workers.stream("Sweeping", tasks(), count - len(done)):
+    for number, (part, whole) in workers.stream(label, tasks(), len(each) - len(done)):
         if store:
-            store.save(points[number], part)
+            store.save(each[number], part)
         keep(number, whole)
-    outcomes = [done[number] for number in range(count)]
-    wanted = {SIMULATION, *(method.name for method in job.methods)}
+    outcomes = [done[number] for number in range(len(each))]
+    wanted = {SIMULATION, ANALYSIS, *(method.name for method in job.methods)}
     wanted |= {row.source for outcome in outcomes for row in outcome.rows if row.status == "ok"}
     rows = tuple(row for outcome in outcomes for row in outcome.rows if row.source in wanted)
+    if not rows:
+        raise NotApplicableError("no method answers at any point; `solve` says why")
     answered = {row.source for row in rows if row.status == "ok"}
     warnings = (*notes, *_gathered(points, outcomes), *unused_options(job.options, answered))
-    return Result("sweep", job.scenario, settings_of(job, vary), rows, warnings)
+    replicated = {
+        (*key, point): values
+        for point, outcome in zip(points, outcomes, strict=True)
+        for key, values in outcome.replicated.items()
+    }
+    settings = settings_of(job, cases.settings)
+    return Result("sweep", job.scenario, settings, rows, warnings, replicated=replicated)
 
 
 def _compact(row: Row, point: Point) -> Row:

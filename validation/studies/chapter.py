@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from pollsim.scenarios.notices import Notice
 from pollsim.validation.output import numbers
 from pollsim.validation.output.document import Block, Table
-from pollsim.validation.output.views import TextTable
+from pollsim.validation.output.text_table import TextTable
 from pollsim.validation.rows import Row
 from pollsim.validation.studies.cells import Cell
 

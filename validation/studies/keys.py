@@ -37,7 +37,7 @@ def _listed(value: object) -> object:
 
 
 def _brackets(value: object) -> str:
-    return spelt("meaning of brackets", value, ("half-width", "error", "ignore"))
+    return spelt("meaning of brackets", value, ("half-width", "error", "exponent", "ignore"))
 
 
 class PrintedKeys(Part):
@@ -73,6 +73,7 @@ class TableKeys(Part):
     panels: Annotated[fields.Count, Field(le=100)] = 1
     scenario: Any = None
     vary: dict[str, AnyColumn] = Field(default_factory=dict)
+    set: dict[str, Any] = Field(default_factory=dict)
     queue_column: AnyColumn | None = None
     table_column: AnyColumn | None = None
     printed: Annotated[tuple[PrintedKeys, ...], fields.listed(1000)]

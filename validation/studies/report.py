@@ -11,7 +11,7 @@ from pollsim.scenarios.papers import EXAMPLE_STUDY
 from pollsim.validation.output import files
 from pollsim.validation.output.canvas import own_style
 from pollsim.validation.output.document import Block, Page, Section, Table
-from pollsim.validation.output.views import TextTable
+from pollsim.validation.output.text_table import TextTable
 from pollsim.validation.reproduction import Reproduction
 from pollsim.validation.result_format.data import version
 from pollsim.validation.settings import named_option

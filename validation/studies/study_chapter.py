@@ -11,7 +11,8 @@ import numpy as np
 from pollsim.scenarios.notices import Kind, Notice
 from pollsim.validation.output import figures, numbers
 from pollsim.validation.output.document import Block, Picture, Table
-from pollsim.validation.output.views import TextTable, footer_of
+from pollsim.validation.output.text_table import TextTable
+from pollsim.validation.output.views import footer_of
 from pollsim.validation.rows import SIMULATION, Row
 from pollsim.validation.settings import Settings
 from pollsim.validation.studies.cases import Entry

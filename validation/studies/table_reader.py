@@ -20,6 +20,7 @@ from pollsim.scenarios.schema.locating import at
 from pollsim.scenarios.schema.names import row_name
 from pollsim.scenarios.schema.spelling import bare, spelt
 from pollsim.scenarios.time.rounding import rounding_warnings
+from pollsim.scenarios.variation.parameters import used_parameters
 from pollsim.scenarios.variation.paths import is_of_each_queue
 from pollsim.scenarios.variation.variants import read_point, varied
 from pollsim.validation.comparison.choosing import chosen
@@ -30,7 +31,9 @@ from pollsim.validation.studies.keys import StudyKeys, TableKeys
 from pollsim.validation.studies.printed_columns import (
     QUEUE,
     ResultColumn,
+    doubt_on_unit,
     heading_of,
+    is_in_per_cent,
     parameter_value,
     result_columns,
 )
@@ -99,12 +102,24 @@ class TableReader:
             used = [row.cells[index] for row in self._table.rows for index in numeric]
             self._decimal = keys.decimal or decimal_mark(used)
         self._note_sections()
+        self._check_parameters()
         self._sources: dict[str, tuple[str, Method | None]] = {}
         self._doubted: set[int] = set()
         for column in self._columns:
             with at(self._place(column)):
                 if all(is_missing(row.cells[column.at]) for row in self._table.rows):
                     notes.append(f"table {name}: {self._place(column)} holds no number")
+                is_marked = any(
+                    "%" in row.cells[column.at].partition("(")[0].partition("±")[0]
+                    for row in self._table.rows
+                )
+                if is_marked and column.keys.scale == 0.01:
+                    raise ValueError("its cells have their own %, so leave out the key 'scale'")
+                doubt = doubt_on_unit(self._table, column.at, self._base.clock)
+                if doubt and "scale" not in column.keys.model_fields_set:
+                    notes.append(
+                        f"table {name}: {self._place(column)} {doubt}; the key 'scale' converts them"
+                    )
                 if (source := column.keys.source) not in self._sources:
                     self._sources[source] = _source(source, folder, allow_python)
 
@@ -123,6 +138,27 @@ class TableReader:
                 f"table {self._name}: the section titles {', '.join(map(shown, titles[:4]))} were passed "
                 f"over. If they give a value, name the column \"{SECTION}\" in 'vary'"
             )
+
+    def _check_parameters(self) -> None:
+        paths = [*self._keys.vary, *(path for each in self._keys.printed for path in each.across)]
+        used = used_parameters(
+            [self._base.to_dict(), *(each.measure for each in self._keys.printed)]
+        )
+        if unused := [p for p in paths if p in self._base.parameters and p not in used]:
+            raise ValueError(
+                f"no formula uses the parameter '{unused[0]}', so all its rows would be alike"
+            )
+        for path, column in self._keys.vary.items():
+            doubt = doubt_on_unit(self._table, self._at[column], self._base.clock)
+            if doubt and path not in self._base.parameters and not self._is_a_share(path, column):
+                raise ValueError(
+                    f"column {shown(column)} {doubt}. Let it set a parameter, and convert that in a "
+                    'formula such as "=x / 1000"'
+                )
+
+    def _is_a_share(self, path: str, column: Column) -> bool:
+        """Whether it is a load whose heading says %."""
+        return bare(path).startswith("load") and is_in_per_cent(self._table, self._at[column])
 
     def _heading(self, column: Column) -> str:
         return heading_of(self._table, self._at[column])
@@ -225,22 +261,28 @@ class TableReader:
     def _scenario(self, rows: list[_Row], across: Across) -> Scenario:
         """Parameters and the number of queues are set first, since the other paths may name queues."""
 
-        def value(row: _Row, column: Column) -> _Value:
-            where = f"{row.where}, column {shown(column)}"
-            return _Value(row.cells[self._at[column]], where, row.places[self._at[column]] is None)
+        def value(row: _Row, path: str) -> _Value:
+            column = self._keys.vary[path]
+            text = row.cells[self._at[column]] + "%" * self._is_a_share(path, column)
+            return _Value(
+                text, f"{row.where}, column {shown(column)}", row.places[self._at[column]] is None
+            )
 
         base, vary = self._base, self._keys.vary
         of_each = [p for p in vary if self._keys.queue_column and is_of_each_queue(base, p)]
-        values = {path: value(rows[0], vary[path]) for path in vary if path not in of_each}
+        values = {path: value(rows[0], path) for path in vary if path not in of_each}
         if twice := [path for path, _ in across if path in vary]:
             raise ValueError(f"the PATH {shown(twice[0])} stands both in 'vary' and in 'across'")
         values |= {path: _Value(text, f"the heading {shown(text)}", True) for path, text in across}
+        values = {
+            path: _Value(v, "key 'set'", False) for path, v in self._keys.set.items()
+        } | values
         for is_first in (base.parameters.__contains__, lambda path: bare(path) == "count"):
             first = {path: values.pop(path) for path in list(values) if is_first(path)}
             base = self._changed(base, first) if first else base
         listed = {self._queue_of(base, row): row for row in rows}
         for queue, row in listed.items():
-            own = {f"queue.{queue}.{path}": value(row, vary[path]) for path in of_each}
+            own = {f"queue.{queue}.{path}": value(row, path) for path in of_each}
             values |= own if queue != ALL else {}
         if self._keys.queue_column and vary and not listed.keys() >= set(base.names):
             self._notes.append(
@@ -257,7 +299,10 @@ class TableReader:
         values = {}
         for path, (text, where, is_a_heading) in given.items():
             with at(where):
-                values[path] = parameter_value(path, text, self._decimal, is_a_heading)
+                is_typed = path in self._keys.set and text is self._keys.set[path]
+                values[path] = (
+                    text if is_typed else parameter_value(path, text, self._decimal, is_a_heading)
+                )
         try:
             return varied(base, read_point(base, values))
         except InputError as error:

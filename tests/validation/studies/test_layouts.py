@@ -131,3 +131,73 @@ def test_the_load_of_each_server_is_tried_for_the_total_load(judged):
     cells = judged("u,c,W\n0.5,2,<A>\n0.5,3,<B>\n0.8,2,<C>", keys).frame
     assert set(cells.verdict) == {"differs"}
     assert all("the load is that of each server" in reason for reason in cells.reason)
+
+
+NAMED = continuous(
+    queue(poisson("=u * c"), exponential(1)), servers="=c", parameters={"u": 0.5, "c": 1}
+)
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "scenario"),
+    [
+        (
+            "|  | c=2, u=0.5 | c=3, u=0.5 |\n| W | <A> | <B> |",
+            {"printed": [WAIT | {"columns": "2:3", "across": ["u", "c"]}]},
+            NAMED,
+        ),
+        (
+            "c  W\nu = 0.5, r = 0.8\n2  <A>\n3  <B>",
+            BY_COLUMN | {"vary": {"u": "section", "c": "c"}},
+            NAMED,
+        ),
+        (
+            r"& \multicolumn{2}{c}{Servers} \\ u & 2 & 3 \\ 0.5 & <A> & <B> \\",
+            ACROSS | {"vary": {"load_per_server": 1}},
+            MMC,
+        ),
+        ("u   M/M/2  M/M/3\n0.5 ...... <A>  <B>", ACROSS, MMC),
+        ("u (%),2,3\n50,<A>,<B>", ACROSS | {"vary": {"load_per_server": "u (%)"}}, MMC),
+        (
+            "u,c,W\n0.5,2,3.33(-1)\n0.5,3,1.58(-1)",
+            BY_COLUMN | {"printed": [WAIT | {"column": "W", "brackets": "exponent"}]},
+            MMC,
+        ),
+    ],
+)
+def test_further_ways_to_print_a_value(judged, text, keys, scenario):
+    assert list(judged(text, keys, scenario).frame.verdict) == ["reproduced"] * 2
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "scenario", "words"),
+    [
+        ("u;c=2, K=4;c=3, K=6\n0.5;<A>;<B>", ACROSS, MMC, "several values"),
+        ("u,c,W\n0.5,2,3.33(-1)", BY_COLUMN, MMC, "power of ten"),
+        (
+            "u,W\n0.5,1",
+            BY_COLUMN | {"vary": {"u": "u"}},
+            MMC | {"parameters": {"u": 1}},
+            "no formula",
+        ),
+        (
+            "b (ms),W\n500,1",
+            BY_COLUMN | {"vary": {"service.mean": "b (ms)"}},
+            MMC | {"unit": "s"},
+            "headed ms",
+        ),
+        ("W\n50%", {"printed": [WAIT | {"column": "W", "scale": 0.01}]}, MMC, "their own %"),
+    ],
+)
+def test_a_table_that_would_be_of_another_system_is_refused(judged, text, keys, scenario, words):
+    with pytest.raises(pollsim.InputError, match=words):
+        judged(text, keys, scenario)
+
+
+@pytest.mark.parametrize(("last", "more"), [("Limited", {"set": {"limit": 1}}), ("1-limited", {})])
+def test_disciplines_may_stand_side_by_side(judged, last, more):
+    """Takagi's waits of two equal queues at the load 0.3, with a constant total switchover of 0.5."""
+    two = continuous(queue(poisson(0.15), exponential(1), count=2, switchover=0.25))
+    keys = {"printed": [WAIT | {"columns": "1:3", "across": "discipline"}]} | more
+    cells = judged(f"Exhaustive service,Gated,{last}\n0.732,0.839,0.940", keys, two).frame
+    assert list(cells.digits_agree) == [True] * 3

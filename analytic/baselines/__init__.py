@@ -1,0 +1,1 @@
+"""Published closed forms, against which researchers hold a new approximation. They run only by name."""
