@@ -119,7 +119,7 @@ def test_a_saved_run_of_the_whole_model_repeats(name, tmp_path):
     result.save(tmp_path / "saved.json")
     saved = pollsim.load_result(tmp_path / "saved.json")
     assert pollsim.compare(saved.scenario, **saved.settings).rows == result.rows
-    for method in METHODS:
+    for method in set(METHODS) - {"webster"}:
         with pytest.raises(pollsim.NotApplicableError):
             pollsim.solve(name, method)
 

@@ -69,9 +69,11 @@ def run_comparison(
     return result, solved.failures
 
 
-def with_errors(rows: Sequence[Row], reference: Sequence[Row]) -> list[Row]:
-    """The rows with value / reference - 1, wherever the reference is not 0."""
-    truth = {(row.queue, row.measure): row.value for row in reference}
+def with_errors(
+    rows: Sequence[Row], others: Sequence[Row], reference: str = SIMULATION
+) -> list[Row]:
+    """The rows with value / reference - 1, wherever that source has a value but 0 among the `others`."""
+    truth = {(row.queue, row.measure): row.value for row in others if row.source == reference}
     return [
         row._replace(relative_error=row.value / value - 1)
         if row.value is not None and (value := truth.get((row.queue, row.measure)))

@@ -15,7 +15,7 @@ from pollsim.scenarios.variation.variants import Point
 from pollsim.validation.output import figures, numbers
 from pollsim.validation.output.canvas import Axes, Figure
 from pollsim.validation.result_format.data import ResultData
-from pollsim.validation.rows import SIMULATION, Row, label_of
+from pollsim.validation.rows import ANALYSIS, ANSWERED, SIMULATION, Row, label_of
 
 _MOST_CURVES, _MOST_PANELS = 14, 12
 _LINES = ("-", "--", ":", "-.")
@@ -77,7 +77,9 @@ def figure_of(
         return tuple((path, value) for path, value in row.point if path in keys)
 
     rows = [row for row in result.rows if (row.queue, row.measure) == (ALL, measure)]
-    curves, panels = (list(dict.fromkeys(part(r, k) for r in rows)) or [()] for k in layout[1:])
+    curves, panels = (
+        list(dict.fromkeys(part(r, k) for r in result.rows)) or [()] for k in layout[1:]
+    )
     is_a_cloud = len(curves) > _MOST_CURVES or len(panels) > _MOST_PANELS
     if is_a_cloud:
         layout = Layout(layout.x, layout.curves * (len(curves) <= _MOST_CURVES), [])
@@ -115,6 +117,21 @@ def figure_of(
         if measure == "loss" and any(row.value for row in rows):
             axes.set_yscale("log", nonpositive="mask")
     keys: dict[str, dict[str, Any]] = {figures.literal(m, 24): look for m, look in looks.items()}
+    for row in result.rows:  # a point without a number is marked at the foot of its panel
+        if row.source in (SIMULATION, ANALYSIS) and row.status not in ANSWERED:
+            axes, index = (
+                all_axes[panels.index(part(row, layout.panels))],
+                curves.index(part(row, layout.curves)),
+            )
+            name = "unstable" if row.status == "unstable" else "no answer"
+            keys[name] = {"linestyle": "none", "marker": "x" if name == "unstable" else "$?$"}
+            where = {
+                "transform": axes.get_xaxis_transform(),
+                "color": figures.style(index)["color"],
+            }
+            axes.plot(
+                [places[dict(row.point)[layout.x]]], [0.03 + 0.03 * index], **keys[name], **where
+            )
     if any(row.source == SIMULATION for row in rows):
         keys = {SIMULATION: {"linestyle": "none", "marker": "o"}} | keys
     figures.legend(ax or figure, [figures.literal(label_of(c), 24) for c in curves if c], keys)

@@ -158,7 +158,8 @@ def _reported(
         how = "That is exact." if gain.is_exact else how
         line = (
             f"Against the starting design, it {change} the {weighted}{goal.measure.lstrip('=')} by "
-            f"{numbers.with_interval(abs(decrease), None if gain.is_exact else half_width)}{verdict}. {how}"
+            f"{numbers.with_interval(abs(decrease), None if gain.is_exact else half_width)}"
+            f"{verdict}. {how}"
         )
         is_the_start = after.result.scenario == before.result.scenario
         lines.append("The starting design is the best." if is_the_start else line)

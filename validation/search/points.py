@@ -98,11 +98,14 @@ class Job:
             failed = [self.failure(method.name, error) for method in methods]
             notices = [] if methods else [failure_notice(error, None)]
             return before._replace(rows=before.rows + failed, warnings=before.warnings + notices)
-        truth = [row for row in before.rows if row.source == before.rows[0].source]
-        truth = [] if isinstance(self, AnalyticJob) else truth
+        truth = SIMULATION if isinstance(self, AnalyticJob) else before.rows[0].source
         failed = [self.failure(name, error) for name, error in failures.items()]
         answering = [method for method in methods if method.name not in failures]
-        rows = before.rows + with_errors(self.kept(solved.rows, answering), truth) + failed
+        rows = (
+            before.rows
+            + with_errors(self.kept(solved.rows, answering), before.rows, truth)
+            + failed
+        )
         return before._replace(rows=rows, warnings=before.warnings + list(solved.warnings))
 
     def failure(self, source: str, error: Exception) -> Row:
