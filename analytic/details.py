@@ -32,6 +32,10 @@ class MethodDetails(TypedDict, total=False):
     """For each queue without a buffer limit, the length at which `markov` cut it."""
     truncation_error: float
     """The estimated relative error that the cuts leave in a mean."""
+    error_estimate: float
+    """Of `polls`: the largest relative change of a mean from the coarser resolution."""
+    loss_error_estimate: float
+    settled: bool
     grid_slot: float
     grid_error: float
     measured_error: MeasuredError

@@ -89,6 +89,8 @@ def _pooled(parts: Sequence[Measures]) -> Measures:
 
 
 def _left_behind(scenario: Scenario, index: int, known: Measures) -> Measures:
+    if "length_left" in known:
+        return {"length_left": known["length_left"]}
     queue = scenario.queues[index]
     is_regular = scenario.servers == 1 and not scenario.looks_ahead and scenario.idle != "stop"
     if not (is_regular and scenario.total_switchover > 0):

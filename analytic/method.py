@@ -98,6 +98,15 @@ class Solution:
     step: float = 1.0
     grid_error: float = 0.0
     classes: Sequence[Answer] = ()
+    proves_stability: bool = False
+
+    @property
+    def is_a_reference(self) -> bool:
+        """Whether it gives every wait, and is exact or has settled."""
+        is_sure = self.exact or self.details.get("settled", False)
+        return is_sure and all(
+            {"wait_mean", "sojourn_mean"} & each.measures.keys() for each in self.queues
+        )
 
     def by_name(self, scenario: Scenario) -> Iterator[tuple[str, Answer]]:
         """Each queue, followed by its classes if they have answers, and then all queues together."""

@@ -7,11 +7,13 @@ from pollsim.analytic.frigui import polling as frigui
 from pollsim.analytic.grids.extrapolation import on_grids
 from pollsim.analytic.jou import switch as jou
 from pollsim.analytic.markov import method as markov
+from pollsim.analytic.polls import method as polls
 from pollsim.analytic.refined import choice as refined
 
 _ALL = (
     knowing_exponential_gaps(exact.METHOD),
     markov.METHOD,
+    knowing_exponential_gaps(polls.METHOD),
     on_grids(tran_gia.METHOD),
     on_grids(gated_limited.METHOD),
     on_grids(mittler_kern.METHOD),

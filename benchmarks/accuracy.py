@@ -2,8 +2,9 @@
 
     python benchmarks/accuracy.py SEED [SCENARIOS [FAMILY...]]
 
-With 60 scenarios of every family, the result is saved as the errors that `solve` shows, and the docs'
-tables are written from it. What was computed is kept in build/.
+A third of the scenarios are drawn from each stratum of load. With 72 of every family, the result is
+saved as the errors that `solve` shows, and the docs' tables are written from it. What was computed is
+kept in build/.
 """
 
 import hashlib
@@ -13,18 +14,29 @@ import time
 from functools import partial
 
 import numpy as np
-from accuracy_tables import ROOT, SAVED, measured_code, refined_table, sample_answers, write_docs
+from accuracy_tables import (
+    ROOT,
+    SAVED,
+    answer_of,
+    measured_code,
+    refined_table,
+    sample_answers,
+    write_docs,
+)
 
 import pollsim
 from pollsim.analytic.methods import METHODS
+from pollsim.analytic.numerics.budget import SECOND, limited
+from pollsim.analytic.refined import choice
 from pollsim.validation.comparison.random_systems import FAMILIES
+from pollsim.validation.comparison.solving import reference_rows
 from pollsim.validation.parallel.progress import Progress
 from pollsim.validation.parallel.workers import open_workers
 
 PRECISION = 0.008
 RESOLVED = 0.1
 """A simulated loss counts if its half-width is at most this share of it."""
-FULL = 60
+FULL = 72
 BUDGET = 10
 """Seconds for one simulation. A scenario whose reference stays twice too wide is left out."""
 
@@ -42,7 +54,16 @@ def kept(key, compute):
 
 
 def simulated(family, scenario):
-    """Each queue's value, and its loss if that is resolved."""
+    """Each queue's value, and its loss if that is resolved. It comes from `polls` if that settles
+    quickly.
+    """
+    with limited(2 * SECOND):
+        rows, _ = reference_rows(scenario, [METHODS["polls"]], [family.measure])
+    values = {(row.queue, row.measure): row.value for row in rows}
+    if all((queue, family.measure) in values for queue in scenario.names):
+        return {
+            q: {m: values.get((q, m)) for m in (family.measure, "loss")} for q in scenario.names
+        }
     alike = scenario.is_rotational
     precision = PRECISION * (1.5 if alike else 1)
     result = pollsim.simulate(
@@ -70,7 +91,7 @@ def solved(scenario, method):
             METHODS[method].check(scenario.in_slots)
             if METHODS[method].too_slow(scenario.in_slots):
                 return None
-        rows = pollsim.solve(scenario, method).rows
+        rows = answer_of(scenario, method).rows
     except pollsim.NoAnswerError as error:
         if method == "refined":
             print(error, file=sys.stderr)
@@ -108,6 +129,25 @@ def summary(answers, measures):
     return found | {"seconds": seconds.round(2).tolist()}
 
 
+def drawn(family, generator, stratum):
+    """A member that no exact method solves, since only those get an approximation."""
+    while choice._exact_ways((scenario := family.draw(generator, stratum)).in_slots):
+        continue
+    return scenario
+
+
+def strata(trials, method, family):
+    """The worst error of a stratum is the worst of it and of the easier ones."""
+    found, worst = [], {}
+    for stratum in range(3):
+        answers = [each[method] for each in trials[stratum::3] if method in each]
+        found.append(summary(answers, [family.measure, "loss"]) if answers else {})
+        found[-1].pop("seconds", None)
+        for measure, errors in found[-1].items():
+            errors["worst"] = worst[measure] = max(errors["worst"], worst.get(measure, 0))
+    return found
+
+
 def main(seed, count, names):
     saved, code = {"seed": seed, "samples": sample_answers(), "families": {}}, measured_code()
     with open_workers(None, None, Progress()) as workers:
@@ -115,10 +155,14 @@ def main(seed, count, names):
             if names and family.name not in names:
                 continue
             generator = np.random.default_rng([seed, number])
-            tasks = {i: partial(trial, family, family.draw(generator), code) for i in range(count)}
+            tasks = {
+                i: partial(trial, family, drawn(family, generator, i % 3), code)
+                for i in range(count)
+            }
             trials = list(workers.run(family.title, tasks).values())
             saved["families"][family.name] = {
                 method: summary(answers, [family.measure, "loss"])
+                | {"strata": strata(trials, method, family)}
                 for method in (family.paper, "refined")
                 if (answers := [each[method] for each in trials if method in each])
             }

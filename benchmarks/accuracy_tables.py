@@ -3,13 +3,19 @@
 import hashlib
 import json
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from generated import fill
 
 import pollsim
+from pollsim.analytic.method import Options
+from pollsim.analytic.methods import METHODS
+from pollsim.analytic.refined import choice
 from pollsim.validation.comparison.random_systems import FAMILIES
+from pollsim.validation.comparison.solving import run_solve
 from pollsim.validation.output.words import in_words
 
 ROOT = Path(__file__).parent.parent
@@ -40,6 +46,14 @@ def measured_code():
     return hashlib.sha256("".join(path.read_text("utf-8") for path in paths).encode()).hexdigest()
 
 
+def answer_of(scenario, method):
+    """`refined` has to approximate here, even where it could pass on the answer of `polls`."""
+    found = METHODS[method]
+    if method == "refined":
+        found = replace(found, solver=partial(choice.solve, with_polls=False))
+    return run_solve(scenario, [found], Options())
+
+
 def sample_answers():
     """Each method's answer for one fixed member of each family.
 
@@ -51,7 +65,7 @@ def sample_answers():
         scenario = family.draw(np.random.default_rng([1, number]))
         for method in filter(None, [family.paper, "refined"]):
             with suppress(pollsim.NotApplicableError):
-                answers[f"{family.name}, {method}"] = pollsim.solve(scenario, method).value(
+                answers[f"{family.name}, {method}"] = answer_of(scenario, method).value(
                     family.measure, source=method
                 )
     return answers

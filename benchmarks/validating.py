@@ -48,7 +48,7 @@ def coverage(seed):
     before, after = (pollsim.solve(each, "exact").value("wait_mean") for each in (first, second))
     covered = 0
     for run in range(RUNS):
-        result = pollsim.difference(first, second, seed=seed * RUNS + run, jobs=1)
+        result = pollsim.difference(first, second, replications=10, seed=seed * RUNS + run, jobs=1)
         row = result.row("wait_mean", source="difference")
         covered += abs(row.value - (after - before)) <= row.half_width
     print(f"The paired interval covers the exact difference in {covered / RUNS:.1%} of {RUNS} runs")

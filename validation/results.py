@@ -209,7 +209,8 @@ def _distrust(row: Row, details: object) -> tuple[object, ...]:
     """A key that sorts the rows of one measure, the most trusted first.
 
     A row without a number comes last. A rough number from an exact method comes after the simulation.
-    Of the approximations, `refined` comes first, and the others by their measured errors.
+    Of the approximations, a settled `polls` comes first, then `refined`,
+    and the others by their measured errors.
     """
     about = details if isinstance(details, dict) else {}
     is_exact = about.get("exact", row.source in _EXACT_METHODS)
@@ -218,6 +219,7 @@ def _distrust(row: Row, details: object) -> tuple[object, ...]:
         not (is_exact and row.status != UNRESOLVED),
         row.source != SIMULATION,
         not is_exact,
+        row.source != "polls" or not about.get("settled", True),
         row.source != "refined",
         about.get("measured_error", {}).get("p95", math.inf),
     )

@@ -4,8 +4,9 @@ This module computes nothing itself. It lists the solvers that apply, best first
 answer of the first one that neither turns out too large nor fails to converge:
 
     1. an exact method: `exact`, a small `markov` chain, or for one queue `mittler-kern` or `frigui`;
-    2. `tagged_chains`, if there are time limits and it is quick;
-    3. `closed_moments`, if it applies, and otherwise `tagged_chains`.
+    2. `polls`, if it settles within a few seconds;
+    3. `tagged_chains`, if there are time limits and it is quick;
+    4. `closed_moments`, if it applies, and otherwise `tagged_chains`.
 
 A continuous-time scenario that needs a slotted solver is solved on three grids. The order is this
 project's own choice.
@@ -20,8 +21,9 @@ from pollsim.analytic.frigui import polling as frigui
 from pollsim.analytic.grids.discretisation import REFINEMENTS, Grids
 from pollsim.analytic.grids.extrapolation import on_grids
 from pollsim.analytic.markov import method as markov
-from pollsim.analytic.method import Gives, Method, Options, Solution, applies
-from pollsim.analytic.numerics.budget import SECOND, limited, work_left
+from pollsim.analytic.method import Answer, Gives, Method, Options, Solution, applies
+from pollsim.analytic.numerics.budget import QUICK_WORK, SECOND, limited, work_left
+from pollsim.analytic.polls import method as polls
 from pollsim.analytic.refined.closed_moments import method as closed_moments
 from pollsim.analytic.refined.tagged_chains import method as tagged_chains
 from pollsim.analytic.refined.tagged_chains import tagged
@@ -42,7 +44,9 @@ step in after them.
 """
 COVERAGE = Coverage(
     "one server, a built-in discipline, and no trace",
-    (exact.COVERAGE.features | markov.COVERAGE.features) - TRACES - {Feature.SEVERAL_SERVERS},
+    (exact.COVERAGE.features | markov.COVERAGE.features | polls.COVERAGE.features)
+    - TRACES
+    - {Feature.SEVERAL_SERVERS},
 )
 """Each solver that `refined` may choose has a narrower coverage of its own."""
 
@@ -89,15 +93,31 @@ def _approximations(scenario: Scenario, budget: float) -> list[Method]:
             closed_moments.METHOD,
         ]
     if scenario.is_continuous:
-        ways = _ways(Grids(scenario).finest, budget / len(REFINEMENTS))
+        ways = _ways(Grids(scenario).finest, budget / len(REFINEMENTS), with_polls=False)
         return [on_grids(replace(way, name=_GRIDS)) for way in ways]
     tagged_chains.METHOD.check(scenario)
     return _chains(scenario, budget)
 
 
-def _ways(scenario: Scenario, budget: float = tagged.MOST_WORK) -> list[Method]:
+def _by_polls(scenario: Scenario, options: Options) -> Solution:
+    with limited(QUICK_WORK):
+        solution = polls.solve(scenario, options)
+    if not solution.is_a_reference:
+        raise ConvergenceError(f"{polls.NAME} did not settle within a few seconds")
+    queues = [
+        Answer({k: v for k, v in each.measures.items() if k != "wait_cv"})
+        for each in solution.queues
+    ]
+    return replace(solution, queues=queues, details=solution.details | {"by": polls.NAME})
+
+
+def _ways(
+    scenario: Scenario, budget: float = tagged.MOST_WORK, with_polls: bool = True
+) -> list[Method]:
     """All solvers that apply to the scenario, best first."""
     ways = [_as_exact(method) for method in _exact_ways(scenario)]
+    if with_polls and applies(polls.METHOD, scenario):
+        ways.append(replace(polls.METHOD, solver=_by_polls))
     try:
         return ways + _approximations(scenario, budget)
     except (NotApplicableError, TooLargeError) as error:
@@ -122,12 +142,13 @@ def too_slow(scenario: Scenario) -> str | None:
     return _ways(scenario)[-1].too_slow(scenario)
 
 
-def solve(scenario: Scenario, _: Options) -> Solution:
+def solve(scenario: Scenario, _: Options, with_polls: bool = True) -> Solution:
     """Try the solvers in turn, since a chain may prove too large only while it is being solved.
 
-    `details["by"]` says which solver gave the answer.
+    `details["by"]` says which solver gave the answer. The errors of the approximations are measured
+    without `polls`.
     """
-    *first, last = _ways(scenario)
+    *first, last = _ways(scenario, with_polls=with_polls)
     for method in first:
         try:
             return method.solve(scenario, Options())

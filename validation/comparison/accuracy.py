@@ -2,8 +2,9 @@
 
 Nothing is measured here. `benchmarks/accuracy.py` compares each approximation with simulation on
 the families of `random_systems.py`, and saves the errors in accuracy.json. A scenario gets the
-errors of the first family that has its structure, if it lies within that family's ranges. Otherwise
-it gets a warning that the error is unknown.
+errors of the first family that has its structure, if it lies within that family's ranges. They
+are those of the family's members with a similar load. Otherwise it gets a warning that the error is
+unknown.
 """
 
 import json
@@ -20,6 +21,8 @@ from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.notices import Kind, Notice
 from pollsim.validation.comparison.random_systems import FAMILIES
 
+_FEWEST = 19
+"""A new system exceeds the worst of so many with a chance of 5%."""
 _NARROW = 0.15
 """Machines may fall into step if their time to failure has a smaller coefficient of variation."""
 
@@ -70,14 +73,16 @@ def _measured(method: str, scenario: Scenario, options: Options, solution: Solut
         return _unknown(f"its error has not been measured with {', or '.join(kinds)}")
     if outside := family.outside(scenario):
         return _unknown(f"outside the ranges on which its error was measured: {'; '.join(outside)}")
-    if (measured := table()["families"].get(family.name, {}).get(method)) is None:
-        return _unknown("it answered none of the systems on which errors were measured")
+    strata = table()["families"].get(family.name, {}).get(method, {}).get("strata")
+    measured = strata[family.stratum(scenario)] if strata else {}
+    if (count := measured.get(family.measure, {}).get("scenarios", 0)) < _FEWEST:
+        return _unknown(f"its error was measured on only {count} systems with a similar load")
     details = MethodDetails(measured_error=_errors(measured, family.measure))
     if not any(answer.measures.get("loss") for answer in solution.queues):
         return Accuracy(details, [])
-    if "loss" in measured:
+    if measured.get("loss", {}).get("scenarios", 0) >= _FEWEST:
         return Accuracy(details | MethodDetails(measured_loss_error=_errors(measured, "loss")), [])
-    text = f"its error was measured for {family.measure} only; that of the loss may be far larger"
+    text = f"its error is known for {family.measure} only; that of the loss may be far larger"
     return Accuracy(details, [Notice(text, Kind.UNMEASURED_ERROR)])
 
 

@@ -37,7 +37,11 @@ _MOST_GROWTH = 16
 class Paired(NamedTuple):
     value: float
     half_width: float | None
-    is_exact: bool = False
+    is_solved: bool = False
+
+    @property
+    def is_exact(self) -> bool:
+        return self.is_solved and self.half_width == 0
 
 
 def with_common_lengths(scenarios: Sequence[Scenario], settings: Settings) -> Settings:

@@ -18,6 +18,8 @@ from pollsim.scenarios.time.rounding import rounding_warnings
 Ranges = Mapping[str, tuple[float, float]]
 Draw = Callable[[str], float]
 """Gives a feature's value, uniformly from its range."""
+STRATA = (0.5, 0.8)
+"""The borders between the easy, the middling and the hard systems, as shares of a range."""
 
 
 def _cv(distribution: Distribution) -> float:
@@ -110,7 +112,15 @@ class SystemFamily:
             )
         ]
 
-    def draw(self, generator: np.random.Generator) -> Scenario:
+    def stratum(self, scenario: Scenario) -> int:
+        """From 0 to 2, by the load or by how near a queue is to its limit, whichever is higher in its
+        range.
+        """
+        found, names = features(scenario), self.ranges.keys() & {"load", "use of the limit"}
+        place = max((found[n][0] - self.ranges[n][0]) / np.ptp(self.ranges[n]) for n in names)
+        return int(np.searchsorted(STRATA, place))
+
+    def draw(self, generator: np.random.Generator, stratum: int | None = None) -> Scenario:
         """A random member. Draws that are infeasible or leave a range are made again."""
 
         def pick(name: str) -> float:
@@ -128,5 +138,5 @@ class SystemFamily:
                 rounding_warnings(scenario)
             except InputError:
                 continue
-            if not self.outside(scenario):
+            if not self.outside(scenario) and stratum in (None, self.stratum(scenario)):
                 return scenario

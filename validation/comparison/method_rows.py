@@ -46,7 +46,10 @@ def rows_of(
     rows: list[Row] = []
     errors: dict[str, dict[str, float]] = {}
     for queue, answer in solution.by_name(scenario):
-        for measure in with_usual([*more, *answer.measures]):
+        # A built-in method may know a further measure, which is shown only on request.
+        hides = "error_estimate" in solution.details
+        own = [name for name in answer.measures if not (hides and name in FURTHER_MEASURES)]
+        for measure in with_usual([*more, *own]):
             value, tail = answer.measures.get(measure), tail_of(measure)
             value = further.get(queue, {}).get(measure) if value is None else value
             if (queue, measure) in infinite and (solution.exact or value is not None):

@@ -15,6 +15,8 @@ from pollsim.analytic.numerics.budget import (
     OverBudget,
     limited,
 )
+from pollsim.analytic.polls.method import NAME as POLLS
+from pollsim.analytic.polls.method import SETTLED
 from pollsim.scenarios.derived.stability import doubts_on_stability, require_stable
 from pollsim.scenarios.errors import (
     ConvergenceError,
@@ -32,6 +34,7 @@ from pollsim.validation.comparison.accuracy import Accuracy, accuracy_of
 from pollsim.validation.comparison.method_rows import distributions_of, rows_of
 from pollsim.validation.comparison.obstacles import obstacle
 from pollsim.validation.derived_measures import base_measures
+from pollsim.validation.estimation.cost import simulate_instead
 from pollsim.validation.estimation.infinite import infinite_warnings
 from pollsim.validation.parallel.blas import one_thread
 from pollsim.validation.parallel.progress import SILENT, Progress
@@ -45,6 +48,7 @@ _KINDS: dict[type, Kind] = {
     NotApplicableError: Kind.NOT_APPLICABLE,
     InputError: Kind.INVALID,
 }
+_DELAYS = ("wait_mean", "sojourn_mean")
 _FROM_LENGTHS = {"empty"}
 """Only the distribution of a length gives these, so `markov` runs for them even beside `exact`."""
 
@@ -76,7 +80,8 @@ def run_methods(
     rows: list[Row] = []
     steady = scenario.in_slots.from_empty()
     distributions: dict[PmfKey, Pmf] = {}
-    own, failures, details, warnings = {}, {}, {}, [*scenario.remarks, *rounding]
+    own: dict[str, Solution] = {}
+    failures, details, warnings = {}, {}, [*scenario.remarks, *rounding]
     for method in methods or [each for each in METHODS.values() if not each.only_by_name]:
         started, quick = False, only_quick or not methods
         progress.begin(f"Solving by {method.name}")
@@ -84,7 +89,10 @@ def run_methods(
             with limited(QUICK_WORK, QUICK_MEMORY) if quick else limited(memory=MOST_MEMORY):
                 method.check(steady)
                 lacking = _FROM_LENGTHS & parts - {row.measure for row in rows if row.queue != ALL}
-                if quick and not lacking and method.needless(steady):
+                is_known = method.name == POLLS and any(
+                    each.is_a_reference for each in own.values()
+                )
+                if quick and not lacking and (is_known or method.needless(steady)):
                     continue
                 if quick and (reason := method.too_slow(steady)):
                     warnings.append(_left_out(method, reason))
@@ -106,7 +114,7 @@ def run_methods(
         rows += listed.rows
         distributions |= distributions_of(scenario, method.name, solution)
         errors, cautions = Accuracy({}, [])
-        if method.is_built_in and not solution.exact:
+        if method.is_built_in and not solution.exact and "error_estimate" not in solution.details:
             errors, cautions = accuracy_of(method.name, scenario, options, solution)
         details[method.name] = (
             solution.details | listed.details | errors | MethodDetails(exact=solution.exact)
@@ -116,7 +124,7 @@ def run_methods(
             for warning in (*solution.warnings, *listed.warnings, *cautions)
         ]
     warnings += infinite_warnings(scenario, rows)
-    if own:
+    if own and not any(each.proves_stability for each in own.values()):
         warnings += doubts_on_stability(scenario)
     settings = {"method": [method.name for method in methods] or None, **asdict(options)}
     result = Result(
@@ -168,9 +176,16 @@ def run_solve(
         reasons += [w for w in solved.result.warnings if w.kind == Kind.LEFT_OUT]
         doubts = [w for w in solved.result.warnings if w.kind == Kind.NO_ANSWER and w.queue]
         reasons = [reason for reason in reasons if reason not in doubts[:1]]
-        lead = [*doubts[:1], *why_no_wait(solved), "no method answers this scenario:"]
+        lead = [
+            *doubts[:1],
+            *why_no_wait(solved),
+            simulate_instead(scenario),
+            "no method answers this scenario:",
+        ]
         raise NotApplicableError("\n".join(lead) + "\n  " + "\n  ".join(reasons))
     unused = unused_options(options, solved.own) + ([] if methods else why_no_wait(solved))
+    if not methods and not _has_a_wait_of_known_error(solved):
+        unused.append(simulate_instead(scenario))
     settings = solved.result.settings | ({"measure": as_setting(list(more))} if more else {})
     unused += [
         Notice(f"no method gives {measure} here", Kind.PARTIAL_ANSWER, subject=measure)
@@ -180,11 +195,26 @@ def run_solve(
     return replace(solved.result, settings=settings, warnings=(*solved.result.warnings, *unused))
 
 
+def _has_a_wait_of_known_error(solved: Solved) -> bool:
+    result = solved.result
+    for name in solved.own:
+        about = result.details[name]
+        delays = {r.queue for r in result.rows if r.source == name and r.measure in _DELAYS}
+        is_known = about["exact"] or {"error_estimate", "measured_error"} & about.keys()
+        if is_known and delays >= {
+            queue for queue in result.scenario.names if _is_reached(result, queue)
+        }:
+            return True
+    return False
+
+
+def _is_reached(result: Result, queue: str) -> bool:
+    return not any((r.queue, r.measure, r.value) == (queue, "throughput", 0) for r in result.rows)
+
+
 def why_no_wait(solved: Solved) -> list[Notice]:
     """One warning, if no method gave a wait for every queue, and it is known what stands in the way."""
-    delays = {
-        row.queue for row in solved.result.rows if row.measure in ("wait_mean", "sojourn_mean")
-    }
+    delays = {row.queue for row in solved.result.rows if row.measure in _DELAYS}
     scenario = solved.result.scenario
     if delays >= set(scenario.names) or (text := obstacle(scenario)) is None:
         return []
@@ -192,20 +222,45 @@ def why_no_wait(solved: Solved) -> list[Notice]:
 
 
 def exact_rows(scenario: Scenario, measures: Collection[str], with_chain: bool = True) -> list[Row]:
-    """From an exact method that is quick, unless it has to assume that the system is stable.
+    """From a method that is quick, and exact or settled, unless it has to assume that the system is
+    stable.
 
     Distributions are worked out only if one of the `measures` needs them, and `markov` builds its
     chain only if one is a mean, or if there are several servers.
-    A quantile or a chance that is only rough is left out.
     """
-    methods = [METHODS["exact"]]
-    parts = base_measures(measures, scenario)
+    names, parts = ["exact"], base_measures(measures, scenario)
     if with_chain and (any(map(is_a_mean, parts)) or scenario.servers > 1):
-        methods.append(METHODS["markov"])
+        names.append("markov")
+    if with_chain and (any(map(is_a_mean, parts)) or scenario.fixed_cycle):
+        names.append(POLLS)
+    return reference_rows(scenario, [METHODS[name] for name in names], measures)[0]
+
+
+def reference_rows(
+    scenario: Scenario, methods: Sequence[Method], measures: Collection[str]
+) -> tuple[list[Row], list[Notice]]:
+    """Those rows of these methods that can stand for the truth, and the warnings.
+
+    A row of `polls` gets its estimated error as its half-width. A rough quantile or chance is left out.
+    """
+    parts = base_measures(measures, scenario)
     options = Options(means_only=all(map(is_a_mean, parts)) and "length_left" not in parts)
-    result = run_methods(scenario, methods, options, only_quick=True, more=measures).result
-    assumed = any(warning.kind == Kind.ASSUMED_STABLE for warning in result.warnings)
-    return [] if assumed else [row for row in result.rows if row.status != UNRESOLVED]
+    solved = run_methods(scenario, methods, options, only_quick=True, more=measures)
+    result, found = solved.result, dict[tuple[str, str], Row]()
+    if any(warning.kind == Kind.ASSUMED_STABLE for warning in result.warnings):
+        return [], []
+    for row in (row for row in result.rows if row.status != UNRESOLVED):
+        if row.source == POLLS:
+            details = solved.own[POLLS].details
+            uses_loss = "loss" in base_measures([row.measure], scenario)
+            error = max(
+                details["error_estimate"], uses_loss * details.get("loss_error_estimate", 0)
+            )
+            if error >= SETTLED:
+                continue
+            row = row._replace(half_width=error * abs(row.value or 0))
+        found.setdefault((row.queue, row.measure), row)
+    return list(found.values()), list(result.warnings)
 
 
 def unused_options(options: Options, sources: Collection[str]) -> list[Notice]:

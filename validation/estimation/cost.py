@@ -5,17 +5,25 @@ divided by the number of cores.
 """
 
 import logging
+from contextlib import suppress
 
 from pollsim.scenarios.arrivals import Trace
 from pollsim.scenarios.derived import scales
+from pollsim.scenarios.errors import PollsimError
 from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.notices import Kind, Notice
+from pollsim.sim.plan import Plan
 from pollsim.validation.estimation.replications import Runner
+from pollsim.validation.estimation.run_clock import clock_of
+from pollsim.validation.estimation.run_length import default_slots
 from pollsim.validation.parallel.progress import SILENT, Progress
+from pollsim.validation.settings import Settings
 
 _LONG = 20
 """A run is announced if it is expected to take at least this many seconds."""
 _POLL, _CUSTOMER, _ON_SIMPY = 4e-8, 8e-8, 2e-5
 """Rough costs in seconds: of a poll and of a customer when compiled, and of either on SimPy."""
+_REPLICATIONS = Settings().replications
 _SAID: set[str] = set()
 
 
@@ -39,6 +47,21 @@ def announce_a_long_run(runner: Runner, steps: int, jobs: int, progress: Progres
         logging.getLogger("pollsim").warning(
             f"This run will take roughly {_in_words(seconds)}, for {work}. {cure}"
         )
+
+
+def simulate_instead(scenario: Scenario) -> Notice:
+    """For an answer of `solve` that lacks a wait, or whose error is not known."""
+    text = "`simulate` gives every wait with a confidence interval"
+    with suppress(PollsimError):
+        plan = Plan(scenario)
+        counted, relaxation_time = plan.scenario, scales.relaxation_time(plan.scenario)
+        steps = _REPLICATIONS * default_slots(counted, relaxation_time, clock_of(scenario, plan))
+        polls = scales.poll_rate(counted)
+        seconds = steps * (polls * _POLL + (scales.event_rate(counted) - polls) * _CUSTOMER)
+        text += (
+            f", in {'a few seconds' if seconds < _LONG / 2 else f'roughly {_in_words(seconds)}'}"
+        )
+    return Notice(text, Kind.PARTIAL_ANSWER, subject="simulate")
 
 
 def _cure(scenario: Scenario, mostly_polls: bool, on_simpy: bool) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pollsim.analytic.details import MethodDetails
 from pollsim.scenarios.measures import ALL
 from pollsim.validation.output import numbers, validation_views
-from pollsim.validation.output.views import Naming, is_transient
+from pollsim.validation.output.views import Naming, is_transient, shown_sources
 from pollsim.validation.result_format.data import ResultData, details_of
 from pollsim.validation.rows import SIMULATION
 
@@ -27,7 +27,8 @@ def remarks_of(result: ResultData, named: Naming = str) -> Iterator[str]:
         if row.note and row.half_width and row.queue == ALL and not row.point:
             yield f"{named(row.measure)}: {row.note}."
     for method, about in details.methods.items():
-        yield from _about_method(method, about, named)
+        if method in shown_sources(result):
+            yield from _about_method(method, about, named)
 
 
 def _on_controls(result: ResultData) -> str:
@@ -59,6 +60,11 @@ def _lengths(result: ResultData) -> str:
 
 def _about_method(source: str, details: MethodDetails, named: Naming) -> Iterator[str]:
     facts = ["exact"] if details.get("exact") else []
+    if "error_estimate" in details:
+        state = "settled" if details["settled"] else "did not settle"
+        size = numbers.plain(100 * details["error_estimate"], 1)
+        yield f"{source} ({details['by']}): it {state}, with an estimated error of {size}% in the means."
+        return
     facts += [
         f"{key.replace('_', ' ')} {numbers.plain(v, 2) if isinstance(v, float) else v}"
         for key, v in details.items()
@@ -67,8 +73,8 @@ def _about_method(source: str, details: MethodDetails, named: Naming) -> Iterato
     for error in filter(None, [details.get("measured_error"), details.get("measured_loss_error")]):
         facts.append(
             f"measured error of {named(error['measure'])} on {error['scenarios']} random systems of this "
-            f"kind: median {error['median']:.1%}, 95th percentile {error['p95']:.1%}, "
-            f"worst {error['worst']:.1%}"
+            f"kind with a similar load: median {error['median']:.1%}, 95th percentile "
+            f"{error['p95']:.1%}, worst {error['worst']:.1%}"
         )
     if facts:
         yield f"{source}: {'; '.join(facts)}."

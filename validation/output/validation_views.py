@@ -82,7 +82,8 @@ def remarks_of(result: ResultData) -> Iterator[str]:
     references = Counter(point[-1][1] for point in {row.point: None for row in result.rows})
     simulated, without = references.pop(SIMULATION, 0), references.pop("none", 0)
     yield (
-        f"The reference is exact in {references.total():,} cases and simulated in {simulated:,}"
+        f"The reference is exact or settled to 0.5% in {references.total():,} cases, "
+        f"and simulated in {simulated:,}"
         + (f"; {without:,} have none." if without else ".")
         + " An error is method / reference - 1, at one queue of one case. The mean, the worst and the "
         "bins are of its size. The bias is the mean with signs: it is positive if a method is too high."

@@ -49,6 +49,12 @@ def views_of(result: ResultData, for_reading: bool = False) -> Iterator[TextTabl
         yield view._replace(title=title, footer=view.footer or footer, unit=result.scenario.unit)
 
 
+def shown_sources(result: ResultData) -> list[str]:
+    """Without `refined`, where it only passes on the answer of another source."""
+    repeats = result.details.get("refined", {}).get("by") in result.sources
+    return [source for source in result.sources if not (repeats and source == "refined")]
+
+
 def shown_queues(result: ResultData, once: bool) -> dict[str, str]:
     """The queues and classes that get a place beside the total, each with its label."""
     scenario = result.scenario
@@ -113,7 +119,7 @@ def _views(result: ResultData, named: Naming, queues: dict[str, str]) -> Iterato
         yield from (_by_point(result, named, measure) for measure in chief_measures(result))
     elif result.rows and result.rows[0].point:
         yield from (_by_point(result, named, measure) for measure in chief_measures(result))
-    elif len(result.sources) == 1:
+    elif len(shown_sources(result)) == 1:
         yield _by_measure(result, named, queues)
     else:
         yield from _by_queue(result, named, queues)
@@ -138,13 +144,14 @@ def _measures(result: ResultData) -> list[str]:
 
 def _by_measure(result: ResultData, named: Naming, queues: dict[str, str]) -> TextTable:
     """One source: a column for each queue."""
-    table = {(row.measure, row.queue): numbers.cell(row) for row in result.rows}
+    (source,) = shown_sources(result)
+    table = {(r.measure, r.queue): numbers.cell(r) for r in result.rows if r.source == source}
     cells = [
         [named(measure), *(table.get((measure, q), "") for q in (ALL, *queues))]
         for measure in _measures(result)
     ]
     header = ["measure", "all queues", *(f"queue {label}" for label in queues.values())]
-    return TextTable(result.sources[0], header, [line for line in cells if any(line[1:])])
+    return TextTable(source, header, [line for line in cells if any(line[1:])])
 
 
 def _by_time(result: ResultData, named: Naming, queues: dict[str, str]) -> Iterator[TextTable]:
@@ -166,7 +173,7 @@ def _by_time(result: ResultData, named: Naming, queues: dict[str, str]) -> Itera
 def _by_queue(result: ResultData, named: Naming, queues: dict[str, str]) -> Iterator[TextTable]:
     """Several sources: every measure over all queues, then the chief ones for each queue."""
     table = {(r.queue, r.measure, r.source): numbers.cell(r) for r in result.rows}
-    sources = result.sources
+    sources = shown_sources(result)
 
     def lines(keys: Sequence[tuple[str, str, str]]) -> list[list[str]]:
         cells = [[label, *(table.get((q, m, s), "") for s in sources)] for label, q, m in keys]

@@ -155,14 +155,14 @@ def _reported(
         change = "lowers" if decrease >= 0 else "raises"
         verdict = "" if abs(decrease) > half_width else ", which is no clear change"
         how = f"That was measured on the fresh seed {after.result.settings['seed']}."
-        how = "That is exact." if gain.is_exact else how
+        how = "That is exact." if gain.is_exact else "" if gain.is_solved else how
         line = (
             f"Against the starting design, it {change} the {weighted}{goal.measure.lstrip('=')} by "
             f"{numbers.with_interval(abs(decrease), None if gain.is_exact else half_width)}"
             f"{verdict}. {how}"
         )
         is_the_start = after.result.scenario == before.result.scenario
-        lines.append("The starting design is the best." if is_the_start else line)
+        lines.append("The starting design is the best." if is_the_start else line.rstrip())
     return replace(
         result,
         rows=tuple(rows),

@@ -18,12 +18,13 @@ from pollsim.validation.search.scoring import simulated
 from pollsim.validation.settings import Settings
 
 
-def _exact(scenario: Scenario, goal: Goal) -> float | None:
+def _exact(scenario: Scenario, goal: Goal) -> tuple[float, float] | None:
+    """The objective from a method, with its numerical error."""
     try:
         found = goal.objective(scenario, exact_rows(scenario, [goal.measure]))
     except PollsimError:  # such as an unstable start, which --allow-unstable still simulates
         return None
-    return found[0] if found else None
+    return found
 
 
 def ranking_of(
@@ -45,13 +46,14 @@ def ranking_of(
 
     def distance(index: int) -> Paired | None:
         if (best := exact[0]) is not None and (own := exact[index]) is not None:
-            return Paired(own - best, 0.0, is_exact=True)
+            return Paired(own[0] - best[0], own[1] + best[1], is_solved=True)
         weights = [goal.weights_by_name(systems[i]) for i in (0, index)]
         return paired((runs[0], runs[index]), goal.measure, weights)
 
     ranking = []
     for index, name in enumerate(leaders):
-        value, width = exact[index], None
+        value, width = exact[index] or (None, None)
+        width = width or None
         if value is None and (found := goal.objective(systems[index], runs[index].result.rows)):
             value, width = found
         if value is not None and (above := distance(index)):

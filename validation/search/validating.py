@@ -1,7 +1,7 @@
 """Hold methods against the best reference over many cases, as a paper does.
 
-The reference of a case is exact where `exact` or `markov` gives every queue's value quickly. Otherwise
-it is a simulation, which by default runs until each queue's half-width is a fifth of the narrowest bin.
+The reference of a case comes from `exact`, `markov` or `polls`, if one gives every queue's value quickly.
+Otherwise it is a simulation, by default until each queue's half-width is a fifth of the narrowest bin.
 """
 
 from collections.abc import Sequence
@@ -10,15 +10,14 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from pollsim.analytic.method import Method, Options
+from pollsim.analytic.method import Method
 from pollsim.analytic.methods import METHODS
 from pollsim.analytic.numerics.budget import QUICK_WORK, SECOND, limited
 from pollsim.scenarios.errors import InputError, NoAnswerError, NotApplicableError, shown
-from pollsim.scenarios.measures import ALL, is_a_mean
+from pollsim.scenarios.measures import ALL
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.notices import Kind
-from pollsim.validation.comparison.solving import run_methods
-from pollsim.validation.derived_measures import base_measures
+from pollsim.validation.comparison.solving import reference_rows
 from pollsim.validation.parallel.workers import Workers
 from pollsim.validation.result_format.error_summary import errors_in, summary_of, worst_cases
 from pollsim.validation.results import Result
@@ -29,8 +28,8 @@ from pollsim.validation.search.sweep import run_sweep
 from pollsim.validation.settings import Settings
 
 _SHARE_OF_A_BIN = 0.2
-_WORK = {"exact": QUICK_WORK, "markov": 0.3 * SECOND}
-"""A chain that takes longer than this is slower than the simulation that it would save."""
+_WORK = {"exact": QUICK_WORK, "markov": 0.3 * SECOND, "polls": SECOND}
+"""A method that takes longer than this is slower than the simulation that it would save."""
 
 
 class ValidationJob(Job):
@@ -41,18 +40,15 @@ class ValidationJob(Job):
         return self.settings.asked_measures[0]
 
     def reference(self, scenario: Scenario) -> Outcome:
-        parts = base_measures([self.measure], scenario)
-        options = Options(means_only=all(map(is_a_mean, parts)) and "length_left" not in parts)
         for name, work in _WORK.items():
             if any(method.name == name for method in self.methods):
                 continue  # a method is no reference for itself
             with limited(work):
                 method = replace(METHODS[name], needless=lambda _: False)
-                found = run_methods(scenario, [method], options, True, more=[self.measure]).result
-            rows = [row for row in found.rows if row.measure == self.measure and row.status == "ok"]
-            is_assumed = any(warning.kind == Kind.ASSUMED_STABLE for warning in found.warnings)
-            if {row.queue for row in rows} >= {ALL, *scenario.names} and not is_assumed:
-                return Outcome(rows, [w for w in found.warnings if w.kind != Kind.INFINITE])
+                found, warnings = reference_rows(scenario, [method], [self.measure])
+            rows = [row for row in found if row.measure == self.measure and row.status == "ok"]
+            if {row.queue for row in rows} >= {ALL, *scenario.names}:
+                return Outcome(rows, [each for each in warnings if each.kind != Kind.INFINITE])
         simulated = super().reference(scenario)
         for warning in simulated.warnings:
             if warning.kind == Kind.GROWING:

@@ -234,6 +234,10 @@ class _Values:
         cell = replace(cell, value=row.value, half_width=row.half_width)
         if row.value is None and row.source != SIMULATION:
             return replace(cell, doubt=row.note)
+        if row.source != SIMULATION and abs(cell.gap - cell.allowed) < (row.half_width or 0):
+            return replace(
+                cell, doubt=f"the numerical error of {row.source} is too large to decide"
+            )
         if not cell.is_judged and row.value:
             cell = replace(
                 cell, cause=f"it is off by {numbers.percent(float(cell.published) / row.value - 1)}"

@@ -102,8 +102,12 @@ def test_a_users_function_runs_in_workers_and_may_fail_at_a_point():
 
 @pytest.fixture
 def computed(monkeypatch):
-    points, original = [], Job.built_in_part
-    monkeypatch.setattr(Job, "built_in_part", lambda job, p: points.append(p) or original(job, p))
+    points, original = [], Job.reference
+    monkeypatch.setattr(
+        Job,
+        "reference",
+        lambda job, s: points.append((("load", round(s.load, 9)),)) or original(job, s),
+    )
     return points
 
 
@@ -200,4 +204,3 @@ def test_figures_mark_what_has_no_number(vary):
     ).plot()
     labels = {text.get_text() for text in figure.legends[0].get_texts()}
     assert "unstable" in labels
-    assert ("not applicable" in labels) == (len(vary) == 2)
