@@ -127,10 +127,11 @@ def main(seed, count=300):
             errors, noises = np.concatenate(errors), np.concatenate(noises)
             precise = errors[noises <= PRECISION]
             print(
-                f"{solver}: {len(settled)} of {len(systems)} settle, in {np.median(ratios):.2f} of the time "
-                f"of simulating. {len(precise)} of their {len(errors)} waits have a precise simulation, "
-                f"and the largest difference from it is {precise.max():.2%}. The estimate plus the "
-                f"simulation's half-width covers {np.mean(errors <= estimates + noises):.1%} of all.",
+                f"{solver}: {len(settled)} of {len(systems)} settle, in {np.median(ratios):.2f} of the "
+                f"time of simulating. {len(precise)} of their {len(errors)} waits have a precise "
+                f"simulation, and the largest difference from it is {precise.max():.2%}. The estimate "
+                f"plus the simulation's half-width covers "
+                f"{np.mean(errors <= estimates + noises):.1%} of all.",
                 flush=True,
             )
             for i, (estimate, _, own, noise) in settled.items():

@@ -10,19 +10,20 @@ point of one cycle.
 Arrivals see the distribution of x at their time. That gives the distribution of the wait, the mean
 sojourn, and the number of customers that the end of a visit leaves waiting.
 
-On slots a step is a slot, and the only error is that of cutting x off far out. In continuous time the
-steps divide the cycle and the visits, and arrivals come at every other step, halfway between two points
-at which a visit may end. A random service ends at such a halfway point too. The error then falls with
-the square of the step, which each resolution halves.
+On slots a step is a slot. A service of many lengths is thinned, less so at each resolution. In
+continuous time the steps divide the cycle and the visits, and arrivals come at every other step,
+halfway between two points at which a visit may end. A random service ends at such a halfway point too.
+The error then falls with the square of the step, which each resolution halves.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from fractions import Fraction
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, stats
 
 from pollsim.analytic.conservation import has_finite_variances
 from pollsim.analytic.method import Answer, require, require_each
@@ -53,7 +54,10 @@ COVERAGE = Coverage(
     | {Feature.DEADLINE, Feature.FIXED_TIME, Feature.MUST_FIT, Feature.NO_PREEMPTION},
 )
 _RESOLUTIONS = 6
-_MOST_STEPS, _FEW_VALUES = 200_000, 8
+_MOST_STEPS, _FEW_VALUES, _FEW_LENGTHS = 200_000, 8, 32
+_FIRST_SPACING = 0.2
+_FINE_ENOUGH = 0.004
+"""A queue whose means have changed by less than this share is not refined any further."""
 _NEGLIGIBLE, _AT_THE_CUT = 1e-9, 1e-6
 """The chance beyond which a service or a count is cut off; and the most that x may spend near its cut."""
 
@@ -107,7 +111,8 @@ def _first_step(table: Timetable, queue: Queue) -> float:
     if service.constant is not None:
         times.append(service.constant)
     elif isinstance(service, Points) and len(values := points_of(service)[0]) <= _FEW_VALUES:
-        times += values.tolist()
+        has_divisor = _common_parts([*times, *values], table.cycle) <= _MOST_STEPS
+        times += values.tolist() if has_divisor else []
     if (parts := _common_parts(times, table.cycle)) > _MOST_STEPS:
         raise TooLargeError(
             f"the times of queue {queue.name} have no common divisor that is coarse enough"
@@ -144,11 +149,27 @@ def _in_steps(time: Distribution, step: float) -> Floats:
     return np.asarray(found / masses.sum())
 
 
+def _thinned(chances: Floats, spacing: float) -> Floats:
+    """With only lengths that lie this share apart in its long tail. The mean is kept."""
+    lengths = np.flatnonzero(chances)
+    if len(lengths) <= _FEW_LENGTHS:
+        return chances
+    places = np.geomspace(1, len(lengths), math.ceil(math.log(len(lengths)) / spacing))
+    kept = lengths[np.unique(places.round().astype(int)) - 1]
+    low, share = np.divmod(np.interp(lengths, kept, np.arange(len(kept))), 1)
+    found, below = np.zeros(len(chances)), low.astype(int)
+    np.add.at(found, kept[below], chances[lengths] * (1 - share))
+    np.add.at(found, kept[np.minimum(below + 1, len(kept) - 1)], chances[lengths] * share)
+    return found
+
+
 class _Lane:
     """One queue on one lattice. Its arrays over x reach over a whole number of cycles' green time."""
 
-    def __init__(self, queue: Queue, table: Timetable, step: float, on_slots: bool) -> None:
-        self._queue, self._on_slots = queue, on_slots
+    def __init__(
+        self, queue: Queue, table: Timetable, step: float, spacing: float, on_slots: bool
+    ) -> None:
+        self._queue = queue
         self.cycle = round(table.cycle / step)
         starts, self._ends = (np.round(np.array(each) / step).astype(int) for each in table[:2])
         self._green = np.concatenate(
@@ -158,15 +179,21 @@ class _Lane:
         """The green time at the end of each visit."""
         self._times = np.arange(self.cycle) if on_slots else np.arange(1, self.cycle, 2)
         self._gone = np.searchsorted(self._green, self._times)
-        self._service = _in_steps(queue.service, step)
-        mean = queue.rate * step * (1 if on_slots else 2)
-        counts = (
-            np.array([1 - mean, mean])
-            if isinstance(queue.arrivals, Bernoulli)
-            else poisson_pmf(np.arange(30 + 10 * math.ceil(mean)), mean)
+        self._service = np.array(
+            [_thinned(each, spacing) for each in _in_steps(queue.service, step)]
         )
-        self._counts = counts[: np.count_nonzero(pmf.at_least(counts) > _NEGLIGIBLE * mean)]
-        self._counts /= self._counts.sum()
+        self._mean = queue.rate * step * (1 if on_slots else 2)
+
+    def _counts(self, steps: int) -> Floats:
+        """The chances of 0, 1, 2, ... arrivals in so many steps that have arrivals."""
+        mean = steps * self._mean
+        numbers = np.arange(20 + math.ceil(mean + 10 * math.sqrt(mean)))
+        is_single = isinstance(self._queue.arrivals, Bernoulli)
+        counts = (
+            stats.binom.pmf(numbers, steps, self._mean) if is_single else poisson_pmf(numbers, mean)
+        )
+        counts = counts[: np.count_nonzero(pmf.at_least(counts) > _NEGLIGIBLE * 100 * min(mean, 1))]
+        return np.asarray(counts / counts.sum())
 
     def first_cycles(self) -> int:
         """How far x reaches, by the exponential tail of heavy traffic."""
@@ -177,7 +204,7 @@ class _Lane:
         )
         mean, residual = steps @ service, steps**2 @ service / (2 * steps @ service)
         usable = green - (min(residual * len(self._last), green / 2) if self._queue.must_fit else 0)
-        used = min(pmf.mean(self._counts) * len(self._times) * mean / usable, 0.97)
+        used = min(self._mean * len(self._times) * mean / usable, 0.97)
         reach = -math.log(_AT_THE_CUT) * residual / (1 - used) + len(steps)
         return 3 + math.ceil(float(reach) / green)
 
@@ -211,7 +238,7 @@ class _Lane:
             return sparse.csr_array((chances[used], (folded[used], found[used])), (size, size))
 
         return (
-            matrix(start),
+            matrix(start) if self._queue.must_fit else sparse.identity(size, format="csr"),
             matrix(start + length),
             (leaves * chances).sum(1),
             (visits * chances).sum(1),
@@ -224,56 +251,63 @@ class _Lane:
         green = len(self._green)
         size = cycles * green
         to_start, serve, leaves, visits = self._service_matrices(size)
-        ahead = pmf.beyond(self._counts)[:-1] / pmf.mean(self._counts)  # within the same step
+        arrive = cache(lambda steps: _polynomial(serve, self._counts(steps)))
+        pass_those_ahead = _polynomial(serve, pmf.beyond(self._counts(1))[:-1] / self._mean)
+        # The steps of a red time all raise x to the same point, so they are taken together.
+        stretches = list(zip(*np.unique(self._gone, return_counts=True), strict=True))
 
-        arrive, pass_those_ahead = (_polynomial(serve, each) for each in (self._counts, ahead))
+        def raised(x: Floats, gone: int) -> Floats:
+            return np.concatenate([np.zeros(gone), [x[: gone + 1].sum()], x[gone + 1 :]])
 
-        def cycle(x: Floats, seen: list[Floats] | None = None) -> Floats:
-            x = x.copy()
-            spend(len(self._gone) * (1.5 * arrive.nnz + 2 * size + 6 * CALL))
-            for gone in self._gone.tolist():
-                x[gone], x[:gone] = x[: gone + 1].sum(), 0
-                if seen is not None:
-                    seen.append(pass_those_ahead @ x)
-                x = arrive @ x
-            return np.concatenate([[x[: green + 1].sum()], x[green + 1 :], np.zeros(green)])
+        def cycle(x: Floats) -> Floats:
+            for gone, steps in stretches:
+                x = arrive(steps)(raised(x, gone))
+            return np.append(raised(x, green)[green:], np.zeros(green))
 
-        spend(0, 8 * size * len(self._times))
-        seen: list[Floats] = []
-        x = fixed_point(cycle, np.sum, np.exp(-16 * np.arange(size) / size), 1e-10)
-        cycle(x, seen)
+        x = fixed_point(cycle, np.sum, np.exp(-16 * np.arange(size) / size), 1e-9)
+        near_the_cut = float(np.abs(x[-2 * green :]).sum())
         clock, waits, sojourn, left = (
             self._clock(np.arange(size)),
             np.zeros(cycles * self.cycle),
             0.0,
             0.0,
         )
-        for time, found in zip(self._times.tolist(), seen, strict=True):
+        for time, gone in zip(self._times.tolist(), self._gone.tolist(), strict=True):
+            spend(to_start.nnz + 10 * size + len(waits) + 10 * CALL)
+            found, x = pass_those_ahead(raised(x, gone)), arrive(1)(raised(x, gone))
+            found = found / found.sum()
             start = np.maximum(to_start @ found, 0)
             waits += np.bincount(np.maximum(clock - time, 0), start, len(waits))
             sojourn += float(found @ leaves) - time
             left += float(found @ visits) - int(np.count_nonzero(self._ends < time))
-        left *= pmf.mean(self._counts) / len(self._last)
-        return waits / waits.sum(), sojourn / len(seen), left, float(np.abs(x[-2 * green :]).sum())
+        left *= self._mean / len(self._last)
+        return waits / waits.sum(), sojourn / len(self._times), left, near_the_cut
 
 
-def _polynomial(matrix: Any, weights: Floats) -> Any:
-    """The sum of the matrix's powers times their weights, without the negligible entries."""
-    power = sparse.csr_array(sparse.identity(matrix.shape[0]))
-    found = weights[0] * power
-    for weight in weights[1:]:
-        spend(3 * power.nnz * (2 + matrix.nnz / matrix.shape[0]) + 100 * CALL, 40 * power.nnz)
-        power = matrix @ power
-        power.data[weight * power.data < _NEGLIGIBLE / 1e4] = 0
-        power.eliminate_zeros()
-        found = found + weight * power
-    return found @ sparse.diags(1 / found.sum(axis=0))
+def _polynomial(matrix: Any, weights: Floats) -> Callable[[Floats], Floats]:
+    """The product with the sum of the matrix's powers times their weights, by Horner's rule."""
+
+    def times(x: Floats) -> Floats:
+        spend((len(weights) - 1) * (0.8 * matrix.nnz + 2 * len(x) + 4 * CALL) + 4 * CALL)
+        found = weights[-1] * x
+        for weight in weights[-2::-1]:
+            found = matrix @ found + weight * x
+        return np.asarray(found)
+
+    return times
 
 
 def _answer(
-    scenario: Scenario, queue: Queue, table: Timetable, step: float, coarser: Answer | None
+    scenario: Scenario, queue: Queue, table: Timetable, halvings: int, coarser: Answer | None
 ) -> Answer:
-    lane = _Lane(queue, table, step, not scenario.is_continuous)
+    step = _first_step(table, queue) / 2**halvings if scenario.is_continuous else 1
+    if (
+        coarser
+        and not scenario.is_continuous
+        and np.count_nonzero(_in_steps(queue.service, 1)[0]) <= _FEW_LENGTHS
+    ):
+        return coarser  # nothing was thinned, so it is exact
+    lane = _Lane(queue, table, step, _FIRST_SPACING / 2**halvings, not scenario.is_continuous)
     cycles = lane.first_cycles()
     for _ in range(8):
         waits, sojourn, left, near_the_cut = lane.solve(cycles)
@@ -299,25 +333,33 @@ def _answer(
 
 
 def _tail(waits: Floats, step: float, is_continuous: bool, coarser: Answer | None) -> TailFunction:
-    """In continuous time, its error is taken to be its distance from that of the coarser lattice."""
+    """Its error is taken to be its distance from that of the coarser resolution."""
     times, chances = np.arange(len(waits), dtype=np.float64) * step, pmf.beyond(waits)
-    errors = np.full(len(times), _AT_THE_CUT / 100)
     if is_continuous:  # a value on the lattice stands for those around it
         times, chances = times[::2], np.append(chances[0], (chances + waits / 2)[2::2])
-        before = coarser.tails["wait"].terms[0].curve.at(times)[0] if coarser else 0
-        errors = np.abs(chances - before)
+    before = coarser.tails["wait"].terms[0].curve.at(times)[0] if coarser else chances
+    errors = np.abs(chances - before) + _AT_THE_CUT / 100
     return TailFunction(
         [Term(Curve(times, chances, errors), np.zeros(1), np.ones(1))], not is_continuous
     )
 
 
 def resolutions(scenario: Scenario) -> Iterator[tuple[list[Answer], float]]:
-    """Equal queues with equal timetables are solved once. On slots, the first resolution is the last."""
+    """Equal queues with equal timetables are solved once."""
     problems = [(queue.kind, _timetable(scenario, i)) for i, queue in enumerate(scenario.queues)]
     queues = dict(zip(problems, scenario.queues, strict=True))
     answers: dict[Any, Answer] = {}
+    changes = dict.fromkeys(queues, math.inf)
     for halvings in range(_RESOLUTIONS):
-        for problem, queue in queues.items() if scenario.is_continuous or not answers else ():
-            step = _first_step(problem[1], queue) / 2**halvings if scenario.is_continuous else 1
-            answers[problem] = _answer(scenario, queue, problem[1], step, answers.get(problem))
-        yield [answers[problem] for problem in problems], 0.0
+        for problem in [each for each in queues if changes[each] > _FINE_ENOUGH]:
+            old = answers.get(problem)
+            new = answers[problem] = _answer(scenario, queues[problem], problem[1], halvings, old)
+            if old:
+                means = (
+                    (old.measures[name], new.measures[name])
+                    for name in ("wait_mean", "sojourn_mean")
+                )
+                changes[problem] = max(
+                    abs(before - now) / max(now, 1e-300) for before, now in means
+                )
+        yield [answers[problem] for problem in problems], max(changes.values())
