@@ -1,6 +1,6 @@
 """What a method may report beside its measures. Outside, these are plain dicts."""
 
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 
 class MeasuredError(TypedDict):
@@ -11,6 +11,8 @@ class MeasuredError(TypedDict):
     median: float
     p95: float
     worst: float
+    similar_load: NotRequired[bool]
+    """Whether those scenarios had a load like this one's, and not any load of the family."""
 
 
 class MethodDetails(TypedDict, total=False):

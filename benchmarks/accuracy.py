@@ -2,7 +2,7 @@
 
     python benchmarks/accuracy.py SEED [SCENARIOS [FAMILY...]]
 
-A third of the scenarios are drawn from each stratum of load. With 72 of every family, the result is
+A third of the scenarios are drawn from each stratum of load. With 144 of every family, the result is
 saved as the errors that `solve` shows, and the docs' tables are written from it. What was computed is
 kept in build/.
 """
@@ -36,7 +36,7 @@ from pollsim.validation.parallel.workers import open_workers
 PRECISION = 0.008
 RESOLVED = 0.1
 """A simulated loss counts if its half-width is at most this share of it."""
-FULL = 72
+FULL = 144
 BUDGET = 10
 """Seconds for one simulation. A scenario whose reference stays twice too wide is left out."""
 

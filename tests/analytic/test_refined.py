@@ -304,9 +304,22 @@ def test_the_measured_errors_are_of_this_code_and_stand_in_the_docs():
         assert content(accuracy_tables.ROOT / page, name) == text
 
 
+UNTIMED_JUNCTION = {
+    "time": "continuous",
+    "queue": [
+        queue(poisson(0.1), 1, "fixed-time", limit=5, switchover=1),
+        queue(poisson(0.1), 1, "exhaustive", switchover=1),
+    ],
+}
+"""Its cycle is not fixed, since the second queue is served until it is empty."""
+
+
 @pytest.mark.parametrize(
     ("name", "obstacle", "nearest"),
-    [("two-servers", "several servers", "one faster server"), ("junction", "fixed-time", "limit")],
+    [
+        ("two-servers", "several servers", "one faster server"),
+        (UNTIMED_JUNCTION, "fixed-time", "limit"),
+    ],
 )
 def test_where_no_method_gives_a_wait_the_obstacle_is_named(name, obstacle, nearest):
     with pytest.raises(pollsim.NotApplicableError, match=f"^[^\n]*{obstacle}[^\n]*{nearest}"):

@@ -119,7 +119,8 @@ def test_a_saved_run_of_the_whole_model_repeats(name, tmp_path):
     result.save(tmp_path / "saved.json")
     saved = pollsim.load_result(tmp_path / "saved.json")
     assert pollsim.compare(saved.scenario, **saved.settings).rows == result.rows
-    for method in set(METHODS) - {"webster"}:
+    for_fixed_cycles = {"webster", "polls", "refined"} if name == "junction" else set()
+    for method in set(METHODS) - for_fixed_cycles:
         with pytest.raises(pollsim.NotApplicableError):
             pollsim.solve(name, method)
 

@@ -3,8 +3,8 @@
 Nothing is measured here. `benchmarks/accuracy.py` compares each approximation with simulation on
 the families of `random_systems.py`, and saves the errors in accuracy.json. A scenario gets the
 errors of the first family that has its structure, if it lies within that family's ranges. They
-are those of the family's members with a similar load. Otherwise it gets a warning that the error is
-unknown.
+are those of the family's members with a similar load, if there are enough of them. Outside the ranges
+it gets a warning that the error is unknown.
 """
 
 import json
@@ -73,22 +73,28 @@ def _measured(method: str, scenario: Scenario, options: Options, solution: Solut
         return _unknown(f"its error has not been measured with {', or '.join(kinds)}")
     if outside := family.outside(scenario):
         return _unknown(f"outside the ranges on which its error was measured: {'; '.join(outside)}")
-    strata = table()["families"].get(family.name, {}).get(method, {}).get("strata")
-    measured = strata[family.stratum(scenario)] if strata else {}
-    if (count := measured.get(family.measure, {}).get("scenarios", 0)) < _FEWEST:
-        return _unknown(f"its error was measured on only {count} systems with a similar load")
-    details = MethodDetails(measured_error=_errors(measured, family.measure))
+    measured = table()["families"].get(family.name, {}).get(method, {})
+    stratum = family.stratum(scenario)
+    if (errors := _errors(measured, stratum, family.measure)) is None:
+        return _unknown("its error was measured on too few systems of this kind")
+    details = MethodDetails(measured_error=errors)
     if not any(answer.measures.get("loss") for answer in solution.queues):
         return Accuracy(details, [])
-    if measured.get("loss", {}).get("scenarios", 0) >= _FEWEST:
-        return Accuracy(details | MethodDetails(measured_loss_error=_errors(measured, "loss")), [])
+    if errors := _errors(measured, stratum, "loss"):
+        return Accuracy(details | MethodDetails(measured_loss_error=errors), [])
     text = f"its error is known for {family.measure} only; that of the loss may be far larger"
     return Accuracy(details, [Notice(text, Kind.UNMEASURED_ERROR)])
 
 
-def _errors(measured: dict[str, Any], measure: str) -> MeasuredError:
-    errors: MeasuredError = {"measure": measure} | measured[measure]
-    return errors
+def _errors(measured: dict[str, Any], stratum: int, measure: str) -> MeasuredError | None:
+    """The errors on the systems with a similar load. If those are too few, on the whole family."""
+    similar = measured["strata"][stratum] if measured else {}
+    for sample in (similar, measured):
+        if sample.get(measure, {}).get("scenarios", 0) >= _FEWEST:
+            errors: MeasuredError = {"measure": measure} | sample[measure]
+            errors["similar_load"] = sample is similar
+            return errors
+    return None
 
 
 def _unknown(why: str) -> Accuracy:

@@ -71,9 +71,10 @@ def _about_method(source: str, details: MethodDetails, named: Naming) -> Iterato
         if isinstance(v, int | float | str) and key != "exact"
     ]
     for error in filter(None, [details.get("measured_error"), details.get("measured_loss_error")]):
+        load = " with a similar load" if error.get("similar_load") else ""
         facts.append(
             f"measured error of {named(error['measure'])} on {error['scenarios']} random systems of this "
-            f"kind with a similar load: median {error['median']:.1%}, 95th percentile "
+            f"kind{load}: median {error['median']:.1%}, 95th percentile "
             f"{error['p95']:.1%}, worst {error['worst']:.1%}"
         )
     if facts:
