@@ -21,6 +21,7 @@ import numpy as np
 
 from pollsim.analytic.method import Answer, Solution
 from pollsim.analytic.numerics import pmf, tail_functions
+from pollsim.scenarios.derived.services import is_served_in_one_go, takes_its_own_time
 from pollsim.scenarios.measures import QUANTILES, SERVER_MEASURES, unit_factor
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.time.clock import tidy
@@ -107,26 +108,23 @@ def with_moments(answer: Answer, solution: Solution) -> Answer:
 
 
 def _with_consequences(scenario: Scenario, index: int, answer: Answer) -> Answer:
-    """The answer for one flow, with the measures that follow from those that it has.
-
-    With batch service, nothing follows from the mean service time.
-    """
+    """The answer for one flow, with the measures that follow from those that it has."""
     traffic, flow = scenario.traffic, scenario.flows[index]
     known, queue = dict(answer.measures), scenario.queues[flow.queue]
-    service, is_single = flow.customers.service.expectation, queue.batch_service == 1
+    service = flow.customers.service.expectation
     if not traffic.losing[flow.queue]:
         known.setdefault("loss", 0.0)
     if "loss" in known and (offered := traffic.known_rates[index]) is not None:
         known.setdefault("throughput", offered * (1 - known["loss"]))
-    if is_single and not queue.is_preempted:
+    if is_served_in_one_go(scenario, queue):
         if "wait_mean" in known:
             known.setdefault("sojourn_mean", known["wait_mean"] + service)
         elif "sojourn_mean" in known:
             known["wait_mean"] = known["sojourn_mean"] - service
     if "throughput" in known:
-        if is_single:
+        if takes_its_own_time(queue):
             known.setdefault("utilization", known["throughput"] * service / scenario.servers)
-        if "sojourn_mean" in known:
+        if "sojourn_mean" in known and not traffic.impatient[index]:
             known.setdefault("length_mean", known["throughput"] * known["sojourn_mean"])
     return replace(answer, measures=known)
 
@@ -137,7 +135,10 @@ def _with_visits(scenario: Scenario, index: int, answer: Answer, polls: float) -
     That needs visits that consist only of services, and entries that are polled equally often.
     """
     known = dict(answer.measures)
-    regular = _is_regular(scenario) and not scenario.queues[index].rule.stays
+    queue = scenario.queues[index]
+    regular = _is_regular(scenario) and not (
+        queue.holds_server or queue.setup or scenario.breakdowns
+    )
     if regular and "cycle_mean" in known and "utilization" in known:
         between_polls = known["cycle_mean"] / (polls if scenario.routing is None else 1)
         known.setdefault("visit_mean", between_polls * known["utilization"])
@@ -160,7 +161,7 @@ def _pooled(queues: Sequence[Answer], polls: list[float] | None, solution: Solut
 
     measures = {
         name: sum(values)
-        for name in ("throughput", "length_mean", "utilization")
+        for name in ("throughput", "length_mean", "utilization", "setup_rate")
         if (values := column(name))
     }
     served, losses = column("throughput"), column("loss")

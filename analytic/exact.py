@@ -11,8 +11,9 @@ apply (Boxma and Groenendijk, 1988), which fixes a weighted sum of the mean sojo
     sum_i w_i T_i = total.
 
 That gives each T_i if the queues are equal, and their mean over all customers if the weights
-w[queue] are proportional to the arrival rates. This module chooses between these, and collects the
-results.
+w[queue] are proportional to the arrival rates. One queue with a set-up, a threshold, breakdowns or
+preemptive priorities has the closed forms of `single_queue`. This module chooses between these, and
+collects the results.
 """
 
 import math
@@ -20,12 +21,22 @@ from dataclasses import replace
 
 import numpy as np
 
+from pollsim.analytic import single_queue
 from pollsim.analytic.branching import means as branching
 from pollsim.analytic.branching import tails
 from pollsim.analytic.branching.means import Means, is_branching
 from pollsim.analytic.conservation import conservation_law, has_finite_variances
 from pollsim.analytic.details import MethodDetails
-from pollsim.analytic.method import Answer, Gives, Imposed, Method, Options, Solution, require
+from pollsim.analytic.method import (
+    Answer,
+    Gives,
+    Imposed,
+    Method,
+    Options,
+    Solution,
+    applies,
+    require,
+)
 from pollsim.analytic.numerics.budget import SECOND, OverBudget, limited, work_left
 from pollsim.scenarios.arrays import cv_of
 from pollsim.scenarios.derived.features import DESCRIBED_DISCIPLINES, OPEN_SOURCES, TRACES, Coverage
@@ -46,9 +57,12 @@ _NEED = (
 )
 COVERAGE = Coverage(
     "open arrivals, unlimited buffers, and one server that keeps moving under a built-in discipline",
-    branching.COVERAGE.features | OPEN_SOURCES | TRACES | DESCRIBED_DISCIPLINES,
+    (branching.COVERAGE.features | OPEN_SOURCES | TRACES | DESCRIBED_DISCIPLINES)
+    | single_queue.OWN_FEATURES,
 )
-"""This is enough for the mean cycle. The waits need more, which `_NEED` states."""
+"""This is enough for the mean cycle. The waits need more, which `_NEED` states, and so does
+`single_queue`.
+"""
 
 
 def pooled_sojourn(scenario: Scenario) -> float | None:
@@ -79,12 +93,17 @@ def too_slow(scenario: Scenario) -> str | None:
 
 
 def has_every_wait(scenario: Scenario) -> bool:
+    if single_queue.is_needed(scenario):
+        return applies(METHOD, scenario)
     return is_branching(scenario) or (
         scenario.is_rotational and pooled_sojourn(scenario) is not None
     )
 
 
 def conditions(scenario: Scenario) -> None:
+    if single_queue.is_needed(scenario):
+        single_queue.conditions(scenario)
+        return
     known = is_branching(scenario) or pooled_sojourn(scenario) is not None
     require(known or scenario.total_switchover > 0, f"switchover times, or else {_NEED}")
     if scenario.routing and _by_branching(scenario) and len(scenario.flows) > _MOST_ROUTED:
@@ -93,6 +112,8 @@ def conditions(scenario: Scenario) -> None:
 
 def solve(scenario: Scenario, options: Options) -> Solution:
     """The mean cycle always; mean waits where the queues branch or are alike."""
+    if single_queue.is_needed(scenario):
+        return single_queue.solve(scenario)
     count = len(scenario.queues)
     columns = [Answer() for _ in scenario.columns]
     solution = Solution(

@@ -16,12 +16,36 @@ import numpy as np
 
 from pollsim.analytic.method import Answer, Solution
 from pollsim.scenarios.arrivals import Bernoulli, Poisson
+from pollsim.scenarios.derived.features import (
+    BUFFERS,
+    DESCRIBED_DISCIPLINES,
+    OPEN_SOURCES,
+    ORDERS,
+    OTHER_SERVICE_ORDERS,
+    TIMING,
+    TRACES,
+    WATCHFUL_SERVER,
+    Coverage,
+    Feature,
+    listed,
+)
+from pollsim.scenarios.derived.services import is_served_in_one_go
 from pollsim.scenarios.derived.traffic import Flow
 from pollsim.scenarios.disciplines import EXHAUSTIVE
 from pollsim.scenarios.measures import ALL
+from pollsim.scenarios.mechanisms import threshold
 from pollsim.scenarios.model import Scenario
 
 Measures = dict[str, float]
+_NEVER_RESTING = Coverage(
+    "one server that works whenever anybody is there",
+    listed(
+        TIMING, ORDERS, OPEN_SOURCES, TRACES, BUFFERS, DESCRIBED_DISCIPLINES, WATCHFUL_SERVER,
+        OTHER_SERVICE_ORDERS, Feature.CLOSED, Feature.BATCHES, Feature.CLASSES, Feature.BATCH_SERVICE,
+        Feature.CUSTOMER_ROUTING, Feature.DRAWN_LIMIT, Feature.INITIAL, Feature.PATIENCE,
+        Feature.DEFICIT, Feature.PREEMPTIVE_PRIORITY, Feature.PROFILE,
+    ),
+)  # fmt: skip
 
 
 def further_measures(scenario: Scenario, solution: Solution) -> dict[str, Measures]:
@@ -41,7 +65,8 @@ def further_measures(scenario: Scenario, solution: Solution) -> dict[str, Measur
         polls = np.bincount(scenario.order, scenario.polls_per_cycle)
         left = [found[name]["length_left"] for name in scenario.names]
         found[ALL]["length_left"] = float(np.average(left, weights=polls))
-    if _never_rests(scenario) and "utilization" in answers[ALL].measures:
+    never_rests = _NEVER_RESTING.includes(scenario) and not scenario.lag
+    if never_rests and "utilization" in answers[ALL].measures:
         for name in [ALL, *(scenario.names if len(scenario.queues) == 1 else ())]:
             found[name].setdefault("empty", 1 - answers[ALL].measures["utilization"])
     return found
@@ -60,11 +85,13 @@ def _of_flow(scenario: Scenario, flow: Flow, known: Measures) -> Measures:
     queue, found = scenario.queues[flow.queue], {}
     if queue.batch_service > 1 or flow.customers.patience is not None:
         return {}
-    if not queue.is_preempted and {"throughput", "wait_mean"} <= known.keys():
+    is_uncut = not (queue.is_preempted or scenario.breakdowns)
+    if is_uncut and {"throughput", "wait_mean"} <= known.keys():
         found["waiting_mean"] = known["throughput"] * known["wait_mean"]
     elif {"length_mean", "utilization"} <= known.keys():
         found["waiting_mean"] = known["length_mean"] - known["utilization"] * scenario.servers
-    is_blind = queue.service_order != "shortest" and not (queue.must_fit or queue.is_preempted)
+    is_blind = queue.service_order != "shortest" and not (queue.must_fit or queue.rule.has_credit)
+    is_blind = is_blind and is_served_in_one_go(scenario, queue)
     service = flow.customers.service
     if is_blind and {"wait_cv", "wait_mean"} <= known.keys() and service.infinite_moment > 2:
         variance = (known["wait_cv"] * known["wait_mean"]) ** 2 + service.variance
@@ -93,7 +120,7 @@ def _left_behind(scenario: Scenario, index: int, known: Measures) -> Measures:
         return {"length_left": known["length_left"]}
     queue = scenario.queues[index]
     is_regular = scenario.servers == 1 and not scenario.looks_ahead and scenario.idle != "stop"
-    if not (is_regular and scenario.total_switchover > 0):
+    if not (is_regular and scenario.total_switchover > 0) or threshold.is_used(queue):
         return {}
     if queue.rule == EXHAUSTIVE:
         return {"length_left": 0.0}
@@ -104,9 +131,3 @@ def _left_behind(scenario: Scenario, index: int, known: Measures) -> Measures:
     if not (is_simple and {"length_at_poll", "intervisit_mean"} <= known.keys()):
         return {}
     return {"length_left": max(known["length_at_poll"] - queue.rate * known["intervisit_mean"], 0)}
-
-
-def _never_rests(scenario: Scenario) -> bool:
-    waits = scenario.lag or any(queue.rule.stays or queue.must_fit for queue in scenario.queues)
-    travels = any(time.expectation for time in scenario.switchovers)
-    return scenario.servers == 1 and not (waits or travels or scenario.has_python_code)

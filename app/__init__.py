@@ -28,9 +28,11 @@ if TYPE_CHECKING:
         Mmbp,
         Mmpp,
         Poisson,
+        Profile,
         Renewal,
         Trace,
     )
+    from pollsim.scenarios.breakdowns import Breakdowns
     from pollsim.scenarios.customers import CustomerClass
     from pollsim.scenarios.distributions import (
         Constant,
@@ -44,6 +46,7 @@ if TYPE_CHECKING:
         Hyperexponential,
         Lognormal,
         NegativeBinomial,
+        Normal,
         Pareto,
         PhaseType,
         TracedService,
@@ -78,6 +81,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Bernoulli",
+    "Breakdowns",
     "Check",
     "Closed",
     "Constant",
@@ -102,12 +106,14 @@ __all__ = [
     "Mmpp",
     "NegativeBinomial",
     "NoAnswerError",
+    "Normal",
     "NotApplicableError",
     "Notice",
     "Pareto",
     "PhaseType",
     "Poisson",
     "PollsimError",
+    "Profile",
     "Queue",
     "RandomRouting",
     "Record",
@@ -157,11 +163,12 @@ _MODULES = {
     "_studies": "reproduce",
     "_validating": "difference validate",
     "analytic.frigui.reduction": "reduce_phase_type",
-    "scenarios.arrivals": "Bernoulli Closed Dmap Map Mmbp Mmpp Poisson Renewal Trace",
+    "scenarios.arrivals": "Bernoulli Closed Dmap Map Mmbp Mmpp Poisson Profile Renewal Trace",
+    "scenarios.breakdowns": "Breakdowns",
     "scenarios.customers": "CustomerClass",
     "scenarios.distributions": (
         "Constant ContinuousPhaseType Distribution Erlang Exponential Gamma Geometric "
-        "Histogram Hyperexponential Lognormal NegativeBinomial Pareto PhaseType TracedService "
+        "Histogram Hyperexponential Lognormal NegativeBinomial Normal Pareto PhaseType TracedService "
         "Triangular TwoMoment Uniform Weibull"
     ),
     "scenarios.errors": (

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, cast, overload
 
+from pollsim.scenarios.breakdowns import Breakdowns
 from pollsim.scenarios.files.reading import ScenarioLike, example_files, load_scenario
 from pollsim.scenarios.model import Idle, Scenario, Ties
 from pollsim.scenarios.papers import EXAMPLE_STUDY
@@ -34,6 +35,8 @@ def build_scenario(
     skip_empty: bool = False,
     servers: int | str = 1,
     parameters: Mapping[str, float | str] | None = None,
+    breakdowns: Breakdowns | Mapping[str, Any] | None = None,
+    link_rate: str | None = None,
 ) -> Scenario:
     """Make a checked scenario of some queues.
 
@@ -60,6 +63,10 @@ def build_scenario(
     servers : int
     parameters : dict, optional
         Numbers by name, for formulas such as "=rho / n". Give a queue with formulas as a dict.
+    breakdowns : Breakdowns or dict, optional
+        How the servers fail and are repaired.
+    link_rate : str, optional
+        Such as "1 Gbit/s". A queue that is given as a dict may then have sizes for times, as "1500 B".
 
     Returns
     -------
@@ -81,6 +88,7 @@ def build_scenario(
     clock = {"time": None if time is _SLOTTED else time, "unit": unit, "slot": slot}
     keys: dict[str, Any] = {"order": order, "routing": routing, "title": title}
     keys |= {"idle": idle, "skip_empty": skip_empty, "servers": servers, "parameters": parameters}
+    keys |= {"breakdowns": breakdowns, "link_rate": link_rate}
     keys["ties"] = None if ties == "arrival-first" else ties
     return load_scenario({"queue": queues, **clock, **keys})
 

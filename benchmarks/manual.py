@@ -22,6 +22,11 @@ GATED = {
 }
 BY_DEFAULT = [method for method in METHODS.values() if not method.only_by_name]
 CAPTIONS = {
+    "actuated-signal": "A green lasts until no car has come for 3 s, but for 7 s at least and 40 s "
+    "at most.",
+    "deficit-port": "Each queue sends its quantum in turn. The downloads always have packets waiting.",
+    "workshop": "A run starts with a set-up, once three orders for the product are waiting. During a "
+    "breakdown, the orders pile up.",
     "atm-switch": "Bursts of cells fill buffers of four places. A cell that finds no place is lost.",
     "continuous": "A controller reads a camera and two sensors. At light load most polls find nobody.",
     "ethernet": "Control frames have a window of their own in each cycle. All others share the rest.",
@@ -66,7 +71,9 @@ def gallery():
         gap = 1 / sum(arrival_rates(pollsim.load_scenario(name)))
         record = pollsim.record(name, round(3000 * gap))
         arrivals = record.frame["arrival"]
-        figure = record.plot(arrivals[len(arrivals) // 2])
+        start = arrivals[len(arrivals) // 2]
+        repairs = [one.start for one in record._history.activities if one.doing == "repair"]
+        figure = record.plot(repairs[len(repairs) // 2] - 20 * gap if repairs else start)
         (DOCS / f"figures/{name}-timeline.png").write_bytes(rendered(figure, "png")["png"])
         sections.append(
             f"## {name}\n\n{CAPTIONS[name]}\n\n![A timeline of {name}](figures/{name}-timeline.png)"

@@ -384,6 +384,52 @@ def latest_start(length: float, slot: float) -> float:
     return max(1000 * slot, 10 * length)
 
 
+class Profile(OpenArrivals):
+    """Poisson arrivals whose rate changes with the time, such as the time of day.
+
+    Parameters
+    ----------
+    rates : array_like
+        The arrival rates in turn, from time 0. After the last one, the first comes again.
+    interval : float
+        How long each rate lasts.
+    batch : int or Distribution, optional
+        How many customers each arrival brings.
+    """
+
+    TIMES = ("interval",)
+    RATES = ("rates",)
+
+    type: Literal["profile"] = "profile"
+    rates: fields.ManyRates
+    interval: fields.FixedDuration
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.interval == 0:
+            raise ValueError("key 'interval': must be above 0")
+        if not self.is_standalone:
+            slots = self.interval / self.slot_length if self.slot_length else 1
+            if abs(slots - round(slots)) > 1e-9 * slots:
+                raise ValueError(f"key 'interval': must be a whole number of slots: {FINER_SLOT}")
+            try:
+                fields.check_arrival_rate(max(self.rates), self.slot_length)
+            except ValueError as error:
+                raise ValueError(f"key 'rates': the highest rate {error}") from None
+        self._check_rate()
+        return self
+
+    @property
+    def mean_rate(self) -> float:
+        return float(np.mean(self.rates))
+
+    def _period(self) -> float | None:
+        return self.interval * len(self.rates)
+
+    def _scaled_keys(self, factor: float) -> dict[str, Any]:
+        return {"rates": [rate * factor for rate in self.rates]}
+
+
 class Closed(Arrivals):
     """Customers who think, queue, are served and think again. So does one who is turned away.
 
@@ -432,6 +478,7 @@ KINDS: tuple[type[Arrivals], ...] = (
     Map,
     Closed,
     Trace,
+    Profile,
     Bernoulli,
     Mmbp,
     Dmap,

@@ -38,7 +38,8 @@ class Discipline:
     `quota` is the most services in a visit: a number, or LIMIT for the queue's key `limit`. With a
     `deadline`, that key is the time after which no service begins. With `tosses`, each service
     after the first takes place with the queue's `probability`. If it `stays`, the server waits at an
-    empty queue until the deadline.
+    empty queue until the deadline. If it `has_credit`, that key is a time which each visit adds to the
+    queue's credit, and a service begins only if the credit covers it.
     """
 
     gate: Gate = Gate.NONE
@@ -46,6 +47,7 @@ class Discipline:
     deadline: bool = False
     tosses: bool = False
     stays: bool = False
+    has_credit: bool = False
 
     def __post_init__(self) -> None:
         if self.quota == LIMIT and self.deadline:
@@ -54,10 +56,14 @@ class Discipline:
             raise ValueError("a server that stays needs a deadline")
 
     @property
+    def limit_is_a_time(self) -> bool:
+        return self.deadline or self.has_credit
+
+    @property
     def keys(self) -> list[str]:
         """The queue's keys that it reads."""
         keys = []
-        if self.quota == LIMIT or self.deadline:
+        if self.quota == LIMIT or self.limit_is_a_time:
             keys.append("limit")
         if self.deadline:
             keys += ["preemptive", "must_fit"]
@@ -107,6 +113,7 @@ DISCIPLINES = {
     "globally-gated": Discipline(Gate.GLOBAL),
     "gated-time-limited": Discipline(Gate.AT_POLL, deadline=True),
     "fixed-time": Discipline(deadline=True, stays=True),
+    "deficit": Discipline(has_credit=True),
 }
 
 

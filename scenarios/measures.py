@@ -28,7 +28,10 @@ MEASURES = (
     "length_at_poll",
 )
 """A result has all of these that have a meaning for its scenario."""
-FURTHER_MEASURES = ("abandonment", "waiting_mean", "empty", "wait_sd", "sojourn_sd", "length_left")
+FURTHER_MEASURES = (
+    *("abandonment", "setup_rate", "availability"),
+    *("waiting_mean", "empty", "wait_sd", "sojourn_sd", "length_left"),
+)
 """A result has these if they are asked for, or if the scenario has the feature that they measure."""
 SHARES_OF_ARRIVALS = ("loss", "abandonment")
 TIME_MEASURES = (
@@ -41,7 +44,7 @@ SERVER_MEASURES = (
     *("length_at_poll", "length_left"),
 )
 """A queue has them, and its classes do not."""
-RATE_MEASURES = ("throughput",)
+RATE_MEASURES = ("throughput", "setup_rate")
 COUNT_DISTRIBUTIONS = ("length", "waiting", "waiting_at_poll")
 """The distributions of a number of customers. All others are of a time."""
 QUANTILES = {"wait_p50": 0.5, "wait_p95": 0.95, "wait_p99": 0.99}
@@ -121,7 +124,8 @@ def is_a_mean(measure: str) -> bool:
         "empty",
         "length_left",
         *SHARES_OF_ARRIVALS,
-        "throughput",
+        *RATE_MEASURES,
+        "availability",
         "utilization",
         "length_at_poll",
     )

@@ -2,7 +2,7 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
@@ -11,14 +11,15 @@ import numpy as np
 
 from pollsim.scenarios.arrays import Floats, gth
 from pollsim.scenarios.arrivals import Bernoulli, Closed, NoArrivals, Renewal, Trace, gap_of
+from pollsim.scenarios.breakdowns import Breakdowns
 from pollsim.scenarios.derived.traffic import Flow, Traffic
 from pollsim.scenarios.disciplines import IN_PYTHON, Gate
 from pollsim.scenarios.distributions import Distribution
 from pollsim.scenarios.errors import InputError
 from pollsim.scenarios.notices import Notice, as_notices
-from pollsim.scenarios.queues import Limit, Queue, mean_of
+from pollsim.scenarios.queues import TIMES_OF_A_VISIT, Limit, Queue, mean_of
 from pollsim.scenarios.routing import LongestQueue, OwnRouting, Routing
-from pollsim.scenarios.sources import Arrivals
+from pollsim.scenarios.sources import Arrivals, period_of
 from pollsim.scenarios.templates import Template, plain
 from pollsim.scenarios.time.clock import Clock, TimeKind, tidy
 
@@ -63,7 +64,7 @@ class Scenario:
     queues : tuple of Queue
     order : tuple of int
         The polling table, as indices into `queues`, counted from 0.
-    ties, routing, title, time, unit, slot, idle, skip_empty, servers
+    ties, routing, title, time, unit, slot, idle, skip_empty, servers, breakdowns, link_rate
         As the keys of a scenario file.
     parameters : dict
         The values of the parameters. `with_values` changes them.
@@ -84,6 +85,7 @@ class Scenario:
     servers: int = 1
     _provenance: Provenance = field(default=Provenance(), compare=False, repr=False)
     _template: Template | None = field(default=None, compare=False, repr=False)
+    breakdowns: Breakdowns | None = None
 
     def __post_init__(self) -> None:
         for queue in self.queues:
@@ -113,6 +115,10 @@ class Scenario:
         return self.clock.slot_length or None
 
     @property
+    def link_rate(self) -> str | None:
+        return self.clock.link_rate
+
+    @property
     def is_continuous(self) -> bool:
         return self.clock.is_continuous
 
@@ -121,7 +127,8 @@ class Scenario:
         clock = Clock(self.time, slot=None if self.is_continuous else 1.0)
         known: dict[int, Any] = {}
         queues = tuple(queue.counted_in(step, clock.slot_length, known) for queue in self.queues)
-        return replace(self, queues=queues, clock=clock)
+        failures = self.breakdowns and self.breakdowns.counted_in(step, clock.slot_length, known)
+        return replace(self, queues=queues, clock=clock, breakdowns=failures)
 
     def from_empty(self) -> "Scenario":
         """Without the key `initial`, unless nothing is left to chance, so that the start may last."""
@@ -239,11 +246,14 @@ class Scenario:
 
     @cached_property
     def empty_cycle(self) -> float:
-        """The mean length of a cycle that finds nobody: the switchovers and the fixed-time visits."""
+        """The mean length of a cycle that finds nobody: the switchovers and the visits that last anyway.
+
+        For a random `min_visit` or `gap` it is only a rough value.
+        """
         return self.total_switchover + sum(
-            float(polls) * mean_of(entry.limit)
+            float(polls) * _empty_visit(self.queues[entry.queue], entry.limit)
             for polls, entry in zip(self.polls_per_cycle, self.entries, strict=True)
-            if self.queues[entry.queue].rule.stays
+            if self.queues[entry.queue].is_visited_when_empty
         )
 
     @property
@@ -253,9 +263,15 @@ class Scenario:
     @cached_property
     def has_equal_empty_cycles(self) -> bool:
         """Whether a server in an empty system keeps to a fixed order with constant switchovers."""
-        if self.idle == "stop" or self.routing_rule or self.has_fixed_time_visits:
+        stays = any(queue.holds_server for queue in self.queues)
+        if self.idle == "stop" or self.routing_rule or stays or self._idles_beside_customers:
             return False
         return all(len(e.legs) == 1 and e.legs[0].time.constant is not None for e in self.entries)
+
+    @property
+    def _idles_beside_customers(self) -> bool:
+        """Whether a server may have nothing to do although somebody waits."""
+        return bool(self.breakdowns) or any((queue.threshold or 1) > 1 for queue in self.queues)
 
     @property
     def picks_longest(self) -> bool:
@@ -274,6 +290,7 @@ class Scenario:
     def counts_looks(self) -> bool:
         """Whether a lone server waits for lack of switchovers, and polls every entry in each slot."""
         waits = self.empty_cycle == 0 and self.idle == "keep-moving"
+        waits = waits and not self._idles_beside_customers
         return waits and self.servers == 1 and not self.is_continuous
 
     @cached_property
@@ -284,12 +301,13 @@ class Scenario:
     @cached_property
     def fixed_cycle(self) -> float | None:
         """The length of every cycle, if the server keeps to a timetable."""
-        if self.routing or self.skip_empty or self.idle == "stop":
+        if self.routing or self.skip_empty or self.idle == "stop" or self.breakdowns:
             return None
         length = 0.0
         for index, limit, (leg,) in self.entries:
             queue = self.queues[index]
-            on_time = queue.rule.stays and (queue.preemptive or queue.must_fit)
+            ends_in_time = queue.preemptive or (queue.must_fit and queue.priority != "preemptive")
+            on_time = queue.rule.stays and queue.is_visited_when_empty and ends_in_time
             if not on_time or isinstance(limit, Distribution) or leg.time.constant is None:
                 return None
             length += limit + leg.time.constant
@@ -322,7 +340,7 @@ class Scenario:
             return False
         sources = [each.arrivals for each in self.queues[0].populations]
         gaps = filter(None, map(gap_of, sources))
-        periodic = any(isinstance(source, Trace) for source in sources)
+        periodic = any(map(period_of, sources))
         periodic = periodic or any(gap.constant is not None for gap in gaps)
         has_first = self.queues[0].rule.gate is Gate.GLOBAL or self.servers > 1
         return len(self.queues) == 1 or not (periodic or self.is_deterministic or has_first)
@@ -336,10 +354,12 @@ class Scenario:
     def draws_nothing(self) -> bool:
         """Whether its keys leave nothing to chance."""
         distributions = self.switchovers
+        distributions += self.breakdowns.durations().values() if self.breakdowns else ()
         for queue in self.queues:
             if queue.probability not in (None, 0, 1) or queue.service_order == "random":
                 return False
             distributions += queue.drawn_limits
+            distributions += filter(None, (getattr(queue, key) for key in TIMES_OF_A_VISIT))
         for flow in self.flows:
             source = flow.customers.arrivals
             distributions += [] if flow.customers.has_traced_service else [flow.customers.service]
@@ -382,6 +402,8 @@ class Scenario:
         for key in ("idle", "skip_empty", "servers"):
             if getattr(self, key) != getattr(Scenario, key):
                 data[key] = getattr(self, key)
+        if self.breakdowns:
+            data["breakdowns"] = plain(self.breakdowns.model_dump(exclude_none=True))
         return data | {"queue": [plain(queue.to_dict()) for queue in self.queues]}
 
     @property
@@ -397,6 +419,21 @@ class Scenario:
         message = "Scenario.polls_per_lap is deprecated; use Scenario.polls_per_cycle"
         warnings.warn(message, DeprecationWarning, stacklevel=2)
         return self.polls_per_cycle
+
+
+def _empty_visit(queue: Queue, limit: Limit) -> float:
+    if queue.rule.stays:
+        return mean_of(limit)
+    stay = max(time.expectation for time in (queue.min_visit, queue.gap) if time)
+    return min(stay, mean_of(limit)) if queue.rule.deadline else stay
+
+
+def durations_of(scenario: Scenario) -> Iterator[tuple[Queue | None, str, Distribution]]:
+    """Each distribution of a time, with its key, and its queue unless it is of the whole system."""
+    for queue in scenario.queues:
+        yield from ((queue, key, time) for key, time in queue.durations().items())
+    for key, time in scenario.breakdowns.durations().items() if scenario.breakdowns else ():
+        yield None, f"breakdowns.{key}", time
 
 
 def numbers_of(scenario: Scenario) -> dict[str, Any]:

@@ -40,6 +40,7 @@ Limit = Any
 
 
 ServiceOrder = Literal["fifo", "lifo", "random", "shortest"]
+Priority = Literal["non-preemptive", "preemptive"]
 _OTHER_NAMES = {
     "fcfs": "fifo",
     "lcfs": "lifo",
@@ -50,7 +51,10 @@ _OTHER_NAMES = {
 _LEFT_OUT_AT_DEFAULT = (
     *("arrivals", "service", "next", "switchover_to", "preemptive"),
     *("classes", "service_order", "batch_service", "must_fit", "initial"),
+    *("keep_setup", "pass_through", "priority"),
 )
+TIMES_OF_A_VISIT = ("setup", "min_visit", "gap")
+"""The optional keys of a queue that hold the distribution of a time."""
 
 
 def mean_of(limit: Limit) -> float:
@@ -73,7 +77,7 @@ def class_tables(given: object, origin: Origin) -> list[dict[str, Any]]:
 
 def _one_limit(value: object, rule: Discipline, info: ValidationInfo) -> Limit:
     """A discipline in Python may take its limit for a count or for a time."""
-    is_time, clock = rule.deadline or rule is IN_PYTHON, origin_of(info).clock
+    is_time, clock = rule.limit_is_a_time or rule is IN_PYTHON, origin_of(info).clock
     if isinstance(value, np.ndarray):
         raise ValueError(
             "an array could be one limit for each visit, or samples; pass a list, or a Histogram"
@@ -87,7 +91,7 @@ def _one_limit(value: object, rule: Discipline, info: ValidationInfo) -> Limit:
         value = drawn.value
     limit = fields.fixed_duration(value, clock) if is_time else fields.whole(value)
     if limit == 0:
-        whole = not rule.deadline or clock.needs_whole_slots
+        whole = not rule.limit_is_a_time or clock.needs_whole_slots
         raise ValueError("must be at least 1" if whole else "must be above 0")
     return limit
 
@@ -133,6 +137,18 @@ class Queue(Customers):
         Whether a service is begun only if it ends within the time limit.
     max_servers : int, optional
         The most servers at this queue at once.
+    setup : Distribution or number, optional
+        A time spent at each visit that finds somebody to serve, before the gate closes.
+    keep_setup : bool
+        Whether a server skips the set-up if its last service was here.
+    threshold : int, optional
+        The server passes the queue unless so many wait.
+    min_visit, gap : Distribution or number, optional
+        The server stays for at least `min_visit`, and until the queue has been empty for `gap` on end.
+    pass_through : bool
+        Whether a customer who finds the server waiting at the empty queue leaves at once.
+    priority : {"non-preemptive", "preemptive"}
+        Whether a higher class interrupts the service of a lower one.
 
     Examples
     --------
@@ -155,6 +171,13 @@ class Queue(Customers):
     batch_service: Count = 1
     must_fit: StrictBool = False
     max_servers: Count | None = None
+    setup: AnyDistribution | None = None
+    keep_setup: StrictBool = False
+    threshold: Count | None = None
+    min_visit: AnyDistribution | None = None
+    gap: AnyDistribution | None = None
+    pass_through: StrictBool = False
+    priority: Priority = "non-preemptive"
     _has_no_waiting_room: bool = PrivateAttr(False)
     """Its `capacity` stands for waiting_room = 0, and must follow a change in the number of servers."""
 
@@ -181,6 +204,12 @@ class Queue(Customers):
     def _read_service_order(cls, value: object) -> object:
         value = _OTHER_NAMES.get(bare(value), value)
         return spelt("service order", value, get_args(ServiceOrder))
+
+    @field_validator("priority", mode="before")
+    @classmethod
+    def _read_priority(cls, value: object) -> object:
+        value = "preemptive" if bare(value) == "preemptiveresume" else value
+        return spelt("priority", value, get_args(Priority))
 
     @field_validator("discipline", mode="before")
     @classmethod
@@ -270,6 +299,27 @@ class Queue(Customers):
         return described(self.discipline)
 
     @property
+    def discipline_in_words(self) -> str:
+        """For a message, such as: discipline 'gated'."""
+        is_named = isinstance(self.discipline, str)
+        return f"discipline '{self.discipline}'" if is_named else "a discipline in Python"
+
+    @property
+    def lingers(self) -> bool:
+        """Whether `min_visit` or `gap` may keep a server at the empty queue."""
+        return any(time and time.expectation > 0 for time in (self.min_visit, self.gap))
+
+    @property
+    def holds_server(self) -> bool:
+        """Whether a server stays although the queue is empty, for a fixed time or by lingering."""
+        return self.rule.stays or self.lingers
+
+    @property
+    def is_visited_when_empty(self) -> bool:
+        """Whether a poll that finds nobody is followed by a visit that takes time."""
+        return self.holds_server and self.threshold is None
+
+    @property
     def populations(self) -> tuple[Customers, ...]:
         return self.classes or (self,)
 
@@ -279,7 +329,7 @@ class Queue(Customers):
         def counted(limit: Limit) -> Limit:
             if isinstance(limit, Distribution):
                 return limit if self.rule.quota == LIMIT else limit.counted_in(step, slot, known)
-            return max(nearest(limit / step), 1) if self.rule.deadline else limit
+            return max(nearest(limit / step), 1) if self.rule.limit_is_a_time else limit
 
         keys = super()._keys_in(step, slot, known)
         keys["classes"] = tuple(each.counted_in(step, slot, known) for each in self.classes)
@@ -300,9 +350,9 @@ class Queue(Customers):
 
     @property
     def time_limits(self) -> tuple[float, ...]:
-        """The constant ones, as typed; none unless the discipline is a built-in one with a deadline."""
+        """The constant ones, as typed; none unless the discipline is a built-in one that takes a time."""
         fixed = (limit for limit in self.limits if not isinstance(limit, Distribution))
-        return tuple(fixed) if self.rule.deadline else ()
+        return tuple(fixed) if self.rule.limit_is_a_time else ()
 
     @property
     def drawn_limits(self) -> tuple[Distribution, ...]:
@@ -312,6 +362,7 @@ class Queue(Customers):
         own = super().durations()
         found = {"service": own.pop("service")} if "service" in own else {}
         found["switchover"] = self.switchover
+        found |= {key: time for key in TIMES_OF_A_VISIT if (time := getattr(self, key))}
         found |= {f"switchover_to.{name}": time for name, time in self.switchover_to} | own
         for each in self.classes:
             found |= {f"class.{each.name}.{key}": time for key, time in each.durations().items()}
@@ -342,7 +393,8 @@ class Queue(Customers):
     def is_preempted(self) -> bool:
         """Whether a service may be cut and resumed, as far as the built-in rules tell."""
         timed = self.rule.deadline and self.preemptive and not self.must_fit
-        return self.rule is IN_PYTHON or (
+        by_others = self.rule is IN_PYTHON or self.priority == "preemptive"
+        return by_others or (
             timed and any(e.service.constant not in (0, self.slot_length) for e in self.populations)
         )
 
@@ -354,7 +406,7 @@ class Queue(Customers):
     def serves_one(self) -> bool:
         """Whether each visit has one service, if there is a customer."""
         limit = self.limits[0] if len(self.limits) == 1 else self.limit
-        plain = self.rule.gate in (Gate.NONE, Gate.AT_POLL) and not self.rule.deadline
+        plain = self.rule.gate in (Gate.NONE, Gate.AT_POLL) and not self.rule.limit_is_a_time
         return plain and self.rule.quota_at(limit) == 1
 
     @property

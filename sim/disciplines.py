@@ -45,7 +45,7 @@ class Visit(Protocol):
 
     @property
     def elapsed(self) -> float:
-        """The time since the poll."""
+        """The time since the poll, without the server's set-up and repairs."""
 
     def random(self) -> float:
         """A draw from (0, 1], on the queue's own stream."""

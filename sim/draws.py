@@ -29,8 +29,12 @@ STREAM = np.dtype([("a", "u8"), ("b", "u8"), ("c", "u8"), ("counter", "u8")], al
 ARRIVALS, SERVICE, SWITCHOVER, DISCIPLINE, ROUTING = range(5)
 ROLES = 5
 BATCH, ONWARD, ORDER, LIMIT, PATIENCE = range(5, 10)
-ALL_ROLES = 10
+SETUP, MIN_VISIT, GAP = range(10, 13)
+ALL_ROLES = 13
 """With those that only the general model has."""
+UPTIME, REPAIR = range(2)
+SERVER_ROLES = 2
+"""Each server that can break down has streams of its own."""
 
 CONSTANT, GEOMETRIC, TABULATED = range(3)
 EXPONENTIAL, WEIBULL, PARETO, UNIFORM, TRIANGULAR, PIECEWISE = range(3, 9)
@@ -51,7 +55,7 @@ SAMPLER = np.dtype(
 )
 ENTRY = np.dtype([("value", "i8"), ("beyond", "f8")], align=True)
 
-SPACED, MODULATED, POISSON, MARKOVIAN, TRACE, CLOSED = range(6)
+SPACED, MODULATED, POISSON, MARKOVIAN, TRACE, CLOSED, PROFILE = range(7)
 PHASE_BITS = 16
 """A modulated source draws (gap, next phase, whether a customer comes) packed in one integer.
 
@@ -268,7 +272,7 @@ def fill_draws(tables: Tables, sampler: int, streams: Records, role: int, out: I
 def prime_sources(tables: Tables, sources: Records, streams: Records) -> None:
     """Make each open source's first draws. One that brings nobody yet moves on to its first event."""
     for q in range(len(sources)):
-        if sources[q]["kind"] != CLOSED:
+        if sources[q]["kind"] != CLOSED and sources[q]["kind"] != PROFILE:
             draw_ahead(tables, sources[q], streams[q, ARRIVALS])
         if not sources[q]["brings"]:
             sources[q]["brings"] = 1

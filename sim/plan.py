@@ -17,10 +17,12 @@ from pollsim.scenarios.time.clock import nearest, tidy
 from pollsim.scenarios.time.ticks import Steps, steps_of
 from pollsim.sim import draws
 from pollsim.sim.jit import Records
+from pollsim.sim.profiles import fill_profile_arrivals
 from pollsim.sim.rules import is_rule
 from pollsim.sim.samplers import Samplers
 
 LEAVES = NO_SAMPLER = -1
+_FIRST_SERVER_KEY = 2**20
 
 
 class Plan:
@@ -63,10 +65,15 @@ class Plan:
             )
             for queue in scenario.queues
         ]
-        self.patience = [
-            table.distribution(time) if (time := flow.customers.patience) else NO_SAMPLER
-            for flow in scenario.flows
-        ]
+        self.patience = [_optional(flow.customers.patience, table) for flow in scenario.flows]
+        self.setup, self.min_visit, self.gap = (
+            [_optional(getattr(queue, key), table) for queue in scenario.queues]
+            for key in ("setup", "min_visit", "gap")
+        )
+        self.uptime, self.repair = (
+            _optional(getattr(scenario.breakdowns, key, None), table)
+            for key in ("uptime", "repair")
+        )
         self.tables, self.drawn_times = table.finished(), table.times
         self.spare_statistics: list[Any] = []
         """Histograms that the compiled engine has emptied, for the next replication."""
@@ -94,7 +101,9 @@ class Plan:
         if limit is None or entry in self.drawn_limits:
             return 0.0
         return float(
-            limit / self.steps_in_unit if self.scenario.queues[index].rule.deadline else limit
+            limit / self.steps_in_unit
+            if self.scenario.queues[index].rule.limit_is_a_time
+            else limit
         )
 
     def switchover(self, queue: int, to: int) -> int:
@@ -122,6 +131,14 @@ class Plan:
     def streams(self, seed: int, replication: int, roles: int = draws.ROLES) -> Records:
         return draws.streams_for(seed, replication, self.stream_keys, roles)
 
+    @property
+    def server_keys(self) -> list[int]:
+        """Those of the servers' streams, which no flow has."""
+        return [_FIRST_SERVER_KEY + number for number in range(self.scenario.servers)]
+
+    def server_streams(self, seed: int, replication: int) -> Records:
+        return draws.streams_for(seed, replication, self.server_keys, draws.SERVER_ROLES)
+
     def listed(self, sampler: int) -> Ints:
         """The steps of a traced service, row by row."""
         row = self.tables.samplers[sampler]
@@ -133,7 +150,7 @@ class Plan:
 
     def _describe(self, index: int, source: Arrivals, table: Samplers) -> None:
         """Set a source just before its first event. One that brings nobody draws the first gap."""
-        kind, time, brings = draws.SPACED, 0, 0
+        kind, time, brings, since = draws.SPACED, 0, 0, draws.NEVER
         match source:
             case arrivals.Bernoulli():
                 sampler, time = table.distribution(Geometric.on_slots(mean=1 / source.rate)), -1
@@ -153,11 +170,14 @@ class Plan:
             case arrivals.Trace():
                 kind, sampler = draws.TRACE, table.trace(source)
                 time, brings = nearest(source.times[0]), 1
+            case arrivals.Profile():
+                kind, sampler = draws.PROFILE, table.profile(source)
+                brings, since = 1, nearest(source.interval)
             case arrivals.Closed():
                 kind, sampler, brings = draws.CLOSED, table.distribution(source.think), 1
             case arrivals.NoArrivals():  # as a closed source without customers
                 kind, sampler, time, brings = draws.CLOSED, 0, draws.NEVER, 1
-        self._sources[index] = (time, brings, kind, sampler, draws.NEVER, 0, 0, 0.0, 0)
+        self._sources[index] = (time, brings, kind, sampler, since, 0, 0, 0.0, 0)
 
     def draws(self, sampler: int, streams: Records, role: int, count: int) -> Ints:
         """The next `count` draws from a sampler, on one of a queue's streams."""
@@ -171,6 +191,10 @@ class Plan:
         for index, (field, sampler) in self._drawn.items():
             sources[field][index] = self.draws(sampler, streams[index], draws.ARRIVALS, 1)[0]
         draws.prime_sources(self.tables, sources, streams)
+        for index in np.flatnonzero(sources["kind"] == draws.PROFILE).tolist():
+            fill_profile_arrivals(
+                self.tables, sources[index:], streams[index], np.empty(1, np.int64)
+            )
         return sources
 
     def first_thinkers(self, sources: Records, streams: Records) -> list[Ints]:
@@ -185,6 +209,10 @@ class Plan:
                 sources["time"][index] = times[0] if thinking else draws.NEVER
             found.append(times)
         return found
+
+
+def _optional(time: Distribution | None, table: Samplers) -> int:
+    return NO_SAMPLER if time is None else table.distribution(time)
 
 
 def _onward(flow: Flow, table: Samplers) -> int:

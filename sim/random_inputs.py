@@ -13,7 +13,8 @@ import numpy as np
 
 from pollsim.scenarios.time.clock import nearest
 from pollsim.sim import draws
-from pollsim.sim.plan import LEAVES, Plan
+from pollsim.sim.plan import LEAVES, NO_SAMPLER, Plan
+from pollsim.sim.profiles import fill_profile_arrivals
 
 _DRAWN_AT_ONCE = 256
 
@@ -22,6 +23,7 @@ class RandomInputs:
     def __init__(self, plan: Plan, seed: int, replication: int) -> None:
         self._plan, self._streams = plan, plan.streams(seed, replication, draws.ALL_ROLES)
         self._sources = plan.start_sources(self._streams)
+        self._server_streams = plan.server_streams(seed, replication)
         self._first_flows = plan.scenario.traffic.first_flows
         self._drawn_ahead: dict[tuple[int, int], list[int]] = {}
         self._traced = {
@@ -32,8 +34,9 @@ class RandomInputs:
 
     def arrival_times(self, flow: int) -> Iterator[int]:
         source, times = self._sources[flow : flow + 1], np.empty(_DRAWN_AT_ONCE, np.int64)
+        fill = fill_profile_arrivals if source["kind"][0] == draws.PROFILE else draws.fill_arrivals
         while True:
-            draws.fill_arrivals(self._plan.tables, source, self._streams[flow], times)
+            fill(self._plan.tables, source, self._streams[flow], times)
             yield from times.tolist()
 
     def batch_size(self, flow: int) -> int:
@@ -54,6 +57,27 @@ class RandomInputs:
 
     def patience(self, flow: int) -> int:
         return self._of_flow(flow, draws.PATIENCE, self._plan.patience[flow])
+
+    def setup(self, queue: int) -> int:
+        return self._of_queue(queue, draws.SETUP, self._plan.setup[queue])
+
+    def min_visit(self, queue: int) -> int:
+        """0 if the queue has none."""
+        sampler = self._plan.min_visit[queue]
+        return 0 if sampler == NO_SAMPLER else self._of_queue(queue, draws.MIN_VISIT, sampler)
+
+    def gap(self, queue: int) -> int:
+        return self._of_queue(queue, draws.GAP, self._plan.gap[queue])
+
+    def uptime(self, server: int) -> int:
+        return int(
+            self._plan.draws(self._plan.uptime, self._server_streams[server], draws.UPTIME, 1)[0]
+        )
+
+    def repair(self, server: int) -> int:
+        return int(
+            self._plan.draws(self._plan.repair, self._server_streams[server], draws.REPAIR, 1)[0]
+        )
 
     def flow_after(self, flow: int) -> int | None:
         """The flow that a served customer joins; None if it leaves the system."""

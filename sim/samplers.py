@@ -96,13 +96,23 @@ class Samplers:
 
         return self._once(source, build)
 
-    def _in_turn(self, values: Ints) -> int:
+    def profile(self, source: arrivals.Profile) -> int:
+        """As `profiles.py` describes it."""
+        rates, steps = np.array(source.rates), nearest(source.interval)
+        return self._once(
+            source,
+            lambda: self._in_turn(
+                np.zeros(len(rates), np.int64), rates, value=steps, scale=steps * rates.sum()
+            ),
+        )
+
+    def _in_turn(self, values: Ints, beyond: Floats | float = 0.0, **more: float) -> int:
         """Values that are not drawn, but taken one after the other."""
         entries, first = np.zeros(len(values), draws.ENTRY), self._entry_count
-        entries["value"] = values
+        entries["value"], entries["beyond"] = values, beyond
         self._entries.append(entries)
         self._entry_count += len(entries)
-        return self.add(kind=draws.TABULATED, first=first, last=self._entry_count - 1)
+        return self.add(kind=draws.TABULATED, first=first, last=self._entry_count - 1, **more)
 
     def _density(self, distribution: distributions.Density) -> int:
         """By the formula for its quantiles or, where there is none, by inverting it numerically."""

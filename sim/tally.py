@@ -21,10 +21,10 @@ from pollsim.scenarios.arrays import Floats, Ints
 COUNTS = ("arrivals", "routed", "losses", "departures", "polls", "found", "busy", "visiting")
 """`routed` counts those of the arrivals that came from a queue, and `found` those who waited at the
 polls. `losses` counts those who found no room and those who abandoned. The last two are servers' time."""
-FURTHER_COUNTS = ("left", "riding", "all_empty")
+FURTHER_COUNTS = ("left", "riding", "all_empty", "setups", "down")
 """The plain kernel does not give these. `left` counts those who waited when a server left. `riding`
 is the time in service of the customers of a batch other than its first. `all_empty` is the time with
-nobody in the system, and stands in the first column."""
+nobody in the system, and stands in the first column. So does `down`, the servers' time under repair."""
 WAIT, SOJOURN, LENGTH, CYCLE, VACATION_AFTER_SERVICE, VACATION_AFTER_NONE, JOURNEY = range(7)
 TIME_TO_ABANDON = 7
 KINDS = 8

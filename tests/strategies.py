@@ -92,14 +92,14 @@ def scenarios(draw, sources=sources, times=None, buffers=buffers, most=4, tenths
     count = draw(st.integers(1, most))
     numbers = list(range(1, count + 1))
     data = {"ties": draw(st.sampled_from(["arrival-first", "server-first"])), "queue": []}
-    disciplines = list(DISCIPLINES)
+    disciplines = [name for name, rule in DISCIPLINES.items() if not rule.has_credit]
     if draw(st.integers(0, 4)) == 4:
         row = [0.5 + 0.5 / count] + [0.5 / count] * (count - 1)
         matrix = [row[-i - 1 :] + row[: -i - 1] for i in range(count)]
         data["routing"] = draw(
             st.sampled_from([{"type": "random"}, {"type": "markov", "matrix": matrix}])
         )
-        disciplines = [name for name in DISCIPLINES if DISCIPLINES[name].gate is not Gate.GLOBAL]
+        disciplines = [name for name in disciplines if DISCIPLINES[name].gate is not Gate.GLOBAL]
     else:
         extra = draw(st.lists(st.sampled_from(numbers), max_size=most - 1))
         data["order"] = draw(st.permutations(numbers + extra))
@@ -115,7 +115,7 @@ def scenarios(draw, sources=sources, times=None, buffers=buffers, most=4, tenths
         rule = DISCIPLINES[discipline]
         if "limit" in rule.keys:
             visits = data.get("order", numbers).count(number)
-            limits = fixed(1, 4) if rule.deadline else st.integers(1, 4)
+            limits = fixed(1, 4) if rule.limit_is_a_time else st.integers(1, 4)
             queue["limit"] = draw(st.lists(limits, min_size=visits, max_size=visits))
         if rule.deadline:
             queue["preemptive"] = draw(st.booleans())
@@ -226,7 +226,7 @@ def extended(draw, plain):
         if "limit" in rule.keys and sometimes():
             times = [0, 0.2, 1.5] if is_continuous else [0, 2, 5]
             each["limit"] = (
-                {"type": "histogram", "values": times} if rule.deadline else draw(counts)
+                {"type": "histogram", "values": times} if rule.limit_is_a_time else draw(counts)
             )
     has_buffers = any("capacity" in each or "waiting_room" in each for each in queues)
     targets = [name for name, each in customers.items() if not _is_traced(each)]
@@ -246,6 +246,55 @@ def extended(draw, plain):
     return data
 
 
+@st.composite
+def with_mechanisms(draw, scenarios):
+    """With set-ups, thresholds, lingering, passing, deficits, preemption, breakdowns and profiles."""
+    data = draw(scenarios)
+    step = 0.1 if data.get("time") == "continuous" else 1
+
+    def sometimes(one_in=3):
+        return draw(st.integers(1, one_in)) == one_in
+
+    def time(least, most):
+        """Mostly on the grid of the other times, so that events often tie."""
+        constant = st.integers(least, most).map(lambda steps: round(steps * step, 1))
+        spread = {"type": "histogram", "values": [0, step, round(most * step, 1)]}
+        smooth = {"type": "normal", "mean": most * step / 2, "sd": step}
+        return draw(constant | st.just(spread) | st.just(smooth))
+
+    if sometimes():
+        when = draw(st.sampled_from(["always", "busy"]))
+        data["breakdowns"] = {"uptime": time(1, 12), "repair": time(0, 4), "when": when}
+    for each in data["queue"]:
+        if sometimes(2):
+            name = draw(st.sampled_from(["deficit", "exhaustive", "time-limited", "fixed-time"]))
+            for key in ("limit", "preemptive", "must_fit", "probability"):
+                each.pop(key, None)
+            each |= {"discipline": name} | ({} if name == "exhaustive" else {"limit": time(1, 8)})
+            if DISCIPLINES[name].deadline:
+                each |= {"preemptive": sometimes(2), "must_fit": sometimes(4)}
+        rule = DISCIPLINES[each["discipline"]]
+        if sometimes():
+            each |= {"setup": time(0, 4), "keep_setup": sometimes()}
+        if sometimes(4):
+            each["threshold"] = draw(st.integers(1, 3))
+        if each["discipline"] in ("exhaustive", "limited", "time-limited"):
+            each |= {key: time(1, 4) for key in ("min_visit", "gap") if sometimes()}
+        if rule.stays or "gap" in each or "min_visit" in each:
+            each["pass_through"] = sometimes(2)
+        if "class" in each and rule.gate in (Gate.NONE, Gate.DECREMENTING) and not sometimes(4):
+            each["priority"] = "preemptive"
+        for own in each.get("class", [each]):
+            if "arrivals" in own and not _is_traced(own) and sometimes(5):
+                rates = [rate / step for rate in (0.4, 0, 0.05)]
+                own["arrivals"] = {
+                    "type": "profile",
+                    "rates": rates,
+                    "interval": round(7 * step, 1),
+                }
+    return data
+
+
 def _is_traced(customers):
     return isinstance(customers["service"], dict) and customers["service"]["type"] == "trace"
 
@@ -255,7 +304,7 @@ def in_another_unit(value, factor, key=None):
     times = {"service", "switchover", "interarrival", "think", "first", "times", "period", "slot"}
     times |= {"mean", "means", "values", "low", "mode", "high", "scale", "time limit", "1"}
     if isinstance(value, dict):
-        timed = "discipline" in value and DISCIPLINES[value["discipline"]].deadline
+        timed = "discipline" in value and DISCIPLINES[value["discipline"]].limit_is_a_time
         per_slot = value.get("type") == "dmap"
         return {
             k: v

@@ -24,6 +24,7 @@ COMMANDS = typer.main.get_command(app).commands
 SLOW_PAGES = {
     *("add-a-discipline", "commands", "look-inside-a-run", "run-a-textbook-model"),
     *("reproduce-a-table", "size-a-buffer", "tutorial", "validate-your-approximation"),
+    *("choose-a-quantum", "tune-a-signal", "choose-a-minimum-batch"),
 }
 
 

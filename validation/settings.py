@@ -138,7 +138,12 @@ class Settings:
 
     def measures(self, scenario: Scenario) -> list[str]:
         """Those that the rows hold."""
-        of_features = ["abandonment"] if any(scenario.traffic.impatient) else []
+        is_shown = {
+            "abandonment": any(scenario.traffic.impatient),
+            "setup_rate": any(queue.setup for queue in scenario.queues),
+            "availability": scenario.breakdowns,
+        }
+        of_features = [measure for measure, has_feature in is_shown.items() if has_feature]
         asked = [*self.asked_measures, *self.further_measures]
         return with_usual([*of_features, *base_measures(asked, scenario), *asked])
 

@@ -99,6 +99,7 @@ class Uniformised:
 
     def __init__(self, scenario: Scenario) -> None:
         times = [queue.service for queue in scenario.queues] + scenario.switchovers
+        times += [queue.setup for queue in scenario.queues if queue.setup]
         self._sources = [_ContinuousSource(queue) for queue in scenario.queues]
         self.rate = sum(source.rate for source in self._sources)
         fastest = max(-exponential_phases(time)[1].diagonal().min(initial=0) for time in set(times))

@@ -50,7 +50,8 @@ COVERAGE = Coverage(
     | DESCRIBED_DISCIPLINES
     | WATCHFUL_SERVER
     | {Feature.CLOSED, Feature.BATCHES, Feature.BLIND_ORDER}
-    | {Feature.CUSTOMER_ROUTING, Feature.FIXED_TIME, Feature.SEVERAL_SERVERS},
+    | {Feature.CUSTOMER_ROUTING, Feature.FIXED_TIME, Feature.SEVERAL_SERVERS}
+    | {Feature.SETUP, Feature.THRESHOLD},
 )
 
 
@@ -69,12 +70,21 @@ def conditions(scenario: Scenario) -> None:
     require_each(scenario, lambda queue: time_phases(queue.service) is not None, f"service {kind}")
     switchovers = list(map(time_phases, scenario.switchovers))
     require(None not in switchovers, f"switchovers {kind}")
+    setups = [time_phases(queue.setup) for queue in scenario.queues if queue.setup]
+    require(None not in setups, f"set-ups {kind}")
+    require_each(
+        scenario,
+        lambda queue: not (queue.rule.stays and (queue.setup or queue.threshold)),
+        "fixed-time visits without a set-up or a threshold",
+    )
     if scenario.is_continuous:
         require_each(scenario, lambda queue: not queue.time_limits, "service without a time limit")
         require_each(scenario, source_phases, "a think time above 0")
-    phases = switchovers + [
-        count for q in scenario.queues for count in (source_phases(q), time_phases(q.service))
-    ]
+    phases = (
+        switchovers
+        + setups
+        + [count for q in scenario.queues for count in (source_phases(q), time_phases(q.service))]
+    )
     if (most := max(count or 0 for count in phases)) > _MOST_PHASES:
         raise TooLargeError(f"a distribution needs {most:,} phases; the limit is {_MOST_PHASES:,}")
     if scenario.servers > 1:

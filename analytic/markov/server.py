@@ -31,11 +31,13 @@ from pollsim.scenarios.distributions import Distribution
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.queues import Queue
 
-SWITCHING, SERVING, STAYING, WAITING, IDLE, POLLING, CHOOSING, LEAVING, ROUSED = range(9)
-"""In the first five a slot goes by. The others take no time.
+SWITCHING, SERVING, STAYING, WAITING, IDLE, SETTING_UP = range(6)
+"""In these a slot goes by.
 
-In an empty system a server is WAITING before a poll, or IDLE where its last visit ended.
+While no queue is available, a server is WAITING before a poll, or IDLE where its last visit ended.
 """
+POLLING, OPENING, CHOOSING, LEAVING, ROUSED = range(6, 11)
+"""These take no time. A visit is OPENING when its set-up has ended."""
 _UNCOUNTED = -1
 """The quota of a visit that has no limit on the number served."""
 _NEGLIGIBLE = 1e-20
@@ -47,7 +49,7 @@ class ServerState(NamedTuple):
 
     In a visit, `quota` is the number of services still allowed, `floor` the queue length at which
     it stops, and `clock` the slots used of a time limit. In a switchover, `leg` is the number of
-    entries by which it moves on, and `phase` the phase of the switchover time.
+    entries by which it moves on, and `phase` the phase of the switchover time or of a set-up.
     """
 
     doing: int
@@ -62,7 +64,7 @@ class ServerState(NamedTuple):
 ChainState = tuple[Any, ...]
 """A `QueueState` for each queue, and then the `ServerState`."""
 EventCounts = dict[tuple[str, int], float]
-"""Mean numbers of polls, departures and losses, by queue."""
+"""Mean numbers of polls, set-ups, departures and losses, by queue."""
 Branches = Iterator[tuple[ChainState, float]]
 
 
@@ -78,10 +80,6 @@ def roused(state: ChainState) -> ChainState:
     """The state in which a server that was waiting in an empty system checks the queues again."""
     after = {WAITING: POLLING, IDLE: ROUSED}.get(state[-1].doing)
     return state if after is None else _with(state, ServerState(after, state[-1].entry))
-
-
-def _is_empty(state: ChainState) -> bool:
-    return not any(station.length for station in state[:-1])
 
 
 class _Moves(NamedTuple):
@@ -134,8 +132,11 @@ class ServerRules:
         self.services = [_moves(phases_of(queue.service)) for queue in scenario.queues]
         self.switchover = cache(lambda entry, to: _moves(phases_of(self._time(entry, to))))
         self.gated = [i for i, q in enumerate(self.queues) if q.rule.gate is Gate.GLOBAL]
+        self.setups = [queue.setup and _moves(phases_of(queue.setup)) for queue in self.queues]
+        self._needed = [queue.threshold or 1 for queue in self.queues]
         self._moves_in_no_time = {
             POLLING: self._poll,
+            OPENING: self._open,
             CHOOSING: self._choose,
             LEAVING: self._leave,
             ROUSED: self._leave,
@@ -144,20 +145,32 @@ class ServerRules:
     def _time(self, entry: int, to: int) -> Distribution:
         return self.scenario.switchover(self.scenario.order[entry], self.scenario.order[to])
 
+    def _available(self, state: ChainState, index: int) -> int:
+        """The length of a queue, or 0 if it is below the threshold."""
+        length: int = state[index].length
+        return length if length >= self._needed[index] else 0
+
+    def _is_empty(self, state: ChainState) -> bool:
+        """Whether no queue is available."""
+        return not any(each.length >= n for each, n in zip(state, self._needed, strict=False))
+
     def slot_ends(self, state: ChainState, events: EventCounts) -> Branches:
-        """Step 1: a service or a switchover moves on, or ends."""
+        """Step 1: a service, a set-up or a switchover moves on, or ends."""
         server: ServerState = state[-1]
         index, limit, _ = self.scenario.entries[server.entry]
         if server.doing in (WAITING, IDLE):
             yield roused(state), 1.0
         elif server.doing == STAYING:
             yield _with(state, server._replace(doing=CHOOSING, clock=server.clock + 1)), 1.0
-        elif server.doing == SWITCHING:
+        elif server.doing in (SWITCHING, SETTING_UP):
             to = (server.entry + server.leg) % len(self.scenario.order)
-            switchover = self.switchover(server.entry, to)
-            for phase, chance in switchover.steps[server.phase]:
+            if server.doing == SETTING_UP and (setup := self.setups[index]):
+                time, then = setup, OPENING
+            else:
+                time, then = self.switchover(server.entry, to), POLLING
+            for phase, chance in time.steps[server.phase]:
                 yield _with(state, server._replace(phase=phase)), chance
-            yield _with(state, ServerState(POLLING, to)), switchover.exits[server.phase]
+            yield _with(state, ServerState(then, to)), time.exits[server.phase]
         else:
             queue, service, station = self.queues[index], self.services[index], state[index]
             if queue.rule.deadline:
@@ -208,13 +221,27 @@ class ServerRules:
 
     def _poll(self, state: ChainState, events: EventCounts, weight: float) -> Branches:
         entry = state[-1].entry
-        if self._lacks_switchovers() and _is_empty(state):
+        if self._lacks_switchovers() and self._is_empty(state):
             yield self._looked(state, WAITING, events, weight), 1.0
             return
         state = self._gated(state) if entry == 0 else state
+        index = self.scenario.order[entry]
+        events["polls", index] += weight
+        if state[index].length and not self._available(state, index):
+            yield _with(state, ServerState(LEAVING, entry)), 1.0
+        elif state[index].length and (setup := self.setups[index]):
+            events["setups", index] += weight
+            yield _with(state, ServerState(OPENING, entry)), setup.at_zero
+            for phase, chance in setup.starts:
+                yield _with(state, ServerState(SETTING_UP, entry, phase=phase)), chance
+        else:
+            yield from self._open(state, events, weight)
+
+    def _open(self, state: ChainState, events: EventCounts, weight: float) -> Branches:
+        """Close the gate, and begin the first service."""
+        entry = state[-1].entry
         index, limit, _ = self.scenario.entries[entry]
         queue, station = self.queues[index], state[index]
-        events["polls", index] += weight
         quotas = _quotas(queue, limit, station)
         if station.gated and queue.rule.is_gate_alone:  # the quota now says all, in fewer states
             state = replaced(state, index, station._replace(gated=0))
@@ -289,10 +316,12 @@ class ServerRules:
     def _leave(self, state: ChainState, events: EventCounts, weight: float) -> Branches:
         scenario, entry = self.scenario, state[-1].entry
         stops = scenario.idle == "stop"
-        if (stops or (scenario.looks_ahead and self._lacks_switchovers())) and _is_empty(state):
+        if (stops or (scenario.looks_ahead and self._lacks_switchovers())) and self._is_empty(
+            state
+        ):
             yield self._looked(state, IDLE, events, weight), 1.0
             return
-        if stops and state[-1].doing == ROUSED and state[scenario.order[entry]].length:
+        if stops and state[-1].doing == ROUSED and self._available(state, scenario.order[entry]):
             yield _with(state, ServerState(POLLING, entry)), 1.0
             return
         for after, to, way in self._ways(state):
@@ -307,11 +336,11 @@ class ServerRules:
     def _ways(self, state: ChainState) -> Iterator[tuple[ChainState, int, float]]:
         """Each next entry with its chance, and the state after any global gate on the way."""
         scenario, entry, count = self.scenario, state[-1].entry, len(self.scenario.order)
-        if not scenario.looks_ahead or _is_empty(state):
+        if not scenario.looks_ahead or self._is_empty(state):
             yield from ((state, leg.to, leg.chance) for leg in scenario.entries[entry].legs)
             return
         in_turn = [(entry + step) % count for step in range(1, count + 1)]
-        lengths = np.array([state[index].length for index in scenario.order])
+        lengths = np.array([self._available(state, index) for index in scenario.order])
         if scenario.picks_longest:
             yield state, max(in_turn, key=lambda each: lengths[each]), 1.0
         elif scenario.routing:

@@ -51,6 +51,7 @@ def conditions(scenario: Scenario) -> None:
     require(
         len(scenario.queues) == 1 and not scenario.traffic.is_routed, f"a single queue, {where}"
     )
+    require(not (queue.setup or queue.threshold), f"no set-up and no threshold, {where}")
     require(scenario.is_continuous, f"continuous time, {where}")
     require(not any(time.expectation for time in scenario.switchovers), f"no switchover, {where}")
     require(getattr(queue.arrivals, "batch", None) is None, f"single arrivals, {where}")

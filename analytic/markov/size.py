@@ -6,7 +6,8 @@ A state combines those of the queues and of the server, so the bound is
 
 plus the states in which the server idles. A queue's states are its lengths times the phases of its
 source, and of an interrupted service. The server's are its counts of services or of slots, times
-the phases of the service, plus those of the switchovers. Equal queues need only the first entry.
+the phases of the service, plus those of the switchovers and set-ups. Equal queues need only the
+first entry.
 """
 
 import math
@@ -20,6 +21,7 @@ from pollsim.scenarios import limits
 from pollsim.scenarios.arrivals import Closed, NoArrivals, Poisson, gap_of
 from pollsim.scenarios.disciplines import Gate
 from pollsim.scenarios.distributions import Distribution
+from pollsim.scenarios.mechanisms import threshold
 from pollsim.scenarios.model import Scenario, TableEntry
 from pollsim.scenarios.queues import Queue
 from pollsim.scenarios.sources import Markovian
@@ -75,14 +77,15 @@ def state_bound(scenario: Scenario) -> int:
         times = [leg.time for leg in entry.legs]
         if scenario.looks_ahead:
             times = [scenario.switchover(entry.queue, to) for to in scenario.order]
+        times += [queue.setup] if queue.setup else []
         return visits + rule.stays * limit + sum(time_phases(time) or 0 for time in times)
 
     entries = scenario.entries[:1] if scenario.is_rotational else scenario.entries
     of_queues = math.prod(map(of_queue, scenario.queues))
     if scenario.empty_cycle > 0 and scenario.idle != "stop":
         idle = 0
-    elif scenario.lag:  # arrivals come after the server has found the system empty
-        idle = of_queues
+    elif scenario.lag or any(map(threshold.is_used, scenario.queues)):
+        idle = of_queues  # the server may idle although customers are present
     else:
         idle = math.prod(source_phases(queue) or 1 for queue in scenario.queues)
     return len(entries) * idle + sum(map(at_entry, entries)) * of_queues

@@ -19,6 +19,7 @@ from pollsim.analytic.markov.chain import TransitionRule, solve_chain
 from pollsim.analytic.markov.continuous import Uniformised
 from pollsim.analytic.markov.server import (
     SERVING,
+    SETTING_UP,
     STAYING,
     WAITING,
     Branches,
@@ -95,9 +96,9 @@ def solve_bounded(scenario: Scenario, cut: Container[int] = ()) -> Solution:
     answers, visits = [], Counter(scenario.order)
     for index, queue in enumerate(scenario.queues):
         alike = list(range(count)) if scenario.is_rotational else [index]
-        polls, departures, losses = (
+        polls, setups, departures, losses = (
             sum(events[name, i] for i in alike) / len(alike)
-            for name in ("polls", "departures", "losses")
+            for name in ("polls", "setups", "departures", "losses")
         )
         if departures == 0:
             raise UnstableError(f"in the long run the server never serves queue {queue.name}")
@@ -105,9 +106,9 @@ def solve_bounded(scenario: Scenario, cut: Container[int] = ()) -> Solution:
             [1 / len(alike)] * len(alike),
             [np.bincount(lengths[:, i], distribution).astype(float) for i in alike],
         )
-        busy, staying = (
-            distribution[np.isin(where, alike) & (doing == each)].sum() / len(alike)
-            for each in (SERVING, STAYING)
+        busy, there = (
+            distribution[np.isin(where, alike) & np.isin(doing, each)].sum() / len(alike)
+            for each in ([SERVING], [SERVING, STAYING, SETTING_UP])
         )
         measures = {
             "wait_mean": distribution @ (lengths - begun)[:, alike].mean(axis=1) / departures,
@@ -116,8 +117,9 @@ def solve_bounded(scenario: Scenario, cut: Container[int] = ()) -> Solution:
             "throughput": departures,
             "utilization": busy,
         }
+        if any(each.setup for each in scenario.queues):
+            measures["setup_rate"] = setups
         if polls > 0 and scenario.has_polls:
-            there = busy + staying
             measures |= {"visit_mean": there / polls, "intervisit_mean": (1 - there) / polls}
             evenly = visits[index] == 1 or not (scenario.looks_ahead or scenario.idle == "stop")
             if scenario.empty_cycle > 0 and evenly:

@@ -68,13 +68,17 @@ def first_cuts(scenario: Scenario) -> Cuts:
         return {}
     rates, used = scales.arrival_rates(scenario), limit_utilization(scenario)
     spare = max(1 - scenario.traffic.growing_load, 1e-6)
-    work = (scales.work_variance(scenario) + scenario.empty_cycle) / (2 * spare)
+    setups = sum(queue.setup.expectation for queue in scenario.queues if queue.setup)
+    work = (scales.work_variance(scenario) + scenario.empty_cycle + setups) / (2 * spare)
     cuts = {}
     for index in growing:
         queue = scenario.queues[index]
         mean = rates[index] * (work + queue.service.expectation) / max(1 - used.get(index, 0), 1e-6)
         mean += max(dispersion(queue.arrivals) - 1, 0) / 2
         cuts[index] = 2 + math.ceil(-math.log(_CUT_OFF) / math.log1p(1 / max(mean, 1e-9)))
+        cuts[index] += 2 * (
+            (queue.threshold or 1) - 1
+        )  # the first cut, of half this, must reach it
     return cuts
 
 
@@ -125,6 +129,7 @@ class _Bursts:
         self._scenario, self._rates = scenario, scales.arrival_rates(scenario)
         self._used = limit_utilization(scenario)
         times = {queue.service for queue in scenario.queues} | set(scenario.switchovers)
+        times |= {queue.setup for queue in scenario.queues if queue.setup}
         self._longest = max(map(longest_remainder, times))
 
     def size(self, index: int) -> float:

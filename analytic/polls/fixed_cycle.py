@@ -7,6 +7,9 @@ moves x on by B. As time passes, x is raised to the green time that has gone by.
 recursion, on a clock that stops at red. The distribution of x at the start of a cycle is the fixed
 point of one cycle.
 
+With `pass_through`, those who come at green and find x behind the green time leave at once, and do not
+move x on. That is the fixed-cycle traffic light of Darroch (1964) and van Leeuwaarden (2006).
+
 Arrivals see the distribution of x at their time. That gives the distribution of the wait, the mean
 sojourn, and the number of customers that the end of a visit leaves waiting.
 
@@ -51,7 +54,8 @@ from pollsim.scenarios.queues import Queue
 COVERAGE = Coverage(
     "Poisson or Bernoulli arrivals, unlimited buffers, and service in order of arrival",
     listed(TIMING, SWITCHOVERS, MEMORYLESS_SOURCES, Feature.POLLING_TABLE)
-    | {Feature.DEADLINE, Feature.FIXED_TIME, Feature.MUST_FIT, Feature.NO_PREEMPTION},
+    | {Feature.DEADLINE, Feature.FIXED_TIME, Feature.MUST_FIT, Feature.NO_PREEMPTION}
+    | {Feature.PASS_THROUGH},
 )
 _RESOLUTIONS = 6
 _MOST_STEPS, _FEW_VALUES, _FEW_LENGTHS = 200_000, 8, 32
@@ -77,6 +81,12 @@ def conditions(scenario: Scenario) -> None:
         all(isinstance(e.limit, int | float) and e.limit > 0 for e in scenario.entries),
         "visits that take time",
     )
+    for index, queue in enumerate(scenario.queues):
+        table = _timetable(scenario, index) if queue.pass_through else None
+        require(
+            not table or table.ends[-1] < table.cycle * (1 - 1e-10),
+            f"some red time before the first visit to queue {queue.name}, where customers pass through",
+        )
 
 
 def _timetable(scenario: Scenario, index: int) -> Timetable:
@@ -163,13 +173,26 @@ def _thinned(chances: Floats, spacing: float) -> Floats:
     return found
 
 
+class _LaneAnswer(NamedTuple):
+    """Times are in steps, and `left` is the mean number that a visit leaves waiting.
+
+    The share who are `passing` through is missing from the chances of the `waits`.
+    """
+
+    waits: Floats
+    sojourn: float
+    passing: float
+    left: float
+    near_the_cut: float
+
+
 class _Lane:
     """One queue on one lattice. Its arrays over x reach over a whole number of cycles' green time."""
 
     def __init__(
         self, queue: Queue, table: Timetable, step: float, spacing: float, on_slots: bool
     ) -> None:
-        self._queue = queue
+        self._queue, self._on_slots = queue, on_slots
         self.cycle = round(table.cycle / step)
         starts, self._ends = (np.round(np.array(each) / step).astype(int) for each in table[:2])
         self._green = np.concatenate(
@@ -244,10 +267,20 @@ class _Lane:
             (visits * chances).sum(1),
         )
 
-    def solve(self, cycles: int) -> tuple[Floats, float, float, float]:
-        """The chances of the wait, the mean sojourn, the number left by a visit, and the chance near
-        the cut.
+    def _split(self, x: Floats, gone: int) -> tuple[Floats, float]:
+        """For arrivals after so much green time: x raised to it, less the chance that they pass.
+
+        On slots they pass if the slot that has just ended began empty. In continuous time they come
+        at green if `gone` is odd, and half of them pass if a service ends at that very step.
         """
+        passing = 0.0
+        if self._queue.pass_through and (self._on_slots or gone % 2):
+            passing = float(x[:gone].sum() + (0 if self._on_slots else x[gone] / 2))
+        return np.concatenate(
+            [np.zeros(gone), [x[: gone + 1].sum() - passing], x[gone + 1 :]]
+        ), passing
+
+    def solve(self, cycles: int) -> _LaneAnswer:
         green = len(self._green)
         size = cycles * green
         to_start, serve, leaves, visits = self._service_matrices(size)
@@ -256,32 +289,37 @@ class _Lane:
         # The steps of a red time all raise x to the same point, so they are taken together.
         stretches = list(zip(*np.unique(self._gone, return_counts=True), strict=True))
 
-        def raised(x: Floats, gone: int) -> Floats:
-            return np.concatenate([np.zeros(gone), [x[: gone + 1].sum()], x[gone + 1 :]])
+        def after(x: Floats, gone: int, steps: int) -> Floats:
+            """Only those of the first step may pass, since any further steps are red."""
+            joining, passing = self._split(x, gone)
+            if not self._queue.pass_through:
+                return arrive(steps)(joining)
+            x = arrive(1)(joining)
+            x[gone] += passing
+            return arrive(steps - 1)(x) if steps > 1 else x
 
         def cycle(x: Floats) -> Floats:
             for gone, steps in stretches:
-                x = arrive(steps)(raised(x, gone))
-            return np.append(raised(x, green)[green:], np.zeros(green))
+                x = after(x, gone, steps)
+            return np.concatenate([[x[: green + 1].sum()], x[green + 1 :], np.zeros(green)])
 
         x = fixed_point(cycle, np.sum, np.exp(-16 * np.arange(size) / size), 1e-9)
         near_the_cut = float(np.abs(x[-2 * green :]).sum())
-        clock, waits, sojourn, left = (
-            self._clock(np.arange(size)),
-            np.zeros(cycles * self.cycle),
-            0.0,
-            0.0,
-        )
+        clock, waits = self._clock(np.arange(size)), np.zeros(cycles * self.cycle)
+        sojourn = left = passed = 0.0
         for time, gone in zip(self._times.tolist(), self._gone.tolist(), strict=True):
             spend(to_start.nnz + 10 * size + len(waits) + 10 * CALL)
-            found, x = pass_those_ahead(raised(x, gone)), arrive(1)(raised(x, gone))
-            found = found / found.sum()
+            (joining, passing), x = self._split(x, gone), after(x, gone, 1)
+            found, share = pass_those_ahead(joining), max(1 - passing, 0)
+            found = found * (share / max(found.sum(), 1e-300))
             start = np.maximum(to_start @ found, 0)
             waits += np.bincount(np.maximum(clock - time, 0), start, len(waits))
-            sojourn += float(found @ leaves) - time
-            left += float(found @ visits) - int(np.count_nonzero(self._ends < time))
+            sojourn += float(found @ leaves) - share * time
+            left += float(found @ visits) - share * int(np.count_nonzero(self._ends < time))
+            passed += passing / len(self._times)
         left *= self._mean / len(self._last)
-        return waits / waits.sum(), sojourn / len(self._times), left, near_the_cut
+        waits *= (1 - passed) / waits.sum()
+        return _LaneAnswer(waits, sojourn / len(self._times), passed, left, near_the_cut)
 
 
 def _polynomial(matrix: Any, weights: Floats) -> Callable[[Floats], Floats]:
@@ -310,7 +348,7 @@ def _answer(
     lane = _Lane(queue, table, step, _FIRST_SPACING / 2**halvings, not scenario.is_continuous)
     cycles = lane.first_cycles()
     for _ in range(8):
-        waits, sojourn, left, near_the_cut = lane.solve(cycles)
+        waits, sojourn, passing, left, near_the_cut = lane.solve(cycles)
         if near_the_cut < _AT_THE_CUT:
             break
         cycles *= 2
@@ -319,10 +357,12 @@ def _answer(
             f"queue {queue.name} keeps growing, so it may be unstable", queue=queue.name
         )
     waits = np.append(np.zeros(scenario.lag), waits)
+    waits[0] += passing
     mean = pmf.mean(waits)
     measures = {
         "wait_mean": mean * step,
-        "sojourn_mean": (sojourn + scenario.lag) * step,
+        "sojourn_mean": (sojourn + scenario.lag * (1 - passing)) * step,
+        "utilization": queue.load * (1 - passing),
         "length_left": left,
         "cycle_mean": table.cycle,
         "visit_mean": float(np.mean(np.subtract(table.ends, table.starts))),

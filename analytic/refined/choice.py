@@ -43,10 +43,11 @@ After that the chains count customers instead. Those get a third as much if the 
 step in after them.
 """
 COVERAGE = Coverage(
-    "one server, a built-in discipline, and no trace",
+    "one server that serves as soon as it has polled, a built-in discipline, and no trace",
     (exact.COVERAGE.features | markov.COVERAGE.features | polls.COVERAGE.features)
     - TRACES
-    - {Feature.SEVERAL_SERVERS},
+    - {Feature.SEVERAL_SERVERS, Feature.SETUP, Feature.THRESHOLD, Feature.PASS_THROUGH}
+    - {Feature.BREAKDOWNS, Feature.PREEMPTIVE_PRIORITY},
 )
 """Each solver that `refined` may choose has a narrower coverage of its own."""
 

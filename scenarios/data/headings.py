@@ -34,6 +34,10 @@ _COUNT = re.compile(
     r"|^(arrival|call|request|customer|vehicle|packet|job|event) counts?$"
 )
 _RATE = re.compile(r"\b(rate|per|[qrtp]ps|throughput)\b|/ ?(s|sec|min|h)\b")
+_FLOW = re.compile(
+    r"\b(rate|flow|hourly|[qrtp]ps|[vp]ph|throughput)\b"
+    r"|(/ ?|\bper )(s|sec|second|min|minute|h|hr|hour|d|day)\b"
+)
 _CALENDAR = re.compile(r"\b(date|day|weekday|week|month|year|datum|tag|jour|fecha)\b")
 _OTHER_SPELLINGS = {"millis": "ms", "micros": "us", "nanos": "ns", "msecs": "ms"}
 _OTHER_UNITS = re.compile(
@@ -100,6 +104,11 @@ def names_a_count(heading: str) -> bool:
 
 def names_a_rate(heading: str) -> bool:
     return names_a_count(heading) or bool(_RATE.search(_words(heading)))
+
+
+def names_a_flow(heading: str) -> bool:
+    """Arrivals for each unit of time, as "vehicles per hour" and "flow" do."""
+    return bool(_FLOW.search(_words(heading)))
 
 
 def names_a_day(heading: str) -> bool:

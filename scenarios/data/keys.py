@@ -63,7 +63,7 @@ AnyColumn = Annotated[Column, BeforeValidator(_column)]
 
 
 class DataKeys(Part):
-    """What a histogram and a trace have in common. None leaves a question to the file."""
+    """What a histogram, a trace and a profile have in common. None leaves a question to the file."""
 
     file: Annotated[str, BeforeValidator(_path)] | None = None
     sheet: AnyColumn | None = None
@@ -116,4 +116,5 @@ OF_A_HISTOGRAM = (
     *_OF_VALUES,
 )
 OF_A_TRACE = (*_OF_A_FILE, *_OF_STAMPS, "gaps", "count_column", "in_order", "align", *_OF_VALUES)
+OF_A_PROFILE = (*_OF_A_FILE, *_OF_STAMPS, "count_column", "in_order", *_OF_VALUES)
 OF_A_TRACED_SERVICE = ("column", "start", "end", *_OF_STAMPS, *_OF_VALUES)

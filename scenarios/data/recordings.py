@@ -94,7 +94,7 @@ def read_recording(keys: DataKeys, service: DataKeys | None, origin: Origin) -> 
     if are_gaps and keys.gaps is None and times.epoch not in ("own", "midnight"):
         are_gaps = False  # a heading such as "interval start", over dates
     if not are_gaps:
-        times = _checked(times, rows, chosen, origin)
+        times = checked(times, rows, chosen, origin)
     refuse_unused_counts(table, [*chosen.parts, *own], not are_gaps and _is_a_grid(times.counts))
     others = [table.name(index) for index in chosen.parts if index != chosen.time]
     how = times.how + (f" together with column {' and '.join(others)}" if others else "")
@@ -107,14 +107,18 @@ def read_recording(keys: DataKeys, service: DataKeys | None, origin: Origin) -> 
         left_out=table.accounting(),
     )
     if counted:
-        steps = np.diff(rows.numbers(counted[0]))
-        if len(steps) >= _FEWEST_RISES and steps.min() > 0:
-            origin.notes.append(
-                f"{table.path.name}: column {table.name(counted[0])} rises in every row. It is read as "
-                "the count of each interval; if it is a running total, take its differences first"
-            )
+        note_running_total(rows, counted[0], origin)
         found = _spread_over_intervals(found, rows, counted[0], clock)
     return _in_order(found, are_gaps, keys, origin)
+
+
+def note_running_total(rows: Rows, counted: int, origin: Origin) -> None:
+    steps, table = np.diff(rows.numbers(counted)), rows.table
+    if len(steps) >= _FEWEST_RISES and steps.min() > 0:
+        origin.notes.append(
+            f"{table.path.name}: column {table.name(counted)} rises in every row. It is read as "
+            "the count of each interval; if it is a running total, take its differences first"
+        )
 
 
 def recording_of(given: Any, services: Any, keys: DataKeys, origin: Origin) -> Recording:
@@ -160,7 +164,7 @@ def _services(rows: Rows, own: list[int], keys: DataKeys, trace: DataKeys, clock
     return samples.differences_in(rows, keys.model_copy(update=shared), clock)
 
 
-def _checked(times: Instants, rows: Rows, chosen: StampColumns, origin: Origin) -> Instants:
+def checked(times: Instants, rows: Rows, chosen: StampColumns, origin: Origin) -> Instants:
     """Refuse times whose order, or whose neighbours in the table, speak for another reading."""
     table, keys, counts = rows.table, rows.table.keys, times.counts
     is_alone = len(chosen.parts) == 1 or "date" not in [table.kinds[i] for i in chosen.parts]

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from pollsim.scenarios.data import keys as allowed
 from pollsim.scenarios.data.keys import DataKeys
 from pollsim.scenarios.distributions import from_scipy
+from pollsim.scenarios.queues import TIMES_OF_A_VISIT
 from pollsim.scenarios.schema import fields
 from pollsim.scenarios.schema.locating import at
 from pollsim.scenarios.schema.parts import Origin
@@ -28,6 +29,7 @@ class DataReader:
         self._histograms: dict[int, Any] = {}
         self._traces: dict[str, Taped] = {}
         self._batches: dict[str, Any] = {}
+        self._first_profile: tuple[object, str] | None = None  # its start, and where it is
 
     def read(self, queue: dict[str, Any], where: str) -> dict[str, Any]:
         """The queue's keys with their data. A recorded trace is still to come from `traces`."""
@@ -37,24 +39,29 @@ class DataReader:
             source = {"type": "trace", "times": source}
         if isinstance(source, Mapping) and any(bare(key) in _DURATIONS for key in source):
             source = queue["arrivals"] = {
-                key: self._duration(value, f"arrivals.{key}", where)
+                key: self.duration(value, f"arrivals.{key}", where)
                 if bare(key) in _DURATIONS
                 else value
                 for key, value in source.items()
             }
+        if _is(source, "profile"):
+            with at("key 'arrivals'"):
+                queue["arrivals"] = self._profile(source, where)
         if _is(source, "trace"):
             queue |= self._trace(source, service if _is(service, "trace") else None, where)
         elif _is(service, "trace"):
             raise ValueError("key 'service': the type 'trace' needs arrivals of the type 'trace'")
-        for key in [key for key in ("service", "switchover", "patience") if key in queue]:
-            queue[key] = self._duration(queue[key], key, where)
+        for key in [
+            key for key in ("service", "switchover", "patience", *TIMES_OF_A_VISIT) if key in queue
+        ]:
+            queue[key] = self.duration(queue[key], key, where)
         if isinstance(limit := queue.get("limit"), list | tuple):
-            queue["limit"] = [self._duration(each, "limit", where) for each in limit]
+            queue["limit"] = [self.duration(each, "limit", where) for each in limit]
         elif isinstance(limit, Mapping):
-            queue["limit"] = self._duration(limit, "limit", where)
+            queue["limit"] = self.duration(limit, "limit", where)
         if isinstance(special := queue.get("switchover_to"), Mapping):
             queue["switchover_to"] = {
-                to: self._duration(distribution, f"switchover_to.{to}", where)
+                to: self.duration(distribution, f"switchover_to.{to}", where)
                 for to, distribution in special.items()
             }
         return queue
@@ -68,7 +75,8 @@ class DataReader:
         tables = aligned(self._traces, self._origin)
         return {where: table | {"batch": self._batches[where]} for where, table in tables.items()}
 
-    def _duration(self, given: Any, key: str, where: str) -> Any:
+    def duration(self, given: Any, key: str, where: str) -> Any:
+        """The distribution of a time, with its data if it is a histogram."""
         if not (_is_array(given) or _is(given, "histogram")):
             return given
         if id(given) not in self._histograms:
@@ -91,6 +99,28 @@ class DataReader:
         found = samples.read_samples(keys, self._origin)
         self._origin.readings.append(f"{where}: {found.summary(keys.scale, self._origin.clock)}")
         return table | {"values": found.values, "weights": found.weights}
+
+    def _profile(self, given: Any, where: str) -> dict[str, Any]:
+        table, keys = self._split(given, ("rates", "interval", "batch"), allowed.OF_A_PROFILE)
+        if keys.file is None:
+            if keys.model_fields_set:
+                raise ValueError(f"key '{min(keys.model_fields_set)}' needs a 'file'")
+            return table
+        from pollsim.scenarios.data.count_tables import read_counts
+
+        origin, interval = self._origin, table.get("interval")
+        with at("key 'interval'"):
+            interval = None if interval is None else fields.fixed_duration(interval, origin.clock)
+        found = read_counts(keys, interval, origin)
+        origin.readings.append(f"{where}, arrivals: {found.summary}")
+        if found.start is not None:
+            start, first = self._first_profile = self._first_profile or (found.start, where)
+            if start != found.start:
+                origin.notes.append(
+                    f"the counts of {where} begin at another time than those of {first}, but both "
+                    "profiles start at time 0 of the run"
+                )
+        return table | {"rates": found.rates.tolist(), "interval": found.interval}
 
     def _trace(self, given: Any, service: Any, where: str) -> dict[str, Any]:
         origin, served, own = self._origin, None, None
@@ -141,7 +171,9 @@ class DataReader:
         keys = DataKeys.model_validate(
             {k: table.pop(k) for k in about if k in table}, context=self._origin
         )
-        data = [key for key in inline if key in table and key not in ("period", "batch")]
+        data = [
+            key for key in inline if key in table and key not in ("period", "interval", "batch")
+        ]
         if (file or keys.file) and data:
             raise ValueError(f"give either 'file' or '{data[0]}'")
         keys.require_file(file or keys.file)

@@ -15,11 +15,18 @@ from pollsim.scenarios.disciplines import Gate
 from pollsim.scenarios.errors import NotApplicableError
 from pollsim.scenarios.mechanisms import (
     batch_service,
+    breakdowns,
+    deficit,
+    lingering,
     must_fit,
     onward,
+    pass_through,
     patience,
+    preemption,
+    setup,
     skipping,
     stopping,
+    threshold,
 )
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.queues import Queue
@@ -71,6 +78,15 @@ class Feature(Enum):
     PYTHON_ROUTING = "a routing written in Python"
     INITIAL = "customers at time 0"
     PATIENCE = "customers with a limited patience"
+    SETUP = "a set-up time"
+    KEPT_SETUP = "a set-up that is kept"
+    THRESHOLD = "a threshold"
+    LINGERING = "a server that stays at an empty queue, by 'min_visit' or 'gap'"
+    PASS_THROUGH = "customers who pass through"
+    DEFICIT = "deficit round robin"
+    PREEMPTIVE_PRIORITY = "preemptive priorities"
+    BREAKDOWNS = "servers that break down"
+    PROFILE = "an arrival rate that varies with time"
 
 
 def listed(*each: Feature | frozenset[Feature]) -> frozenset[Feature]:
@@ -150,6 +166,7 @@ SOURCES = {
     "map": Feature.MAP,
     "closed": Feature.CLOSED,
     "trace": Feature.TRACE,
+    "profile": Feature.PROFILE,
     "none": None,
 }
 SOURCE_KEYS: dict[str, Feature | None] = {
@@ -157,7 +174,7 @@ SOURCE_KEYS: dict[str, Feature | None] = {
     "batch": Feature.BATCHES,
 } | dict.fromkeys(
     (
-        *("type", "rate", "interarrival", "think", "population", "times", "period"),
+        *("type", "rate", "interarrival", "think", "population", "times", "period", "interval"),
         *(
             "p",
             "q",
@@ -212,7 +229,8 @@ def _of_sources(queue: Queue) -> Found:
 
 def _of_discipline(queue: Queue) -> Found:
     rule = queue.rule
-    return [GATE_FEATURES[rule.gate], *(BOUNDS[key] for key in BOUNDS if getattr(rule, key))]
+    found = [GATE_FEATURES[rule.gate], *(BOUNDS[key] for key in BOUNDS if getattr(rule, key))]
+    return [*found, Feature.DEFICIT if deficit.is_used(queue) else None]
 
 
 def _of_routing(scenario: Scenario) -> Found:
@@ -223,6 +241,8 @@ SYSTEM_KEYS: dict[str, Callable[[Scenario], Found]] = {
     "title": _no_feature,
     "unit": _no_feature,
     "slot": _no_feature,
+    "link_rate": _no_feature,
+    "breakdowns": _when(breakdowns.is_used, Feature.BREAKDOWNS),
     "time": _when(lambda system: system.is_continuous, Feature.CONTINUOUS_TIME),
     "ties": _when(lambda system: system.ties == "server-first", Feature.SERVER_FIRST),
     "order": _when(lambda system: len(system.order) > len(system.queues), Feature.POLLING_TABLE),
@@ -245,6 +265,12 @@ QUEUE_KEYS: dict[str, Callable[[Queue], Found]] = {
     "service_order": lambda queue: [SERVICE_ORDERS[queue.service_order]],
     "batch_service": _when(batch_service.is_used, Feature.BATCH_SERVICE),
     "patience": _when(patience.is_used, Feature.PATIENCE),
+    "setup": _when(setup.is_used, Feature.SETUP),
+    "keep_setup": _when(lambda queue: queue.keep_setup, Feature.KEPT_SETUP),
+    "threshold": _when(threshold.is_used, Feature.THRESHOLD),
+    **dict.fromkeys(lingering.KEYS, _when(lingering.is_used, Feature.LINGERING)),
+    "pass_through": _when(pass_through.is_used, Feature.PASS_THROUGH),
+    "priority": _when(preemption.is_used, Feature.PREEMPTIVE_PRIORITY),
     "max_servers": _no_feature,
     "probability": _no_feature,
     "preemptive": _when(lambda q: q.rule.deadline and not q.preemptive, Feature.NO_PREEMPTION),

@@ -4,8 +4,8 @@ An open queue without a buffer limit gathers customers all through a long servic
 and they wait for the rest of it. So E[W^k] is finite only if E[B^(k+1)] is. Any other queue gathers
 a bounded number, and needs only E[B^k]. A service that a time limit cuts holds up its own queue alone.
 
-With several servers or with patience, and for customers who only come from other queues, nothing is
-claimed.
+A long set-up or repair acts like a long switchover. With several servers, patience or any other feature
+that is not listed here, and for customers who only come from other queues, nothing is claimed.
 
 For the M/G/1 queue, this condition on the moments is that of Kiefer and Wolfowitz (1956). Its
 extension to polling systems, by the argument above, is this project's own.
@@ -33,13 +33,15 @@ from pollsim.scenarios.derived.features import (
 from pollsim.scenarios.derived.traffic import Flow
 from pollsim.scenarios.disciplines import EXHAUSTIVE, GATED
 from pollsim.scenarios.measures import ALL
-from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.mechanisms import setup
+from pollsim.scenarios.model import Scenario, durations_of
 
 _FEATURES = listed(
     TIMING, ORDERS, SWITCHOVERS, BUFFERS, DESCRIBED_DISCIPLINES, OPEN_SOURCES,
     TRACES, Feature.CLOSED, WATCHFUL_SERVER, OTHER_SERVICE_ORDERS, PYTHON_CODE, Feature.BATCHES,
     Feature.CLASSES, Feature.BATCH_SERVICE, Feature.CUSTOMER_ROUTING, Feature.FIXED_TIME,
-    Feature.MUST_FIT, Feature.DRAWN_LIMIT, Feature.INITIAL,
+    Feature.MUST_FIT, Feature.DRAWN_LIMIT, Feature.INITIAL, Feature.SETUP, Feature.KEPT_SETUP,
+    Feature.THRESHOLD, Feature.DEFICIT, Feature.BREAKDOWNS,
 )  # fmt: skip
 COVERAGE = Coverage("one server and patient customers", _FEATURES)
 _MOMENTS = {2: "variance", 3: "third moment", 4: "fourth moment"}
@@ -50,10 +52,11 @@ class _Tail(NamedTuple):
 
     order: float
     key: str
-    queue: str
+    queue: str  # empty for a key of the whole system
 
     def __str__(self) -> str:
-        return f"key '{self.key}' of queue {self.queue} has an infinite {_MOMENTS[int(self.order)]}"
+        whose = f" of queue {self.queue}" if self.queue else ""
+        return f"key '{self.key}'{whose} has an infinite {_MOMENTS[int(self.order)]}"
 
 
 def infinite_measures(scenario: Scenario) -> dict[tuple[str, str], str]:
@@ -94,16 +97,15 @@ def slow_convergence(scenario: Scenario) -> str | None:
     """
     grows = any(scenario.traffic.growing)
     tails = [
-        _Tail(distribution.infinite_moment, key, queue.name)
-        for queue in scenario.queues
-        for key, distribution in queue.durations().items()
+        _Tail(distribution.infinite_moment, key, queue.name if queue else "")
+        for queue, key, distribution in durations_of(scenario)
         if distribution.infinite_moment <= (4 if grows and _holds_up_a_server(key) else 2)
     ]
     return str(min(tails)) if tails else None
 
 
 def _holds_up_a_server(key: str) -> bool:
-    return "arrivals." not in key and not key.endswith("patience")
+    return "arrivals." not in key and not key.endswith(("patience", "uptime"))
 
 
 def _service_tail(flow: Flow) -> _Tail:
@@ -121,6 +123,10 @@ def _server_tails(scenario: Scenario) -> Iterator[_Tail]:
         queue = scenario.queues[flow.queue]
         if rate > 0 and not queue.is_preempted and not queue.must_fit:
             tails.append(_service_tail(flow))
+        if rate > 0 and queue.setup and setup.at_every_visit(queue):
+            tails.append(_Tail(queue.setup.infinite_moment, "setup", queue.name))
+    if failures := scenario.breakdowns:
+        tails.append(_Tail(failures.repair.infinite_moment, "breakdowns.repair", ""))
     return (tail for tail in tails if tail.order in _MOMENTS)
 
 

@@ -8,8 +8,8 @@ work that arrives in a unit of time, and the length S of a cycle that finds nobo
 
 The first term is the time scale of reflected Brownian motion, the heavy-traffic limit of the work,
 which Whitt (1989) uses to plan simulations. The second is the mean cycle. Their sum is this
-project's own rule of thumb. The scenario must count time in slots or ticks, and rates are arrays
-with an entry for each flow or each queue.
+project's own rule of thumb. Set-ups add to S. Breakdowns lower c, and add to sigma^2. The scenario must
+count time in slots or ticks, and rates are arrays with an entry for each flow or each queue.
 """
 
 import math
@@ -35,7 +35,9 @@ from pollsim.scenarios.derived.features import (
     listed,
 )
 from pollsim.scenarios.distributions.values import finite_variance, residual_life
+from pollsim.scenarios.mechanisms import breakdowns
 from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.queues import TIMES_OF_A_VISIT
 from pollsim.scenarios.sources import Markovian, dispersion, memory_of
 
 _FEATURES = listed(
@@ -43,7 +45,9 @@ _FEATURES = listed(
     TRACES, Feature.CLOSED, WATCHFUL_SERVER, OTHER_SERVICE_ORDERS, PYTHON_CODE, Feature.BATCHES,
     Feature.CLASSES, Feature.BATCH_SERVICE, Feature.CUSTOMER_ROUTING, Feature.FIXED_TIME,
     Feature.MUST_FIT, Feature.DRAWN_LIMIT, Feature.SEVERAL_SERVERS, Feature.INITIAL,
-    Feature.PATIENCE,
+    Feature.PATIENCE, Feature.SETUP, Feature.KEPT_SETUP, Feature.THRESHOLD, Feature.LINGERING,
+    Feature.PASS_THROUGH, Feature.DEFICIT, Feature.PREEMPTIVE_PRIORITY, Feature.BREAKDOWNS,
+    Feature.PROFILE,
 )  # fmt: skip
 COVERAGE = Coverage("a model whose time scales it knows", _FEATURES)
 
@@ -66,10 +70,21 @@ def arrival_rates(scenario: Scenario) -> list[float]:
 
 def event_rate(scenario: Scenario) -> float:
     """About how many arrivals, changes of phase and polls the compiled engine must go through."""
-    events = sum(arrival_rates(scenario)) + poll_rate(scenario)
+    events = sum(arrival_rates(scenario)) + poll_rate(scenario) + failure_rate(scenario)
+    events += sum(1 / s.interval for s in scenario.sources if isinstance(s, arrivals.Profile))
     return events + sum(
         s.event_rate - s.mean_rate for s in scenario.sources if isinstance(s, Markovian)
     )
+
+
+def failure_rate(scenario: Scenario) -> float:
+    """Of all servers together, if nobody is lost."""
+    if not (failures := scenario.breakdowns):
+        return 0.0
+    wearing = scenario.servers * failures.share_up
+    if failures.when == "busy":
+        wearing = min(wearing, sum(scenario.traffic.loads(flow_rates(scenario))))
+    return wearing / failures.uptime.expectation
 
 
 def poll_rate(scenario: Scenario) -> float:
@@ -78,7 +93,7 @@ def poll_rate(scenario: Scenario) -> float:
     """
     if scenario.empty_cycle == 0 or scenario.idle == "stop" or scenario.has_equal_empty_cycles:
         return 0.0
-    stays = scenario.has_fixed_time_visits
+    stays = any(queue.is_visited_when_empty for queue in scenario.queues)
     moving = scenario.servers if stays else max(scenario.servers - scenario.load, 0)
     return len(scenario.entries) * moving / scenario.empty_cycle
 
@@ -95,6 +110,11 @@ def relaxation_time(scenario: Scenario) -> float:
     scales += [residual_life(leg.time) for entry in scenario.entries for leg in entry.legs[:1]]
     for flow in scenario.flows:
         scales += [residual_life(flow.customers.service), memory_of(flow.customers.arrivals)]
+    for queue, rate in zip(scenario.queues, arrival_rates(scenario), strict=True):
+        scales += [residual_life(time) for key in TIMES_OF_A_VISIT if (time := getattr(queue, key))]
+        scales += [(queue.threshold - 1) / rate] if queue.threshold and rate else []
+    if scenario.breakdowns:
+        scales += map(residual_life, scenario.breakdowns.durations().values())
     if (of_work := _relaxation_of_work(scenario, traffic.growing_flows)) < math.inf:
         scales.append(of_work)
     if times := [time for flow in scenario.flows if (time := flow.customers.patience)]:
@@ -108,10 +128,17 @@ def _relaxation_of_work(scenario: Scenario, counted: Sequence[bool]) -> float:
     overload.
     """
     traffic = scenario.traffic
-    spare = scenario.servers - sum(traffic.loads(traffic.rates * counted))
+    up, variance = breakdowns.share_up(scenario), work_variance(scenario, counted)
+    spare = scenario.servers * up - sum(traffic.loads(traffic.rates * counted))
     if spare <= 1e-9:
         return math.inf
-    return work_variance(scenario, counted) / spare**2 + scenario.empty_cycle / spare
+    if failures := scenario.breakdowns:  # the variance of the working time, by renewal theory
+        uptime, repair = (finite_variance(time) for time in (failures.uptime, failures.repair))
+        variance += failure_rate(scenario) * ((1 - up) ** 2 * uptime + up**2 * repair)
+    setups = sum(
+        time.expectation for e in scenario.entries if (time := scenario.queues[e.queue].setup)
+    )
+    return variance / spare**2 + (scenario.empty_cycle + setups) / spare
 
 
 def work_variance(scenario: Scenario, counted: Sequence[bool] | None = None) -> float:

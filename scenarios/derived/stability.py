@@ -9,6 +9,9 @@ arrival rate r_i, and the visits of one cycle serve m_i customers on average if 
 See Fricker and Jaibi (1994). With open sources and unlimited buffers, under most disciplines, these
 conditions are also necessary.
 
+Repairs lengthen all that they interrupt by the factor 1 / A, where A is the share of a server's life that
+is uptime. A queue that never runs empty also needs r_i / m_i set-ups in a unit of time.
+
 For other systems this project uses bounds of its own. `require_stable` takes the least load and the
 largest m_i that are possible, and refuses a system that fails even so. `doubts_on_stability` takes
 the worst case, and warns if that fails. Between the two, nothing is claimed.
@@ -19,6 +22,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from pollsim.scenarios.arrivals import Bernoulli, Poisson
 from pollsim.scenarios.derived import scales
 from pollsim.scenarios.derived.features import (
     BUFFERS,
@@ -35,8 +39,10 @@ from pollsim.scenarios.derived.features import (
     Feature,
     listed,
 )
+from pollsim.scenarios.derived.traffic import Flow
 from pollsim.scenarios.derived.visits import is_memoryless, least_served, most_served
 from pollsim.scenarios.errors import UnstableError
+from pollsim.scenarios.mechanisms import breakdowns, setup
 from pollsim.scenarios.mechanisms.must_fit import never_fits
 from pollsim.scenarios.model import Scenario, TableEntry
 from pollsim.scenarios.notices import Kind, Notice
@@ -47,7 +53,9 @@ _FEATURES = listed(
     TRACES, Feature.CLOSED, WATCHFUL_SERVER, OTHER_SERVICE_ORDERS, PYTHON_CODE, Feature.BATCHES,
     Feature.CLASSES, Feature.BATCH_SERVICE, Feature.CUSTOMER_ROUTING, Feature.FIXED_TIME,
     Feature.MUST_FIT, Feature.DRAWN_LIMIT, Feature.SEVERAL_SERVERS, Feature.INITIAL,
-    Feature.PATIENCE,
+    Feature.PATIENCE, Feature.SETUP, Feature.KEPT_SETUP, Feature.THRESHOLD, Feature.LINGERING,
+    Feature.PASS_THROUGH, Feature.DEFICIT, Feature.PREEMPTIVE_PRIORITY, Feature.BREAKDOWNS,
+    Feature.PROFILE,
 )  # fmt: skip
 _PLAIN_FEATURES = listed(
     TIMING, ORDERS, SWITCHOVERS, BUFFERS, DESCRIBED_DISCIPLINES, OPEN_SOURCES,
@@ -70,6 +78,7 @@ class _Demand:
             as_if_plain or (is_plain and is_memoryless(queue)) for queue in scenario.queues
         ]
         staying = traffic.sure_rates * traffic.growing_flows  # impatient customers need no service
+        staying *= [not _may_all_pass(scenario, flow) for flow in traffic.flows]
         rates, loads = traffic.by_queue(staying), traffic.loads(staying)
         self.rates = {i: rate for i, rate in enumerate(rates) if traffic.growing[i] and rate > 0}
         self.loads = {index: loads[index] for index in self.rates}
@@ -77,6 +86,20 @@ class _Demand:
             if (queue := scenario.queues[index]).batch_service > 1:  # any class may head a batch
                 least = min(each.service.expectation for each in queue.populations)
                 self.loads[index] = rate * least / queue.batch_service
+        self._moving = breakdowns.share_up_while_moving(scenario)
+        most = dict.fromkeys(self.rates, 1e-300)
+        for entry in scenario.entries:
+            if entry.queue in most and scenario.queues[entry.queue].setup:
+                most[entry.queue] = max(most[entry.queue], self.served(entry))
+        self.times = {
+            index: load / breakdowns.share_up(scenario)
+            + setup.at_every_visit(scenario.queues[index])
+            * self.rates[index]
+            / most[index]
+            / self._moving
+            for index, load in self.loads.items()
+        }
+        """The share of a server's time that each queue takes, with the set-ups and repairs."""
 
     def served(self, entry: TableEntry) -> float:
         queue = self.scenario.queues[entry.queue]
@@ -93,15 +116,17 @@ class _Demand:
         fixed = {
             index
             for index, queue in enumerate(scenario.queues)
-            if queue.rule.stays and scenario.places_for_servers(index) == scenario.servers
+            if queue.rule.stays
+            and queue.is_visited_when_empty
+            and scenario.places_for_servers(index) == scenario.servers
         }
         length = scenario.total_switchover + sum(
             float(polls) * mean_of(entry.limit)
             for polls, entry in zip(scenario.polls_per_cycle, scenario.entries, strict=True)
             if entry.queue in fixed
         )
-        load = sum(load for index, load in self.loads.items() if index not in fixed)
-        return length / max(scenario.servers - load, 1e-12)
+        load = sum(time for index, time in self.times.items() if index not in fixed)
+        return length / self._moving / max(scenario.servers - load, 1e-12)
 
     def time_with_switchovers(self) -> dict[int, float]:
         """The share of a server's time that each queue takes, if only occupied ones are visited."""
@@ -113,10 +138,17 @@ class _Demand:
                 ways += [queue.switchover] if len(ways) < len(scenario.queues) else []
                 visits = self.rates[entry.queue] / max(self.served(entry), 1e-300)
                 stay = visits * mean_of(entry.limit) if queue.rule.stays else 0.0
-                share = max(stay, self.loads[entry.queue])
-                share += visits * min(time.expectation for time in ways)
+                share = max(stay / self._moving, self.times[entry.queue])
+                share += visits * min(time.expectation for time in ways) / self._moving
                 shares[entry.queue] = min(shares[entry.queue], share)
         return shares
+
+
+def _may_all_pass(scenario: Scenario, flow: Flow) -> bool:
+    """Customers who do not come at random might always come while they can pass through."""
+    is_random = isinstance(flow.customers.arrivals, Poisson | Bernoulli)
+    can_pass = scenario.queues[flow.queue].pass_through
+    return can_pass and (scenario.traffic.is_routed or not is_random)
 
 
 def require_stable(scenario: Scenario, rounding: Sequence[Notice] = ()) -> None:
@@ -144,16 +176,21 @@ def _overloads(scenario: Scenario) -> Iterator[tuple[int, str]]:
         patient = [each for each in queue.populations if each.patience is None]
         if reason := never_fits(queue, patient, scenario.clock):
             yield index, f"queue {queue.name} is blocked for ever: {reason}"
-    load = sum(demand.loads.values())
+    load = sum(demand.times.values())
+    extras = [
+        *(["set-ups"] if any(map(setup.at_every_visit, scenario.queues)) else []),
+        *(["repairs"] if scenario.breakdowns else []),
+    ]
+    with_extras = f" with the {' and '.join(extras)} that they cannot avoid" if extras else ""
     travels = scenario.total_switchover > 0 and not scenario.looks_ahead
     if load > servers * (1 - 1e-12 if travels else full):
-        worst = _largest(demand.loads)
+        worst = _largest(demand.times)
         yield (
             worst,
-            f"the queues with unlimited buffers bring a load of {load:.4g} (queue {names[worst]} "
-            f"the most, {demand.loads[worst]:.4g}); the load must be below {below}",
+            f"the queues with unlimited buffers bring a load of {load:.4g}{with_extras} "
+            f"(queue {names[worst]} the most, {demand.times[worst]:.4g}); the load must be below {below}",
         )
-    for index, own in demand.loads.items():
+    for index, own in demand.times.items():
         if own > (places := scenario.places_for_servers(index)) * full:
             yield (
                 index,
@@ -209,7 +246,7 @@ def doubts_on_stability(scenario: Scenario) -> list[Notice]:
     """
     scenario = scenario.in_slots
     rates, is_plain = scales.arrival_rates(scenario), _PLAIN.includes(scenario)
-    load = sum(scenario.traffic.loads(scales.flow_rates(scenario)))
+    load = sum(scenario.traffic.loads(scales.flow_rates(scenario))) / breakdowns.share_up(scenario)
     may_rest = scenario.empty_cycle or scenario.has_python_code or scenario.queues[0].must_fit
     if len(rates) == 1 and scenario.servers > 1 and not may_rest:
         return []  # its load is below its number of servers, and none rests while anybody waits

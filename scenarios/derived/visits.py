@@ -32,14 +32,17 @@ def most_served(queue: Queue, limit: Limit, service: float, alone: bool) -> floa
     """The mean number served in a visit, or an upper bound. `service` is the mean service time.
 
     Each bound of the discipline gives its own, and the least counts: the quota; what fits before
-    the deadline; 1 / (1 - p) with tosses; and the 1 / (1 - rho_i) customers of a busy period under
-    decrementing service, if it is `alone`: one server, and memoryless arrivals one at a time.
+    the deadline or into the quantum; 1 / (1 - p) with tosses; and the 1 / (1 - rho_i) customers of a
+    busy period under decrementing service, if it is `alone`: one server, and memoryless arrivals one at
+    a time.
     """
     rule, bounds = queue.rule, [math.inf]
     if quota := rule.quota_at(limit):
         bounds.append(mean_of(quota))
     if rule.deadline and service > 0:
         bounds.append(_served_before(queue, limit, service))
+    if rule.has_credit and service > 0:
+        bounds.append(mean_of(limit) / service)
     if rule.tosses and queue.probability != 1:
         bounds.append(1 / (1 - (queue.probability or 0)))
     if rule.gate is Gate.DECREMENTING and alone:
@@ -71,8 +74,21 @@ def is_memoryless(queue: Queue) -> bool:
 
 def _served_before(queue: Queue, limit: Limit, mean: float) -> float:
     deadline, service = mean_of(limit), queue.service
+    if (
+        queue.rule.stays
+        and queue.setup
+        and not (queue.keep_setup or isinstance(limit, Distribution))
+    ):
+        deadline = max(deadline - (queue.setup.constant or 0), 0)  # the set-up is part of the limit
+        if deadline == 0:
+            return 0.0
     constants = [each.service.constant or math.inf for each in queue.populations]
-    if len(set(constants)) == 1 and constants[0] < math.inf and not isinstance(limit, Distribution):
+    if queue.priority == "preemptive" and not queue.preemptive:  # a resumed service may run over
+        return (deadline + max(constants)) / mean
+    is_regular = (
+        len(set(constants)) == 1 and constants[0] < math.inf and queue.priority != "preemptive"
+    )
+    if is_regular and not isinstance(limit, Distribution):
         if queue.must_fit:
             return math.floor(tidy(deadline / mean))
         if not queue.preemptive:

@@ -22,6 +22,7 @@ from pollsim.scenarios.distributions.points import Constant, Histogram, Points, 
 from pollsim.scenarios.distributions.shapes import (
     Gamma,
     Lognormal,
+    Normal,
     Pareto,
     Triangular,
     Uniform,
@@ -49,6 +50,7 @@ __all__ = [
     "Hyperexponential",
     "Lognormal",
     "NegativeBinomial",
+    "Normal",
     "Pareto",
     "PhaseType",
     "Points",
@@ -65,7 +67,7 @@ __all__ = [
 KINDS: tuple[type[Distribution], ...] = (
     *(Constant, Exponential, Erlang, Hyperexponential, TwoMoment, Gamma, Lognormal, Weibull),
     *(Pareto, Uniform, Triangular, Histogram, Geometric, NegativeBinomial, ScipyDistribution),
-    TracedService,
+    *(TracedService, Normal),
 )
 
 

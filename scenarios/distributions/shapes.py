@@ -9,15 +9,17 @@ import math
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, model_validator
 from scipy import special
 
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.distributions.density import Density
 from pollsim.scenarios.schema import fields
+from pollsim.scenarios.schema.parts import origin_of
 from pollsim.scenarios.time.clock import nearest
 
 _LEAST_CV = 1e-6
+_NOTICEABLE_SHIFT = 0.001
 
 
 class ByTwoMoments(Density):
@@ -104,6 +106,49 @@ class Weibull(_Smooth):
 
     def _survival(self, t: Floats) -> Floats:
         return np.asarray(np.exp(-((t / self.scale) ** self.shape)))
+
+
+class Normal(Density):
+    """The normal distribution, cut at 0: a negative value is drawn again.
+
+    Parameters
+    ----------
+    mean, sd : float
+        The mean and the standard deviation before the cut. An sd of 0 gives the constant.
+    """
+
+    TIMES = ("mean", "sd")
+
+    type: Literal["normal"] = "normal"
+    mean: fields.Mean
+    sd: fields.Duration
+
+    @model_validator(mode="after")
+    def _check(self, info: ValidationInfo) -> Self:
+        if 0 < self.sd < _LEAST_CV * self.mean:
+            raise ValueError(
+                f"'sd' must be 0 for a constant, or at least {_LEAST_CV:g} of the mean"
+            )
+        if (after := self.typed_moments()[0]) > self.mean * (1 + _NOTICEABLE_SHIFT):
+            origin_of(info).notes.append(
+                f"a time cannot be negative, so the normal distribution is cut at 0. That raises its "
+                f"mean from {self.mean:.4g} to {after:.4g}; the type 'gamma' keeps a given mean and cv"
+            )
+        return self
+
+    def typed_moments(self) -> tuple[float, float]:
+        """With z = mean / sd, the cut raises the mean by sd * density(z) / P(Z < z)."""
+        z = self.mean / self.sd if self.sd else math.inf
+        rise = self.sd * math.exp(-z * z / 2) / math.sqrt(2 * math.pi) / float(special.ndtr(z))
+        return self.mean + rise, self.sd**2 + self.mean * (self.mean + rise)
+
+    def typed_constant(self) -> float | None:
+        return self.mean if self.sd == 0 else None
+
+    def _survival(self, t: Floats) -> Floats:
+        return np.asarray(
+            special.ndtr((self.mean - t) / self.sd) / special.ndtr(self.mean / self.sd)
+        )
 
 
 class Pareto(Density):

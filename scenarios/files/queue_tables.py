@@ -16,7 +16,9 @@ from pollsim.scenarios.schema.locating import at
 from pollsim.scenarios.schema.parts import Origin
 from pollsim.scenarios.schema.spelling import bare, respelt, spelt
 from pollsim.scenarios.templates import can_be_kept
-from pollsim.scenarios.variation.parameters import COPY, evaluated, formulas_in, uses_the_copy
+from pollsim.scenarios.time.sizes import is_size
+from pollsim.scenarios.variation.formulas import is_formula
+from pollsim.scenarios.variation.parameters import COPY, evaluated, texts_in, uses_the_copy
 
 QUEUE_KEYS = (*(key for key in Queue.model_fields if key != "classes"), "class", "count")
 _OF_POLLING = ("discipline", "switchover", "switchover_to", "limit", "probability")
@@ -129,7 +131,7 @@ def _for_template(typed: Table, written: Table) -> Table:
         elif key == "count":
             kept[key] = int(value)
         elif key in written:
-            kept[key] = _with_its_formulas(key, value, written[key])
+            kept[key] = with_its_formulas(key, value, written[key])
         else:  # the queue has handed it to its classes
             raise ValueError(f"key '{key}': with parameters, give each class its own data")
     return kept
@@ -140,20 +142,25 @@ def _is_read_with_a_trace(key: str, typed: Table) -> bool:
     return "trace" in map(bare, service.values()) and not can_be_kept(typed.get("arrivals"))
 
 
-def _with_its_formulas(key: str, typed: Any, written: Any) -> Any:
-    if not any(formulas_in(typed)):
+def with_its_formulas(key: str, typed: Any, written: Any) -> Any:
+    """The table as it was `written`, but with the formulas and the sizes that were `typed` in it."""
+    if not _has_formulas_or_sizes(typed):
         return written
     if not isinstance(typed, Mapping) or not isinstance(written, dict):
         raise ValueError(f"key '{key}': a formula cannot stand beside data or a Python object here")
     merged = dict(written)
     for inner, value in typed.items():
         name = next((each for each in written if bare(each) == bare(inner)), None)
-        if not any(formulas_in({inner: value})):
+        if not _has_formulas_or_sizes({inner: value}):
             continue
         if name is None or not can_be_kept(value):
             raise ValueError(f"key '{key}.{inner}': cannot be a formula beside data from a file")
         merged[name] = value
     return merged
+
+
+def _has_formulas_or_sizes(typed: object) -> bool:
+    return any(is_formula(text) or is_size(text) for text in texts_in(typed))
 
 
 def _of_class(where: str, index: int) -> str:

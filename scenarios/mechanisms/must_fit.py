@@ -24,12 +24,13 @@ def check(scenario: Scenario) -> None:
     """A server that polls in no time must not find a customer whom it cannot serve."""
     for queue in filter(is_used, scenario.queues):
         instant = scenario.total_switchover == 0 or (scenario.looks_ahead and queue.switchover_to)
-        if not instant or queue.rule.stays:
+        returns_at_once = scenario.looks_ahead and queue.switchover.expectation == 0
+        if not (instant or returns_at_once) or queue.rule.stays:
             continue
         with at(f"queue {queue.name}"):
             if reason := never_fits(queue, queue.populations, scenario.clock):
                 raise ValueError(f"time cannot advance: {reason}, and the server polls in no time")
-            if queue.drawn_limits:
+            if instant and queue.drawn_limits:
                 raise ValueError(
                     "key 'must_fit' has no meaning with a drawn 'limit' and no switchover time: the "
                     "server would draw again, in no time, until the service fits"

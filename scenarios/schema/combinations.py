@@ -7,11 +7,27 @@ from pollsim.scenarios.arrivals import Closed, NoArrivals, is_instant
 from pollsim.scenarios.derived.traffic import Flow
 from pollsim.scenarios.disciplines import Gate
 from pollsim.scenarios.errors import InputError
-from pollsim.scenarios.mechanisms import batch_service, must_fit, onward, patience, skipping
+from pollsim.scenarios.mechanisms import (
+    batch_service,
+    lingering,
+    must_fit,
+    onward,
+    pass_through,
+    patience,
+    preemption,
+    setup,
+    skipping,
+    threshold,
+)
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.queues import Queue, without_waiting_room
 from pollsim.scenarios.schema.locating import NEEDED, at
 from pollsim.scenarios.time.clock import FINER_SLOT
+
+_MECHANISMS = (
+    *(skipping, batch_service, must_fit, onward, patience),
+    *(setup, threshold, lingering, pass_through, preemption),
+)
 
 
 def with_empty_waiting_rooms(scenario: Scenario) -> Scenario:
@@ -27,6 +43,10 @@ def with_empty_waiting_rooms(scenario: Scenario) -> Scenario:
             queue.rule.stays or queue.must_fit or scenario.has_python_code
         ),
         "it is served in batches": queue.batch_service > 1,
+        "it has a set-up time": setup.is_used(queue),
+        "it has a threshold": threshold.is_used(queue),
+        "an interrupted service has to wait": preemption.is_used(queue),
+        "the server may have broken down": scenario.breakdowns,
     }
     if obstacle := next((text for text, applies in obstacles.items() if applies), None):
         raise InputError(
@@ -52,7 +72,7 @@ def check_combinations(scenario: Scenario) -> None:
                 f"queue {flow.name}: key 'arrivals' is required, unless a queue's 'next' leads here: "
                 f"{NEEDED['arrivals']}"
             )
-    for mechanism in (skipping, batch_service, must_fit, onward, patience):
+    for mechanism in _MECHANISMS:
         mechanism.check(scenario)
     if not any(scenario.traffic.most_present):
         raise InputError(
@@ -98,7 +118,7 @@ def _check_time_advances(flow: Flow, scenario: Scenario) -> None:
     )
     never_travels = scenario.total_switchover == 0 or free_return
     # Under server-first a customer comes back after the server's decision, unless that wakes it.
-    waits_here = never_travels or rule.stays or scenario.idle == "stop"
+    waits_here = never_travels or queue.holds_server or scenario.idle == "stop"
     seen_at_once = scenario.ties == "arrival-first" or (scenario.is_continuous and waits_here)
     returns_here = (
         endless or never_travels or (scenario.idle == "stop" and scenario.ties != "arrival-first")

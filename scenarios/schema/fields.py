@@ -138,6 +138,15 @@ def _signed_rate(value: object, info: ValidationInfo) -> float:
     return rate
 
 
+def _many_rates(value: object, info: ValidationInfo) -> Data:
+    def one(entry: object) -> float:
+        if (rate := _signed_rate(entry, info)) < 0:
+            raise ValueError(f"must not be negative; got {shown(entry)}")
+        return rate
+
+    return Data(_column(value, one))
+
+
 def per_slot(most: float) -> AfterValidator:
     """Bounds on a source's rate, of which a slot may hold `most`."""
 
@@ -199,6 +208,7 @@ Durations = Annotated[
     Any, PlainValidator(lambda v, info: durations(v, origin_of(info).clock)), _AS_LIST
 ]
 Weights = Annotated[Any, PlainValidator(lambda value: Data(_column(value, _weight))), _AS_LIST]
+ManyRates = Annotated[Any, PlainValidator(_many_rates), _AS_LIST]
 Scale = Annotated[float, BeforeValidator(_scale)]
 Mean = Annotated[float, BeforeValidator(_mean)]
 Rate = Annotated[float, BeforeValidator(_signed_rate)]

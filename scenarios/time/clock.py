@@ -9,6 +9,7 @@ import numpy as np
 
 from pollsim.scenarios import limits
 from pollsim.scenarios.errors import shown
+from pollsim.scenarios.time import sizes
 
 TimeKind = Literal["slotted", "continuous"]
 
@@ -60,11 +61,12 @@ def nearest(steps: Any) -> Any:
 
 @dataclass(frozen=True)
 class Clock:
-    """A scenario's keys `time`, `unit` and `slot`, as they were given."""
+    """A scenario's keys `time`, `unit`, `slot` and `link_rate`, as they were given."""
 
     time: TimeKind = "slotted"
     unit: str | None = None
     slot: float | None = None
+    link_rate: str | None = None
 
     @property
     def is_continuous(self) -> bool:
@@ -96,7 +98,15 @@ class Clock:
         return f"{digits} {self.label}"
 
     def read_time(self, text: str) -> float:
-        """A text such as "250 us", in the scenario's unit."""
+        """A text such as "250 us", or a size such as "1500 B", in the scenario's unit."""
+        if sizes.is_size(text):
+            if self.link_rate is None:
+                raise ValueError(
+                    f'{shown(text)} is a size. To turn it into a time, give link_rate = "1 Gbit/s" or '
+                    "the like at the top of the scenario"
+                )
+            seconds = sizes.bits_in(text) / sizes.bits_per_second(self.link_rate)
+            return float(seconds * self.size_of("s"))
         amount, size = self._parsed(_TIME, text, 'a time such as "250 us"')
         return float(amount * size)
 

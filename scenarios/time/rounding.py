@@ -12,11 +12,17 @@ from typing import NamedTuple
 import numpy as np
 
 from pollsim.scenarios import limits
-from pollsim.scenarios.arrivals import Bernoulli, Poisson, Renewal, Trace, gap_of
+from pollsim.scenarios.arrivals import Bernoulli, Poisson, Profile, Renewal, Trace, gap_of
 from pollsim.scenarios.derived import scales
-from pollsim.scenarios.distributions import Density, Geometric, NegativeBinomial, PhaseType
+from pollsim.scenarios.distributions import (
+    Density,
+    Distribution,
+    Geometric,
+    NegativeBinomial,
+    PhaseType,
+)
 from pollsim.scenarios.errors import InputError
-from pollsim.scenarios.model import Scenario, provenance_of
+from pollsim.scenarios.model import Scenario, durations_of, provenance_of
 from pollsim.scenarios.notices import Kind, Notice
 from pollsim.scenarios.queues import Queue
 from pollsim.scenarios.sources import Markovian, Modulated
@@ -55,8 +61,10 @@ def rounding_warnings(scenario: Scenario) -> list[Notice]:
         return []
     names: dict[_Move, list[str]] = {}
     for queue in scenario.queues:
-        for move in _noticeable(queue):
+        for move in _noticeable(_moves(queue)):
             names.setdefault(move, []).append(queue.name)
+    of_system = {key: time for queue, key, time in durations_of(scenario) if queue is None}
+    names |= {move: [] for move in _noticeable(_moves_of_durations(of_system))}
     means = [move for move in names if not move.is_of_variance]
     worst = max(means, key=lambda move: move.share, default=None)
     is_too_far = worst is not None and worst.share > REFUSED_MEAN * _GUARD
@@ -68,7 +76,10 @@ def rounding_warnings(scenario: Scenario) -> list[Notice]:
     _refuse_standstill(scenario)
     warnings = [
         Notice(
-            f"{_described(scenario, move, where)}; {FINER_SLOT}", Kind.ROUNDING, where[0], move.key
+            f"{_described(scenario, move, where)}; {FINER_SLOT}",
+            Kind.ROUNDING,
+            next(iter(where), None),
+            move.key,
         )
         for move, where in names.items()
     ]
@@ -87,9 +98,9 @@ def rounding_warnings(scenario: Scenario) -> list[Notice]:
 
 def _unasked_slots(scenario: Scenario) -> list[Notice]:
     """A warning if the user may have meant continuous time, and half a slot matters to the waits."""
-    parts = [*scenario.sources, *(t for q in scenario.queues for t in q.durations().values())]
+    parts = [*scenario.sources, *(time for _, _, time in durations_of(scenario))]
     at_any_time = any(
-        isinstance(source, Poisson | Markovian) or isinstance(gap_of(source), Density)
+        isinstance(source, Poisson | Markovian | Profile) or isinstance(gap_of(source), Density)
         for source in scenario.sources
     )
     if not provenance_of(scenario).has_slots_by_default or not at_any_time:
@@ -115,23 +126,27 @@ def _least_wait(scenario: Scenario) -> float:
     return rest / max(load, scenario.servers) / spare + scenario.empty_cycle / 2
 
 
-def _noticeable(queue: Queue) -> Iterator[_Move]:
+def _noticeable(moves: Iterator[list[_Move]]) -> Iterator[_Move]:
     """For each key the move of its mean, or else that of its variance."""
-    for mean, *variance in _moves(queue):
+    for mean, *variance in moves:
         if mean.share > WARNED_MEAN * _GUARD:
             yield mean
         elif variance and variance[0].share > WARNED_VARIANCE * _GUARD:
             yield variance[0]
 
 
-def _moves(queue: Queue) -> Iterator[list[_Move]]:
-    slot = queue.slot_length
-    for key, distribution in queue.durations().items():
+def _moves_of_durations(durations: dict[str, Distribution]) -> Iterator[list[_Move]]:
+    for key, distribution in durations.items():
         mean, second = distribution.typed_moments()
         moves = [_Move(key, "mean", mean, distribution.expectation)]
         if second - mean**2 > 1e-12 * second:  # less is lost in the subtraction
             moves.append(_Move(key, "variance", second - mean**2, distribution.variance))
         yield moves
+
+
+def _moves(queue: Queue) -> Iterator[list[_Move]]:
+    slot = queue.slot_length
+    yield from _moves_of_durations(queue.durations())
     for limit in queue.time_limits:
         yield [_Move("limit", "value", limit, nearest(limit / slot) * slot)]
     for each in queue.populations:
@@ -154,11 +169,12 @@ def _moves_of_trace(key: str, source: Trace) -> Iterator[list[_Move]]:
 
 
 def _described(scenario: Scenario, move: _Move, names: list[str]) -> str:
-    queues = f"queue {names[0]}" + (f" and {len(names) - 1} more" if names[1:] else "")
+    more = f" and {len(names) - 1} more" if names[1:] else ""
+    queues = f"queue {names[0]}{more}: " if names else ""
     slot = f"{scenario.slot:g} {scenario.unit}" if scenario.unit else f"{scenario.slot:g}"
     change = f" ({move.used / move.typed - 1:+.1%})" if move.share < 10 else ""
     return (
-        f"{queues}: key '{move.key}': rounding to slots of {slot} turns the {move.quantity} from "
+        f"{queues}key '{move.key}': rounding to slots of {slot} turns the {move.quantity} from "
         f"{move.typed:.4g} into {move.used:.4g}{change}"
     )
 

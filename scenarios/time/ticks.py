@@ -20,11 +20,11 @@ import numpy as np
 
 from pollsim.scenarios import limits
 from pollsim.scenarios.arrays import Floats
-from pollsim.scenarios.arrivals import Trace
+from pollsim.scenarios.arrivals import Profile, Trace
 from pollsim.scenarios.disciplines import IN_PYTHON
 from pollsim.scenarios.distributions import Distribution, Points
 from pollsim.scenarios.errors import TooLargeError
-from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.model import Scenario, durations_of
 from pollsim.scenarios.sources import Markovian, OpenArrivals
 from pollsim.scenarios.time.clock import tidy
 
@@ -60,14 +60,11 @@ def steps_of(scenario: Scenario) -> Steps:
 
 
 def _extreme_scales(scenario: Scenario) -> tuple[float, float]:
-    scales = []  # each with the place that it comes from
-    for queue in scenario.queues:
-        where = f"queue {queue.name}, key"
-        scales += [
-            (distribution.expectation, f"{where} '{key}'")
-            for key, distribution in queue.durations().items()
-            if not key.endswith("arrivals.first")
-        ]
+    scales = [  # each with the place that it comes from
+        (time.expectation, f"queue {queue.name}, key '{key}'" if queue else f"key '{key}'")
+        for queue, key, time in durations_of(scenario)
+        if not key.endswith("arrivals.first")
+    ]
     for flow in scenario.flows:
         source = flow.customers.arrivals
         times = [1 / source.mean_rate] if isinstance(source, OpenArrivals) else []
@@ -75,6 +72,9 @@ def _extreme_scales(scenario: Scenario) -> tuple[float, float]:
             times += (-1 / source.rate_matrices()[0].diagonal()).tolist()
         elif isinstance(source, Trace):
             times.append(max(source.length / _GAPS_IN_A_SCALE, times[0]))
+        elif isinstance(source, Profile):
+            times += [1 / max(source.rates), source.interval]
+            times.append(max(source.interval * len(source.rates) / _GAPS_IN_A_SCALE, times[0]))
         scales += [(time, f"queue {flow.name}, key 'arrivals'") for time in times]
     longest = max(scales)
     # A limit that is never reached does no harm, however long it is.
@@ -91,14 +91,13 @@ def _extreme_scales(scenario: Scenario) -> tuple[float, float]:
 
 def fixed_times(scenario: Scenario) -> list[float]:
     """The constants, time limits and periods above 0, ascending."""
-    times: set[float | None] = set()
+    times: set[float | None] = {time.constant for _, _, time in durations_of(scenario)}
     for queue in scenario.queues:
-        times |= {distribution.constant for distribution in queue.durations().values()} | set(
-            queue.time_limits
-        )
+        times |= set(queue.time_limits)
         if queue.rule is IN_PYTHON and not isinstance(queue.limit, tuple | Distribution):
             times.add(queue.limit)
     times |= {source.period for source in scenario.sources if isinstance(source, Trace)}
+    times |= {source.interval for source in scenario.sources if isinstance(source, Profile)}
     return sorted(time for time in times if time)
 
 
@@ -109,6 +108,7 @@ def _data_times(scenario: Scenario) -> Iterator[Floats]:
         for queue in scenario.queues
         for part in (*(each.arrivals for each in queue.populations), *queue.durations().values())
     ]
+    parts += scenario.breakdowns.durations().values() if scenario.breakdowns else ()
     for part in {id(part): part for part in parts}.values():
         if isinstance(part, Points) and part.constant is None:
             yield part.points()[0]
@@ -120,14 +120,9 @@ def _data_times(scenario: Scenario) -> Iterator[Floats]:
 def _stays_on_points(scenario: Scenario) -> bool:
     """Whether no time is drawn from a density, or chosen by a discipline in Python."""
     spaced = all(s.type in ("renewal", "closed", "trace", "none") for s in scenario.sources)
-    return spaced and all(
-        queue.rule is not IN_PYTHON
-        and all(
-            isinstance(distribution, Points) or distribution.constant is not None
-            for distribution in queue.durations().values()
-        )
-        for queue in scenario.queues
-    )
+    times = (time for _, _, time in durations_of(scenario))
+    on_points = all(isinstance(time, Points) or time.constant is not None for time in times)
+    return spaced and on_points and all(queue.rule is not IN_PYTHON for queue in scenario.queues)
 
 
 def common_measure(

@@ -75,10 +75,15 @@ def _check_name(name: object) -> None:
 
 def formulas_in(value: object) -> Iterator[str]:
     """In a table, and in all that it holds."""
-    if is_formula(value):
-        yield str(value)
+    return filter(is_formula, texts_in(value))
+
+
+def texts_in(value: object) -> Iterator[str]:
+    """The values that are text, in a table and in all that it holds. Names and titles are left out."""
+    if isinstance(value, str):
+        yield value
     for _, inner in _entries(value):
-        yield from formulas_in(inner)
+        yield from texts_in(inner)
 
 
 def used_parameters(table: object) -> set[str]:

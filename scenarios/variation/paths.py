@@ -11,7 +11,17 @@ from pollsim.scenarios.queues import Queue
 from pollsim.scenarios.schema.names import find_class
 from pollsim.scenarios.schema.spelling import bare, spelt
 
-TOP_LEVEL = ("ties", "time", "slot", "servers", "idle", "skip_empty", "routing")
+TOP_LEVEL = (
+    "ties",
+    "time",
+    "slot",
+    "servers",
+    "idle",
+    "skip_empty",
+    "routing",
+    "breakdowns",
+    "link_rate",
+)
 WHOLE_SYSTEM = ("load", "load_per_server", "count", "order", *TOP_LEVEL)
 _QUEUE_KEYS = [key for key in Queue.model_fields if key not in ("name", "switchover_to", "classes")]
 _CLASS_KEYS = [key for key in CustomerClass.model_fields if key != "name"]
@@ -63,6 +73,10 @@ def resolve(scenario: Scenario, path: str) -> Target:
     if keys == ["next"] and words[1:]:
         return Target(places, ["next", ".".join(words[1:])])
     parts = {place: vars(place.within(scenario)).get(keys[0]) for place in places}
+    if keys == ["breakdowns"] and words[1:]:
+        if scenario.breakdowns is None:
+            raise ValueError("the scenario has no key 'breakdowns'; give it one first")
+        parts = dict.fromkeys(places, scenario.breakdowns)
     for word in words[1:]:
         inside = {place: _keys_of(part) for place, part in parts.items()}
         if not any(inside.values()):

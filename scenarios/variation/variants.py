@@ -24,6 +24,7 @@ from pollsim.scenarios.model import (
     with_template,
 )
 from pollsim.scenarios.notices import Kind, Notice
+from pollsim.scenarios.queues import TIMES_OF_A_VISIT
 from pollsim.scenarios.schema import fields
 from pollsim.scenarios.schema.locating import at
 from pollsim.scenarios.schema.names import joined
@@ -32,9 +33,10 @@ from pollsim.scenarios.schema.spelling import bare
 from pollsim.scenarios.sources import Modulated
 from pollsim.scenarios.templates import Template, can_be_kept
 from pollsim.scenarios.time.clock import tidy
+from pollsim.scenarios.time.sizes import is_size
 from pollsim.scenarios.variation.formulas import is_formula
 from pollsim.scenarios.variation.load_scaling import with_load
-from pollsim.scenarios.variation.parameters import evaluated, used_parameters
+from pollsim.scenarios.variation.parameters import evaluated, texts_in, used_parameters
 from pollsim.scenarios.variation.paths import TOP_LEVEL, WHOLE_SYSTEM, QueueOrClass, Target, resolve
 
 VaryLike = Mapping[str, Any] | str | Sequence[str]
@@ -42,9 +44,12 @@ Point = tuple[tuple[str, Any], ...]
 
 _COUNTS = (
     *("count", "capacity", "waiting_room", "population", "phases"),
-    *("batch", "initial", "servers", "max_servers", "batch_service"),
+    *("batch", "initial", "servers", "max_servers", "batch_service", "threshold"),
 )
-_FIXED_TIMES = ("service", "switchover", "interarrival", "think", "first", "low", "high")
+_FIXED_TIMES = (
+    *("service", "switchover", "interarrival", "think", "first", "low", "high", "patience"),
+    *(*TIMES_OF_A_VISIT, "uptime", "repair", "interval"),
+)
 _WITH_A_LIMIT = re.compile(r"([0-9]{1,6})[- ]?((?:gated[- ])?limited)", re.IGNORECASE)
 """As papers name a discipline together with its limit, such as 1-limited."""
 _PLAIN_KEYS = ("servers", "idle", "skip_empty")
@@ -117,7 +122,7 @@ def _takes_whole_numbers(scenario: Scenario, target: Target, paths: list[str]) -
     places, keys = target
     in_slots = scenario.clock.needs_whole_slots and not {"time", "slot"} & set(paths)
     if keys[-1] == "limit":
-        return in_slots or not all(scenario.queues[p.queue].rule.deadline for p in places)
+        return in_slots or not all(scenario.queues[p.queue].rule.limit_is_a_time for p in places)
     return keys[-1] in _COUNTS or (in_slots and keys[-1] in _FIXED_TIMES)
 
 
@@ -209,9 +214,12 @@ def varied(scenario: Scenario, point: Point) -> Scenario:
     """
     parameters = {path: value for path, value in point if path in scenario.parameters}
     others = {path: value for path, value in point if path not in parameters}
+    rates = [others.pop(path) for path in list(others) if bare(path) == "linkrate"]
     if parameters:
         scenario = _with_parameters(scenario, parameters)
-    if parameters and not others:
+    if rates:
+        scenario = _with_link_rate(scenario, rates[0])
+    if (parameters or rates) and not others:
         return scenario
     changed = _with_keys(scenario, tuple(evaluated(others, scenario.parameters).items()))
     if not (template := template_of(scenario)) and not scenario.parameters:
@@ -241,10 +249,8 @@ def _with_parameters(scenario: Scenario, values: dict[str, Any]) -> Scenario:
             f"the parameter '{min(values)}' can no longer be changed, since a PATH was given data or a "
             "function that the formulas cannot keep; change the parameter first"
         )
-    bare_one = remade = built(template.data | {"parameters": template.data["parameters"] | values})
-    remade = with_provenance(remade, **provenance_of(scenario)._asdict())
-    for change in template.changes:
-        remade = varied(remade, read_point(remade, change))
+    bare_one = built(template.data | {"parameters": template.data["parameters"] | values})
+    remade = _changed_again(bare_one, scenario, template)
     if (
         template.changes
         and _are_alike(remade, scenario)
@@ -265,6 +271,25 @@ def _with_parameters(scenario: Scenario, values: dict[str, Any]) -> Scenario:
     return replace(remade, notes=(*remade.notes, *notes)) if notes else remade
 
 
+def _with_link_rate(scenario: Scenario, rate: object) -> Scenario:
+    """The scenario is made afresh from the sizes that were typed."""
+    template = template_of(scenario)
+    if template is None or not any(map(is_size, texts_in([template.data, *template.changes]))):
+        raise InputError(
+            'another link_rate would change nothing, since the scenario holds no size such as "1500 B". '
+            "If a PATH was given data or a function, change the link rate first"
+        )
+    return _changed_again(built(template.data | {"link_rate": rate}), scenario, template)
+
+
+def _changed_again(remade: Scenario, original: Scenario, template: Template) -> Scenario:
+    """With the values that the original's PATHs were given."""
+    remade = with_provenance(remade, **provenance_of(original)._asdict())
+    for change in template.changes:
+        remade = varied(remade, read_point(remade, change))
+    return remade
+
+
 def _are_alike(one: Scenario, other: Scenario) -> bool:
     """But for round-off."""
     texts = (json.dumps(numbers_of(each), default=repr) for each in (one, other))
@@ -276,7 +301,7 @@ def _are_alike(one: Scenario, other: Scenario) -> bool:
 
 def _with_keys(scenario: Scenario, point: Point) -> Scenario:
     point = tuple((path, None if _is_none(value) else value) for path, value in point)
-    settings = {resolve(scenario, path)[1][0]: value for path, value in point}
+    settings = {".".join(resolve(scenario, path).keys): value for path, value in point}
     known = provenance_of(scenario)._asdict()
     known["has_slots_by_default"] &= not {"time", "slot", "ties"} & set(settings)
     if "count" in settings:
@@ -300,6 +325,9 @@ def _with_keys(scenario: Scenario, point: Point) -> Scenario:
     if "slot" in settings:  # a slot is asked for even if the scenario is in continuous time
         data["time"] = "slotted"
     data |= {key: settings[key] for key in TOP_LEVEL if key in settings}
+    for (_, keys), value in changes:
+        if keys[0] == "breakdowns" and keys[1:] and data["breakdowns"]:
+            _set(data, keys, value)
     if bare(data.get("routing")) == "cyclic":
         data["routing"] = None
     if "order" in settings:
@@ -360,6 +388,8 @@ def _resolved(scenario: Scenario, path: str) -> Target:
 
 
 def _set(queue: dict[str, Any], keys: list[str], value: Any) -> None:
+    if keys == ["setup"] and value is None:
+        queue["keep_setup"] = None
     if keys[0] in ("capacity", "waiting_room"):
         queue["capacity"] = queue["waiting_room"] = None
     table = queue

@@ -35,6 +35,7 @@ from pollsim.scenarios.sources import Modulated
 from pollsim.sim.draws import MODULATED, PHASE_BITS
 from pollsim.sim.jit import Index, Record, Records, inlined
 from pollsim.sim.plan import Plan
+from pollsim.sim.rules import sees_service_times
 
 POOLED_SUMS = ("gaps", "gaps_by_work", "gap_squares", "times", "times_by_work", "time_squares")
 """The sums of e, V e and e^2 - E[e^2]: first over all gaps, with e converted to work, and then over
@@ -108,9 +109,9 @@ def has_noise(scenario: Scenario) -> bool:
 def _is_blind(scenario: Scenario, flow: Flow) -> bool:
     """Whether nothing depends on a flow's service times before the services begin."""
     queue = scenario.queues[flow.queue]
-    return not (
-        queue.must_fit or queue.service_order == "shortest" or flow.customers.has_traced_service
-    )
+    is_chosen_by_time = queue.must_fit or queue.rule.has_credit or queue.service_order == "shortest"
+    is_seen = scenario.has_python_code and sees_service_times(scenario)
+    return not (is_chosen_by_time or is_seen or flow.customers.has_traced_service)
 
 
 def started(plan: Plan, present: Ints, now: int) -> Controls:

@@ -51,7 +51,7 @@ def route_of(plan: Plan) -> tuple[Records, Records]:
             "switchover": -1 if switchover is None else switchover,
             "last_poll": NEVER,
             "count_limit": rule.quota_at(limit) or NEVER,
-            "time_limit": limit if rule.deadline else NEVER,
+            "time_limit": limit if rule.limit_is_a_time else NEVER,
             "choice": plan.choices[index],
             "legs": len(targets),
         }

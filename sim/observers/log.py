@@ -37,7 +37,7 @@ class LoggedVisit:
 
 @dataclass(slots=True)
 class LoggedActivity:
-    """A "service" at a queue, or a "switchover" towards it. One that is under way has its planned end."""
+    """What a server did, in the words of `Activity`. One that is under way has its planned end."""
 
     server: int
     doing: str
@@ -54,6 +54,10 @@ class Log(Observer):
         self._calendar = system.calendar
         self._present: dict[int, LoggedCustomer] = {}  # by ticket
         self._visiting: dict[int, LoggedVisit] = {}  # by server
+        self._latest: dict[int, LoggedActivity] = {}  # by server, repairs aside
+        self._places = [
+            system.scenario.order[system.scenario.first_entry(n)] for n in range(len(system.clocks))
+        ]
 
     def joined(self, customer: Customer) -> None:
         row = LoggedCustomer(customer.flow, customer.arrived)
@@ -61,6 +65,10 @@ class Log(Observer):
 
     def turned_away(self, customer: Customer) -> None:
         row = LoggedCustomer(customer.flow, customer.arrived, lost=True)
+        _added(self.customers, row, "customers")
+
+    def passed_through(self, customer: Customer) -> None:
+        row = LoggedCustomer(customer.flow, customer.arrived, customer.arrived, customer.arrived)
         _added(self.customers, row, "customers")
 
     def abandoned(self, customer: Customer) -> None:
@@ -78,19 +86,36 @@ class Log(Observer):
         row = self._visiting[visit.server]
         row.end, row.served = self._calendar.now, visit.services
 
-    def service_started(self, visit: ServerVisit, service: Service, at_most: int | None) -> None:
+    def setup_started(self, visit: ServerVisit, duration: int) -> None:
+        self._started(visit.server, "setup", visit.station.index, duration)
+
+    def service_started(self, visit: ServerVisit, service: Service) -> None:
         for customer in () if service.was_interrupted else service.customers:
             self._present[customer.ticket].start = self._calendar.now
-        duration = min(service.work_left, at_most or service.work_left)
-        self._started(visit.server, "service", visit.station.index, duration)
+        self._started(visit.server, "service", visit.station.index, service.work_left)
+
+    def service_stopped(self, visit: ServerVisit, service: Service) -> None:
+        if service.work_left > 0:
+            row = self._latest.pop(visit.server)
+            row.doing, row.end = "interrupted service", self._calendar.now
 
     def switchover_started(self, server: int, to_queue: int, duration: int) -> None:
         self._started(server, "switchover", to_queue, duration)
 
+    def broke_down(self, server: int, repair: int) -> None:
+        """A set-up or a switchover that is under way then ends later."""
+        now, row = self._calendar.now, self._latest.get(server)
+        if row and row.doing != "service" and row.end >= now:
+            row.end += repair
+        if repair:
+            row = LoggedActivity(server, "repair", self._places[server], now, now + repair)
+            self.activities.append(row)
+
     def _started(self, server: int, doing: str, queue: int, duration: int) -> None:
+        self._places[server], now = queue, self._calendar.now
         if duration:
-            now = self._calendar.now
-            self.activities.append(LoggedActivity(server, doing, queue, now, now + duration))
+            self._latest[server] = LoggedActivity(server, doing, queue, now, now + duration)
+            self.activities.append(self._latest[server])
 
 
 def _added(rows: list[T], row: T, what: str) -> T:

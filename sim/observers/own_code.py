@@ -5,6 +5,7 @@ The engine counts time in steps. A user's code sees and gives times in the scena
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from pollsim.sim.reference.hooks import Mechanism, Observer
 from pollsim.sim.reference.station import count_inside
 from pollsim.sim.reference.system import System
 from pollsim.sim.reference.visit import ServerVisit
-from pollsim.sim.rules import Rule, View, no_such_queue
+from pollsim.sim.rules import MEMORY, Rule, View, no_such_queue
 
 
 class OwnCode(Mechanism, Observer):
@@ -27,6 +28,7 @@ class OwnCode(Mechanism, Observer):
         self._system, self._plan = system, plan
         self._last_polls = [0] * len(system.stations)
         self._polls_before = [0] * system.scenario.servers
+        self._memories = np.zeros((len(system.stations), MEMORY))
 
     def polled(self, visit: ServerVisit) -> None:
         self._polls_before[visit.server] = self._last_polls[visit.station.index]
@@ -77,7 +79,7 @@ class OwnCode(Mechanism, Observer):
         if visit.entry in plan.drawn_limits and callable(queue.discipline):
             limit = _in_unit(visit.limit, plan)
         elif visit.entry in plan.drawn_limits:
-            limit = visit.limit / (plan.steps_in_unit if queue.rule.deadline else 1)
+            limit = visit.limit / (plan.steps_in_unit if queue.rule.limit_is_a_time else 1)
         lengths = np.array([station.length for station in self._system.stations], np.int64)
         lengths.flags.writeable = False
         return View(
@@ -87,12 +89,24 @@ class OwnCode(Mechanism, Observer):
             found=visit.found,
             served=visit.services,
             elapsed=visit.elapsed / plan.steps_in_unit,
-            since_last_poll=(visit.calendar.now - self._polls_before[visit.server])
+            since_last_poll=(self._system.calendar.now - self._polls_before[visit.server])
             / plan.steps_in_unit,
             draw=visit.inputs.coin(visit.station.index, role),
             limit=limit,
             probability=visit.probability,
+            next_service=self._next_service(visit, role) / plan.steps_in_unit,
+            memory=self._memories[visit.station.index],
         )
+
+    def _next_service(self, visit: ServerVisit, role: int) -> float:
+        """In steps. When a routing asks, the visit is over, so its gate and limit no longer count."""
+        if role == draws.ROUTING:
+            visit = replace(visit, gate=math.inf, conditions=())
+        for service in visit.station.interrupted:
+            if all(mechanism.may_resume(visit, service) for mechanism in self._system.mechanisms):
+                return service.work_left
+        candidates = visit.candidates
+        return math.nan if candidates[1:] else sum(each.service_time for each in candidates)
 
 
 class _VisitInUnits:

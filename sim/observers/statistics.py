@@ -64,6 +64,7 @@ class Statistician(Observer):
         self._last_polls: dict[tuple[int, int], int] = {}  # by server and entry
         self._records_vacations = records_vacations
         self._vacations: dict[int, tuple[int, int]] = {}  # by queue: its kind and its start
+        self._repairs: dict[int, tuple[int, int]] = {}  # by server: its start and its end
         self._waiting_since: int | None = None
         self._present = self._changed = 0
 
@@ -75,6 +76,12 @@ class Statistician(Observer):
     def turned_away(self, customer: Customer) -> None:
         for column in self._arrival_of(customer):
             column.counts["losses"] += 1
+
+    def passed_through(self, customer: Customer) -> None:
+        for column in self._arrival_of(customer):
+            column.record(tally.WAIT, 0)
+            column.record(tally.SOJOURN, 0)
+            column.counts["departures"] += 1
 
     def _arrival_of(self, customer: Customer) -> list[_Column]:
         for column in (columns := self._of_flows[customer.flow]):
@@ -100,7 +107,22 @@ class Statistician(Observer):
         for column in self._of_flows[customer.origin] if self._scenario.traffic.is_routed else ():
             column.record(tally.JOURNEY, self._calendar.now - customer.entered)
 
-    def service_started(self, visit: ServerVisit, service: Service, at_most: int | None) -> None:
+    def setup_started(self, visit: ServerVisit, duration: int) -> None:
+        self._columns[visit.station.index].counts["setups"] += 1
+
+    def broke_down(self, server: int, repair: int) -> None:
+        self._count_repairs()
+        self._repairs[server] = self._calendar.now, self._calendar.now + repair
+
+    def _count_repairs(self) -> None:
+        """Count the part of each that has passed, and keep the rest."""
+        now = self._calendar.now
+        self._columns[0].counts["down"] += sum(min(b, now) - a for a, b in self._repairs.values())
+        self._repairs = {
+            server: (now, end) for server, (_, end) in self._repairs.items() if end > now
+        }
+
+    def service_started(self, visit: ServerVisit, service: Service) -> None:
         now = self._calendar.now
         for customer in () if service.was_interrupted else service.customers:
             for column in self._of_flows[customer.flow]:
@@ -175,6 +197,7 @@ class Statistician(Observer):
 
     def _catch_up(self) -> None:
         self._count_idle_polls()
+        self._count_repairs()
         self._change_present(0)
         for column in self._columns:
             column.change(self._calendar.now)

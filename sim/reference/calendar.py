@@ -67,9 +67,13 @@ class Calendar:
         """Schedule an event that calls a function."""
         self.event(kind, time, number).callbacks.append(lambda _: action())
 
+    def next_change(self) -> simpy.Event:
+        self._change = self._change or self.env.event()
+        return self._change
+
     def wait_for_change(self, server: int, latest: int | None = None) -> Process:
         """Wait for `announce_change` or for the time `latest`, and then for the server's turn."""
-        self._change = event = self._change or self.env.event()
+        event = self.next_change()
         if latest is not None:
             event |= self.event(Event.DECISION, latest, server)
         yield event

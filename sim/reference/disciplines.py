@@ -34,10 +34,8 @@ def gated(visit: ServerVisit) -> Iterator[Action]:
 
 @built_in
 def limited(visit: ServerVisit) -> Iterator[Action]:
-    served = 0
-    while visit.ready and served < visit.limit:
+    while visit.ready and visit.services < visit.limit:
         yield visit.serve()
-        served += 1
 
 
 @built_in
@@ -66,6 +64,12 @@ def fixed_time(visit: ServerVisit) -> Iterator[Action]:
     while (left := visit.limit - visit.elapsed) > 0:
         yield visit.wait(left)
         yield from time_limited(visit)
+
+
+@built_in
+def deficit(visit: ServerVisit) -> Iterator[Action]:
+    """The visit is `ready` while the credit covers the next service; see `mechanisms/deficit.py`."""
+    yield from exhaustive(visit)
 
 
 @built_in

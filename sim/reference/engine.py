@@ -29,12 +29,19 @@ from pollsim.sim.random_inputs import RandomInputs
 from pollsim.sim.reference.disciplines import BUILT_IN
 from pollsim.sim.reference.hooks import Mechanism, Observer
 from pollsim.sim.reference.mechanisms.batch_service import BatchService
+from pollsim.sim.reference.mechanisms.breakdowns import Breakdowns
+from pollsim.sim.reference.mechanisms.deficit import Deficit
+from pollsim.sim.reference.mechanisms.lingering import Lingering
 from pollsim.sim.reference.mechanisms.longest_queue import GoingToLongest
 from pollsim.sim.reference.mechanisms.must_fit import MustFit
 from pollsim.sim.reference.mechanisms.onward import SendingOnward
+from pollsim.sim.reference.mechanisms.pass_through import PassThrough
 from pollsim.sim.reference.mechanisms.patience import Patience
+from pollsim.sim.reference.mechanisms.preemption import Preemption
+from pollsim.sim.reference.mechanisms.setup import Setup
 from pollsim.sim.reference.mechanisms.skipping import Skipping
 from pollsim.sim.reference.mechanisms.stopping import Stopping
+from pollsim.sim.reference.mechanisms.threshold import Threshold
 from pollsim.sim.reference.server import Server
 from pollsim.sim.reference.system import System
 from pollsim.sim.replication import Replication
@@ -48,12 +55,21 @@ MECHANISMS: dict[Feature, Callable[[System], Mechanism]] = {
     Feature.BATCH_SERVICE: BatchService,
     Feature.MUST_FIT: MustFit,
     Feature.PATIENCE: Patience,
+    Feature.THRESHOLD: Threshold,
+    Feature.SETUP: Setup,
+    Feature.LINGERING: Lingering,
+    Feature.DEFICIT: Deficit,
+    Feature.PASS_THROUGH: PassThrough,
+    Feature.PREEMPTIVE_PRIORITY: Preemption,
+    Feature.BREAKDOWNS: Breakdowns,
 }
-"""Where two mechanisms have an answer to the same question, the first in this list decides."""
+"""Where two mechanisms have an answer to the same question, the first in this list decides. A set-up
+comes before the other preparations of a visit."""
 _IN_THE_CORE = listed(
     TIMING, ORDERS, SWITCHOVERS, BUFFERS, DESCRIBED_DISCIPLINES, OPEN_SOURCES,
     TRACES, Feature.CLOSED, OTHER_SERVICE_ORDERS, PYTHON_CODE, Feature.BATCHES, Feature.CLASSES,
     Feature.FIXED_TIME, Feature.DRAWN_LIMIT, Feature.SEVERAL_SERVERS, Feature.INITIAL,
+    Feature.KEPT_SETUP, Feature.PROFILE,
 )  # fmt: skip
 
 

@@ -10,11 +10,13 @@ from enum import IntEnum
 
 class Event(IntEnum):
     SERVICE_END = 0
-    """A service ends and its customers depart, or a time limit interrupts it."""
+    """A service ends and its customers depart, or a time limit interrupts it. After those of all
+    servers, a server fails or its repair ends."""
     ARRIVAL = 1
     """Customers come from a source, and join their queue or are lost."""
     DECISION = 2
-    """A server polls, closes a gate, starts or resumes a service, or leaves."""
+    """A server polls, closes a gate, starts or resumes a service, or leaves. After the decisions of all
+    servers, a higher class interrupts a lower one."""
     TIMER = 3
     """A timer that a mechanism has set ends, such as a customer's patience."""
 

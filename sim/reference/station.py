@@ -22,7 +22,7 @@ class Customer:
     has_started: bool = False  # whether its service has
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class Service:
     customers: list[Customer]
     work_left: int
@@ -38,7 +38,9 @@ class Station:
         """Those whose service has not begun: a line for each class, with the oldest first."""
         self.interrupted: deque[Service] = deque()
         self.present = 0  # the customers who wait or are in service
+        self.admitted = 0  # how many have joined or passed through so far
         self.servers = 0  # those that are visiting
+        self.needed = 1  # how many must wait for a server to begin a visit
         self.last_ticket = -1
 
     @property
@@ -59,8 +61,15 @@ class Station:
 
     @property
     def is_available(self) -> bool:
-        """Whether a server that came now would be admitted, and would find somebody waiting."""
-        return self.admits_server and (bool(self.interrupted) or any(self.lines))
+        """Whether a server that came now would be admitted, and would find enough customers."""
+        return self.admits_server and self.length >= self.needed
+
+    @property
+    def is_passed(self) -> bool:
+        """Whether a server that polls it now goes on without a visit."""
+        is_short = self.length < self.needed and not self.queue.is_visited_when_empty
+        is_asked_for = self.needed > 1 or self.queue.threshold is not None
+        return not self.admits_server or (is_short and is_asked_for)
 
     def candidates(self, line: deque[Customer], gate: float) -> Sequence[int]:
         """The position of the next customer inside a gate; in random order, all their positions."""

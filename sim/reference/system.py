@@ -5,9 +5,11 @@ from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.sources import OpenArrivals
 from pollsim.sim.random_inputs import RandomInputs
 from pollsim.sim.reference.calendar import Calendar, Process
+from pollsim.sim.reference.clock import ServerClock
 from pollsim.sim.reference.events import Event
 from pollsim.sim.reference.hooks import Mechanism, Observer
 from pollsim.sim.reference.station import Customer, Station
+from pollsim.sim.reference.visit import ServerVisit
 
 
 class System:
@@ -22,6 +24,8 @@ class System:
         self.lines = [line for station in self.stations for line in station.lines]  # by flow
         self.tickets = 0
         self.global_gates = [0] * scenario.servers
+        self.clocks = [ServerClock(self.calendar, server) for server in range(scenario.servers)]
+        self.visits: dict[int, ServerVisit] = {}  # those that are under way, by server
 
     def station_of(self, customer: Customer) -> Station:
         return self.stations[self.scenario.flows[customer.flow].queue]
@@ -72,7 +76,13 @@ class System:
 
     def offer(self, customer: Customer) -> None:
         """A customer who finds no room is lost."""
-        if self.station_of(customer).has_room:
+        if any(mechanism.lets_pass(customer) for mechanism in self.mechanisms):
+            self.inputs.skip_traced_service_time(customer.flow)
+            self.station_of(customer).admitted += 1
+            self.observer.passed_through(customer)
+            self.calendar.announce_change()
+            self._go_on(customer)
+        elif self.station_of(customer).has_room:
             self._join(customer)
         else:
             self.inputs.skip_traced_service_time(customer.flow)
@@ -87,15 +97,19 @@ class System:
         self.tickets += 1
         self.lines[customer.flow].append(customer)
         station.present += 1
+        station.admitted += 1
         self.observer.joined(customer)
         for mechanism in self.mechanisms:
             mechanism.when_joining(customer)
         self.calendar.announce_change()
 
     def depart(self, customer: Customer) -> None:
-        """A customer has been served. It leaves the system, unless a mechanism sends it on."""
         self.station_of(customer).present -= 1
         self.observer.departed(customer)
+        self._go_on(customer)
+
+    def _go_on(self, customer: Customer) -> None:
+        """A customer has been served. It leaves the system, unless a mechanism sends it on."""
         if not any(mechanism.after_service(customer) for mechanism in self.mechanisms):
             self.observer.journey_ended(customer)
             self.return_to_source(customer.origin)

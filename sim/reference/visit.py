@@ -6,10 +6,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import simpy
+
 from pollsim.sim.disciplines import Serve, Wait
 from pollsim.sim.random_inputs import RandomInputs
-from pollsim.sim.reference.calendar import Calendar
-from pollsim.sim.reference.station import Customer, Station
+from pollsim.sim.reference.clock import ServerClock
+from pollsim.sim.reference.station import Customer, Service, Station
 
 Condition = Callable[["ServerVisit", Customer], bool]
 
@@ -21,17 +23,23 @@ class ServerVisit:
     server: int
     entry: int  # its place in the polling order
     station: Station
-    calendar: Calendar
+    polled: int  # when, on the calendar
+    clock: ServerClock
+    process: (
+        simpy.Process
+    )  # the server's, which a mechanism may interrupt while it works on a `service`
     inputs: RandomInputs
     global_gate: int
     conditions: Sequence[Condition]  # what the mechanisms ask of a customer before its service
     gate: float = math.inf
     customers_left: float = math.inf  # how many more it may serve
     services: int = 0
+    service: Service | None = None  # that on which the server is working
+    is_waiting: bool = False  # for a customer to come
 
     def __post_init__(self) -> None:
-        self.polled, self.found = self.calendar.now, self.station.length
-        self.is_admitted = self.station.admits_server
+        self.began, self.found = self.clock.now, self.station.length
+        self.is_admitted = not self.station.is_passed
         self.probability = self.station.queue.probability or 0.0
         self.preemptive = self.station.queue.preemptive
 
@@ -46,7 +54,7 @@ class ServerVisit:
 
     @property
     def elapsed(self) -> int:
-        return self.calendar.now - self.polled
+        return self.clock.now - self.began
 
     @property
     def ready(self) -> bool:
@@ -54,6 +62,18 @@ class ServerVisit:
         return self.customers_left > 0 and bool(
             self.station.interrupted or self._choices(self.conditions)
         )
+
+    @property
+    def candidates(self) -> list[Customer]:
+        """The customer whose service may begin next, if any. In random order, all those who might."""
+        line, positions = self._choices(self.conditions) or ((), ())
+        return [line[position] for position in positions]
+
+    @property
+    def next_flow(self) -> float:
+        """The class of that customer; infinite if there is none."""
+        choices = self._choices(self.conditions)
+        return choices[0][0].flow if choices else math.inf
 
     def random(self) -> float:
         return self.inputs.coin(self.station.index)

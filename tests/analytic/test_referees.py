@@ -51,9 +51,25 @@ ANY_SOURCE = st.one_of(
 )
 
 
+@st.composite
+def with_setups_and_thresholds(draw, plain):
+    data = draw(plain) | draw(st.sampled_from([{}, {"idle": "stop"}, {"skip_empty": True}]))
+    for each in data["queue"]:
+        if each["discipline"] != "fixed-time":
+            each |= draw(st.fixed_dictionaries({}, optional={"setup": SHORT}))
+            room = min(each.get("capacity", 2), each.get("waiting_room", 2))
+            each["threshold"] = draw(
+                st.integers(1, min(room, each["arrivals"].get("population", 2)))
+            )
+    return data
+
+
+SMALL_SYSTEMS = scenarios(ANY_SOURCE, SHORT, FINITE, most=3)
+
+
 @pytest.mark.slow
-@settings(max_examples=120)
-@given(scenarios(ANY_SOURCE, SHORT, FINITE, most=3))
+@settings(max_examples=160)
+@given(SMALL_SYSTEMS | with_setups_and_thresholds(SMALL_SYSTEMS))
 def test_markov_agrees_with_the_simulation(data):
     bound = state_bound(pollsim.load_scenario(data))
     assume(bound < 8000)

@@ -52,7 +52,7 @@ def test_every_key_of_the_model_has_a_decision():
         "matrix",
         "function",
     }
-    assert {"gate", *features.BOUNDS} == names(Discipline)
+    assert {"gate", "has_credit", *features.BOUNDS} == names(Discipline)
     assert set(features.GATE_FEATURES) == set(Gate)
 
 

@@ -111,7 +111,18 @@ def test_optimize_finds_green_times_and_the_order_of_service():
     assert best.details["best"]["queue"][0]["service_order"] == "shortest"
 
 
-@pytest.mark.parametrize("name", ["junction", "ethernet", "production", "two-servers"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "junction",
+        "ethernet",
+        "production",
+        "two-servers",
+        "deficit-port",
+        "actuated-signal",
+        "workshop",
+    ],
+)
 def test_a_saved_run_of_the_whole_model_repeats(name, tmp_path):
     result = pollsim.compare(name, replications=4)
     assert {"Little's law", "flow balance"} <= {check.law for check in result.checks}

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from strategies import continuous, extended, in_slots_with_densities, scenarios
+from strategies import continuous, extended, in_slots_with_densities, scenarios, with_mechanisms
 
 from pollsim.scenarios.errors import InputError
 from pollsim.scenarios.files.reading import load_scenario
@@ -82,14 +82,18 @@ def test_the_engines_agree_in_continuous_time(data, seed, warmup, steps):
         assert_engines_agree(plan, seed, warmup, stretches)
 
 
+WHOLE_MODEL = extended(scenarios(most=3)) | extended(continuous())
+
+
 @pytest.mark.slow
-@settings(max_examples=300)
-@given(extended(scenarios(most=3)) | extended(continuous()), SEEDS, st.sampled_from([0, 5]), PAUSES)
+@settings(max_examples=400)
+@given(WHOLE_MODEL | with_mechanisms(WHOLE_MODEL), SEEDS, st.sampled_from([0, 5]), PAUSES)
 def test_the_engines_agree_on_the_whole_model(data, seed, warmup, steps):
     try:
         plan = Plan(load_scenario(data))
-    except InputError as error:  # the server, or a customer, would go round for ever in no time
-        assume("must_fit" not in str(error) and "patience" not in str(error))
+    except InputError as error:  # something would go round for ever in no time, or never be served
+        keys = ("must_fit", "patience", "threshold", "pass_through")
+        assume(not any(key in str(error) for key in keys))
         raise
     times = (warmup, 13.7, 0.1, 26.2) if plan.scenario.is_continuous else (warmup, 137, 1, 262)
     warmup, *stretches = (round(time / plan.steps.length) for time in times)

@@ -47,24 +47,30 @@ _FOR_LITTLE = listed(
     TRACES, Feature.CLOSED, WATCHFUL_SERVER, OTHER_SERVICE_ORDERS, PYTHON_CODE, Feature.BATCHES,
     Feature.CLASSES, Feature.BATCH_SERVICE, Feature.CUSTOMER_ROUTING, Feature.FIXED_TIME,
     Feature.MUST_FIT, Feature.DRAWN_LIMIT, Feature.SEVERAL_SERVERS, Feature.INITIAL,
-    Feature.PATIENCE,
+    Feature.PATIENCE, Feature.SETUP, Feature.KEPT_SETUP, Feature.THRESHOLD, Feature.LINGERING,
+    Feature.PASS_THROUGH, Feature.DEFICIT, Feature.PREEMPTIVE_PRIORITY, Feature.BREAKDOWNS,
+    Feature.PROFILE,
 )  # fmt: skip
 _FOR_FLOW_BALANCE = listed(
     TIMING, ORDERS, SWITCHOVERS, BUFFERS, DESCRIBED_DISCIPLINES, OPEN_SOURCES,
     TRACES, WATCHFUL_SERVER, OTHER_SERVICE_ORDERS, PYTHON_CODE, Feature.BATCHES, Feature.CLASSES,
     Feature.BATCH_SERVICE, Feature.CUSTOMER_ROUTING, Feature.FIXED_TIME, Feature.MUST_FIT,
-    Feature.DRAWN_LIMIT, Feature.SEVERAL_SERVERS, Feature.INITIAL, Feature.PATIENCE,
+    Feature.DRAWN_LIMIT, Feature.SEVERAL_SERVERS, Feature.INITIAL,
+    Feature.PATIENCE, Feature.SETUP, Feature.KEPT_SETUP, Feature.THRESHOLD, Feature.LINGERING,
+    Feature.PASS_THROUGH, Feature.DEFICIT, Feature.PREEMPTIVE_PRIORITY, Feature.BREAKDOWNS,
+    Feature.PROFILE,
 )  # fmt: skip
 _FOR_MEAN_CYCLE = listed(
     TIMING, ORDERS, SWITCHOVERS, BUFFERS, DESCRIBED_DISCIPLINES, OPEN_SOURCES,
     TRACES, Feature.CLOSED, OTHER_SERVICE_ORDERS, Feature.PYTHON_DISCIPLINE, Feature.BATCHES,
     Feature.CLASSES, Feature.BATCH_SERVICE, Feature.CUSTOMER_ROUTING, Feature.FIXED_TIME,
     Feature.MUST_FIT, Feature.DRAWN_LIMIT, Feature.SEVERAL_SERVERS, Feature.INITIAL,
-    Feature.PATIENCE,
+    Feature.PATIENCE, Feature.SETUP, Feature.KEPT_SETUP, Feature.THRESHOLD, Feature.LINGERING,
+    Feature.PASS_THROUGH, Feature.DEFICIT, Feature.PREEMPTIVE_PRIORITY, Feature.PROFILE,
 )  # fmt: skip
 LITTLE = Coverage("a model that it knows", _FOR_LITTLE)
 FLOW_BALANCE = Coverage("open sources", _FOR_FLOW_BALANCE)
-MEAN_CYCLE = Coverage("servers that never stop or skip", _FOR_MEAN_CYCLE)
+MEAN_CYCLE = Coverage("servers that never stop, skip or break down", _FOR_MEAN_CYCLE)
 _NUMERICAL = 1e-6
 _HALF_WIDTHS = 2
 Side = Callable[[Measures], Floats]
@@ -92,7 +98,7 @@ def _identities(scenario: Scenario) -> Iterator[Identity]:
     flow balance   sum of X = sum of (rate + what other queues send of their X) (1 - P)
     mean cycle     E[C] (1 - sum of U) = the mean switchover time in a cycle
 
-    Where a server may wait within a visit, the share of its time in visits stands for U.
+    Where a server may wait or set up within a visit, the share of its time in visits stands for U.
     """
     count, delay = len(scenario.queues), {"wait_mean", "sojourn_mean"}
 
@@ -116,7 +122,7 @@ def _identities(scenario: Scenario) -> Iterator[Identity]:
         return np.asarray(present[..., :count].sum(axis=-1))
 
     def in_visits(measures: Measures) -> Floats:
-        if not any(queue.rule.stays or queue.rule is IN_PYTHON for queue in scenario.queues):
+        if not any(q.holds_server or q.setup or q.rule is IN_PYTHON for q in scenario.queues):
             return total("utilization")(measures)
         visit, away = (measures[name][..., :count] for name in ("visit_mean", "intervisit_mean"))
         return np.asarray((visit / (visit + away)).sum(axis=-1))

@@ -56,10 +56,12 @@ def _as_poisson(scenario: Scenario) -> Scenario:
 
 def _counted(queue: Queue) -> dict[str, Any]:
     """As many services as fit into the limit on average."""
-    if not (queue.rule.deadline or queue.drawn_limits) or queue.rule is IN_PYTHON:
+    if not (queue.rule.limit_is_a_time or queue.drawn_limits) or queue.rule is IN_PYTHON:
         return {}
     service = (
-        max(each.service.expectation for each in queue.populations) if queue.rule.deadline else 1
+        max(each.service.expectation for each in queue.populations)
+        if queue.rule.limit_is_a_time
+        else 1
     )
     limit = max(round(max(map(mean_of, queue.limits)) / (service or 1)), 1)
     name = "gated-limited" if str(queue.discipline).startswith("gated") else "limited"
@@ -92,17 +94,33 @@ _CURES = (
         ),
     ),
     _Cure([_F.PATIENCE], "customers who never leave unserved", _queues(_patient)),
+    _Cure([_F.BREAKDOWNS], "servers that never fail", lambda s: replace(s, breakdowns=None)),
+    _Cure([_F.SETUP], "no set-ups", _queues(lambda _: {"setup": None, "keep_setup": False})),
+    _Cure([_F.THRESHOLD], "no thresholds", _queues(lambda _: {"threshold": None})),
+    _Cure([_F.PASS_THROUGH], "a service for everybody", _queues(lambda _: {"pass_through": False})),
+    _Cure(
+        [_F.LINGERING],
+        "a server that leaves an empty queue at once",
+        _queues(lambda _: {"min_visit": None, "gap": None}),
+    ),
+    _Cure(
+        [_F.PREEMPTIVE_PRIORITY],
+        "classes that never interrupt each other",
+        _queues(lambda _: {"priority": "non-preemptive"}),
+    ),
     _Cure([_F.BATCH_SERVICE], "single services", _queues(lambda _: {"batch_service": 1})),
     _Cure([_F.SHORTEST_FIRST], "the order fifo", _queues(lambda _: {"service_order": "fifo"})),
     _Cure(
-        [_F.FIXED_TIME, _F.MUST_FIT, _F.DRAWN_LIMIT, _F.NO_PREEMPTION, _F.DEADLINE],
+        [_F.FIXED_TIME, _F.MUST_FIT, _F.DRAWN_LIMIT, _F.NO_PREEMPTION, _F.DEADLINE, _F.DEFICIT],
         "a fixed limit on the number served",
         _queues(_counted),
     ),
     _Cure([_F.CAPACITY, _F.WAITING_ROOM], "unlimited buffers", without_buffers),
     _Cure([_F.RANDOM_ROUTING], "a cyclic order", lambda s: replace(s, routing=None)),
     _Cure(
-        [_F.TRACE, _F.CLOSED, _F.MAP, _F.MMBP, _F.DMAP, _F.RENEWAL], "Poisson arrivals", _as_poisson
+        [_F.TRACE, _F.CLOSED, _F.MAP, _F.MMBP, _F.DMAP, _F.RENEWAL, _F.PROFILE],
+        "Poisson arrivals",
+        _as_poisson,
     ),
     _Cure(
         [
@@ -113,6 +131,7 @@ _CURES = (
             _F.BINOMIAL_GATE,
             _F.FIXED_TIME,
             _F.DEADLINE,
+            _F.DEFICIT,
         ],
         "exhaustive or gated service",
         _queues(_unbounded),

@@ -27,6 +27,7 @@ import numpy as np
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.disciplines import EXHAUSTIVE
 from pollsim.scenarios.measures import tail_of
+from pollsim.scenarios.mechanisms.breakdowns import share_up
 from pollsim.scenarios.queues import Queue
 from pollsim.sim.plan import Plan
 from pollsim.validation.estimation.estimates import Sample, measures_of
@@ -39,7 +40,7 @@ _BIN = 0.02
 class ExtraTimes(NamedTuple):
     """Services or switchovers to add to a run: `counts[i]` of the length `values[i]`.
 
-    A negative count takes some away.
+    A negative count takes some away. Set-ups and repairs count as switchovers.
     """
 
     queue: int
@@ -61,7 +62,7 @@ class _Holdups(NamedTuple):
 
 def is_cut(queue: Queue) -> bool:
     """Whether a time limit cuts its long services, so that they hold up no other queue."""
-    return queue.rule.deadline and queue.is_preempted
+    return queue.rule.deadline and queue.preemptive and not queue.must_fit and queue.is_preempted
 
 
 class Absences:
@@ -83,7 +84,9 @@ class Absences:
         self._is_impatient = np.isfinite(self._patience)
         self._grows = np.array(scenario.traffic.growing)[self._owner, None] & ~self._is_impatient
         self._load = float(self._loads[: self._queues].sum())
-        self._spare = max(scenario.servers - scenario.traffic.growing_load, 0.01)
+        self._spare = max(
+            scenario.servers * share_up(scenario) - scenario.traffic.growing_load, 0.01
+        )
         capacities = [q.capacity or (q.waiting_room or np.inf) + 1 for q in scenario.queues]
         self._shares = self._rates / np.maximum(self._rates[self._owner], 1e-300)  # of the queue
         places = np.minimum(scenario.traffic.most_present, capacities)

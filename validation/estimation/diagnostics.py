@@ -13,14 +13,14 @@ from typing import TypeVar
 import numpy as np
 
 from pollsim.scenarios.arrays import Floats, Ints
-from pollsim.scenarios.arrivals import Renewal
+from pollsim.scenarios.arrivals import Profile, Renewal
 from pollsim.scenarios.customers import Customers
 from pollsim.scenarios.derived import scales
 from pollsim.scenarios.derived.heavy_tails import slow_convergence
 from pollsim.scenarios.distributions import Constant
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.notices import Kind, Notice
-from pollsim.scenarios.sources import Arrivals
+from pollsim.scenarios.sources import Arrivals, period_of
 from pollsim.scenarios.time.clock import nearest
 from pollsim.sim import tally
 from pollsim.sim.tally import Tally
@@ -37,6 +37,8 @@ _SHORTEST_WARMUP, _RUN_THAT_HIDES_THE_START = 3, 1000
 """In relaxation times. A shorter warm-up than the first draws a warning, unless the run is as long
 as the second.
 """
+_MANY_PERIODS = 200
+"""A run over so many periods of a profile is even enough, although it ends within one."""
 _GROWTH_ERRORS, _GROWTH_CUSTOMERS = 4, 5
 """A queue is growing if it gains more than this many standard errors plus this many customers,
 beyond the swing of a cycle or a period.
@@ -140,6 +142,31 @@ def replays(scenario: Scenario, warmup: int, slots: int) -> Iterator[Notice]:
             f"replication{uneven}; the intervals do not cover how other recordings would differ",
             Kind.REPLAY,
             name,
+        )
+
+
+def profiles(scenario: Scenario, slots: int, clock: RunClock) -> Iterator[Notice]:
+    """Say that the figures are averages over a profile, or that the run's length makes them uneven."""
+    periods = {
+        flow.name: nearest(period_of(flow.customers.arrivals))
+        for flow in scenario.flows
+        if isinstance(flow.customers.arrivals, Profile)
+    }
+    uneven = [name for name, p in periods.items() if slots % p and slots < _MANY_PERIODS * p]
+    for name in uneven[:1]:
+        yield Notice(
+            f"queue {name}: the run covers {slots / periods[name]:.3g} periods of its profile, so some "
+            f"of its rates count more than others. Give a --duration that is a multiple of "
+            f"{clock.text(periods[name])}",
+            Kind.PARTIAL_REPLAY,
+            name,
+        )
+    if periods and not uneven:
+        yield Notice(
+            "these figures are averages over the whole profile of arrival rates, which repeats without "
+            f"a pause every {clock.text(max(periods.values()))}. To see the peak, give that time as "
+            "--duration, and a number of windows such as --transient 12",
+            Kind.REPLAY,
         )
 
 

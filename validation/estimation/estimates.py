@@ -216,10 +216,12 @@ class Sample:
         return self.scenario.has_polls or measure not in SERVER_MEASURES
 
     def _belongs_to(self, measure: str, column: int) -> bool:
-        """A class has no visits, and a journey counts where it began."""
+        """A class has no visits, the servers belong to no queue, and a journey counts where it began."""
         if measure == "journey_mean" and column >= 0:
             return any(flow.customers.arrivals.type != "none" for flow in self._flows[column])
-        return column < self._queues or measure not in SERVER_MEASURES
+        if measure == "availability":
+            return column < 0
+        return column < self._queues or measure not in (*SERVER_MEASURES, "setup_rate")
 
     def _is_scant(self, measure: str, index: int) -> bool:
         """Whether so few customers were seen that their spread says nothing."""
@@ -314,6 +316,8 @@ def measures_of(sums: dict[str, Floats], step: float) -> Measures:
             "abandonment": sums["abandonments"] / sums["arrivals"],
             "abandoning_length": sums["time_to_abandon"] / sums["slots"],  # of those who will
             "throughput": sums["departures"] / sums["slots"],
+            "setup_rate": sums.get("setups", 0) / sums["slots"],
+            "availability": 1 - sums.get("down", 0) / sums["server_slots"],
             "utilization": sums["busy"] / sums["server_slots"],
             "length_at_poll": sums["found"] / sums["polls"],
             "visit_mean": sums["visiting"] / sums["polls"],

@@ -14,9 +14,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from pollsim.scenarios.arrays import Floats
-from pollsim.scenarios.arrivals import Closed, Trace
+from pollsim.scenarios.arrivals import Closed
 from pollsim.scenarios.notices import Kind, Notice
-from pollsim.scenarios.sources import OpenArrivals
+from pollsim.scenarios.sources import OpenArrivals, period_of
 from pollsim.sim.plan import Plan
 from pollsim.validation.estimation.estimates import FEW, Measures, Sample
 
@@ -39,7 +39,7 @@ def missed_gaps(plan: Plan, sample: Sample) -> Iterator[Notice]:
         if isinstance(source, Closed) and not plan.scenario.traffic.is_routed:
             per_customer[index] = 1 / (source.think.expectation * step or np.nan)
             expected[index] = source.population * per_customer[index]
-        elif isinstance(source, OpenArrivals) and not isinstance(source, Trace):
+        elif isinstance(source, OpenArrivals) and not period_of(source):
             expected[index] = source.customer_rate / step
 
     def excess(measures: Measures) -> Floats:

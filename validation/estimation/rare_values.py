@@ -19,6 +19,7 @@ this project's own.
 
 from collections.abc import Iterator, Sequence
 from functools import cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -53,7 +54,9 @@ _FEATURES = listed(
     TRACES, Feature.CLOSED, WATCHFUL_SERVER, OTHER_SERVICE_ORDERS, PYTHON_CODE, Feature.BATCHES,
     Feature.CLASSES, Feature.BATCH_SERVICE, Feature.CUSTOMER_ROUTING, Feature.FIXED_TIME,
     Feature.MUST_FIT, Feature.DRAWN_LIMIT, Feature.SEVERAL_SERVERS, Feature.INITIAL,
-    Feature.PATIENCE,
+    Feature.PATIENCE, Feature.SETUP, Feature.KEPT_SETUP, Feature.THRESHOLD, Feature.LINGERING,
+    Feature.PASS_THROUGH, Feature.DEFICIT, Feature.PREEMPTIVE_PRIORITY, Feature.BREAKDOWNS,
+    Feature.PROFILE,
 )  # fmt: skip
 COVERAGE = Coverage("a model that it knows", _FEATURES)
 _BATCH = 2**18
@@ -69,18 +72,19 @@ _NOTE = "the run has missed rare long times, so the true value may lie outside t
 
 
 class _Stream(NamedTuple):
-    flow: int
+    keys: Sequence[int]  # of the streams that share the draws evenly: one flow's, or all servers'
     role: int
     sampler: int
 
 
 class _Input(NamedTuple):
-    """A service or a switchover at the queue with this index, and how often the run drew it.
+    """A service, a switchover or a set-up at the queue with this index, and how often the run drew it.
 
-    Several switchovers of one queue share a `stream`, so only a lone one can be drawn again.
+    Several switchovers of one queue share a `stream`, so only a lone one can be drawn again. A repair
+    is at no queue in particular, and has no `name`.
     """
 
-    name: str
+    name: str | None
     queue: int
     key: str
     time: Distribution
@@ -120,9 +124,10 @@ def with_missed_values(
     if not (marked := doubtful(missed)):
         return list(rows), []
     worst = inputs[int(np.argmax([counts @ values**3 for values, counts in missed]))]
+    where = f"queue {worst.name}: " if worst.name else ""
     measures = ", ".join(dict.fromkeys(row.measure for row in marked))
     text = (
-        f"queue {worst.name}: key '{worst.key}': the run drew too few of its rare long values, so "
+        f"{where}key '{worst.key}': the run drew too few of its rare long values, so "
         f"the true {measures} may lie outside the intervals shown. A much longer --duration is needed"
     )
     changed = {row: row._replace(note=_NOTE, status=UNRESOLVED) for row in marked}
@@ -144,7 +149,7 @@ def with_scarce_customers(
         return list(rows), []
     discretised = cache(_discretised)
     for each in _inputs(plan, sample):
-        if each.key == "switchover" or not is_cut(scenario.queues[each.queue]):
+        if each.key != "service" or not is_cut(scenario.queues[each.queue]):
             values, chances = discretised(each.time)
             occur = each.draws * pmf.at_least(chances) >= 1
             rest += each.draws * chances[occur] @ (values[occur, None] ** [2, 3] / [2, 3])
@@ -181,9 +186,12 @@ def _inputs(plan: Plan, sample: Sample) -> Iterator[_Input]:
     scenario = plan.scenario
     for index, flow in enumerate(scenario.flows):
         if not flow.customers.has_traced_service:
-            stream = _Stream(index, draws.SERVICE, plan.service[index])
+            stream = _Stream([plan.stream_keys[index]], draws.SERVICE, plan.service[index])
             count, time = sample.totals["wait"][flow.column], flow.customers.service
-            is_known = flow.customers.patience is None  # which of the drawn times were served
+            # Whether the waits that were counted tell which of the drawn times were served.
+            is_known = (
+                flow.customers.patience is None and not scenario.queues[flow.queue].pass_through
+            )
             yield _Input(
                 flow.name, flow.queue, "service", time, count, stream if is_known else None
             )
@@ -192,9 +200,20 @@ def _inputs(plan: Plan, sample: Sample) -> Iterator[_Input]:
         times[entry.queue] |= zip(samplers, (leg.time for leg in entry.legs), strict=True)
     for index, (name, own) in enumerate(zip(scenario.names, times, strict=True)):
         for sampler, time in own.items():
-            stream = _Stream(scenario.traffic.first_flows[index], draws.SWITCHOVER, sampler)
+            stream = _Stream([index], draws.SWITCHOVER, sampler)
             count = sample.totals["polls"][index] / len(own)
             yield _Input(name, index, "switchover", time, count, stream if len(own) == 1 else None)
+        if setup := scenario.queues[index].setup:
+            stream = _Stream([index], draws.SETUP, plan.setup[index])
+            yield _Input(name, index, "setup", setup, sample.totals["setups"][index], stream)
+    if failures := scenario.breakdowns:
+        wear = sample.totals["busy" if failures.when == "busy" else "server_slots"][-1]
+        wear -= sample.totals["down"][-1] if failures.when == "always" else 0
+        stream, count = (
+            _Stream(plan.server_keys, draws.REPAIR, plan.repair),
+            wear / failures.uptime.expectation,
+        )
+        yield _Input(None, 0, "breakdowns.repair", failures.repair, count, stream)
 
 
 def _longest_usual(expected: Sequence[tuple[Floats, Floats]]) -> float:
@@ -230,11 +249,12 @@ def _drawn_again(
     warmup: int,
 ) -> Iterator[Floats]:
     """Replay a stream, and yield the draws made after the warm-up, give or take a few at each end."""
-    (flow, role, sampler), runs = stream, len(sample.tallies)
+    keys, role, sampler = stream
+    runs = len(sample.tallies) * len(keys)
     before = round(count / runs * warmup / sample.tallies[0].slots)
     total = before + round(count / runs)
-    for number in range(runs):
-        streams = draws.streams_for(seed, number, [plan.stream_keys[flow]])[0]
+    for number, key in product(range(len(sample.tallies)), keys):
+        streams = draws.streams_for(seed, number, [key], draws.ALL_ROLES)[0]
         for first in range(0, total, _BATCH):
             batch = plan.draws(sampler, streams, role, min(_BATCH, total - first))
             yield batch[max(before - first, 0) :].astype(float)

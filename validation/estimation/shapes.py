@@ -20,6 +20,7 @@ from functools import cache, partial
 import numpy as np
 
 from pollsim.scenarios.arrays import Floats, Ints
+from pollsim.scenarios.derived.services import is_served_in_one_go
 from pollsim.scenarios.measures import ALL, COUNT_DISTRIBUTIONS, Tail
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.time.ticks import Steps
@@ -136,7 +137,7 @@ class Shapes:
         served = self._counts(kind) / np.maximum(self._counts(tally.WAIT), 1)
         for flow in self._scenario.flows:
             queue, service = self._scenario.queues[flow.queue], flow.customers.service.constant
-            if service is not None and not queue.is_preempted and queue.batch_service == 1:
+            if service is not None and is_served_in_one_go(self._scenario, queue):
                 late, doubt = by_wait(max(time - service, 0))
                 late = late if time >= service else self._counts(tally.WAIT)
                 column = flow.column

@@ -134,6 +134,7 @@ def run_simulation(
         *scarce,
         *rare_gaps.missed_gaps(plan, sample),
         *diagnostics.replays(counted, warmup, slots),
+        *diagnostics.profiles(counted, slots, clock),
         *diagnostics.starting_phases(counted, rerun, clock),
     ]
     used = replace(settings, engine=runner.engine, variance_reduction=sample.is_narrowed)

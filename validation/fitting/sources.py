@@ -14,6 +14,7 @@ project's own.
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -23,13 +24,16 @@ from pollsim.scenarios.files.reading import load_scenario
 from pollsim.scenarios.time.clock import Clock
 from pollsim.sim import draws
 from pollsim.sim.plan import Plan
+from pollsim.sim.profiles import fill_profile_arrivals
 from pollsim.validation.fitting import counts, modulated
 from pollsim.validation.fitting.candidates import Candidate, Evidence, Fitted, Table, rounded
 from pollsim.validation.fitting.durations import ranked_distributions
 from pollsim.validation.fitting.grouped import Grouped
+from pollsim.validation.fitting.profiles import fit_profile
 from pollsim.validation.fitting.waits import NEGLIGIBLE_WAIT, lindley
 from pollsim.validation.parallel.progress import Progress
 
+PROFILE = "profile"
 LOADS = (0.3, 0.6, 0.8)
 FEWEST = 200
 FITS_WITHIN = 0.15
@@ -57,8 +61,10 @@ def fit_sources(times: Floats, clock: Clock, themselves: Table, progress: Progre
     seen = counts.counts_in(times, counts.windows_for(times, slot), slot)
     waits = np.array([lindley(times, load / rate).mean() for load in LOADS])
     found, evidence = [], {}
+    drift = counts.drift(times, seen)
+    profile = [(PROFILE, fit_profile(times, drift.cycle, slot))] if drift else []
     progress.begin("Fitting", 5)
-    for name, table in _sources(times, rate, seen, clock):
+    for name, table in chain(_sources(times, rate, seen, clock), profile):
         progress.advance()
         try:
             drawn = _drawn(table, clock)
@@ -68,6 +74,7 @@ def fit_sources(times: Floats, clock: Clock, themselves: Table, progress: Progre
         found.append(_judged(name, table, drawn, len(times), waits, rate))
         evidence[name] = _evidence(drawn, counts.counts_in(drawn, seen.windows, slot))
     ranked = _ranked(found, len(times))
+    ranked.sort(key=lambda each: not (each.name == PROFILE and each.fits))
     shown = {"data": _evidence(times, seen)} | {c.name: evidence[c.name] for c in ranked[:_SHOWN]}
     details = {
         "loads": list(LOADS),
@@ -76,8 +83,13 @@ def fit_sources(times: Floats, clock: Clock, themselves: Table, progress: Progre
     fitted = Fitted(
         clock, ranked[0].table, ranked, f"{ranked[0].name} fits best.", shown, tuple(notes), details
     )
-    if objection := _objection(times, seen, ranked[0], clock):
+    if objection := _objection(drift, ranked[0], clock):
         verdict = f"{objection} Replay the trace itself, or fit a part of it."
+        if ranked[0].name == PROFILE and ranked[0].fits:
+            verdict = (
+                f"{objection} Replay the trace itself, or use the profile, which follows the drift "
+                "and draws fresh arrivals in each replication."
+            )
         return replace(fitted, best=themselves, verdict=verdict, warnings=(*notes, verdict))
     return fitted
 
@@ -172,7 +184,8 @@ def _drawn(source: Table, clock: Clock) -> Floats:
     queue = {"arrivals": source, "service": 0, "discipline": "exhaustive"}
     plan = Plan(load_scenario({"time": clock.time, "slot": clock.slot, "queue": [queue]}))
     streams, steps = draws.streams_for(1, 0, [0]), np.empty(_DRAWN, np.int64)
-    draws.fill_arrivals(plan.tables, plan.start_sources(streams), streams[0], steps)
+    fill = fill_profile_arrivals if source["type"] == PROFILE else draws.fill_arrivals
+    fill(plan.tables, plan.start_sources(streams), streams[0], steps)
     return np.asarray(steps * plan.steps.length, float)
 
 
@@ -191,9 +204,9 @@ def _ranked(found: list[Candidate], count: int) -> list[Candidate]:
     return [first, *(candidate for candidate in by_error if candidate is not first)]
 
 
-def _objection(times: Floats, seen: counts.Counts, best: Candidate, clock: Clock) -> str:
-    if found := counts.drift(times, seen):
-        cycle, least, greatest = found
+def _objection(drift: counts.Drift | None, best: Candidate, clock: Clock) -> str:
+    if drift:
+        cycle, least, greatest = drift
         how = (
             "over the recording"
             if cycle is None

@@ -77,6 +77,8 @@ def snippet_of(fitted: Fitted) -> str:
         isinstance(value, list) and len(value) > _LONGEST_LIST for value in fitted.best.values()
     ):
         line = f"# {key}: the data are too many to print; pass `best`, or the data themselves"
+    if fitted.ranked and (first := fitted.ranked[0]).fits and first.table["type"] == "profile":
+        line += f"\n# Or, as a profile:\n# {key} = {_inline(first.table)}"
     return "\n".join([*lines, *([""] if lines else []), "[[queue]]", line])
 
 

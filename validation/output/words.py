@@ -10,6 +10,8 @@ _WORDS = {
     "journey_mean": "mean journey",
     "loss": "loss probability",
     "abandonment": "share of customers who abandon",
+    "setup_rate": "rate of set-ups",
+    "availability": "availability of the servers",
     "waiting_mean": "mean number waiting",
     "empty": "share of the time empty",
     "wait_sd": "standard deviation of the wait",

@@ -32,7 +32,9 @@ class VisitRecord(NamedTuple):
 
 
 class Activity(NamedTuple):
-    """A "service" at a queue, or a "switchover" towards it."""
+    """What a server was `doing`: a "service", an "interrupted service" or a "setup" at a queue, a
+    "switchover" towards it, or a "repair" while it was there or on its way.
+    """
 
     server: int
     doing: str

@@ -18,16 +18,33 @@ _FILLED = 0.68
 """The share of its lane that the longest queue takes."""
 _THINNEST = 0.06
 _WAITING, _SERVED, _VISIT, _MOVING = "#A9D6F0", figures.COLOURS[0], "#FBEBC8", figures.COLOURS[1]
+_CUT, _SETUP, _DOWN = "#7B4FA3", "#3E9B6B", "#C9C9C9"
 _BLOCK = {"linestyle": "none", "marker": "s", "markersize": 10}
 _KEY: dict[str, dict[str, Any]] = {
     "customers waiting": _BLOCK | {"color": _WAITING},
     "a service": _BLOCK | {"color": _SERVED},
+    "a service that is cut short": _BLOCK | {"color": _CUT},
+    "a set-up": _BLOCK | {"color": _SETUP},
+    "a breakdown": _BLOCK | {"color": _DOWN},
     "a visit": _BLOCK | {"color": _VISIT},
     "a poll, and the number found": {"color": "black", "marker": "v", "linestyle": "none"},
     "a switchover": {"color": _MOVING},
     "an arrival": {"color": "0.2", "marker": "|", "linestyle": "none"},
     "a lost customer": {"color": "red", "marker": "x", "linestyle": "none"},
+    "a customer who gives up": {
+        "color": "red",
+        "marker": "o",
+        "fillstyle": "none",
+        "linestyle": "none",
+    },
 }
+_BLOCKS = {
+    "service": "a service",
+    "interrupted service": "a service that is cut short",
+    "setup": "a set-up",
+}
+"""The entry of the key for each activity that is drawn as a block."""
+_ALWAYS_IN_THE_KEY = ("customers waiting", "a service", "a visit", "a poll, and the number found")
 
 
 @own_style()
@@ -52,26 +69,34 @@ def timeline(scenario: Scenario, history: History, start: float, end: float | No
     longest = int(max(scenario.servers, *(counts.max() for _, counts in lengths)))
     figure, (axes,) = figures.panels()
     figure.set_size_inches(9, 1.7 + len(lanes) * (1.15 if len(lanes) < 7 else 0.7))
+    drawn = set(_ALWAYS_IN_THE_KEY)
     for queue, (customers, (times, counts)) in enumerate(zip(lanes, lengths, strict=True)):
         top = counts * _FILLED / longest - queue
         axes.fill_between(times, -queue, top, step="post", color=_WAITING, lw=0, zorder=2)
         axes.axhline(-queue, color="0.6", lw=0.6)
         came = [customer.arrival for customer in customers if not customer.was_turned_away]
-        lost = [customer.departure or customer.arrival for customer in customers if customer.lost]
-        for label, when in (("an arrival", came), ("a lost customer", lost)):
+        lost = [customer.arrival for customer in customers if customer.was_turned_away]
+        gone = [c.departure for c in customers if c.lost and c.departure is not None]
+        marks = {"an arrival": came, "a lost customer": lost, "a customer who gives up": gone}
+        for label, when in marks.items():
             axes.plot(when, np.full(len(when), -queue - 0.06), **_KEY[label], markersize=5)
+            drawn |= {label} if any(start <= time <= end for time in when) else set()
     _draw_visits(axes, history, start, end)
     seen = [one for one in history.activities if one.end > start and one.start < end]
-    _draw_services(
-        axes, [a for a in seen if a.doing == "service"], max(_FILLED / longest, _THINNEST)
-    )
-    _draw_switchovers(axes, [a for a in seen if a.doing != "service"], history.visits)
+    blocks = [one for one in seen if one.doing in _BLOCKS and one.queue < _LANES]
+    _draw_blocks(axes, blocks, max(_FILLED / longest, _THINNEST))
+    drawn |= {_BLOCKS[one.doing] for one in blocks}
+    if switchovers := [one for one in seen if one.doing == "switchover"]:
+        _draw_switchovers(axes, switchovers, history.visits)
+        drawn.add("a switchover")
+    for repair in (one for one in seen if one.doing == "repair"):
+        _draw_repair(axes, repair, scenario)
+        drawn.add("a breakdown")
     _label(figure, axes, scenario, (start, end), longest)
-    has_losses = any(customer.lost for customers in lanes for customer in customers)
-    handles = [
-        Line2D([], [], label=k, **v) for k, v in _KEY.items() if has_losses or "lost" not in k
-    ]
-    figure.legend(handles=handles, loc="outside lower center", ncols=3 + has_losses, frameon=False)
+    handles = [Line2D([], [], label=label, **_KEY[label]) for label in _KEY if label in drawn]
+    figure.legend(
+        handles=handles, loc="outside lower center", ncols=3 + (len(drawn) > 6), frameon=False
+    )
     return figure
 
 
@@ -117,17 +142,25 @@ def _draw_visits(axes: Axes, history: History, start: float, end: float) -> None
         axes.annotate(str(visit.found), (visit.start, height), fontsize=8, **place)  # type: ignore[arg-type]
 
 
-def _draw_services(axes: Axes, services: Sequence[Activity], height: float) -> None:
-    """Each is a block as high as a customer. Those at one queue and one time lie upon each other."""
+def _draw_blocks(axes: Axes, blocks: Sequence[Activity], height: float) -> None:
+    """Each is as high as a customer. Those at one queue and one time lie upon each other."""
     rows: dict[tuple[int, int], list[Activity]] = {}
-    for one in services:
+    for one in blocks:
         level = 0
         while (row := rows.setdefault((one.queue, level), [])) and row[-1].end > one.start:
             level += 1
         row.append(one)
     for (queue, level), row in rows.items():
         spans, band = [(a.start, a.end - a.start) for a in row], (level * height - queue, height)
-        axes.broken_barh(spans, band, facecolor=_SERVED, edgecolor="white", lw=0.6, zorder=3)
+        colours = [_KEY[_BLOCKS[one.doing]]["color"] for one in row]
+        axes.broken_barh(spans, band, facecolor=colours, edgecolor="white", lw=0.6, zorder=3)
+
+
+def _draw_repair(axes: Axes, repair: Activity, scenario: Scenario) -> None:
+    """A grey band: across all lanes for a lone server, and otherwise in the lane where it broke down."""
+    band = (-repair.queue, _FILLED + 0.04) if scenario.servers > 1 else (-_LANES, _LANES + 1)
+    span = (repair.start, repair.end - repair.start)
+    axes.broken_barh([span], band, color=_DOWN, lw=0, zorder=1.5)
 
 
 def _draw_switchovers(

@@ -10,11 +10,15 @@ from pollsim.sim.compiled.general.lines import (
     change_present,
     join_line,
     leave_system,
+    next_traced_service,
 )
-from pollsim.sim.compiled.general.mechanisms import patience
+from pollsim.sim.compiled.general.mechanisms import deficit, lingering, pass_through, patience
+from pollsim.sim.compiled.general.optional import optional
 from pollsim.sim.compiled.general.state import NOBODY, State
-from pollsim.sim.draws import ARRIVALS, BATCH, CLOSED, SERVICE, draw, step_source
+from pollsim.sim.draws import ARRIVALS, BATCH, CLOSED, PROFILE, SERVICE, draw, step_source
 from pollsim.sim.jit import Index, inlined
+from pollsim.sim.plan import LEAVES
+from pollsim.sim.profiles import step_profile
 
 
 @inlined
@@ -45,22 +49,33 @@ def arrive(state: State, f: Index, now: int) -> bool:
             else flow["present"]
         )
         before_gap(state.controls, f, source, present, now)
-    if source["kind"] != CLOSED:
+    if source["kind"] != CLOSED and not _steps_profile(state, f):
         step_source(tables, source, state.streams[f, ARRIVALS])
     reschedule_source(state, f)
     return True
 
 
+@optional(otherwise=False)
+def _steps_profile(state: State, f: Index) -> bool:
+    if state.sources[f]["kind"] != PROFILE:
+        return False
+    step_profile(state.tables, state.sources[f], state.streams[f, ARRIVALS])
+    return True
+
+
 @inlined
 def offer(state: State, c: int, f: Index, now: int) -> bool:
-    """Returns whether the customer has joined the flow's queue."""
+    """Returns whether the customer has joined a queue: this flow's, unless it passes through that."""
+    after_passing = pass_through.flow_after(state, c, f, now)
+    if after_passing == LEAVES:
+        return False
+    if after_passing != pass_through.NOT_PASSED:
+        f = np.uint32(after_passing)
     run, flow, customer, tables = state.run[0], state.flows[f], state.customers[c], state.tables
     queue, sampler = state.queues[flow["queue"]], tables.samplers[flow["service"]]
     flow["arrivals"] += 1
     if flow["traced"]:
-        row = flow["row"]
-        customer["work"] = tables.entries[row]["value"]
-        flow["row"] = sampler["first"] if row == sampler["last"] else row + np.uint64(1)
+        customer["work"] = next_traced_service(state, flow)
     if queue["present"] >= queue["capacity"] or queue["waiting"] >= queue["waiting_room"]:
         flow["losses"] += 1
         return False
@@ -69,7 +84,9 @@ def offer(state: State, c: int, f: Index, now: int) -> bool:
     customer["flow"], customer["arrived"], customer["ticket"] = f, now, run["tickets"]
     run["tickets"] += 1
     join_line(state, c, f)
-    patience.when_joining(state, state.patience, c, now)
+    patience.when_joining(state, c, now)
+    lingering.when_joining(state, flow["queue"])
+    deficit.when_joining(state, flow["queue"])
     change_present(state, flow, now, 1)
     announce_change(state, flow["queue"])
     return True

@@ -7,11 +7,18 @@ import numpy as np
 from pollsim.sim import tally
 from pollsim.sim.compiled.controls import are_on
 from pollsim.sim.compiled.general.lines import leave_line
-from pollsim.sim.compiled.general.mechanisms import patience
+from pollsim.sim.compiled.general.mechanisms import deficit, must_fit, patience
 from pollsim.sim.compiled.general.state import FIFO, LIFO, NOBODY, RANDOM, SHORTEST, State
 from pollsim.sim.compiled.statistics import record
 from pollsim.sim.draws import ORDER, ROUTING, draw, uniform
 from pollsim.sim.jit import Index, Record, inlined
+
+
+@inlined
+def longest_service(state: State, server: Record, now: int) -> int:
+    """That which may begin now, by the time that is left and by the queue's credit."""
+    time_left = must_fit.time_left(state.queues[server["queue"]], server, now)
+    return int(min(time_left, deficit.credit(state, server["queue"])))
 
 
 @inlined
@@ -70,7 +77,7 @@ def take(state: State, server: Record, c: int, now: int, time_left: int) -> int:
     if queue["order"] == RANDOM:
         c = _at_random(state, queue, c, server["gate"], time_left)
     leave_line(state, queue, c)
-    patience.before_service(state, state.patience, c)
+    patience.before_service(state, c)
     server["allowed"] -= 1
     f, wait = state.customers[c]["flow"], now - state.customers[c]["arrived"]
     record(state.statistics, tally.WAIT, state.flows[f]["column"], wait, 1)

@@ -22,16 +22,15 @@ from pollsim.scenarios.derived.features import (
 from pollsim.scenarios.errors import InputError, NotApplicableError
 from pollsim.sim import tally
 from pollsim.sim.compiled import wide_sums
-from pollsim.sim.compiled.general import timers
-from pollsim.sim.compiled.general.loop import advance, advance_with_timers
-from pollsim.sim.compiled.general.mechanisms import patience
+from pollsim.sim.compiled.general import extras, timers
+from pollsim.sim.compiled.general.loop import advance, advance_with_extras
 from pollsim.sim.compiled.general.own_rules import FAILED
 from pollsim.sim.compiled.general.state import (
-    DECIDING,
+    DOWN,
     IDLE,
     NOBODY,
     SERVING,
-    STAYING,
+    WITHIN_A_VISIT,
     State,
     initial_state,
     with_more_customers,
@@ -46,7 +45,7 @@ _FEATURES = listed(
     TRACES, Feature.CLOSED, WATCHFUL_SERVER, OTHER_SERVICE_ORDERS, PYTHON_CODE, Feature.BATCHES,
     Feature.CLASSES, Feature.BATCH_SERVICE, Feature.CUSTOMER_ROUTING, Feature.FIXED_TIME,
     Feature.MUST_FIT, Feature.DRAWN_LIMIT, Feature.SEVERAL_SERVERS, Feature.INITIAL,
-    Feature.PATIENCE,
+    extras.FEATURES,
 )  # fmt: skip
 
 
@@ -61,7 +60,7 @@ class GeneralReplication(CompiledReplication):
             raise NotApplicableError(
                 "vacations are recorded only for one server and single customers"
             )
-        self.state = patience.added_to(initial_state(plan, seed, number), plan)
+        self.state = initial_state(plan, seed, number)
 
     def lengths(self) -> Ints:
         return np.array(self.state.queues["present"])
@@ -76,7 +75,7 @@ class GeneralReplication(CompiledReplication):
         steps = len(state.servers) + (len(state.entries) if self.scenario.looks_ahead else 0)
         state.run["events_until_pause"] = events = events_between_pauses(steps)
         before = state.servers["time"].min()
-        if (advance if state.timers is None else advance_with_timers)(state, until):
+        if (advance_with_extras if state.extras else advance)(state, until):
             return True
         if self.scenario.has_python_code:
             has_moved = state.servers["time"].min() != before
@@ -87,12 +86,10 @@ class GeneralReplication(CompiledReplication):
                 longest = self.scenario.names[int(self.lengths().argmax())]
                 raise too_many_customers(longest, limits.CUSTOMERS_FOLLOWED)
             customers = with_more_customers(state.run, state.customers, count)
-            heap = (
-                state.timers
-                if state.timers is None
-                else timers.with_room_for(state.timers, len(customers))
-            )
-            self.state = state._replace(customers=customers, timers=heap)
+            self.state = state._replace(customers=customers)
+            if state.extras:
+                heap = timers.with_room_for(state.extras.timers, len(customers))
+                self.state = self.state._replace(extras=state.extras._replace(timers=heap))
         return False
 
     def _check_rules(self) -> None:
@@ -127,7 +124,14 @@ class GeneralReplication(CompiledReplication):
         for name in ("arrivals", "routed", "losses", "departures", "busy", "riding"):
             totals[name][flows["column"]] = flows[name]
             totals[name][:count] = np.add.reduceat(flows[name], state.queues["flow"].astype(int))
-        visiting = servers[np.isin(servers["stage"], (DECIDING, SERVING, STAYING))]
+        stages = servers["stage"]
+        if own := state.extras:
+            is_down = stages == DOWN
+            stages = np.where(is_down, own.servers["paused_stage"], stages)
+            yet_to_come = (own.servers["change_time"][is_down] - self.now).sum()
+            totals["down"][0] = own.run["down"][0] - yet_to_come
+            totals["setups"][:count] = own.queues["setups"]
+        visiting = servers[np.isin(stages, WITHIN_A_VISIT)]
         totals["visiting"][:count] = state.queues["visiting"]
         np.add.at(totals["visiting"], visiting["queue"], self.now - visiting["since"])
         if self.scenario.has_polls:

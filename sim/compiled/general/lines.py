@@ -4,7 +4,8 @@ import numpy as np
 
 from pollsim.sim import tally
 from pollsim.sim.compiled import heaps
-from pollsim.sim.compiled.general.calendar import reschedule_source
+from pollsim.sim.compiled.general.calendar import reschedule_source, schedule_preemption
+from pollsim.sim.compiled.general.mechanisms import threshold
 from pollsim.sim.compiled.general.state import NOBODY, STAYING, State
 from pollsim.sim.compiled.statistics import record
 from pollsim.sim.draws import ARRIVALS, draw
@@ -32,6 +33,14 @@ def leave_line(state: State, queue: Record, c: int) -> None:
 
 
 @inlined
+def next_traced_service(state: State, flow: Record) -> int:
+    """Each arrival of a trace takes the next service time, even if it is not served."""
+    sampler, row = state.tables.samplers[flow["service"]], flow["row"]
+    flow["row"] = sampler["first"] if row == sampler["last"] else row + np.uint64(1)
+    return int(state.tables.entries[row]["value"])
+
+
+@inlined
 def change_present(state: State, flow: Record, now: int, change: int) -> None:
     queue = state.queues[flow["queue"]]
     record(state.statistics, tally.LENGTH, flow["queue"], queue["present"], now - queue["changed"])
@@ -47,13 +56,16 @@ def change_present(state: State, flow: Record, now: int, change: int) -> None:
 def announce_change(state: State, q: int) -> None:
     """After any change at a queue: note whether it is available, and wake those who stay there."""
     run, queue = state.run[0], state.queues[q]
-    available = (queue["length"] > 0) & (queue["visitors"] < queue["places"])
+    available = (queue["length"] >= threshold.needed(state, q)) & (
+        queue["visitors"] < queue["places"]
+    )
     if run["jumps"]:
         flipped = np.uint64(available != queue["available"]) << (queue["entry"] & np.uint64(63))
         state.occupied[queue["entry"] >> np.uint64(6)] ^= flipped
     state.rules.lengths[q] = queue["length"]
     run["available"] += available - queue["available"]
     queue["available"] = available
+    schedule_preemption(state, q)
     if queue["staying"]:
         for server in state.servers:
             if server["stage"] == STAYING and server["queue"] == q:

@@ -6,21 +6,31 @@ from pollsim.sim.compiled.general import service
 from pollsim.sim.compiled.general.arrivals import arrive
 from pollsim.sim.compiled.general.calendar import (
     ARRIVAL,
+    BREAKDOWN,
+    PREEMPTION,
     TIMER,
-    next_arrival_or_timer,
     next_event,
+    next_of_no_server,
     next_server,
 )
 from pollsim.sim.compiled.general.lines import change_present
-from pollsim.sim.compiled.general.mechanisms import patience
+from pollsim.sim.compiled.general.mechanisms import breakdowns, patience, preemption, setup
 from pollsim.sim.compiled.general.route import (
     leave_or_idle,
     poll,
     rouse_first_idle,
     skips_empty_cycles,
 )
-from pollsim.sim.compiled.general.state import DECIDING, LEAVING, POLLING, SERVING, STAYING, State
-from pollsim.sim.compiled.general.visit import close_visit, goes_on, open_visit
+from pollsim.sim.compiled.general.state import (
+    DECIDING,
+    LEAVING,
+    POLLING,
+    PREPARING,
+    SERVING,
+    STAYING,
+    State,
+)
+from pollsim.sim.compiled.general.visit import close_gate, close_visit, goes_on, open_visit
 from pollsim.sim.jit import Index, inlined, kernel
 
 
@@ -38,9 +48,15 @@ def _advance(state: State, until: int) -> bool:
         if (kind == ARRIVAL) | (kind == TIMER):
             run["arriving"], run["seen"] = now, now + run["lag"]
             if kind == TIMER:
-                patience.when_timer_ends(state, state.patience, now)
+                patience.when_timer_ends(state, now)
             elif not arrive(state, np.uint32(state.tournament[1]["flow"]), now):
                 break
+        elif (kind == BREAKDOWN) | (kind == PREEMPTION):
+            run["arriving"], run["seen"] = -1, now
+            if kind == BREAKDOWN:
+                breakdowns.fail_or_recover(state, now)
+            else:
+                preemption.interrupt_one(state, now)
         else:
             run["arriving"] = -1
             _act(state, number, min(others, until), until)
@@ -50,8 +66,8 @@ def _advance(state: State, until: int) -> bool:
 
 
 advance = kernel(_advance)
-advance_with_timers = kernel(_advance, variant="with_timers")
-"""It is compiled separately, so that a model without timers pays nothing for them."""
+advance_with_extras = kernel(_advance, variant="with_extras")
+"""It is compiled separately, so that a model without those mechanisms pays nothing for them."""
 
 
 @inlined
@@ -62,11 +78,12 @@ def _act(state: State, number: Index, horizon: int, until: int) -> None:
         run["seen"] = now = server["time"]
         if server["stage"] == SERVING:
             service.stop(state, server, now)
-            if now >= min(horizon, next_arrival_or_timer(state)):
+            breakdowns.after_work(state, server, now)
+            if now >= min(horizon, next_of_no_server(state)):
                 break
         _take_turn(state, number, now, until)
         run["events_until_pause"] -= 1
-        must_yield = server["time"] >= min(horizon, next_arrival_or_timer(state))
+        must_yield = server["time"] >= min(horizon, next_of_no_server(state))
         if must_yield | (run["events_until_pause"] <= 0):
             break
 
@@ -82,14 +99,21 @@ def _take_turn(state: State, number: int, now: int, until: int) -> None:
         poll(state, number, now)
         queue = state.queues[server["queue"]]
         server["stage"] = LEAVING
-        if queue["available"] or (queue["stays"] and queue["visitors"] < queue["places"]):
+        has_place = queue["visitors"] < queue["places"]
+        if queue["available"] or (queue["is_visited_when_empty"] and has_place):
             open_visit(state, server, now)
-            server["stage"] = DECIDING
+            server["stage"] = PREPARING
+            if setup.takes_time(state, server, now):
+                return
         else:
             queue["left"] += queue["length"]
     elif server["stage"] == STAYING:
         state.queues[server["queue"]]["staying"] -= 1
         run["staying"] -= 1
+        server["stage"] = DECIDING
+    if server["stage"] == PREPARING:
+        setup.end(state, server)
+        close_gate(state, server)
         server["stage"] = DECIDING
     if server["stage"] == DECIDING:
         if goes_on(state, server, now):

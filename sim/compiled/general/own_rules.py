@@ -12,11 +12,13 @@ from numba import extending, types
 from pollsim.scenarios.errors import NotApplicableError
 from pollsim.sim.compiled.general.snapshots import UnknownValue, snapshot
 from pollsim.sim.jit import AS_PLAIN_PYTHON
-from pollsim.sim.rules import Rule, View, name_of
+from pollsim.sim.rules import MEMORY, Rule, View, name_of
 
 VIEW = np.dtype(
-    [(name, "i8") for name in ("queue", "length", "found", "served")]
+    [("memory", "f8", (MEMORY,))]
+    + [(name, "i8") for name in ("queue", "length", "found", "served")]
     + [(name, "f8") for name in ("elapsed", "since_last_poll", "draw", "limit", "probability")]
+    + [("next_service", "f8")]
 )
 FAILED = -(2**62)
 _SIGNATURE = types.int64(types.voidptr, types.CPointer(types.int64), types.int64)
@@ -68,6 +70,8 @@ def _compiled(function: Any, answer: type) -> Any:
             seen.draw,
             seen.limit,
             seen.probability,
+            seen.next_service,
+            numba.carray(fields, MEMORY, np.float64),
         )
         try:
             return int(inner(view))

@@ -27,7 +27,7 @@ def poll(state: State, number: int, now: int) -> None:
     server["served"] = 0
     if run["has_rules"]:
         server["found"], server["polled_before"] = queue["length"], queue["polled"]
-        server["polled"] = queue["polled"] = now
+        server["began"] = queue["polled"] = now
     if run["has_cycles"]:
         clock = now - server["skipped"]
         record(state.statistics, tally.CYCLE, q, clock - state.last_polls[number, entry], 1)

@@ -17,7 +17,7 @@ class Rules(NamedTuple):
     addresses: Ints
     limits: Floats  # by entry, in the scenario's unit
     lengths: Ints
-    seen: Records
+    seen: Records  # the last view of each queue, with its memory
 
 
 def rules_of(plan: Plan) -> Rules:
@@ -36,7 +36,7 @@ def rules_of(plan: Plan) -> Rules:
         np.array(addresses, np.int64),
         np.array([plan.limit_in_unit(entry) for entry in range(len(scenario.entries))], float),
         np.zeros(len(scenario.queues), np.int64),
-        np.zeros(1, VIEW),
+        np.zeros(len(scenario.queues), VIEW),
     )
 
 

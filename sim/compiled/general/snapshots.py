@@ -5,13 +5,14 @@ the function's code and all those values, so two functions with equal snapshots 
 """
 
 import inspect
-from collections.abc import Iterator
 from contextlib import suppress
-from types import CodeType, ModuleType
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 from numba import extending
+
+from pollsim.sim.rules import names_in
 
 _PLAIN_VALUES = (type(None), bool, int, float, complex, str, bytes)
 _LIBRARIES = ("builtins", "math", "cmath", "operator", "_operator", "numpy", "numba")
@@ -22,21 +23,13 @@ class UnknownValue(Exception):
 
 
 def snapshot(function: Any) -> object:
-    names = sorted(set(_names_in(function.__code__)))
+    names = sorted(set(names_in(function.__code__)))
     values = [function.__defaults__, *(function.__kwdefaults__ or {}).values()]
     for cell in function.__closure__ or ():
         with suppress(ValueError):  # the variable has not been assigned yet
             values.append(cell.cell_contents)
     values += [(name, function.__globals__[name]) for name in names if name in function.__globals__]
     return function.__code__, _frozen(tuple(values), names, ())
-
-
-def _names_in(code: CodeType) -> Iterator[str]:
-    """The global names and attributes that code reads, in comprehensions and inner functions too."""
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _names_in(constant)
 
 
 def _frozen(value: Any, names: list[str], within: tuple[ModuleType, ...]) -> object:

@@ -9,6 +9,7 @@ from pollsim.scenarios.model import Scenario
 from pollsim.sim import draws
 from pollsim.sim.compiled import heaps
 from pollsim.sim.compiled.controls import Controls, switched_off
+from pollsim.sim.compiled.general.extras import Extras, initial_extras, needs_extras
 from pollsim.sim.compiled.general.rule_table import Rules, rules_of
 from pollsim.sim.compiled.polling_order import GATES, UNGATED, route_of
 from pollsim.sim.compiled.statistics import Statistics, new_statistics
@@ -17,7 +18,8 @@ from pollsim.sim.jit import Records
 from pollsim.sim.plan import Plan
 from pollsim.sim.reference.events import Event, order_of_events
 
-POLLING, DECIDING, SERVING, STAYING, LEAVING, IDLE = range(6)
+POLLING, PREPARING, DECIDING, SERVING, STAYING, LEAVING, IDLE, DOWN = range(8)
+WITHIN_A_VISIT = (PREPARING, DECIDING, SERVING, STAYING)
 FIFO, LIFO, RANDOM, SHORTEST = range(4)
 _ORDERS = {"fifo": FIFO, "lifo": LIFO, "random": RANDOM, "shortest": SHORTEST}
 NOBODY = 0
@@ -35,11 +37,11 @@ RUN = np.dtype(
         ("arriving", "i8"),  # the instant whose arrivals are under way; else -1
         ("seen", "i8"),  # when a waiting server learns of the present event
         ("available", "i8"),  # queues where a server would find work
-        ("vacant", "i8"),  # fixed-time queues that draw a server, though they are empty
+        ("vacant", "i8"),  # queues that draw a server, though they are empty
         ("idle", "i8"),  # servers that wait for either
         ("idle_time", "i8"),  # the steps that they have waited
         ("staying", "i8"),  # servers that wait within a visit
-        ("turns", "i8", (len(Event),)),  # the place of each kind of event within an instant
+        ("arrivals_go_first", "?"),  # before the decisions of their instant
         ("lag", "i8"),
         ("stops", "i8"),
         ("may_idle", "i8"),
@@ -60,13 +62,14 @@ SERVER = np.dtype(
     [
         ("time", "i8"),  # when it acts next
         ("stage", "i8"),  # what it does then
+        ("number", "u4"),
         ("entry", "u4"),
         ("queue", "u4"),
         ("customer", "u4"),  # the first in its service
         ("working_since", "i8"),  # when it started or resumed that
         ("since", "i8"),  # when it polled, or began to idle
-        ("polled", "i8"),
-        ("polled_before", "i8"),  # when this queue was
+        ("began", "i8"),  # when it polled, moved on by its set-up and its repairs
+        ("polled_before", "i8"),  # when this queue was polled the time before
         ("found", "i8"),
         ("served", "i8"),  # services in this visit
         ("quota", "i8"),  # the most that it may have
@@ -104,6 +107,7 @@ QUEUE = np.dtype(
         ("preemptive", "i8"),
         ("timed", "i8"),
         ("stays", "i8"),
+        ("is_visited_when_empty", "i8"),
         ("tosses", "i8"),
         ("probability", "f8"),
         ("entry", "u8"),  # its last
@@ -182,8 +186,7 @@ class State(NamedTuple):
     rules: Rules
     statistics: Statistics
     controls: Controls
-    timers: Records = None  # None unless a mechanism sets timers
-    patience: Ints | None = None
+    extras: Extras = None  # type: ignore[assignment]  # only `optional` functions may read it
 
 
 def initial_state(plan: Plan, seed: int, number: int) -> State:
@@ -219,7 +222,10 @@ def initial_state(plan: Plan, seed: int, number: int) -> State:
         new_statistics(len(scenario.columns)),
         switched_off(),
     )
-    return _with_initial_customers(plan, state)
+    state = _with_initial_customers(plan, state)
+    if not needs_extras(scenario):
+        return state
+    return state._replace(extras=initial_extras(plan, seed, number, state.customers, streams))
 
 
 def _with_initial_customers(plan: Plan, state: State) -> State:
@@ -235,8 +241,7 @@ def _with_initial_customers(plan: Plan, state: State) -> State:
         part["ticket"] = state.run["tickets"] + np.arange(count)
         part["work"] = plan.draws(plan.service[f], state.streams[f], draws.SERVICE, count)
         queue = state.queues[flow.queue]
-        state.run["available"] += 1 - queue["available"]
-        queue["available"], state.flows["present"][f] = True, count
+        state.flows["present"][f] = count
         for row, names in (
             (state.run, ("tickets", "present")),
             (queue, ("present", "waiting", "length")),
@@ -245,6 +250,9 @@ def _with_initial_customers(plan: Plan, state: State) -> State:
                 row[name] += count
         parts.append(part)
         first += count
+    needed = [queue.threshold or 1 for queue in plan.scenario.queues]
+    state.queues["available"] = state.queues["length"] >= needed
+    state.run["available"] = state.queues["available"].sum()
     state.rules.lengths[:] = state.queues["length"]
     return state._replace(customers=np.concatenate(parts))
 
@@ -253,9 +261,8 @@ def jumps_empty_queues(scenario: Scenario) -> bool:
     """Whether many queues are polled in turn and in no time, by one server that only keeps moving."""
     plain = not (scenario.looks_ahead or scenario.has_python_code or scenario.idle == "stop")
     plain = plain and scenario.servers == 1 and not any(f.customers.initial for f in scenario.flows)
-    return (
-        plain and scenario.is_cyclic and scenario.empty_cycle == 0 and len(scenario.queues) >= MANY
-    )
+    plain = plain and scenario.is_cyclic and scenario.empty_cycle == 0
+    return plain and len(scenario.queues) >= MANY and not needs_extras(scenario)
 
 
 def with_more_customers(run: Records, customers: Records, count: int) -> Records:
@@ -269,7 +276,8 @@ def with_more_customers(run: Records, customers: Records, count: int) -> Records
 def _run(scenario: Scenario, entries: Records, queues: Records) -> Records:
     run = np.zeros(1, RUN)
     run["arriving"], run["vacant"] = -1, queues["draws_idle"].sum()
-    run["turns"] = [order_of_events(scenario.ties).index(kind) for kind in Event]
+    order = order_of_events(scenario.ties)
+    run["arrivals_go_first"] = order.index(Event.ARRIVAL) < order.index(Event.DECISION)
     run["lag"] = scenario.lag
     run["stops"] = stops = scenario.idle == "stop"
     run["may_idle"] = stops or scenario.total_switchover == 0
@@ -282,6 +290,7 @@ def _run(scenario: Scenario, entries: Records, queues: Records) -> Records:
 
 def _servers(scenario: Scenario) -> Records:
     servers = np.zeros(scenario.servers, SERVER)
+    servers["number"] = np.arange(scenario.servers)
     servers["entry"] = [scenario.first_entry(number) for number in range(scenario.servers)]
     if scenario.total_switchover == 0 and scenario.idle != "stop":
         servers["stage"], servers["is_placed"] = LEAVING, True
@@ -297,10 +306,14 @@ def _queues(scenario: Scenario) -> Records:
         queue["capacity"] = spec.capacity or NEVER
         queue["waiting_room"] = spec.waiting_room or NEVER
         queue["places"] = scenario.places_for_servers(index)
-        queue["draws_idle"] = rule.stays and scenario.idle != "stop"
+        queue["is_visited_when_empty"] = spec.is_visited_when_empty
+        queue["draws_idle"] = spec.is_visited_when_empty and scenario.idle != "stop"
         queue["gate"], queue["order"] = GATES.get(rule.gate, UNGATED), _ORDERS[spec.service_order]
         queue["batch"], queue["must_fit"] = spec.batch_service, spec.must_fit
-        queue["timed"], queue["preemptive"] = rule.deadline, spec.preemptive and rule.deadline
+        queue["timed"], queue["preemptive"] = (
+            rule.limit_is_a_time,
+            spec.preemptive and rule.deadline,
+        )
         queue["stays"], queue["tosses"] = rule.stays, rule.tosses
         queue["probability"] = spec.probability or 0
     return queues

@@ -32,10 +32,8 @@ def with_room_for(timers: Records, customers: int) -> Records:
 
 
 @inlined
-def first_time(timers: Records | None) -> int:
-    """When the next timer ends. A model without timers has None, and its code is left out."""
-    if timers is None:
-        return NEVER
+def first_time(timers: Records) -> int:
+    """When the next timer ends."""
     return int(timers[FIRST]["time"]) if timers[_COUNT]["owner"] else NEVER
 
 

@@ -19,5 +19,5 @@ class Stopping(Mechanism):
 
     def when_idle(self, visit: ServerVisit) -> Generator[simpy.Event, None, bool]:
         while not self.system.has_available_queue:
-            yield from self.system.calendar.wait_for_change(visit.server)
+            yield from visit.clock.wait_for_change()
         return visit.station.is_available

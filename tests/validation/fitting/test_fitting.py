@@ -124,6 +124,18 @@ def test_a_drifting_rate_gets_no_stationary_source(times, words):
     assert fit.best["type"] == "trace"
 
 
+def test_a_drifting_rate_is_offered_a_profile():
+    times = thinned(lambda t: np.where(t % 1000 < 250, 1.8, 0.6))
+    fit = pollsim.fit(times, arrivals=True)
+    first = fit.candidates[0]
+    assert (first["name"], first["fits"]) == ("profile", True)
+    rates, interval = first["table"]["rates"], first["table"]["interval"]
+    assert len(rates) * interval == pytest.approx(1000, rel=0.002)
+    assert rates[len(rates) // 8] == pytest.approx(1.8, rel=0.1)
+    assert rates[len(rates) // 2] == pytest.approx(0.6, rel=0.1)
+    assert '# arrivals = { type = "profile", rates = [' in str(fit)
+
+
 def test_from_a_log_to_lines_that_a_scenario_takes(tmp_path):
     draws = generator()
     log = pd.DataFrame(

@@ -63,11 +63,8 @@ def test_optimize_finds_the_enumerated_optimum_and_the_true_gain(tmp_path):
     assert tuple(q.limit for q in pollsim.load_scenario(tmp_path / "best.toml").queues) == best
     assert best != min(product(range(1, 6), repeat=2), key=lambda limits: cost(*limits)[1])
     true_gain = cost(1, 1)[1] - cost(*best)[1]
-    assert (
-        abs(result.details["gain"] - true_gain)
-        < 3 * result.details["gain_half_width"]
-        < 0.1 * true_gain
-    )
+    assert result.details["gain"] == pytest.approx(true_gain, rel=1e-9)
+    assert result.details["gain_half_width"] == 0  # both designs are solved exactly
 
 
 @pytest.mark.parametrize(("budget", "covers_all"), [(300, True), (60, False)])
