@@ -36,13 +36,20 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: .venv/installed .venv-line/installed
+bench: .venv/installed .venv-line/installed build/release-0.2.0
 	$(BIN)/python benchmarks/speed.py .venv-line/bin/python
 	$(BIN)/python benchmarks/precision.py .venv-line/bin/python
+	$(BIN)/python benchmarks/commands.py build/release-0.2.0
 	$(BIN)/python benchmarks/growth.py
 	$(BIN)/python benchmarks/resources.py
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/large_logs.py
+
+# The earlier release, to compare with. It needs a clone with its history.
+build/release-0.2.0: | .venv/installed
+	mkdir -p build/source-0.2.0
+	git archive 7b60d05 | tar -x -C build/source-0.2.0
+	$(BIN)/pip install --quiet --no-deps --target $@ build/source-0.2.0
 
 # LINE pins an old pandas, so it gets an environment of its own.
 .venv-line/installed:

@@ -40,7 +40,7 @@ COVERAGE = Coverage(
 
 
 def is_needed(scenario: Scenario) -> bool:
-    return any(feature in OWN_FEATURES for feature, _ in features_of(scenario))
+    return not OWN_FEATURES.isdisjoint(features_of(scenario))
 
 
 def conditions(scenario: Scenario) -> None:

@@ -41,7 +41,7 @@ def knows_its_options(function: Callable[P, R]) -> Callable[P, R]:
 
 def settings_among(arguments: Mapping[str, Any]) -> Settings:
     """The simulation's settings, from all the arguments of a call by name."""
-    return Settings(**{name: arguments[name] for name in OPTIONS})
+    return Settings(**{name: arguments[name] for name in OPTIONS if name in arguments})
 
 
 def options_among(arguments: Mapping[str, Any]) -> Options:

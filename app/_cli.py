@@ -22,6 +22,7 @@ from pollsim._flags import (
     CASES,
     DESIGN,
     FIT,
+    HISTOGRAMS,
     JOBS,
     MEASURE,
     METHOD_OPTIONS,
@@ -82,7 +83,7 @@ def _about(
 
 
 @app.command(cls=_Command)
-@with_flags(SET, SIMULATION, TRANSIENT, OUT)
+@with_flags(SET, SIMULATION, HISTOGRAMS, TRANSIENT, OUT)
 def simulate(file: File, shape: Shape = Format.table, **flags: Any) -> None:
     """Estimate every measure by simulation, with confidence intervals."""
     _run(pollsim.simulate, file, shape, progress=True, **flags)
@@ -115,7 +116,7 @@ def compare(file: File, shape: Shape = Format.table, **flags: Any) -> None:
 
 
 @app.command(cls=_Command)
-@with_flags(SET, CASES, SWEEP, METHODS, SIMULATION, OUT, SCHEDULER)
+@with_flags(SET, CASES, SWEEP, METHODS, SIMULATION, HISTOGRAMS, OUT, SCHEDULER)
 def sweep(
     file: File,
     vary: Annotated[list[str] | None, VARY] = None,

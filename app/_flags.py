@@ -60,6 +60,9 @@ SIMULATION = [
     *SEED,
     *JOBS,
 ]
+HISTOGRAMS = [
+    _flag("histograms", bool, "--no-histograms is quicker, and gives only means.", negated=True)
+]
 TRANSIENT = [_flag("transient", int, "Follow the measures over K windows of --duration.", "K")]
 REPLICATION = [_flag("replication", int, "Which replication, from 1 (default 1).", "K")]
 METHOD_OPTIONS = [

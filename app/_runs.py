@@ -42,6 +42,7 @@ def simulate(
     variance_reduction: bool | None = None,
     allow_python: bool = False,
     transient: int | None = None,
+    histograms: bool = True,
 ) -> Result:
     """Estimate every measure by independent replications, with Student-t intervals.
 
@@ -85,6 +86,9 @@ def simulate(
         Let the scenario, or the settings of a saved result, run the Python files that they name.
     transient : int, optional
         Cut the time from 0 to `duration` into so many windows, and estimate the measures in each.
+    histograms : bool
+        False makes the run quicker. It then gives only the means of the customers' measures, the loss,
+        the throughput and the utilization, with the same values.
 
     Returns
     -------

@@ -59,6 +59,7 @@ def sweep(
     allow_unstable: bool = False,
     variance_reduction: bool | None = None,
     allow_python: bool = False,
+    histograms: bool = True,
 ) -> Result:
     """Run `compare` at every point of a grid.
 
@@ -92,7 +93,7 @@ def sweep(
         As in `solve`.
     engine, slots, duration, warmup, replications, precision, measure, time_budget, confidence, seed
         As in `simulate`.
-    rare_events, allow_unstable, variance_reduction, allow_python
+    rare_events, allow_unstable, variance_reduction, allow_python, histograms
         As in `simulate`.
 
     Returns

@@ -53,9 +53,9 @@ def single_purpose(customers):
     return total / served
 
 
-def engine_run(engine, scenario, customers):
+def engine_run(engine, scenario, customers, histograms=True):
     """A function that runs about so many customers, and returns their number and mean wait."""
-    plan = Plan(pollsim.load_scenario(scenario))
+    plan = Plan(pollsim.load_scenario(scenario), has_histograms=histograms)
     replication = engine(plan, 1, 0)
     slots = round(customers / sum(arrival_rates(plan.scenario)))
     replication.skip(slots // 10)
@@ -92,6 +92,7 @@ def against_peers(line_python):
     found = rates(
         {
             "Compiled engine": engine_run(FastReplication, model(), 3e6),
+            "The same, for means only": engine_run(FastReplication, model(), 3e6, histograms=False),
             "Single-purpose loop": lambda: (1e7, single_purpose(10_000_000)),
             "SimPy engine": engine_run(SimpyReplication, model(), 2e4),
         }

@@ -33,6 +33,11 @@ FURTHER_MEASURES = (
     *("waiting_mean", "empty", "wait_sd", "sojourn_sd", "length_left"),
 )
 """A result has these if they are asked for, or if the scenario has the feature that they measure."""
+WITHOUT_HISTOGRAMS = (
+    *("wait_mean", "sojourn_mean", "journey_mean", "length_mean", "waiting_mean"),
+    *("loss", "abandonment", "throughput", "utilization", "setup_rate", "availability"),
+)
+"""Those that a simulation gives even if it keeps no histograms."""
 SHARES_OF_ARRIVALS = ("loss", "abandonment")
 TIME_MEASURES = (
     *("wait_mean", "sojourn_mean", "journey_mean", "wait_sd", "sojourn_sd"),

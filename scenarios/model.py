@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from pollsim.scenarios.sources import Arrivals, period_of
 from pollsim.scenarios.templates import Template, plain
 from pollsim.scenarios.time.clock import Clock, TimeKind, tidy
 
+T = TypeVar("T")
 Ties = Literal["arrival-first", "server-first"]
 Idle = Literal["keep-moving", "stop"]
 
@@ -313,7 +314,7 @@ class Scenario:
             length += limit + leg.time.constant
         return length
 
-    @property
+    @cached_property
     def has_python_code(self) -> bool:
         """Whether a discipline or the routing is a user's function, which no file can hold."""
         return self.routing_rule is not None or any(
@@ -426,6 +427,14 @@ def _empty_visit(queue: Queue, limit: Limit) -> float:
         return mean_of(limit)
     stay = max(time.expectation for time in (queue.min_visit, queue.gap) if time)
     return min(stay, mean_of(limit)) if queue.rule.deadline else stay
+
+
+def derived(scenario: Scenario, compute: Callable[[Scenario], T]) -> T:
+    """What `compute` makes of a scenario, worked out once and kept with it. Do not change it."""
+    known = vars(scenario).setdefault("_derived", {})
+    if compute not in known:
+        known[compute] = compute(scenario)
+    return cast(T, known[compute])
 
 
 def durations_of(scenario: Scenario) -> Iterator[tuple[Queue | None, str, Distribution]]:

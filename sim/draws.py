@@ -23,7 +23,8 @@ import numpy as np
 
 from pollsim.scenarios.arrays import Floats, Ints
 from pollsim.scenarios.limits import LONGEST_STEPS
-from pollsim.sim.jit import Record, Records, inlined, kernel, separate
+from pollsim.sim.jit import LEAN, Record, Records, inlined, kernel, separate, small_kernel
+from pollsim.sim.jit_helpers import RARE
 
 STREAM = np.dtype([("a", "u8"), ("b", "u8"), ("c", "u8"), ("counter", "u8")], align=True)
 ARRIVALS, SERVICE, SWITCHOVER, DISCIPLINE, ROUTING = range(5)
@@ -56,6 +57,8 @@ SAMPLER = np.dtype(
 ENTRY = np.dtype([("value", "i8"), ("beyond", "f8")], align=True)
 
 SPACED, MODULATED, POISSON, MARKOVIAN, TRACE, CLOSED, PROFILE = range(7)
+USUAL_KINDS = (SPACED, POISSON)
+"""The kinds of source that compiled code takes even where RARE is False."""
 PHASE_BITS = 16
 """A modulated source draws (gap, next phase, whether a customer comes) packed in one integer.
 
@@ -214,12 +217,12 @@ def step_source(tables: Tables, source: Record, stream: Record) -> None:
     Each gap is drawn one event ahead, so that the processor need not wait for it.
     """
     source["since"] = source["time"]
-    if source["kind"] == MODULATED:
+    if RARE and source["kind"] == MODULATED:
         source["phase_since"] = source["phase"]
         unpack(source, source["ahead"])
     else:
         source["time"] += source["ahead"]
-        if source["kind"] == MARKOVIAN:
+        if RARE and source["kind"] == MARKOVIAN:
             change_phase(tables, source, stream)
     draw_ahead(tables, source, stream)
 
@@ -228,7 +231,7 @@ def step_source(tables: Tables, source: Record, stream: Record) -> None:
 def draw_ahead(tables: Tables, source: Record, stream: Record) -> None:
     if source["kind"] == SPACED or source["kind"] == MODULATED:
         source["ahead"] = draw(tables, tables.samplers[source["sampler"] + source["phase"]], stream)
-    elif source["kind"] == POISSON or source["kind"] == MARKOVIAN:
+    elif not RARE or source["kind"] == POISSON or source["kind"] == MARKOVIAN:
         scale = tables.samplers[source["sampler"] + source["phase"]]["scale"]
         position = source["fraction"] - math.log(uniform(stream)) * scale
         source["ahead"], source["fraction"] = int(position), position - int(position)
@@ -256,20 +259,19 @@ def unpack(source: Record, outcome: int) -> None:
     source["brings"] = outcome & 1
 
 
-@kernel
+@small_kernel
 def fill_uniforms(streams: Records, role: int, out: Floats) -> None:
     for i in range(len(out)):
         out[i] = uniform(streams[role])
 
 
-@kernel
+@small_kernel
 def fill_draws(tables: Tables, sampler: int, streams: Records, role: int, out: Ints) -> None:
     for i in range(len(out)):
         out[i] = draw(tables, tables.samplers[sampler], streams[role])
 
 
-@kernel
-def prime_sources(tables: Tables, sources: Records, streams: Records) -> None:
+def _prime_sources(tables: Tables, sources: Records, streams: Records) -> None:
     """Make each open source's first draws. One that brings nobody yet moves on to its first event."""
     for q in range(len(sources)):
         if sources[q]["kind"] != CLOSED and sources[q]["kind"] != PROFILE:
@@ -279,6 +281,11 @@ def prime_sources(tables: Tables, sources: Records, streams: Records) -> None:
             step_source(tables, sources[q], streams[q, ARRIVALS])
 
 
+prime_sources = small_kernel(_prime_sources)
+prime_usual_sources = kernel(_prime_sources, LEAN, is_quick=True)
+"""For sources of the USUAL_KINDS. It shares its helpers with the lean plain kernel."""
+
+
 def fill_arrivals(tables: Tables, sources: Records, streams: Records, out: Ints) -> None:
     """The next arrival times of the open source `sources[0]`."""
     filled = 0
@@ -286,7 +293,7 @@ def fill_arrivals(tables: Tables, sources: Records, streams: Records, out: Ints)
         filled += _fill_some_arrivals(tables, sources, streams, out[filled:])
 
 
-@kernel
+@small_kernel
 def _fill_some_arrivals(tables: Tables, sources: Records, streams: Records, out: Ints) -> int:
     """Returns how many. It stops early among long silences, so that Ctrl-C is heard."""
     source, filled = sources[0], 0

@@ -1,7 +1,8 @@
 """Prepare a scenario for sampling, once for all its replications."""
 
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +22,7 @@ from pollsim.sim.profiles import fill_profile_arrivals
 from pollsim.sim.rules import is_rule
 from pollsim.sim.samplers import Samplers
 
+T = TypeVar("T")
 LEAVES = NO_SAMPLER = -1
 _FIRST_SERVER_KEY = 2**20
 
@@ -30,9 +32,13 @@ class Plan:
 
     `service`, `batch`, `onward`, the sources and the streams are those of the flows. A queue draws on
     the streams of its first flow. `steps` is given only with a scenario that is counted in them already.
+    Without histograms, the compiled engine gathers only what the customers' means need.
     """
 
-    def __init__(self, scenario: Scenario, steps: Steps | None = None) -> None:
+    def __init__(
+        self, scenario: Scenario, steps: Steps | None = None, has_histograms: bool = True
+    ) -> None:
+        self.has_histograms = has_histograms
         self.steps = steps or steps_of(scenario)
         if steps is None and scenario.is_continuous:
             scenario = scenario.counted_in(self.steps.length)
@@ -75,6 +81,7 @@ class Plan:
             for key in ("uptime", "repair")
         )
         self.tables, self.drawn_times = table.finished(), table.times
+        self._built: dict[object, object] = {}
         self.spare_statistics: list[Any] = []
         """Histograms that the compiled engine has emptied, for the next replication."""
         self.compiled_rules: dict[tuple[int, type], Any] = {}
@@ -89,6 +96,16 @@ class Plan:
         """For each queue, whether its discipline is a user's plain function."""
         queues = self.scenario.queues
         return [is_rule(queue.discipline, len(queues)) for queue in queues]
+
+    @cached_property
+    def has_usual_sources(self) -> bool:
+        return bool(np.isin(self._sources["kind"], draws.USUAL_KINDS).all())
+
+    def once(self, build: Callable[["Plan"], T]) -> T:
+        """What `build` makes of this plan, which is the same for all replications. Do not change it."""
+        if build not in self._built:
+            self._built[build] = build(self)
+        return cast(T, self._built[build])
 
     @cached_property
     def steps_in_unit(self) -> float:
@@ -190,7 +207,8 @@ class Plan:
         sources = self._sources.copy()
         for index, (field, sampler) in self._drawn.items():
             sources[field][index] = self.draws(sampler, streams[index], draws.ARRIVALS, 1)[0]
-        draws.prime_sources(self.tables, sources, streams)
+        prime = draws.prime_usual_sources if self.has_usual_sources else draws.prime_sources
+        prime(self.tables, sources, streams)
         for index in np.flatnonzero(sources["kind"] == draws.PROFILE).tolist():
             fill_profile_arrivals(
                 self.tables, sources[index:], streams[index], np.empty(1, np.int64)

@@ -14,7 +14,7 @@ import numpy as np
 
 from pollsim.scenarios.arrays import Ints
 from pollsim.sim.draws import ARRIVALS, Tables, uniform
-from pollsim.sim.jit import Record, Records, inlined, kernel
+from pollsim.sim.jit import Record, Records, inlined, small_kernel
 
 
 @inlined
@@ -42,7 +42,7 @@ def step_profile(tables: Tables, source: Record, stream: Record) -> None:
         source["phase"] = (source["phase"] + np.uint64(1)) % count
 
 
-@kernel
+@small_kernel
 def fill_profile_arrivals(tables: Tables, sources: Records, streams: Records, out: Ints) -> None:
     """The next arrival times of the source `sources[0]`."""
     for i in range(len(out)):

@@ -69,16 +69,21 @@ class Histograms:
         """From ascending cells. `coarse` has the two sums of the values in bins wider than one."""
         count = coarse.shape[1]
         moments = np.vstack([np.zeros((1, count), object), coarse])
-        if len(cells):
-            bins, columns = np.divmod(cells, count)
-            values, is_small = np.where(bins < EXACT, bins, 0), amounts < _SMALL_AMOUNT
-            small, large = np.where(is_small, amounts, 0).astype(float), np.flatnonzero(~is_small)
-            for power, row in enumerate(moments):
-                row += np.bincount(columns, small, count).astype(np.int64).astype(object)
-                small *= values
-                exact = amounts[large].astype(object) * (values[large] ** power).astype(object)
-                np.add.at(row, columns[large], exact)
-        return cls(cells.astype(np.uint32), _narrow(amounts), moments)
+        is_large, short_cells = amounts >= _SMALL_AMOUNT, cells.astype(np.uint32)
+        bins = short_cells // np.uint32(count)
+        columns = (short_cells - bins * np.uint32(count)).astype(np.intp)
+        small, exact = amounts * ~is_large * 1.0, int(bins.searchsorted(np.uint32(EXACT)))
+        sums = [np.bincount(columns, small, count)]
+        for _ in range(2):
+            small = small[:exact] * bins[:exact]
+            sums.append(np.bincount(columns[:exact], small, count))
+        moments += np.array(sums).astype(np.int64).astype(object)
+        for place in np.flatnonzero(is_large).tolist():
+            value, amount = int(bins[place]) * (place < exact), int(amounts[place])
+            moments[:, columns[place]] += np.array(
+                [amount, amount * value, amount * value**2], object
+            )
+        return cls(short_cells, _narrow(amounts), moments)
 
     def __add__(self, other: "Histograms") -> "Histograms":
         cells, amounts = np.concatenate([self.cells, other.cells]), [self.amounts, other.amounts]
@@ -106,7 +111,7 @@ class Histograms:
         return found
 
     def add_to(self, table: NDArray[Any]) -> None:
-        table.reshape(-1)[self.cells] += self.amounts
+        np.add.at(table.reshape(-1), self.cells.astype(np.intp), self.amounts.astype(table.dtype))
 
     def without_cells(self) -> "Histograms":
         return Histograms(self.cells[:0].copy(), self.amounts[:0].copy(), self.moments)

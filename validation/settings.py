@@ -3,12 +3,12 @@
 import math
 import numbers
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from pollsim.scenarios import limits
 from pollsim.scenarios.errors import InputError, shown
-from pollsim.scenarios.measures import measure_named, with_usual
+from pollsim.scenarios.measures import WITHOUT_HISTOGRAMS, measure_named, with_usual
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.schema.spelling import spelt
 from pollsim.validation.derived_measures import base_measures
@@ -91,6 +91,7 @@ class Settings:
     allow_unstable: bool = False
     duration: float | str | None = None
     variance_reduction: bool | None = None
+    histograms: bool = True
     further_measures: tuple[str, ...] = ()
     """What a search or a study needs. It is no option, and is not recorded."""
     starts_short: bool = False
@@ -106,7 +107,7 @@ class Settings:
                 object.__setattr__(self, name, whole_option(name, value, least, most))
         for name in ("warmup", "duration"):
             object.__setattr__(self, name, time_option(name, getattr(self, name)))
-        for name in ("rare_events", "allow_unstable"):
+        for name in ("rare_events", "allow_unstable", "histograms"):
             object.__setattr__(self, name, bool(getattr(self, name)))
         if self.slots is not None and self.duration is not None:
             raise InputError("give either slots or duration, not both")
@@ -145,11 +146,24 @@ class Settings:
         }
         of_features = [measure for measure, has_feature in is_shown.items() if has_feature]
         asked = [*self.asked_measures, *self.further_measures]
-        return with_usual([*of_features, *base_measures(asked, scenario), *asked])
+        parts = base_measures(asked, scenario)
+        measures = with_usual([*of_features, *parts, *asked])
+        if self.histograms:
+            return measures
+        if needing := [name for name in parts if name not in WITHOUT_HISTOGRAMS]:
+            raise InputError(f"{needing[0]} needs histograms, so leave out --no-histograms")
+        return [name for name in measures if name in (*WITHOUT_HISTOGRAMS, *asked)]
+
+    def for_asked_only(self, scenario: Scenario) -> "Settings":
+        """Without histograms, if the asked and the further measures need none. Their values stay."""
+        parts = base_measures([*self.asked_measures, *self.further_measures], scenario)
+        return replace(self, histograms=not set(parts) <= set(WITHOUT_HISTOGRAMS))
 
     def to_dict(self) -> dict[str, Any]:
+        """The options that were added after the first release stand only if they are used."""
         options = {name: getattr(self, name) for name in OPTIONS}
-        return {k: v for k, v in options.items() if k != "duration" or v is not None}
+        unused = (("duration", None), ("histograms", True))
+        return {key: value for key, value in options.items() if (key, value) not in unused}
 
 
 OPTIONS = [f.name for f in fields(Settings) if f.name not in ("further_measures", "starts_short")]

@@ -24,7 +24,7 @@ from functools import cache
 from itertools import combinations_with_replacement
 
 import numpy as np
-from scipy import stats
+import scipy  # which loads its slow stats only if that is used
 
 from pollsim.analytic.method import Answer, Solution, require
 from pollsim.analytic.numerics.budget import CALL, MULTIPLICATION, spend
@@ -306,7 +306,7 @@ def _mixed_over_steps(longer: Floats, rate: float) -> Callable[[Floats], Floats]
         means = rate * times[:, None]
         reach = math.ceil(8 * math.sqrt(means.max()) + 20)
         steps = np.floor(means).astype(int) + np.arange(-reach, reach + 1)
-        weights = stats.poisson.pmf(steps, means)
+        weights = scipy.stats.poisson.pmf(steps, means)
         return np.asarray((weights * longer[np.clip(steps, 0, len(longer) - 1)]).sum(axis=1))
 
     return chances

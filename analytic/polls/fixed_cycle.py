@@ -26,7 +26,8 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse, stats
+import scipy  # which loads its slow stats only if that is used
+from scipy import sparse
 
 from pollsim.analytic.conservation import has_finite_variances
 from pollsim.analytic.method import Answer, require, require_each
@@ -213,7 +214,9 @@ class _Lane:
         numbers = np.arange(20 + math.ceil(mean + 10 * math.sqrt(mean)))
         is_single = isinstance(self._queue.arrivals, Bernoulli)
         counts = (
-            stats.binom.pmf(numbers, steps, self._mean) if is_single else poisson_pmf(numbers, mean)
+            scipy.stats.binom.pmf(numbers, steps, self._mean)
+            if is_single
+            else poisson_pmf(numbers, mean)
         )
         counts = counts[: np.count_nonzero(pmf.at_least(counts) > _NEGLIGIBLE * 100 * min(mean, 1))]
         return np.asarray(counts / counts.sum())

@@ -8,7 +8,7 @@ who are lost. Nothing is subtracted, so a tiny loss keeps its digits.
 import math
 
 import numpy as np
-from scipy import stats
+import scipy  # which loads its slow stats only if that is used
 
 from pollsim.analytic.numerics.budget import CALL, MULTIPLICATION, spend
 from pollsim.analytic.numerics.phases import (
@@ -75,7 +75,7 @@ class LocalChain:
             amounts = (
                 [0, thinking * chance]
                 if is_continuous
-                else stats.binom.pmf(range(thinking + 1), thinking, chance)
+                else scipy.stats.binom.pmf(range(thinking + 1), thinking, chance)
             )
         elif isinstance(source, Poisson):
             reach = self.lengths + math.ceil(source.rate + 10 * math.sqrt(source.rate)) + 25

@@ -6,7 +6,7 @@ switchovers or buffer limits, in cyclic order, in slotted time with arrivals fir
 counts.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import Enum
 from typing import Any
@@ -28,7 +28,7 @@ from pollsim.scenarios.mechanisms import (
     stopping,
     threshold,
 )
-from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.model import Scenario, derived
 from pollsim.scenarios.queues import Queue
 
 
@@ -125,23 +125,30 @@ class Coverage:
     features: frozenset[Feature]
 
     def includes(self, scenario: Scenario) -> bool:
-        return all(feature in self.features for feature, _ in features_of(scenario))
+        return self.features.issuperset(features_of(scenario))
 
     def require(self, scenario: Scenario, who: str = "it") -> None:
         """Raise NotApplicableError, naming the first feature that is not understood."""
-        for feature, queue in features_of(scenario):
+        for feature, queue in features_of(scenario).items():
             if feature not in self.features:
                 where = "this system" if queue is None else f"queue {queue}"
                 raise NotApplicableError(f"{who} needs {self.needs}; {where} has {feature.value}")
 
 
-def features_of(scenario: Scenario) -> Iterator[tuple[Feature, str | None]]:
-    """Each feature in use, with the name of the queue that has it."""
+def features_of(scenario: Scenario) -> Mapping[Feature, str | None]:
+    """Each feature in use, with the name of the first queue that has it, if it is a queue's."""
+    return derived(scenario, _features)
+
+
+def _features(scenario: Scenario) -> dict[Feature, str | None]:
+    found: dict[Feature, str | None] = {}
     for find in SYSTEM_KEYS.values():
-        yield from ((feature, None) for feature in find(scenario) if feature)
+        found |= dict.fromkeys(filter(None, find(scenario)))
     for queue in scenario.queues:
         for find_in_queue in QUEUE_KEYS.values():
-            yield from ((feature, queue.name) for feature in find_in_queue(queue) if feature)
+            for feature in filter(None, find_in_queue(queue)):
+                found.setdefault(feature, queue.name)
+    return found
 
 
 Found = list[Feature | None]

@@ -23,6 +23,7 @@ methods that it is compared with.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,7 @@ from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.sources import Modulated
 from pollsim.sim.draws import MODULATED, PHASE_BITS
 from pollsim.sim.jit import Index, Record, Records, inlined
+from pollsim.sim.jit_helpers import RARE
 from pollsim.sim.plan import Plan
 from pollsim.sim.rules import sees_service_times
 
@@ -79,18 +81,25 @@ class Controls(NamedTuple):
     moments: Floats  # [sampler]: the mean and the variance
     ahead: Floats  # [flow, phase]: how many more than usual a modulated source will yet bring
 
-    def sums(self) -> tuple[Floats, Floats]:
-        """The sums so far: an array in the order of POOLED_SUMS, and one of the shape [flow, sum]
-        in the order of RESPONSES and then OWN_SUMS.
-        """
-        pooled, own = self.pooled[0], self.own.copy()
-        # Add what has gathered since each flow's last departure.
-        own["all_gaps"] += own["length"] * (pooled["gaps"] - own["gaps_then"])
-        own["all_times"] += own["length"] * (pooled["times"] - own["times_then"])
-        return (
-            np.array([pooled[name] for name in POOLED_SUMS]),
-            np.stack([own[name] for name in (*RESPONSES, *OWN_SUMS)], axis=1),
-        )
+    def snapshot(self) -> tuple[Floats, Floats]:
+        """Copies of `pooled` and `own`, as plain numbers."""
+        return self.pooled.view(np.float64).copy(), self.own.view(np.float64).copy()
+
+
+def sums_in(snapshots: Sequence[tuple[Floats, Floats]], flows: slice) -> tuple[Floats, Floats]:
+    """The sums at each snapshot: by [snapshot, sum] in the order of POOLED_SUMS, and by [flow,
+    snapshot, sum] in the order of RESPONSES and then OWN_SUMS.
+    """
+    pooled = np.array([each for each, _ in snapshots]).view(POOLED)
+    own = np.array([each.view(OWN)[flows].view(np.float64) for _, each in snapshots]).view(OWN)
+    # Add what has gathered since each flow's last departure.
+    own["all_gaps"] += own["length"] * (pooled["gaps"] - own["gaps_then"])
+    own["all_times"] += own["length"] * (pooled["times"] - own["times_then"])
+    by_flow = own.view(np.float64).reshape(*own.shape, -1).swapaxes(0, 1)
+    return (
+        pooled.view(np.float64)[:, : len(POOLED_SUMS)],
+        by_flow[..., : len(RESPONSES) + len(OWN_SUMS)],
+    )
 
 
 def switched_off() -> Controls:
@@ -120,6 +129,16 @@ def started(plan: Plan, present: Ints, now: int) -> Controls:
     The first gap of a Poisson source is left out, because the fraction of a slot at which it began
     is no longer known.
     """
+    blank = plan.once(_blank)
+    pooled, own = blank.pooled.copy(), blank.own.copy()
+    own["level"] = own["length"] = present
+    pooled["on"], pooled["origin"] = True, now
+    pooled["work"] = own["weight"] @ own["level"]
+    pooled["drift"] = own["weight"] @ (own["rate"] * own["batch"])
+    return blank._replace(pooled=pooled, own=own)
+
+
+def _blank(plan: Plan) -> Controls:
     scenario, traffic = plan.scenario, plan.scenario.traffic
     pooled, own = np.zeros(1, POOLED), np.zeros(len(scenario.flows), OWN)
     moments = np.zeros((len(plan.tables.samplers), 2))
@@ -139,13 +158,9 @@ def started(plan: Plan, present: Ints, now: int) -> Controls:
         batch.expectation if (batch := getattr(s, "batch", None)) else 1 for s in scenario.sources
     ]
     own["fraction"] = [np.nan if isinstance(source, Poisson) else 0 for source in scenario.sources]
-    own["level"] = own["length"] = present
     ahead = np.zeros((len(own), max(map(len, outlooks))))
     for f, outlook in enumerate(outlooks):
         ahead[f, : len(outlook)] = outlook
-    pooled["on"], pooled["origin"] = True, now
-    pooled["work"] = own["weight"] @ own["level"]
-    pooled["drift"] = own["weight"] @ (own["rate"] * own["batch"])
     return Controls(pooled, own, moments, ahead)
 
 
@@ -179,7 +194,7 @@ def before_gap(controls: Controls, f: Index, source: Record, present: int, now: 
     pooled, own = controls.pooled[0], controls.own[f]
     rate, batch, since = own["rate"], own["batch"], now - pooled["origin"]
     level = present - batch * rate * (source["time"] - pooled["origin"])
-    if source["kind"] == MODULATED:
+    if RARE and source["kind"] == MODULATED:
         ahead, outcome = controls.ahead[f], source["ahead"]
         level += batch * ahead[source["phase"]]
         noise = (outcome & 1) - rate * (outcome >> PHASE_BITS) - ahead[source["phase"]]

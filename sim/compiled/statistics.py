@@ -2,7 +2,7 @@
 
 The counts have the shape [kind, bin, column], with the kinds and bins of `sim/tally.py`. A value
 that falls into a bin wider than 1 is also added to exact sums, so the moments lose nothing by
-binning.
+binning. A run without histograms has a single bin, which counts the values, and their exact sum.
 """
 
 from abc import abstractmethod
@@ -26,7 +26,8 @@ _STEPS_BETWEEN_PAUSES = 2**22
 _bin_of = inlined(tally.bin_of)
 USE = np.dtype(
     [
-        ("measuring", "i8"),
+        ("histograms", "i8"),  # whether it fills them
+        ("sums", "i8"),  # whether it gathers only the number and the sum of the values
         ("bins", "i8", (tally.KINDS,)),  # in use, for each kind of histogram
         ("exact_bins", "u8", (tally.KINDS,)),  # those of them that hold one value
     ],
@@ -51,7 +52,7 @@ class Statistics(NamedTuple):
 def new_statistics(columns: int, bins: int = 0) -> Statistics:
     """Without bins, nothing is measured. Only the pages that are written to take memory."""
     use = np.zeros(1, USE)
-    use["measuring"] = bins > 0
+    use["histograms"], use["sums"] = bins > 1, bins == 1
     coarse = np.zeros((tally.KINDS, columns, wide_sums.WORDS), np.uint64)
     return Statistics(use, np.zeros((tally.KINDS, bins, columns), np.int64), coarse)
 
@@ -62,7 +63,11 @@ def record(statistics: Statistics, kind: int, column: int, value: int, times: in
     use = statistics.use[0]
     if np.uint64(value) < use["exact_bins"][kind]:
         statistics.counts[kind, np.uint64(value), column] += times
-    elif use["measuring"] and times > 0 and value >= 0:
+    elif use["sums"]:
+        if times > 0 and value >= 0:
+            statistics.counts[kind, 0, column] += times
+            wide_sums.add_without_square(statistics.coarse[kind, column], value, times)
+    elif use["histograms"] and times > 0 and value >= 0:
         index = np.uint64(_bin_of(value))
         if index >= np.uint64(use["bins"][kind]):
             use["bins"][kind] = index + np.uint64(1)
@@ -70,6 +75,11 @@ def record(statistics: Statistics, kind: int, column: int, value: int, times: in
         statistics.counts[kind, index, column] += times
         if value >= tally.EXACT:
             wide_sums.add(statistics.coarse[kind, column], value, times)
+
+
+def _nothing(plan: Plan) -> Histograms:
+    none = np.zeros(0, np.int64)
+    return Histograms.of(none, none, np.zeros((2, len(plan.scenario.columns)), object))
 
 
 class CompiledReplication(Replication):
@@ -92,9 +102,8 @@ class CompiledReplication(Replication):
         try:
             statistics = self.plan.spare_statistics.pop()
         except IndexError:
-            statistics = new_statistics(
-                len(self.scenario.columns), tally.bin_of(2 * limits.RUN_TICKS) + 1
-            )
+            bins = tally.bin_of(2 * limits.RUN_TICKS) + 1 if self.plan.has_histograms else 1
+            statistics = new_statistics(len(self.scenario.columns), bins)
         self.state, self._unused_statistics = (
             self.state._replace(statistics=statistics),
             self.state.statistics,
@@ -103,13 +112,18 @@ class CompiledReplication(Replication):
 
     def _stop_measuring(self, slots: int) -> Tally:
         statistics, totals, histograms = self.state.statistics, self._totals(), []
+        statistics.use["bins"] += statistics.use["sums"][0]
         self._complete(statistics)
         for counts, coarse, bins in zip(
-            statistics.counts, statistics.coarse, statistics.use["bins"][0], strict=True
+            statistics.counts, statistics.coarse, statistics.use["bins"][0].tolist(), strict=True
         ):
+            if not bins:
+                histograms.append(self.plan.once(_nothing))
+                continue
             used = counts[:bins].reshape(-1)
             cells = np.flatnonzero(used != 0)
-            histograms.append(Histograms.of(cells, used[cells], wide_sums.read(coarse)))
+            found = Histograms.of(cells, used[cells], wide_sums.read(coarse))
+            histograms.append(found if self.plan.has_histograms else found.without_cells())
             used[cells] = coarse[:] = 0
         statistics.use["bins"] = statistics.use["exact_bins"] = 0
         self.plan.spare_statistics.append(statistics)

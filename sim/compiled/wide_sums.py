@@ -20,11 +20,10 @@ WORDS = 2 * _WORDS_OF_A_SUM
 
 def read(words: Records) -> NDArray[np.object_]:
     """From words[queue, word] to Python's integers [power, queue]."""
-    sums = np.zeros((2, len(words)), object)
-    for queue in np.flatnonzero(words.any(axis=1)):
-        for power, part in enumerate(words[queue].reshape(2, -1)):
-            sums[power, queue] = int.from_bytes(part.tobytes(), sys.byteorder)
-    return sums
+    parts = words.reshape(len(words), 2, _WORDS_OF_A_SUM).T
+    if not parts[1:].any():
+        return np.asarray(parts[0].astype(object))
+    return np.asarray(sum(part.astype(object) << 64 * i for i, part in enumerate(parts)))
 
 
 def enter(words: Records, first: int, second: int) -> None:
@@ -34,25 +33,26 @@ def enter(words: Records, first: int, second: int) -> None:
         part[:] = np.frombuffer(total.to_bytes(part.nbytes, sys.byteorder), np.uint64)
 
 
-@extending.intrinsic  # type: ignore[untyped-decorator]
-def _add_compiled(_: Any, words: Any, value: Any, times: Any) -> Any:
-    """In compiled code: add value * times and value^2 * times to one queue's words."""
+def _adder(powers: int) -> Any:
+    """A function that adds value * times to one column's words, and with two powers value^2 * times."""
+
+    def in_python(words: Records, value: int, times: int) -> None:
+        enter(words, int(value) * int(times), int(value) ** 2 * int(times) * (powers - 1))
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         wide = ir.IntType(64 * _WORDS_OF_A_SUM)
         data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
         factor, term = (builder.zext(argument, wide) for argument in arguments[1:])
-        for power in range(2):
+        for power in range(powers):
             term = builder.mul(term, factor)
             start = builder.gep(data, [ir.Constant(ir.IntType(64), power * _WORDS_OF_A_SUM)])
             place = builder.bitcast(start, wide.as_pointer())
             builder.store(builder.add(builder.load(place, align=8), term), place, align=8)
 
-    return types.void(words, types.int64, types.int64), generate
+    def typed(_: Any, words: Any, value: Any, times: Any) -> Any:
+        return types.void(words, types.int64, types.int64), generate
+
+    return in_python if AS_PLAIN_PYTHON else extending.intrinsic(typed)
 
 
-def _add_in_python(words: Records, value: int, times: int) -> None:
-    enter(words, int(value) * int(times), int(value) ** 2 * int(times))
-
-
-add = _add_in_python if AS_PLAIN_PYTHON else _add_compiled
+add, add_without_square = _adder(2), _adder(1)

@@ -82,7 +82,7 @@ class SimpyReplication(Replication):
         scenario = plan.scenario
         self.COVERAGE.require(scenario, "the SimPy engine")
         self.system = system = System(scenario, RandomInputs(plan, seed, number))
-        used = {feature for feature, _ in features_of(scenario)}
+        used = set(features_of(scenario))
         system.mechanisms = [
             make(system) for feature, make in MECHANISMS.items() if feature in used
         ]

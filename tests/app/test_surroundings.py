@@ -201,7 +201,7 @@ def test_no_table_rests_on_numpys_default_integer(monkeypatch):
 
 def test_work_that_never_reports_still_shows_progress(monkeypatch):
     lines, printed = [], threading.Event()
-    monkeypatch.setattr(progress, "_SECONDS_BETWEEN_LINES", 0.001)
+    monkeypatch.setattr(progress, "_SECONDS_BETWEEN_LOOKS", 0.001)
     monkeypatch.setattr(
         progress, "print", lambda line, **_: (lines.append(line), printed.set()), raising=False
     )

@@ -62,7 +62,7 @@ def test_the_features_of_a_system_are_found_with_their_queues():
         queue(closed(5), discipline="gated-time-limited", limit=3, preemptive=False, capacity=1),
         order=[1, 2, 1],
     )
-    assert set(features_of(pollsim.load_scenario(data))) == {
+    assert set(features_of(pollsim.load_scenario(data)).items()) == {
         (Feature.POLLING_TABLE, None),
         (Feature.POISSON, "1"),
         (Feature.SWITCHOVER, "1"),

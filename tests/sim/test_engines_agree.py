@@ -72,6 +72,24 @@ def test_both_engines_give_the_same_numbers_and_lose_no_customer(
         assert_engines_agree(Plan(load_scenario(data)), seed, warmup, [137, 1, 662], vacations)
 
 
+@settings(max_examples=150)
+@given(scenarios() | continuous(), SEEDS, PAUSES)
+def test_a_run_without_histograms_has_the_same_sums(data, seed, steps):
+    plans = [Plan(load_scenario(data), has_histograms=each) for each in (True, False)]
+    times = (5, 13.7, 26.2) if plans[0].scenario.is_continuous else (5, 137, 262)
+    warmup, *stretches = (round(time / plans[0].steps.length) for time in times)
+    with mock.patch("pollsim.sim.compiled.statistics._STEPS_BETWEEN_PAUSES", steps):
+        full, lean = (compiled(plan, seed, 0) for plan in plans)
+        full.run(warmup)
+        lean.skip(warmup)
+        for one, other in zip(map(full.run, stretches), map(lean.run, stretches), strict=True):
+            for name in ("arrivals", "losses", "departures", "busy"):
+                assert one.counts[name].tolist() == other.counts[name].tolist(), name
+            for kind in (tally.WAIT, tally.SOJOURN, tally.LENGTH):
+                sums = (each.histograms[kind].moments[:2].tolist() for each in (one, other))
+                assert next(sums) == next(sums), kind
+
+
 @pytest.mark.slow
 @settings(max_examples=250)
 @given(continuous(), SEEDS, st.sampled_from([0, 0.3, 5]), PAUSES)

@@ -155,7 +155,7 @@ def obstacle(scenario: Scenario) -> str | None:
     Returns None if a method already applies, or if no simplification helps.
     """
     scenario = scenario.in_slots.from_empty()
-    present = {feature for feature, _ in features_of(scenario)}
+    present = set(features_of(scenario))
     needed = [cure for cure in _CURES if present & set(cure.features)]
     if _solver(scenario, []) or not _solver(scenario, needed):
         return None

@@ -34,7 +34,6 @@ from pollsim.validation.comparison.accuracy import Accuracy, accuracy_of
 from pollsim.validation.comparison.method_rows import distributions_of, rows_of
 from pollsim.validation.comparison.obstacles import obstacle
 from pollsim.validation.derived_measures import base_measures
-from pollsim.validation.estimation.cost import simulate_instead
 from pollsim.validation.estimation.infinite import infinite_warnings
 from pollsim.validation.parallel.blas import one_thread
 from pollsim.validation.parallel.progress import SILENT, Progress
@@ -179,13 +178,13 @@ def run_solve(
         lead = [
             *doubts[:1],
             *why_no_wait(solved),
-            simulate_instead(scenario),
+            _simulate_instead(scenario),
             "no method answers this scenario:",
         ]
         raise NotApplicableError("\n".join(lead) + "\n  " + "\n  ".join(reasons))
     unused = unused_options(options, solved.own) + ([] if methods else why_no_wait(solved))
     if not methods and not _has_a_wait_of_known_error(solved):
-        unused.append(simulate_instead(scenario))
+        unused.append(_simulate_instead(scenario))
     settings = solved.result.settings | ({"measure": as_setting(list(more))} if more else {})
     unused += [
         Notice(f"no method gives {measure} here", Kind.PARTIAL_ANSWER, subject=measure)
@@ -193,6 +192,12 @@ def run_solve(
         if not any(row.measure == measure for row in solved.result.rows)
     ]
     return replace(solved.result, settings=settings, warnings=(*solved.result.warnings, *unused))
+
+
+def _simulate_instead(scenario: Scenario) -> Notice:
+    from pollsim.validation.estimation.cost import simulate_instead  # which loads the compiler
+
+    return simulate_instead(scenario)
 
 
 def _has_a_wait_of_known_error(solved: Solved) -> bool:

@@ -40,7 +40,7 @@ from pollsim.scenarios.derived.features import (
 )
 from pollsim.scenarios.derived.heavy_tails import slow_convergence
 from pollsim.scenarios.model import Scenario
-from pollsim.sim.compiled.controls import RESPONSES, has_noise
+from pollsim.sim.compiled.controls import RESPONSES, has_noise, sums_in
 from pollsim.sim.compiled.statistics import CompiledReplication
 from pollsim.validation.estimation.run_clock import RunClock
 from pollsim.validation.estimation.run_length import default_slots
@@ -106,7 +106,7 @@ class Batches:
     def __init__(self, replication: CompiledReplication, pauses: Pauses) -> None:
         replication.start_controls()
         self._replication, self._pauses, self._origin = replication, pauses, replication.now
-        self._sums = {0: replication.state.controls.sums()}
+        self._sums = {0: replication.state.controls.snapshot()}
 
     def __len__(self) -> int:
         return len(self._sums) - 1
@@ -119,13 +119,12 @@ class Batches:
         for pause in self._pauses.within(end - steps, end):
             one.advance_to(self._origin + pause, on_chunk)
             if pause % spacing == 0 or pause == end:
-                self._sums[pause] = one.state.controls.sums()
+                self._sums[pause] = one.state.controls.snapshot()
 
     def changes(self, flows: slice) -> tuple[Floats, Floats]:
         """The batches' lengths; and by [flow, batch], the responses and then all the controls."""
-        pooled, own = zip(*((a, b[flows]) for a, b in self._sums.values()), strict=True)
-        shared = np.broadcast_to(np.array(pooled), (len(own[0]), len(own), len(pooled[0])))
-        sums = np.concatenate([np.swapaxes(own, 0, 1), shared], axis=2)
+        pooled, own = sums_in(list(self._sums.values()), flows)
+        sums = np.concatenate([own, np.broadcast_to(pooled, (len(own), *pooled.shape))], axis=2)
         return np.diff(np.array(list(self._sums), float)), np.diff(sums, axis=1)
 
 

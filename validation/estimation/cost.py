@@ -16,7 +16,7 @@ from pollsim.sim.plan import Plan
 from pollsim.validation.estimation.replications import Runner
 from pollsim.validation.estimation.run_clock import clock_of
 from pollsim.validation.estimation.run_length import default_slots
-from pollsim.validation.parallel.progress import SILENT, Progress
+from pollsim.validation.parallel.progress import SILENT, Progress, time_in_words
 from pollsim.validation.settings import Settings
 
 _LONG = 20
@@ -45,7 +45,7 @@ def announce_a_long_run(runner: Runner, steps: int, jobs: int, progress: Progres
     if progress is not SILENT or cure not in _SAID:
         _SAID.add(cure)
         logging.getLogger("pollsim").warning(
-            f"This run will take roughly {_in_words(seconds)}, for {work}. {cure}"
+            f"This run will take roughly {time_in_words(seconds)}, for {work}. {cure}"
         )
 
 
@@ -58,9 +58,7 @@ def simulate_instead(scenario: Scenario) -> Notice:
         steps = _REPLICATIONS * default_slots(counted, relaxation_time, clock_of(scenario, plan))
         polls = scales.poll_rate(counted)
         seconds = steps * (polls * _POLL + (scales.event_rate(counted) - polls) * _CUSTOMER)
-        text += (
-            f", in {'a few seconds' if seconds < _LONG / 2 else f'roughly {_in_words(seconds)}'}"
-        )
+        text += f", in {'a few seconds' if seconds < _LONG / 2 else f'roughly {time_in_words(seconds)}'}"
     return Notice(text, Kind.PARTIAL_ANSWER, subject="simulate")
 
 
@@ -77,10 +75,3 @@ def _cure(scenario: Scenario, mostly_polls: bool, on_simpy: bool) -> str:
             "does not poll an empty system."
         )
     return cure
-
-
-def _in_words(seconds: float) -> str:
-    for unit, length in (("days", 86400), ("hours", 3600), ("minutes", 60)):
-        if seconds >= 2 * length:
-            return f"{seconds / length:,.0f} {unit}"
-    return f"{round(seconds, -1):.0f} seconds"

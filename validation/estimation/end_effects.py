@@ -15,11 +15,14 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.time.clock import nearest
 from pollsim.sim.replication import Replication
 from pollsim.sim.tally import Tally
 from pollsim.validation.estimation.estimates import Measures, Sample, measures_of, sums_of
+from pollsim.validation.parallel.progress import Progress
+from pollsim.validation.parallel.threads import side_by_side
 
 _CUTS = 24
 """The number of times t at which the estimates are taken."""
@@ -55,7 +58,12 @@ def _are_nearly_equal(counts: np.ndarray) -> bool:
 
 
 def end_effects(
-    sample: Sample, warmed_up: Callable[[int], Replication], period: int | None, step: float
+    sample: Sample,
+    warmed_up: Callable[[int], Replication],
+    period: int | None,
+    step: float,
+    jobs: int,
+    progress: Progress,
 ) -> Measures:
     """For each measure, how far it would move if the run ended elsewhere in its pattern.
 
@@ -68,14 +76,16 @@ def end_effects(
     cuts = sorted({int(share * (length // unit)) * unit for share in shares} - {0} | {length})
     if len(cuts) == 1:
         return {}
-    totals: dict[str, np.ndarray] = {}
-    for number in range(len(sample.tallies) if not sample.scenario.is_deterministic else 1):
-        replication = warmed_up(number)
-        stretches = [sums_of(replication.run(int(steps))) for steps in np.diff([0, *cuts])]
-        for name in stretches[0]:
-            totals[name] = totals.get(name, 0) + np.cumsum(
-                [each[name] for each in stretches], axis=0
-            )
+
+    def sums_at_cuts(number: int, on_chunk: Callable[[int], None]) -> dict[str, Floats]:
+        one = warmed_up(number)
+        stretches = sums_of([one.run(int(steps), on_chunk) for steps in np.diff([0, *cuts])])
+        return {name: np.cumsum(each, axis=0) for name, each in stretches.items()}
+
+    numbers = range(len(sample.tallies) if not sample.scenario.is_deterministic else 1)
+    progress.begin("Measuring the effect of the run's ends", length * len(numbers))
+    runs = side_by_side(sums_at_cuts, numbers, jobs, progress)
+    totals = {name: np.asarray(sum(each[name] for each in runs)) for name in runs[0]}
     effects = {}
     for name, values in measures_of(totals, step).items():
         with np.errstate(invalid="ignore"):

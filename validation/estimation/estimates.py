@@ -90,8 +90,7 @@ class Sample:
         self.end_effects: Measures = {}
         self.is_narrowed = False
         """Whether control variates have changed any of its figures."""
-        each = [sums_of(one) for one in tallies]
-        self._each = {name: np.array([sums[name] for sums in each]) for name in each[0]}
+        self._each = sums_of(tallies)
         self.totals = {name: values.sum(axis=0) for name, values in self._each.items()}
         self._whole = measures_of(self.totals, steps.length)
         self.left_out = measures_of(
@@ -274,21 +273,28 @@ def _row(queue: str, measure: str, value: float, half_width: float) -> Row:
     return Row(queue, measure, SIMULATION, float(value), finite(half_width), note=note)
 
 
-def sums_of(one: Tally) -> dict[str, Floats]:
-    """One replication's sums by name, each over the columns and then over all queues."""
-    sums = {name: counts.astype(float) for name, counts in one.counts.items()}
-    sums["away"] = one.servers * float(one.slots) - sums["visiting"]
+def sums_of(tallies: Sequence[Tally]) -> dict[str, Floats]:
+    """The sums by name, each by [tally, column]. A last column is for all queues together."""
+    first, queues = tallies[0], len(tallies[0].present)
+    slots = np.array([[float(one.slots)] for one in tallies])
+
+    def moments(kind: int) -> Floats:
+        return np.array([one.histograms[kind].moments for one in tallies], float).swapaxes(0, 1)
+
+    sums = {name: np.array([one.counts[name] for one in tallies], float) for name in first.counts}
+    sums["away"] = first.servers * slots - sums["visiting"]
     for name, kind in KINDS.items():
-        sums[name], sums[f"{name}_sum"], sums[f"{name}_squares"] = one.histograms[kind].sums()
-    sums["abandonments"], sums["time_to_abandon"], _ = one.histograms[TIME_TO_ABANDON].sums()
-    sums["empty"] = one.histograms[KINDS["length"]].zeros()
+        sums[name], sums[f"{name}_sum"], sums[f"{name}_squares"] = moments(kind)
+    sums["abandonments"], sums["time_to_abandon"], _ = moments(TIME_TO_ABANDON)
+    sums["empty"] = np.array([one.histograms[KINDS["length"]].zeros() for one in tallies])
     sums = {
-        name: np.append(values, values[: len(one.present)].sum()) for name, values in sums.items()
+        name: np.column_stack([values, values[:, :queues].sum(axis=1)])
+        for name, values in sums.items()
     }
-    if len(one.present) > 1:
-        sums["empty"][-1] = sums["all_empty"][-1] if "all_empty" in sums else np.nan
-    sums["slots"] = np.full(len(sums["busy"]), float(one.slots))
-    sums["server_slots"] = one.servers * sums["slots"]
+    if queues > 1:
+        sums["empty"][:, -1] = sums["all_empty"][:, -1] if "all_empty" in sums else np.nan
+    sums["slots"] = np.repeat(slots, sums["busy"].shape[1], axis=1)
+    sums["server_slots"] = first.servers * sums["slots"]
     return sums
 
 

@@ -56,7 +56,7 @@ def until_precise(
             raise InputError(
                 f"this system has no {min(lacking)}, so its precision cannot be asked for"
             )
-        worst = max([row for row in rows if row.queue != ALL] or rows, key=_relative_width)
+        worst = _least_precise(rows)
         if (width := _relative_width(worst)) <= settings.precision:
             return slots, []
         now = time.monotonic()
@@ -81,6 +81,14 @@ def until_precise(
                 )
             ]
         more = min(rounded(slots + more), clock.longest) - slots
+
+
+def is_precise(rows: Sequence[Row], precision: float) -> bool:
+    return bool(rows) and _relative_width(_least_precise(rows)) <= precision
+
+
+def _least_precise(rows: Sequence[Row]) -> Row:
+    return max([row for row in rows if row.queue != ALL] or rows, key=_relative_width)
 
 
 def _relative_width(row: Row) -> float:

@@ -144,8 +144,10 @@ class Replications:
         histograms = list(whole.histograms)
         with self._pooling:
             for kind, table in self.pooled.items():
-                if (more := histograms[kind].bins - len(table)) > 0:
-                    table = self.pooled[kind] = np.pad(table, ((0, more), (0, 0)))
+                if histograms[kind].bins > len(table):  # with an octave to spare, for the next ones
+                    longer = (histograms[kind].bins + tally.PER_OCTAVE, table.shape[1])
+                    shorter, table = table, np.zeros(longer, np.int64)
+                    table[: len(shorter)], self.pooled[kind] = shorter, table
                 histograms[kind].add_to(table)
                 histograms[kind] = histograms[kind].without_cells()
         return replace(whole, histograms=tuple(histograms))

@@ -14,7 +14,7 @@ columns are the queues, then the classes, and last all queues together. `sim/tal
 bins.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache, partial
 
 import numpy as np
@@ -26,6 +26,7 @@ from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.time.ticks import Steps
 from pollsim.sim import tally
 from pollsim.sim.tally import Histograms, Tally
+from pollsim.validation.estimation.ranks import Ranks
 from pollsim.validation.rows import SIMULATION, Pmf, PmfKey, times_of
 
 KINDS = {
@@ -40,6 +41,7 @@ _VACATIONS = {
     "vacation_after_none": tally.VACATION_AFTER_NONE,
 }
 _TAIL_POINTS = 24
+_MOST_KEPT_COLUMNS = 200
 _FEWEST_BEYOND = 3
 """A quantile gets an interval only if at least this many values lie beyond it."""
 _UNEVEN_SHARE, _UNEVEN_DEVIATIONS = 0.1, 8
@@ -65,6 +67,7 @@ class Shapes:
         self._queues, self._columns = len(scenario.queues), len(scenario.columns)
         self._half_width = half_width
         self._last_below: dict[int, Floats] = {}
+        self._last_ranked: dict[int, list[Ranks]] = {}
         self._level_widths: dict[tuple[int, float | None], Floats] = {}
 
     def _each(self, kind: int) -> list[Histograms]:
@@ -100,16 +103,18 @@ class Shapes:
         edges, lattice = tally.bin_edges(count), self._steps.lattice if of_times else 1
         return -(-edges[:-1] // lattice) * lattice, (edges[1:] - 1) // lattice * lattice
 
+    def _ranked(self, kind: int) -> Iterable[Ranks]:
+        """Each replication's. Those of the last kind are kept, unless they would take much memory."""
+        each = (Ranks(histograms, self._queues) for histograms in self._each(kind))
+        if self._columns > _MOST_KEPT_COLUMNS:
+            return each
+        if kind not in self._last_ranked:
+            self._last_ranked = {kind: list(each)}
+        return self._last_ranked[kind]
+
     def _through(self, kind: int, bins: Ints) -> Floats:
         """By [replication, column]: how many values lie in that column's bin or below it."""
-        found = []
-        for each in self._each(kind):
-            index, columns = np.divmod(each.cells, np.uint32(self._columns))
-            own = np.bincount(columns, each.amounts * (index <= bins[columns]), self._columns)
-            found.append(
-                np.append(own, each.amounts[(index <= bins[-1]) & (columns < self._queues)].sum())
-            )
-        return np.array(found)
+        return np.array([each.through(bins) for each in self._ranked(kind)], float)
 
     def _share_width(self, inside: Floats, counts: Floats) -> Floats:
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -206,27 +211,11 @@ class Shapes:
         if tail.level is None:
             with np.errstate(divide="ignore", invalid="ignore"):
                 return self._exceeding(kind, tail.exceeding or 0)[0] / counts
-        found = [
-            self._own_bins(each, n, tail.level)
-            for each, n in zip(self._each(kind), counts, strict=True)
-        ]
+        wanted = np.ceil(tail.level * counts - 1e-10).clip(1)
+        found = [each.bins_of(n) for each, n in zip(self._ranked(kind), wanted, strict=True)]
         least, greatest = self._bins(int(np.max(found)) + 1)
         middles = np.where(counts > 0, ((least + greatest) // 2)[found], np.nan)
         return np.asarray(times_of(middles, self._steps.length))
-
-    def _own_bins(self, each: Histograms, counts: Floats, level: float) -> Ints:
-        """The bins of one replication's quantiles. Its cells are taken column by column."""
-        index, columns = np.divmod(each.cells, np.uint32(self._columns))
-        wanted = np.ceil(level * counts - 1e-10).clip(1)
-        order = np.argsort(columns.astype(np.uint16), kind="stable")
-        of_queues = columns < self._queues
-        own = np.searchsorted(
-            np.cumsum(each.amounts[order]), np.cumsum(counts[:-1]) - counts[:-1] + wanted[:-1]
-        )
-        every = np.searchsorted(np.cumsum(each.amounts[of_queues]), wanted[-1:])
-        return np.append(
-            np.append(index[order], 0).take(own, mode="clip"), np.append(index[of_queues], 0)[every]
-        ).astype(np.int64)
 
     def pooled_tail(self, name: str) -> list[tuple[float, float, float]]:
         """Over all queues: some evenly spaced t, each with P(X > t) and its half-width."""
@@ -248,6 +237,7 @@ class Shapes:
     def distributions(self) -> dict[PmfKey, Pmf]:
         """The observed distributions. A bin that holds several values stands at its middle."""
         self._last_below.clear()
+        self._last_ranked.clear()
         found = {}
         for name, kind in (KINDS | _VACATIONS).items():
             counts, of_times = self._pooled(kind), name not in COUNT_DISTRIBUTIONS

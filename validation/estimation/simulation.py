@@ -31,7 +31,7 @@ from pollsim.validation.estimation.cost import announce_a_long_run
 from pollsim.validation.estimation.end_effects import end_effects, moves_in_step
 from pollsim.validation.estimation.estimates import Sample, kinds_of, needs_general_kernel
 from pollsim.validation.estimation.infinite import infinite_warnings
-from pollsim.validation.estimation.precision import until_precise
+from pollsim.validation.estimation.precision import is_precise, until_precise
 from pollsim.validation.estimation.replications import Replications, Runner
 from pollsim.validation.estimation.run_clock import RunClock, clock_of
 from pollsim.validation.estimation.run_length import Pilot, default_slots, run_pilot, shortened
@@ -56,6 +56,7 @@ def run_simulation(
     jobs: int = 1,
     progress: Progress = SILENT,
     vacations: bool = False,
+    with_distributions: bool = True,
 ) -> Simulation:
     """`vacations` also records the times from leaving a queue to its next poll."""
     rounding = rounding_warnings(scenario)
@@ -100,18 +101,34 @@ def run_simulation(
         runs.extend(more)
         sample = Sample(scenario, runs.tallies, settings.confidence, plan.steps, runs.pooled)
         sample.correct(runs.corrections())
-        if moves_in_step(sample, counted):
-            progress.begin("Measuring the effect of the run's ends")
-            warmed_up = partial(runner.helper, warmup=warmup)
-            sample.end_effects = end_effects(sample, warmed_up, clock.period, plan.steps.length)
         samples[:] = [sample]
         if settings.precision is None or (
             settings.rare_events and _loses_rarely(scenario, runs.tallies)
         ):
             return None
-        return [row for row in sample.rows_with_derived(precise) if row.queue not in unreached]
+        # End effects only widen intervals, so they matter only once the run could stop without them.
+        if is_precise(judged(), settings.precision):
+            measure_end_effects()
+        return judged()
+
+    def judged() -> list[Row]:
+        return [row for row in samples[0].rows_with_derived(precise) if row.queue not in unreached]
+
+    def measure_end_effects() -> None:
+        (sample,) = samples
+        if not sample.end_effects and moves_in_step(sample, counted):
+            warmed_up = partial(runner.helper, warmup=warmup)
+            sample.end_effects = end_effects(
+                sample,
+                warmed_up,
+                clock.period,
+                plan.steps.length,
+                jobs if runner.compiles else 1,
+                progress,
+            )
 
     slots, shortfall = until_precise(extend, slots, precise, settings, clock, rounded)
+    measure_end_effects()
 
     def rerun(variant: Scenario) -> Tally:
         return replace(runner, plan=Plan(variant, plan.steps)).helper(0, warmup).run(slots)
@@ -159,7 +176,7 @@ def run_simulation(
             clock.recorded(used, warmup, slots).to_dict(),
             tuple(rows),
             notes,
-            sample.shapes.distributions(),
+            sample.shapes.distributions() if settings.histograms and with_distributions else {},
             details.to_dict(),
             replicated=sample.replicated(rows),
         ),
@@ -184,7 +201,7 @@ def runner_for(
     scenario: Scenario, settings: Settings, vacations: bool = False
 ) -> tuple[Runner, list[Notice]]:
     """With a note, if a plain function of the user's has to run on SimPy."""
-    plan, notes = Plan(scenario), []
+    plan, notes = Plan(scenario, has_histograms=settings.histograms), []
     reason = why_not_compiled(plan) if scenario.has_python_code else None
     if reason and settings.engine == "fast":
         raise NotApplicableError(f"the compiled engine cannot run this, and 'simpy' can: {reason}")

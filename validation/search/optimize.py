@@ -47,7 +47,7 @@ def _confirmed(
     """The run, or why there is none; and the best that is known of each measure."""
     try:
         exact = exact_rows(scenario, goal.measures)
-        run = simulated(scenario, goal, settings, exact, strict=True)
+        run = simulated(scenario, goal, settings, exact, strict=True, is_reported=True)
     except PollsimError as error:
         return str(error), []
     return run, best_known(exact, run)

@@ -58,9 +58,14 @@ class Job:
     def users_methods(self) -> list[Method]:
         return [method for method in self.methods if not method.is_built_in]
 
+    def settings_for(self, scenario: Scenario) -> Settings:
+        return self.settings
+
     def reference(self, scenario: Scenario) -> Outcome:
         """What the methods are held against."""
-        found = run_simulation(scenario, self.settings).result
+        found = run_simulation(
+            scenario, self.settings_for(scenario), with_distributions=False
+        ).result
         return Outcome(list(found.rows), list(found.warnings), found.replicated)
 
     def kept(self, rows: Sequence[Row], methods: Sequence[Method]) -> list[Row]:

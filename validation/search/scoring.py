@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 from pollsim.scenarios.errors import PollsimError
 from pollsim.scenarios.measures import SHARES_OF_ARRIVALS, is_a_chance
@@ -39,15 +40,25 @@ def best_known(exact: list[Row], simulation: Simulation) -> list[Row]:
 
 
 def simulated(
-    scenario: Scenario, goal: Goal, settings: Settings, exact: list[Row], strict: bool
+    scenario: Scenario,
+    goal: Goal,
+    settings: Settings,
+    exact: list[Row],
+    strict: bool,
+    is_reported: bool = False,
 ) -> Simulation:
-    """With splitting, if a bound on the loss is beyond plain simulation and no method gives it."""
+    """With splitting, if a bound on the loss is beyond plain simulation and no method gives it.
+
+    Unless its rows are reported, the run gathers only what the goal needs.
+    """
     settings = replace(settings, further_measures=tuple(goal.measures))
+    settings = settings if is_reported else settings.for_asked_only(scenario)
+    simulate = partial(run_simulation, scenario, with_distributions=False)
     losses = [c for c in goal.lacking(scenario, exact) if c.measure == "loss"]
     can_split = any(scenario.traffic.losing)
     can_split = can_split and rare_events.COVERAGE.includes(scenario) and settings.engine != "simpy"
     rare = settings.rare_events or any(constraint.bound < _RARE_LOSS for constraint in losses)
-    run = run_simulation(scenario, replace(settings, rare_events=rare and can_split))
+    run = simulate(replace(settings, rare_events=rare and can_split))
     rows = best_known(exact, run)
     too_few_seen = any(
         row.status != "ok" and (row.value or 0) + (row.half_width or 0) > constraint.bound
@@ -55,7 +66,7 @@ def simulated(
         for row in constraint.rows(rows)
     )
     if strict and too_few_seen and can_split and not rare:
-        return run_simulation(scenario, replace(settings, rare_events=True))
+        return simulate(replace(settings, rare_events=True))
     return run
 
 

@@ -39,6 +39,9 @@ class ValidationJob(Job):
     def measure(self) -> str:
         return self.settings.asked_measures[0]
 
+    def settings_for(self, scenario: Scenario) -> Settings:
+        return self.settings.for_asked_only(scenario)
+
     def reference(self, scenario: Scenario) -> Outcome:
         for name, work in _WORK.items():
             if any(method.name == name for method in self.methods):

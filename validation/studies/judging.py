@@ -45,13 +45,14 @@ class Judged(NamedTuple):
 class Judge:
     """`first` is the simulation to begin with.
 
-    With `also`, it runs in any case, and no Markov chain is built to spare it. Those methods then
-    solve each system of which a mean is printed.
+    If the judge `simulates`, that runs in any case and with all measures, and no Markov chain is built to
+    spare it. The methods in `also` solve each system of which a mean is printed.
     """
 
     tolerance: float
     first: Settings
     also: Sequence[Method] = ()
+    simulates: bool = False
 
     def __call__(self, table: str, case: Case) -> Judged:
         scenario, entries = case.scenario, case.entries
@@ -62,8 +63,8 @@ class Judge:
             blank[true[position]] = replace(blank[true[position]], broken_law=law)
         found = _Values(scenario, entries)
         try:
-            found.solve(self.also)
-            if self.also or found.need_simulation():
+            found.solve(self.also, with_chain=not self.simulates)
+            if self.simulates or found.need_simulation():
                 self._simulate(found, blank)
         except NoAnswerError as error:
             found.failures[SIMULATION] = str(error)
@@ -96,7 +97,9 @@ class Judge:
         uses_controls = settings.uses_controls
         while True:
             began, settings = time.monotonic(), replace(settings, further_measures=found.measures)
-            found.simulated = run = run_simulation(found.scenario, settings).result
+            settings = settings if self.simulates else settings.for_asked_only(found.scenario)
+            run = run_simulation(found.scenario, settings, with_distributions=False).result
+            found.simulated = run
             took = max(time.monotonic() - began, 1e-3)
             open_cells = found.open_cells(blank)
             if not found.split and _needs_splitting(found.scenario, open_cells):
@@ -154,9 +157,9 @@ class _Values:
         self._solved: list[Result] = []
         self._exact: dict[tuple[str, str], Row] = {}
 
-    def solve(self, also: Sequence[Method]) -> None:
+    def solve(self, also: Sequence[Method], with_chain: bool) -> None:
         if any(entry.method is None for entry in self._entries):
-            rows = exact_rows(self.scenario, self.measures, with_chain=not also)
+            rows = exact_rows(self.scenario, self.measures, with_chain)
             self._exact = {(row.queue, row.measure): row for row in rows}
         named = {entry.source: entry for entry in reversed(self._entries) if entry.method}
         also = also if any(map(is_a_mean, self.measures)) else ()

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
 
-from pollsim.analytic.method import Options
+from pollsim.analytic.method import Method, Options
 from pollsim.analytic.methods import METHODS
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.measures import ALL
@@ -22,7 +22,6 @@ from pollsim.validation.settings import Settings
 K = TypeVar("K")
 _THOROUGH = 10
 Analysis = tuple[str, Options]
-REFINED = {"refined": ("refined", Options())}
 
 
 @dataclass(frozen=True)
@@ -34,6 +33,15 @@ class Study:
     thorough: bool
     time_budget: float = 120.0
     """The seconds for which one system's simulation may be lengthened."""
+
+    @property
+    def own_methods(self) -> list[Method]:
+        """pollsim's own approximation stands beside the paper's only in a thorough run, as it is slow."""
+        return [METHODS["refined"]] if self.thorough else []
+
+    @property
+    def own_analyses(self) -> dict[str, Analysis]:
+        return {method.name: (method.name, Options()) for method in self.own_methods}
 
     def settings(self, slots: float, confidence: float = 0.95) -> Settings:
         longer = _THOROUGH if self.thorough else 1
@@ -101,10 +109,11 @@ def span(errors: Sequence[float]) -> str:
 
 
 def about_refined(results: Iterable[Result], measure: str, by_queue: bool = False) -> str:
-    """A sentence on how this project's own approximation fares on the same cases."""
+    """A sentence on how this project's own approximation fares on the same cases, if it has run."""
     errors = [
         error_of(result, measure, "refined", queue)
         for result in results
         for queue in (result.scenario.names if by_queue else ["all"])
+        if "refined" in result.sources
     ]
-    return f" Our method refined errs by {span(errors)}."
+    return f" Our method refined errs by {span(errors)}." if errors else ""

@@ -29,7 +29,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize
+import scipy  # which loads its slow optimize only if that is used
 
 from pollsim.analytic.branching.moments import CLOCK, Moments, both_ways
 from pollsim.analytic.branching.recursion import Recursion
@@ -216,7 +216,7 @@ class Closure:
             logs = start
             for _ in range(30):
                 logs = update(logs, 0.2)
-            logs = optimize.root(excess, logs, options={"xtol": 1e-8, "factor": 0.1}).x
+            logs = scipy.optimize.root(excess, logs, options={"xtol": 1e-8, "factor": 0.1}).x
             if not np.abs(excess(logs)).max() < 100 * _SETTLED:
                 raise
         return self._solved(np.exp(logs))[0], np.exp(logs)

@@ -16,7 +16,8 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from scipy import linalg, optimize
+import scipy  # which loads its slow optimize only if that is used
+from scipy import linalg
 
 from pollsim.analytic.numerics.transforms import transform_of
 from pollsim.scenarios.arrays import Floats
@@ -112,7 +113,7 @@ class _GapFit:
             each = (1 + np.outer(means / phases, np.expm1(self._decays))) ** -float(phases)
             return self.miss(1 - weights @ each)
 
-        best = optimize.minimize_scalar(
+        best = scipy.optimize.minimize_scalar(
             miss, bounds=(phases, phases + _FASTER_AT_MOST * (mean - phases))
         )
         weights, means = mixture(best.x)

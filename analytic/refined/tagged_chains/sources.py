@@ -14,7 +14,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
+import scipy  # which loads its slow optimize only if that is used
 
 from pollsim.analytic.numerics.phases import Phases, phases_of, source_matrices
 from pollsim.analytic.numerics.stationary import stationary
@@ -112,7 +112,7 @@ def averaged(sources: list[ChainSource], places: int) -> list[ChainSource]:
     slowest = max(
         min(source.switching for source in sources) / ChainSource(kernel).switching, _SLOWEST
     )
-    best = optimize.minimize_scalar(miss, bounds=(min(math.log(slowest), 0), 0))
+    best = scipy.optimize.minimize_scalar(miss, bounds=(min(math.log(slowest), 0), 0))
     return [slowed(best.x)] * len(sources)
 
 

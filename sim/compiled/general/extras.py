@@ -74,7 +74,7 @@ class Extras(NamedTuple):
 
 
 def needs_extras(scenario: Scenario) -> bool:
-    used = {feature for feature, _ in features_of(scenario)}
+    used = set(features_of(scenario))
     return bool(used & FEATURES) or sees_service_times(scenario)
 
 

@@ -1,7 +1,8 @@
 """What happens to customers in the plain kernel: arrival, service and departure.
 
 A queue stores only its customers' arrival times, in a ring buffer. Arrivals are not events of their
-own. `admit` lets a queue catch up with its source whenever its length is about to matter.
+own. `admit` lets a queue catch up with its source whenever its length is about to matter. In a run
+without histograms it may never matter, and a customer is then admitted only when it departs.
 """
 
 import numpy as np
@@ -13,6 +14,7 @@ from pollsim.sim.compiled.plain.state import PAUSE_IS_DUE, PlainState
 from pollsim.sim.compiled.statistics import record
 from pollsim.sim.draws import ARRIVALS, CLOSED, SERVICE, Tables, draw, step_source
 from pollsim.sim.jit import Index, Record, inlined, separate
+from pollsim.sim.jit_helpers import RARE
 
 
 @inlined
@@ -28,8 +30,14 @@ def count_events(server: Record, events: int) -> bool:
 @inlined
 def record_length(state: PlainState, q: Index, now: int) -> None:
     queue = state.queues[q]
-    record(state.statistics, tally.LENGTH, q, queue["length"], now - queue["changed"])
+    if state.statistics.use[0]["histograms"]:
+        record(state.statistics, tally.LENGTH, q, queue["length"], now - queue["changed"])
     queue["changed"] = now
+
+
+@inlined
+def _brings(source: Record) -> int:
+    return int(source["brings"]) if RARE else 1
 
 
 @inlined
@@ -39,9 +47,10 @@ def admit(state: PlainState, q: Index, through: int) -> bool:
     while source["time"] <= through:
         lost = queue["length"] >= queue["space"]
         # Those who are let in are bounded by the ring, and count as events when they are served.
-        if (lost or not source["brings"]) and not count_events(state.server[0], 1):
+        brings = _brings(source)
+        if (lost or not brings) and not count_events(state.server[0], 1):
             return False
-        if source["brings"]:
+        if brings:
             if lost:
                 queue["losses"] += 1
             elif queue["length"] == queue["ring_size"]:
@@ -54,7 +63,7 @@ def admit(state: PlainState, q: Index, through: int) -> bool:
                 queue["found"] += source["time"] <= queue["polled"]
         if are_on(state.controls):
             before_gap(state.controls, q, source, queue["length"], through)
-        if source["kind"] == CLOSED:
+        if RARE and source["kind"] == CLOSED:
             came, source["time"] = source["time"], heaps.pop(state.thinkers, queue)
             if lost:
                 _think(state, q, came)
@@ -88,7 +97,7 @@ def is_lazy(state: PlainState, q: int) -> bool:
     The first to come to an empty queue always finds room. Admitting only at departures halves the
     branches that the processor cannot predict, which is where most of the time goes.
     """
-    return bool(state.queues[q]["lazy"] & state.sources[q]["brings"])
+    return bool(state.queues[q]["lazy"] & _brings(state.sources[q]))
 
 
 @inlined
@@ -105,7 +114,7 @@ def serve(state: PlainState, q: int, now: int, deadline: int) -> int:
         unadmitted, admitted = state.sources[q]["time"], state.rings[_ring_index(queue, 0)]
         arrival = unadmitted + (admitted - unadmitted) * min(queue["length"], 1)  # without a branch
         sampler = state.tables.samplers[queue["service"]]
-        if queue["traced"]:
+        if RARE and queue["traced"]:
             work = _traced_service_time(
                 state.tables,
                 queue,
@@ -158,7 +167,7 @@ def depart(state: PlainState, q: int, now: int) -> None:
     queue["length"] -= 1
     queue["space"] -= queue["freed"]
     queue["work_left"] = queue["polled"] = -1
-    if state.sources[q]["kind"] == CLOSED:
+    if RARE and state.sources[q]["kind"] == CLOSED:
         _think(state, q, now)
 
 

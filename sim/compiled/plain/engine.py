@@ -18,13 +18,14 @@ from pollsim.scenarios.derived.features import (
 )
 from pollsim.sim import tally
 from pollsim.sim.compiled import wide_sums
-from pollsim.sim.compiled.plain.server import advance
+from pollsim.sim.compiled.plain.server import advance, advance_lean
 from pollsim.sim.compiled.plain.state import (
     PAUSE_IS_DUE,
     SERVING,
     PlainState,
     allow_more_events,
     initial_state,
+    is_usual,
 )
 from pollsim.sim.compiled.statistics import CompiledReplication, Statistics
 from pollsim.sim.plan import Plan
@@ -44,6 +45,7 @@ class FastReplication(CompiledReplication):
         self.plan, self.scenario = plan, plan.scenario
         self.COVERAGE.require(self.scenario, "the compiled engine")
         self.state = initial_state(plan, seed, number, vacations)
+        self._kernel = advance_lean if is_usual(plan, self.state) else advance
 
     def lengths(self) -> Ints:
         return np.array(self.state.queues["length"])
@@ -52,7 +54,7 @@ class FastReplication(CompiledReplication):
 
     def _advance(self, until: int) -> bool:
         allow_more_events(self.state)
-        if advance(self.state, until):
+        if self._kernel(self.state, until):
             return True
         if (halt := int(self.state.server["halt"][0])) != PAUSE_IS_DUE:
             self._grow_ring(halt)
@@ -93,9 +95,30 @@ class FastReplication(CompiledReplication):
     def _start_measuring(self) -> None:
         super()._start_measuring()
         self._cycles_before = int(self.state.server["skipped_cycles"][0])
+        self._began = self.now
+        self._ages_before = None if self.plan.has_histograms else self._ages()
+
+    def _ages(self) -> list[int]:
+        """For each queue, the sum of the times that its customers have been there."""
+        ages = [0] * len(queues := self.state.queues)
+        for q in np.flatnonzero(queues["length"]).tolist():
+            queue = queues[q]
+            places = queue["ring"] + ((queue["head"] + np.arange(queue["length"])) & queue["mask"])
+            ages[q] = sum((self.now - self.state.rings[places]).tolist())
+        return ages
+
+    def _enter_lengths(self, statistics: Statistics, ages_before: list[int]) -> None:
+        """The area under a length is the sum of the sojourns, corrected for those present at its ends."""
+        sojourns = wide_sums.read(statistics.coarse[tally.SOJOURN])[0]
+        statistics.counts[tally.LENGTH, 0] = self.now - self._began
+        for q, (before, after) in enumerate(zip(ages_before, self._ages(), strict=True)):
+            wide_sums.enter(statistics.coarse[tally.LENGTH, q], sojourns[q] + after - before, 0)
 
     def _complete(self, statistics: Statistics) -> None:
-        """The cycles that were skipped."""
+        """The cycles that were skipped; or in a run without histograms, the lengths."""
+        if self._ages_before is not None:
+            self._enter_lengths(statistics, self._ages_before)
+            return
         server = self.state.server[0]
         cycles, cycle = int(server["skipped_cycles"]) - self._cycles_before, int(server["cycle"])
         if not cycles or self.scenario.total_switchover == 0:

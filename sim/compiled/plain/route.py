@@ -9,6 +9,7 @@ from pollsim.sim.compiled.plain.state import PlainState
 from pollsim.sim.compiled.statistics import record
 from pollsim.sim.draws import ARRIVALS, NEVER, ROUTING, SWITCHOVER, draw, step_source
 from pollsim.sim.jit import Record, inlined
+from pollsim.sim.jit_helpers import RARE
 
 
 @inlined
@@ -23,7 +24,7 @@ def pass_empty_queues(state: PlainState, now: int, at: int, until: int) -> tuple
     # The polls left of a quiet cycle, and the first arrival after it.
     to_go, earliest = len(state.entries), NEVER
     while now < until:
-        if at == gate and not _gate_is_idle(state, now):
+        if RARE and at == gate and not _gate_is_idle(state, now):
             break
         # Nothing in the inner loop calls out, so all of it stays in registers.
         entry = state.entries[at]
@@ -32,12 +33,16 @@ def pass_empty_queues(state: PlainState, now: int, at: int, until: int) -> tuple
             _note_cycle(state, entry, now)
             now, at = now + entry["switchover"], entry["next"]
             to_go, earliest = to_go - 1, min(earliest, state.sources[q]["time"])
-            if (now >= until) | (at == gate) | ((to_go <= 0) & (earliest - now >= worth_skipping)):
+            if (
+                (now >= until)
+                | (RARE & (at == gate))
+                | ((to_go <= 0) & (earliest - now >= worth_skipping))
+            ):
                 break
             entry = state.entries[at]
             q = entry["queue"]
         else:
-            if state.sources[q]["brings"] + state.queues[q]["length"] > 0:
+            if not RARE or state.sources[q]["brings"] + state.queues[q]["length"] > 0:
                 break
             server["events_until_pause"] -= 1
             step_source(state.tables, state.sources[q], state.streams[q, ARRIVALS])  # a silence
@@ -130,7 +135,8 @@ def _note_cycle(state: PlainState, entry: Record, now: int) -> None:
     entry["polls"] += 1
     if not server["waits"]:
         clock = now - server["skipped_slots"]
-        record(state.statistics, tally.CYCLE, entry["queue"], clock - entry["last_poll"], 1)
+        if state.statistics.use[0]["histograms"]:
+            record(state.statistics, tally.CYCLE, entry["queue"], clock - entry["last_poll"], 1)
         entry["last_poll"] = clock
 
 
@@ -138,13 +144,13 @@ def _note_cycle(state: PlainState, entry: Record, now: int) -> None:
 def note_poll(state: PlainState, entry: Record, now: int) -> None:
     _note_cycle(state, entry, now)
     q = entry["queue"]
-    if state.server[0]["vacations"] and state.queues[q]["vacation"] >= 0:
+    if RARE and state.server[0]["vacations"] and state.queues[q]["vacation"] >= 0:
         record(state.statistics, state.queues[q]["vacation"], q, now - state.queues[q]["left"], 1)
 
 
 @inlined
 def _note_leaving(state: PlainState, entry: Record, now: int, served: bool) -> None:
-    if state.server[0]["vacations"]:
+    if RARE and state.server[0]["vacations"]:
         queue = state.queues[entry["queue"]]
         queue["left"] = now
         queue["vacation"] = tally.VACATION_AFTER_SERVICE if served else tally.VACATION_AFTER_NONE

@@ -7,6 +7,7 @@ stored only at a pause, so that they can stay in registers.
 
 import numpy as np
 
+from pollsim.sim.compiled.controls import are_on
 from pollsim.sim.compiled.plain.customers import (
     admit,
     admit_all,
@@ -21,12 +22,15 @@ from pollsim.sim.compiled.plain.route import before_poll, leave, note_poll, pass
 from pollsim.sim.compiled.plain.state import DECIDING, POLLING, SERVING, PlainState
 from pollsim.sim.compiled.polling_order import BINOMIAL, DECREMENTING, GATED, GLOBAL, UNGATED
 from pollsim.sim.draws import DISCIPLINE, uniform
-from pollsim.sim.jit import Index, Record, inlined, kernel
+from pollsim.sim.jit import LEAN, Index, Record, inlined, kernel
+from pollsim.sim.jit_helpers import RARE
 
 
-@kernel
-def advance(state: PlainState, until: int) -> bool:
+def _advance(state: PlainState, until: int) -> bool:
     return run_until(state, until)
+
+
+advance, advance_lean = kernel(_advance), kernel(_advance, LEAN)
 
 
 @inlined
@@ -39,7 +43,7 @@ def run_until(state: PlainState, until: int) -> bool:
         if stage == POLLING:
             if server["quick"]:
                 now, at = pass_empty_queues(state, now, at, until)
-            if not server["plain"] and now < until:
+            if RARE and not server["plain"] and now < until:
                 now = before_poll(state, now, at, until)
             if now >= until or server["halt"] >= 0:
                 break
@@ -83,7 +87,7 @@ def _open_visit(state: PlainState, entry: Record, q: Index, now: int) -> bool:
     queue["polled"] = now - server["lag"] if is_lazy(state, q) else -1
     if queue["gate"] == UNGATED:
         pass
-    elif queue["gate"] == GATED:
+    elif not RARE or queue["gate"] == GATED:
         quota = min(quota, queue["length"])
     elif queue["gate"] == DECREMENTING:
         floor = queue["length"] - 1
@@ -109,7 +113,11 @@ def _end_service(state: PlainState, q: Index, now: int) -> bool:
     boundary, so then the boundary's arrivals are admitted too.
     """
     queue = state.queues[q]
-    if not admit(state, q, now - (1 if queue["work"] else state.server[0]["lag"])):
+    through = now - (1 if queue["work"] else state.server[0]["lag"])
+    needs_lengths = state.statistics.use[0]["histograms"] or are_on(state.controls)
+    if queue["may_defer"] and not needs_lengths:  # only the customer in service is admitted
+        through = -1 if queue["length"] else state.sources[q]["time"]
+    if not admit(state, q, through):
         return False
     if queue["work_left"] == 0:
         depart(state, q, now)
@@ -127,9 +135,9 @@ def _decide(state: PlainState, q: Index, now: int) -> int:
         return DECIDING
     if not may_hold_customer(state, q, seen):
         return POLLING
-    if server["floor"] and queue["length"] <= server["floor"]:
+    if RARE and server["floor"] and queue["length"] <= server["floor"]:
         return POLLING
-    if queue["tosses"] and uniform(state.streams[q, DISCIPLINE]) > queue["probability"]:
+    if RARE and queue["tosses"] and uniform(state.streams[q, DISCIPLINE]) > queue["probability"]:
         return POLLING
     server["quota"] -= 1
     return SERVING

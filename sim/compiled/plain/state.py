@@ -10,6 +10,7 @@ from pollsim.sim.compiled import heaps
 from pollsim.sim.compiled.controls import Controls, switched_off
 from pollsim.sim.compiled.polling_order import (
     CYCLES_WORTH_SKIPPING,
+    GATED,
     GATES,
     GLOBAL,
     UNGATED,
@@ -70,6 +71,7 @@ QUEUE = np.dtype(
         ("row_time", "i8"),
         ("gate", "i8"),
         ("lazy", "i8"),  # whether a service can start without knowing how many others wait
+        ("may_defer", "i8"),  # whether, besides, no arrival depends on how many are there
         ("preemptive", "i8"),
         ("tosses", "i8"),  # whether a coin decides about each further service
         ("probability", "f8"),
@@ -105,16 +107,18 @@ def initial_state(plan: Plan, seed: int, number: int, vacations: bool) -> PlainS
     """An empty system, with the server about to poll the first entry."""
     count = len(plan.scenario.queues)
     streams = plan.streams(seed, number)
-    sources, queues = plan.start_sources(streams), np.zeros(count, QUEUE)
-    thinkers = heaps.laid_out(queues, plan.first_thinkers(sources, streams), plan.scenario.sources)
-    for queue, spec in zip(queues, plan.scenario.queues, strict=True):
-        _describe_queue(queue, spec)
-    queues["service"], queues["row_time"] = plan.service, sources["time"]
-    queues["ring"] = _FIRST_RING * np.arange(count, dtype=np.int64)
-    entries, legs = route_of(plan)
+    sources, queues = plan.start_sources(streams), plan.once(_queues).copy()
+    thinkers = np.zeros(1, np.int64)
+    if not plan.has_usual_sources:
+        thinkers = heaps.laid_out(
+            queues, plan.first_thinkers(sources, streams), plan.scenario.sources
+        )
+    queues["row_time"] = sources["time"]
+    queues["may_defer"] = queues["lazy"] * (queues["space"] == NEVER) * plan.has_usual_sources
+    entries, legs = plan.once(route_of)
     return PlainState(
         _server(plan, entries, queues, vacations),
-        entries,
+        entries.copy(),
         legs,
         queues,
         sources,
@@ -129,6 +133,28 @@ def initial_state(plan: Plan, seed: int, number: int, vacations: bool) -> PlainS
 
 def allow_more_events(state: PlainState, times: int = 1) -> None:
     state.server["events_until_pause"] = times * events_between_pauses(len(state.entries))
+
+
+def is_usual(plan: Plan, state: PlainState) -> bool:
+    """Whether the kernel can do without the code that RARE guards."""
+    server, queues = state.server[0], state.queues
+    has_usual_visits = ((queues["gate"] == UNGATED) | (queues["gate"] == GATED)) & (
+        queues["tosses"] == 0
+    )
+    return bool(
+        plan.has_usual_sources
+        and has_usual_visits.all()
+        and server["plain"]
+        and not server["vacations"]
+    )
+
+
+def _queues(plan: Plan) -> Records:
+    queues = np.zeros(len(plan.scenario.queues), QUEUE)
+    for queue, spec in zip(queues, plan.scenario.queues, strict=True):
+        _describe_queue(queue, spec)
+    queues["service"], queues["ring"] = plan.service, _FIRST_RING * np.arange(len(queues))
+    return queues
 
 
 def _describe_queue(queue: Record, spec: Queue) -> None:

@@ -18,6 +18,7 @@ from systems import (
 )
 
 import pollsim
+from pollsim.sim.compiled.controls import sums_in
 from pollsim.sim.engines import compiled
 from pollsim.sim.plan import Plan
 from pollsim.validation.estimation.estimates import Sample
@@ -100,7 +101,8 @@ def test_every_control_has_the_mean_0(name):
         one = compiled(plan, 1, number)
         one.start_controls()
         one.skip(round(20_000 / plan.steps.length))
-        pooled, own = one.state.controls.sums()
+        pooled, own = sums_in([one.state.controls.snapshot()], slice(None))
+        pooled, own = pooled[0], own[:, 0]
         sums.append(np.append(pooled, own[:, 3:]))
     spread = np.std(sums, axis=0)
     assert np.count_nonzero(spread) >= 4

@@ -1,7 +1,4 @@
-"""Chapters of the reproduction, mostly on fewer points and shorter runs.
-
-The paper's method stands in for `refined`, which would take most of the time, and has its own tests.
-"""
+"""Chapters of the reproduction, mostly on fewer points and shorter runs."""
 
 import csv
 import json
@@ -11,13 +8,12 @@ from dataclasses import replace
 
 import pytest
 
-from pollsim.analytic.methods import METHODS
 from pollsim.scenarios.papers import jou as jou_cases
 from pollsim.validation.output.files import Folder
 from pollsim.validation.parallel.progress import SILENT
 from pollsim.validation.parallel.workers import Workers
 from pollsim.validation.settings import Settings
-from pollsim.validation.studies.papers import frigui, gated_limited, jou, mittler_kern, tran_gia
+from pollsim.validation.studies.papers import jou, mittler_kern, tran_gia
 from pollsim.validation.studies.papers.curves import curves, measure
 from pollsim.validation.studies.report import run_reproduction
 from pollsim.validation.studies.runs import Study, error_of
@@ -34,15 +30,6 @@ STUDY = ShortStudy(Workers(None, 1, SILENT), seed=1, thorough=False)
 def claim(chapter, words):
     (found,) = [each for each in chapter.claims if words in each.statement]
     return found
-
-
-@pytest.fixture(autouse=True)
-def stand_ins(monkeypatch):
-    for chapter in (tran_gia, gated_limited, jou):
-        monkeypatch.setattr(chapter, "REFINED", {"refined": next(iter(chapter._ANALYSES.values()))})
-    for chapter, name in ((mittler_kern, "mittler-kern"), (frigui, "frigui")):
-        stand_in = replace(METHODS[name], name="refined")
-        monkeypatch.setattr(chapter, "METHODS", {**METHODS, "refined": stand_in})
 
 
 @pytest.mark.slow
@@ -112,7 +99,7 @@ def test_the_report_holds_every_verdict_table_and_figure(tmp_path):
     page = (tmp_path / "index.html").read_text("utf-8")
     assert page.count("<img") == page.count('src="data:image/png') == len(result.figures) == 8
     assert len(list(tmp_path.glob("figures/*.pdf"))) == 8
-    assert "refined" in (tmp_path / "tables/frigui-3.1.tex").read_text("utf-8")
+    assert "impossible" in (tmp_path / "tables/frigui-3.1.tex").read_text("utf-8")
 
 
 def test_the_single_queue_with_measured_vacations_errs_as_the_paper_says():

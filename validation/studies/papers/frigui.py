@@ -7,7 +7,6 @@ import numpy as np
 
 from pollsim.analytic.frigui.polling import METHOD
 from pollsim.analytic.method import Options
-from pollsim.analytic.methods import METHODS
 from pollsim.scenarios.errors import UnstableError
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.papers import FOLDER
@@ -58,7 +57,9 @@ def _average(lines: Lines, key: str) -> float:
 def chapter(study: Study) -> Chapter:
     file, printed = read_study(FOLDER / "frigui.toml"), tables()
     settings = replace(study.settings(1e5), variance_reduction=True)
-    verdicts = judged(file, Judge(file.tolerance, settings, [METHODS["refined"]]), study.workers)
+    verdicts = judged(
+        file, Judge(file.tolerance, settings, study.own_methods, simulates=True), study.workers
+    )
     results = {number: found.result for number, ((_, found),) in verdicts.items()}
     for ((_, found),) in verdicts.values():
         for index, cell in enumerate(found.cells):

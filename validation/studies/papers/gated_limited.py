@@ -11,7 +11,7 @@ from pollsim.validation.results import Result
 from pollsim.validation.rows import SIMULATION, Row
 from pollsim.validation.studies.chapter import Chapter, Claim
 from pollsim.validation.studies.papers.curves import Panel, curves, measure, tails
-from pollsim.validation.studies.runs import REFINED, Study, about_refined, error_of, span
+from pollsim.validation.studies.runs import Study, about_refined, error_of, span
 
 Grid = dict[tuple[str, int], Result]
 """By input and limit."""
@@ -65,7 +65,7 @@ def chapter(study: Study) -> Chapter:
         for source in INPUTS
         for limit in _LIMITS
     }
-    grid = study.evaluate("Gated-limited", cases, _ANALYSES | REFINED)
+    grid = study.evaluate("Gated-limited", cases, _ANALYSES | study.own_analyses)
     series = {source: {float(n): grid[source, n] for n in _LIMITS} for source in INPUTS}
     shown, sources = {"Poisson": grid["Poisson", _SHOWN_LIMIT]}, [_PAPER, _NONE]
     name, x = "gated-limited-figure", "limit L (jobs)"

@@ -1,6 +1,6 @@
 """Figures 5 to 12 of Jou, Nilsson and Lai."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -22,7 +22,7 @@ from pollsim.validation.settings import Settings
 from pollsim.validation.studies.cells import Cell
 from pollsim.validation.studies.chapter import Chapter, Claim, table_of
 from pollsim.validation.studies.papers.curves import Series, curves, is_resolved, measure
-from pollsim.validation.studies.runs import REFINED, Study, about_refined, error_of, with_analyses
+from pollsim.validation.studies.runs import Analysis, Study, about_refined, error_of, with_analyses
 
 Key = tuple[int, float, float, float]
 """Capacity, load, scv, correlation."""
@@ -37,20 +37,21 @@ _BURSTIEST = (8, 0.4, 200, 0.0)
 """The lightest load at which a long run resolves the loss of the burstiest source."""
 _QUOTED: dict[Key, float] = {
     (8, 0.9, 200, 0.0): 3e6,
-    (8, 0.9, 20, 0.0): 2e6,
     (4, 0.9, 200, 0.0): 1.5e6,
 }
 """The slots of the points whose delay the text quotes. Control variates narrow it there."""
-_LONG_RUNS: dict[Key, float] = {
-    _BURSTIEST: 3e7,
-    **_QUOTED,
-    # The smooth source, where a small shortfall of the analysis can be seen.
-    (4, 0.6, 1, 0.0): 5e6,
-    (4, 0.5, 1, 0.0): 2e6,
-}
-"""In slots. Any other point runs until each replication has had _CELLS."""
+_LONG_RUNS: dict[Key, float] = {_BURSTIEST: 3e7, **_QUOTED}
+"""In slots. Any other point runs until each replication has had _CELLS at most."""
 _CELLS = 2.5e5
-_TRIAL, _DELAY_PRECISION = 10, 0.005
+_TRIAL = 10
+"""A point begins with a trial run of a tenth of that, which shows how much more it needs."""
+_DELAY_PRECISION, _LOSS_PRECISION = 0.01, 0.15
+"""These relative half-widths are about the size of a marker in the figures."""
+_WITH_VACATIONS = {0.8: 0.3, 0.9: 2.0}
+"""By load: the length of the slower run that records the vacations, as a multiple of _CELLS.
+
+The single queue's error is largest at the highest load, and the text quotes it.
+"""
 _SETUP = [
     "Our copy has lost the figures. They are redrawn from the stated parameters: 8 queues, "
     "capacities 4 and 8, each source thinned to an eighth. C² and the correlation describe a source "
@@ -60,7 +61,6 @@ _SETUP = [
     "A point contradicts a claim clearly if it does so by twice the simulation's half-width. Ratios "
     "of losses are taken only where the simulated one is known to 30%.",
     "The cell in transmission holds a place, and an empty poll takes no time.",
-    "A point at which a tenth of its run loses no cell stops there, if its delay is known to 0.5%.",
     "A loss is unresolved if the simulation saw fewer than 20, or its interval reaches 0. Such a "
     "point sits on the lower edge as a hollow triangle. --thorough resolves these by splitting; "
     "L = 4, C² = 1 at load 0.1 is always split.",
@@ -74,7 +74,7 @@ def chapter(study: Study) -> Chapter:
     ]
     slots = _LONG_RUNS | {key: _CELLS / key[1] for key in keys if key not in _LONG_RUNS}
     tasks = {
-        key: partial(_point, key, study.settings(length), study.thorough)
+        key: partial(_point, key, study.settings(length), study.thorough, study.own_analyses)
         for key, length in slots.items()
     }
     grid: Grid = study.workers.run("Jou", tasks)
@@ -105,29 +105,39 @@ def chapter(study: Study) -> Chapter:
     return Chapter("Jou, Nilsson and Lai: ATM switch", finding, blocks, cells, claims)
 
 
-def _point(key: Key, settings: Settings, thorough: bool) -> Result:
+def _point(
+    key: Key, settings: Settings, thorough: bool, own: Mapping[str, Analysis] = {}
+) -> Result:
     """One case; for Figures 11 and 12, also the single queue fed with the measured vacations."""
     scenario, single = paper.case(*key), key[0] == 8 and key[2] > 1 and key[3] == 0
-    trial = replace(settings, slots=round(_CELLS / key[1] / _TRIAL))
-    run = first = run_simulation(scenario, trial, vacations=single)
-    if key in _LONG_RUNS or thorough or not _is_enough(first.result):
-        warmup = first.result.settings["warmup"]
-        settings = replace(settings, warmup=warmup, variance_reduction=key in _QUOTED)
-        # Recording the vacations would triple the time of the longest run.
-        run = run_simulation(scenario, settings, vacations=single and key != _BURSTIEST)
+    settings, trial_slots = replace(settings, histograms=False), _CELLS / key[1] / _TRIAL
+    run = first = run_simulation(scenario, replace(settings, slots=round(trial_slots)))
+    settings = replace(settings, warmup=first.result.settings["warmup"])
+    if key in _LONG_RUNS or thorough:
+        run = run_simulation(scenario, replace(settings, variance_reduction=key in _QUOTED))
+    elif (factor := _lengthening(key, first.result)) > 1:
+        run = run_simulation(scenario, replace(settings, slots=round(trial_slots * factor)))
     result = run.result
     if (thorough or key == _ALWAYS_SPLIT) and not is_resolved(result.row("loss")):
         count = settings.replications if thorough else _SPLIT_REPLICATIONS
         result = _with_split_loss(result, Settings(replications=count, seed=settings.seed))
     if single:
-        result = _with_single_queue(result, first if key == _BURSTIEST else run)
-    return with_analyses(result, _ANALYSES | REFINED)
+        share = _TRIAL if thorough else _WITH_VACATIONS.get(key[1], 1 / _TRIAL)
+        slots = min(round(trial_slots * _TRIAL * share), 2 * (settings.slots or 0))
+        with_vacations = replace(settings, slots=slots, histograms=True)
+        result = _with_single_queue(
+            result, run_simulation(scenario, with_vacations, vacations=True)
+        )
+    return with_analyses(result, {**_ANALYSES, **own})
 
 
-def _is_enough(result: Result) -> bool:
-    delay = result.row(_DELAY)
-    is_precise = (delay.half_width or 0) <= _DELAY_PRECISION * (delay.value or 0)
-    return is_precise and result.row("loss").value is None
+def _lengthening(key: Key, trial: Result) -> float:
+    """How many times as long as its trial a run must be for its figures, up to the full length."""
+    delay, loss = trial.row(_DELAY), trial.row("loss")
+    widths = [] if key[3] else [(delay.half_width or 0) / (delay.value or 1) / _DELAY_PRECISION]
+    if loss.value:
+        widths.append((loss.half_width or np.inf) / loss.value / _LOSS_PRECISION)
+    return float(min(max(widths, default=0) ** 2, _TRIAL))
 
 
 def _with_split_loss(result: Result, settings: Settings) -> Result:

@@ -38,7 +38,9 @@ def _key(line: dict[str, str]) -> Key:
 
 def chapter(study: Study) -> Chapter:
     file = read_study(FOLDER / "mittler-kern.toml")
-    judge = Judge(file.tolerance, study.settings(4e6, confidence=0.99), [METHODS["refined"]])
+    judge = Judge(
+        file.tolerance, study.settings(4e6, confidence=0.99), study.own_methods, simulates=True
+    )
     verdicts = judged(file, judge, study.workers)
     _try_truncation(verdicts)
     grid = {_key(*case.parameters.values()): found.result for case, found in verdicts["1"]}

@@ -11,7 +11,7 @@ from pollsim.validation.output.document import Bullets
 from pollsim.validation.results import Result
 from pollsim.validation.studies.chapter import Chapter, Claim
 from pollsim.validation.studies.papers.curves import Series, curves, is_resolved, measure, tails
-from pollsim.validation.studies.runs import REFINED, Study, about_refined, error_of, span
+from pollsim.validation.studies.runs import Study, about_refined, error_of, span
 
 Grid = dict[tuple[int, float, float], Result]
 """By mean interarrival time, cA and cB."""
@@ -38,7 +38,7 @@ _SETUP = [
 def chapter(study: Study) -> Chapter:
     keys = [(gap, *cvs) for gap in MEAN_GAPS for cv in CVS for cvs in ((cv, 1.0), (1.0, cv))]
     cases = {key: (case(*key), study.settings(1e4 * key[0])) for key in keys}
-    grid = study.evaluate("Tran-Gia", cases, _ANALYSES | REFINED)
+    grid = study.evaluate("Tran-Gia", cases, _ANALYSES | study.own_analyses)
     walks = {walk: (case(_MIDDLE, 1, 1, walk), study.settings(1e6)) for walk in (1, SWITCHOVER)}
     by_walk = study.evaluate("Tran-Gia, switchovers", walks, _ANALYSES)
 

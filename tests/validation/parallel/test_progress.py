@@ -1,0 +1,32 @@
+"""The lines that stand for a progress bar in a log file."""
+
+from pollsim.validation.parallel.progress import Progress
+
+
+def test_a_line_is_printed_only_when_something_has_changed(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr("time.monotonic", lambda: now[0])
+    progress, lines = Progress(visible=True), []
+    progress.begin("Sweeping", 100)
+    for done in (0, 0, 0, 20, 1, 1, 38, 40, 0):
+        now[0] += 10
+        progress.advance(done)
+        lines.append(progress._news())
+    assert [line for line in lines if line] == [
+        "Sweeping ...",
+        "Sweeping: 20% done, about 3 minutes left",
+        "Sweeping: 60% done, about 50 seconds left",
+    ]
+
+
+def test_compiling_is_a_step_of_its_own(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr("time.monotonic", lambda: now[0])
+    progress = Progress(visible=True)
+    progress.begin("Simulating", 2)
+    with progress._compiling():
+        now[0] += 500
+        assert progress._news() is None
+    now[0] += 10
+    progress.advance()
+    assert progress._news() == "Simulating: 50% done, about 10 seconds left"
