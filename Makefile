@@ -2,16 +2,23 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := pytest -q -n 2 --dist loadfile
 
-.PHONY: reproduce test test-slow test-all test-fresh test-oldest lint bench recent-python
+.PHONY: reproduce docs test test-slow test-pages test-all test-fresh test-oldest lint bench recent-python
 
 reproduce: .venv/installed
 	$(BIN)/pollsim reproduce --out reproduction $(ARGS)
+
+docs: .venv/installed-docs
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir docs/site . build/docs
 
 test: lint
 	$(BIN)/$(PYTEST) -m 'not slow' $(ARGS)
 
 test-slow: .venv/installed-dev
 	$(BIN)/$(PYTEST) -m slow $(ARGS)
+
+# The reports, in a real browser. Chromium must be installed.
+test-pages: .venv/installed-pages
+	$(BIN)/$(PYTEST) tests/pages $(ARGS)
 
 test-all: lint
 	$(BIN)/$(PYTEST) $(ARGS)
@@ -77,3 +84,7 @@ endif
 .venv/installed-dev: pyproject.toml .venv/pyvenv.cfg
 	$(BIN)/pip install --quiet --editable '.[dev,cluster,parquet]'
 	touch $@ .venv/installed
+
+.venv/installed-docs .venv/installed-pages: .venv/installed-%: .venv/installed-dev
+	$(BIN)/pip install --quiet --editable '.[$*]'
+	touch $@

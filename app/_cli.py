@@ -21,7 +21,9 @@ from pollsim._flags import (
     BUDGET,
     CASES,
     DESIGN,
+    EXAMPLES,
     FIT,
+    GROUPS,
     HISTOGRAMS,
     JOBS,
     MEASURE,
@@ -54,9 +56,23 @@ app = typer.Typer(
 
 
 class _Command(TyperCommand):
-    """A flag that takes one value keeps the last, as usual, but not in silence."""
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        """The flags in groups, and then an example."""
+        groups: dict[str, list[Any]] = {title: [] for title in ("Arguments", "Options", *GROUPS)}
+        for flag in self.get_params(ctx):
+            title = "Arguments" if flag.param_type_name == "argument" else "Options"
+            groups[getattr(flag, "rich_help_panel", None) or title].append(
+                flag.get_help_record(ctx)
+            )
+        for title, records in groups.items():
+            if records:
+                with formatter.section(title):
+                    formatter.write_dl(records)
+        with formatter.section("Example"):
+            formatter.write(f"  pollsim {self.name} {EXAMPLES[str(self.name)]}\n")
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """A flag that takes one value keeps the last, as usual, but not in silence."""
         _, _, used = self.make_parser(ctx).parse_args(args=list(args))
         for flag in dict.fromkeys(used):
             if used.count(flag) > 1 and not flag.multiple and not getattr(flag, "is_flag", False):
@@ -78,14 +94,18 @@ def _about(
 ) -> None:
     """Simulate and solve polling systems, in slotted or continuous time.
 
-    Exit status: 0 done; 2 bad input; 3 valid input that cannot be answered.
+    To get started, list the examples with `pollsim examples`, and try one with
+    `pollsim simulate junction`. `pollsim COMMAND --help` explains a command.
+
+    The exit status is 0 on success, 2 for bad input, and 3 for a valid system that
+    cannot be answered, such as an unstable one.
     """
 
 
 @app.command(cls=_Command)
 @with_flags(SET, SIMULATION, HISTOGRAMS, TRANSIENT, OUT)
 def simulate(file: File, shape: Shape = Format.table, **flags: Any) -> None:
-    """Estimate every measure by simulation, with confidence intervals."""
+    """Simulate a system, with confidence intervals."""
     _run(pollsim.simulate, file, shape, progress=True, **flags)
 
 
@@ -97,14 +117,14 @@ def record(
     shape: Shape = Format.table,
     **flags: Any,
 ) -> None:
-    """List every customer of one replication. With --out, draw its timeline."""
+    """List every customer of one run, and draw its timeline."""
     _run(pollsim.record, file, shape, duration=duration, progress=True, **flags)
 
 
 @app.command(cls=_Command)
 @with_flags(SET, METHODS, MEASURE, PYTHON, OUT)
 def solve(file: File, shape: Shape = Format.table, **flags: Any) -> None:
-    """Apply analytic methods; by default every one that applies."""
+    """Solve a system by the analytic methods that apply."""
     _run(pollsim.solve, file, shape, progress=True, **flags)
 
 
@@ -123,7 +143,10 @@ def sweep(
     shape: Shape = Format.table,
     **flags: Any,
 ) -> None:
-    """Compare over a grid. With --out, an interrupted sweep goes on."""
+    """Simulate and solve at every point of a grid.
+
+    With --out, the report has curves, and an interrupted sweep can be resumed.
+    """
     _run(pollsim.sweep, file, shape, vary=vary, progress=True, **flags)
 
 
@@ -147,7 +170,7 @@ def difference(
     shape: Shape = Format.table,
     **flags: Any,
 ) -> None:
-    """Estimate by how much other designs differ from the first, with a paired interval."""
+    """Estimate by how much other designs differ from the first."""
     if texts := flags.pop("set"):
         names = [Path(each).stem for each in (file, *others)]
         first, *rest = (_changed(each, texts, flags) for each in (file, *others))
@@ -172,7 +195,7 @@ def stress(
     shape: Shape = Format.table,
     **flags: Any,
 ) -> None:
-    """Search for the configuration in which a method errs most."""
+    """Search for the system on which a method is furthest off."""
     _run(pollsim.stress, file, shape, vary=vary, method=method, out=out, progress=True, **flags)
 
 
@@ -185,7 +208,7 @@ def optimize(
     shape: Shape = Format.table,
     **flags: Any,
 ) -> None:
-    """Search for the limits, buffers and table that minimise a measure."""
+    """Search for the design that minimises a measure or a cost."""
     _run(pollsim.optimize, file, shape, minimize=minimize, vary=vary, progress=True, **flags)
 
 
@@ -198,7 +221,11 @@ def reproduce(
     ] = None,
     out: Annotated[str, typer.Option(metavar="DIR", help="The report's folder.")] = "reproduction",
     thorough: Annotated[
-        bool, typer.Option("--thorough", help="Run ten times as long, and resolve rare losses.")
+        bool,
+        typer.Option(
+            "--thorough",
+            help="For the five papers: run longer, resolve rare losses, and add refined.",
+        ),
     ] = False,
     fail: Annotated[
         bool,
@@ -207,7 +234,7 @@ def reproduce(
     shape: Shape = Format.table,
     **flags: Any,
 ) -> None:
-    """Judge the numbers of printed tables: your own, or the bundled papers'."""
+    """Check published tables: your own, or those of five papers."""
     report = _run(
         pollsim.reproduce, papers, shape, out=out, thorough=thorough, progress=True, **flags
     )
@@ -229,7 +256,7 @@ def fit(
     ] = "table",
     **flags: Any,
 ) -> None:
-    """Fit a distribution to measured durations, or a source to arrival times."""
+    """Fit a distribution or an arrival process to measured data."""
     from pollsim.validation.settings import named_option
 
     columns, flags["format"] = flags["column"], flags.pop("stamp_format")
@@ -300,7 +327,7 @@ def _run(function: Callable[..., Any], subject: object, shape: Format, **flags: 
 
             _tell(footer_of(result))
         for warning in result.warnings:
-            _tell(f"warning: {warning}")
+            _tell(f"{'note' if warning.kind == 'data-read' else 'warning'}: {warning}")
         if flags.get("out"):
             _tell(f"The report is {flags['out']}/index.html")
     return result

@@ -7,6 +7,54 @@ from typing import Annotated, Any
 
 import typer
 
+GROUPS = {
+    "Length and precision of the simulation": (
+        *("duration", "slots", "warmup", "replications", "precision", "time_budget", "confidence"),
+    ),
+    "How to simulate": (
+        *("seed", "engine", "variance_reduction", "histograms", "rare_events", "allow_unstable"),
+    ),
+    "Options of particular methods": ("as_printed", "correlation_weight", "passes", "means_only"),
+    "How to read the file": (
+        *(
+            "sheet",
+            "where",
+            "column_unit",
+            "scale",
+            "skip_missing",
+            "decimal",
+            "comments",
+            "totals",
+        ),
+        *("weight_column", "cumulative", "start", "end"),
+    ),
+    "How to read arrival times": (
+        "dates",
+        "stamp_format",
+        "timezone",
+        "gaps",
+        "count_column",
+        "in_order",
+    ),
+    "Running": ("jobs", "scheduler", "allow_python"),
+}
+"""The headings under which --help lists these flags. The others, which matter most, come first."""
+EXAMPLES = {
+    "simulate": "junction --measure wait_p99.9",
+    "record": "workshop --duration 40 --out record",
+    "solve": "continuous --method exact",
+    "compare": "limited-1 --method tran-gia",
+    "sweep": "continuous --vary load=0.1:0.9:9 --out curves",
+    "validate": "test-bed --method boon --vary load=0.3,0.6,0.9",
+    "difference": "before.toml after.toml --measure wait_p95",
+    "stress": "limited-1 --method tran-gia --vary switchover=1:10",
+    "optimize": "junction --vary queue.turn.limit=10:20 --minimize wait_mean",
+    "reproduce": "my-study.toml --out report",
+    "fit": "calls.csv --column duration",
+    "examples": "junction > junction.toml",
+}
+"""What follows each command's name in the example of its --help."""
+
 
 class Format(StrEnum):
     table = "table"
@@ -20,7 +68,10 @@ def _flag(
     """A flag that is passed on only if it was given, so that defaults live in one place."""
     word = name.replace("_", "-")
     option = typer.Option(
-        f"--{word}/--no-{word}" if negated else f"--{word}", help=text, metavar=metavar
+        f"--{word}/--no-{word}" if negated else f"--{word}",
+        help=text,
+        metavar=metavar,
+        rich_help_panel=next((title for title, names in GROUPS.items() if name in names), None),
     )
     annotation = Annotated[kind | None, option]
     return Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
@@ -40,11 +91,18 @@ MEASURE = [
 ]
 SIMULATION = [
     _flag("engine", str, "fast (default) or simpy; both give the same numbers.", "NAME"),
-    _flag("duration", str, "Measured time of one replication (default: chosen).", "T"),
+    _flag(
+        "duration", str, "Measured time of one replication. By default it suits the system.", "T"
+    ),
     _flag("slots", float, "The same as a number of slots; not in continuous time.", "N"),
     _flag("warmup", str, "Time discarded first (default: found from pilot runs).", "T"),
     _flag("replications", int, "Independent replications (default 20; in validate 10).", "R"),
-    _flag("precision", float, "Run until each queue has this relative half-width.", "0.01"),
+    _flag(
+        "precision",
+        float,
+        "Run until each queue's interval is within this share of its value.",
+        "0.01",
+    ),
     *MEASURE,
     _flag("time_budget", float, "Seconds that --precision may take (default 120).", "SECONDS"),
     _flag("confidence", float, "Level of the intervals (default 0.95).", "LEVEL"),
@@ -53,7 +111,7 @@ SIMULATION = [
     _flag(
         "variance_reduction",
         bool,
-        "Control variates (default: unless a length is given).",
+        "Narrow the intervals by control variates. They are on unless you give a length.",
         negated=True,
     ),
     *PYTHON,
@@ -63,7 +121,11 @@ SIMULATION = [
 HISTOGRAMS = [
     _flag("histograms", bool, "--no-histograms is quicker, and gives only means.", negated=True)
 ]
-TRANSIENT = [_flag("transient", int, "Follow the measures over K windows of --duration.", "K")]
+TRANSIENT = [
+    _flag(
+        "transient", int, "Cut the time from 0 to --duration into K windows, and report each.", "K"
+    )
+]
 REPLICATION = [_flag("replication", int, "Which replication, from 1 (default 1).", "K")]
 METHOD_OPTIONS = [
     _flag("as_printed", bool, "tran-gia, frigui: use the wrong equations as printed."),
@@ -93,7 +155,7 @@ SWEEP = [
     _flag("analytic_only", bool, "Run the methods, and no simulation."),
 ]
 BINS = [_flag("bins", str, "Edges of the errors' bins in % (default 5,10,15,20).", "EDGES")]
-BUDGET = [_flag("budget", int, "How many candidates may be screened.", "N")]
+BUDGET = [_flag("budget", int, "How many candidates may be tried.", "N")]
 DESIGN = [
     _flag("require", list[str], "A constraint on each queue, such as 'loss<=1e-4'.", "BOUND"),
     _flag("search_order", bool, "Search the polling tables too."),

@@ -35,7 +35,7 @@ def reproduce(
     out : path, optional
         A folder for a report, its tables and its figures.
     thorough : bool
-        Run the bundled papers ten times as long, and resolve their rare losses.
+        Run the bundled papers ten times as long, and resolve their rare losses, and add `refined`.
     seed : int
     time_budget : float
         The seconds for which one system's simulation may be lengthened to decide a verdict.

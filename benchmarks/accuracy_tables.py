@@ -20,19 +20,6 @@ from pollsim.validation.output.words import in_words
 
 ROOT = Path(__file__).parent.parent
 SAVED = ROOT / "validation/comparison/accuracy.json"
-FINDINGS = {
-    "tran-gia": "Two equations are wrong as printed",
-    "gated-limited": (
-        "The claimed accuracy fails for Erlang and bursty input, "
-        "with the parameters that we had to assume"
-    ),
-    "mittler-kern": (
-        "50 of 57 numbers are reproduced. "
-        "The other 7 match if we assume that the time to failure was cut at 1,024"
-    ),
-    "frigui": "The printed simulation breaks work conservation in 22 of 24 tables",
-    "jou": "The loss is no upper bound, though it is called conservative",
-}
 
 
 def measured_code():
@@ -96,11 +83,11 @@ def refined_table(saved):
     return "\n".join(lines)
 
 
-def findings_table(saved):
+def overview_table(saved):
     lines = [
-        "| Paper's method | What we find in the paper | Family of random systems "
-        "| Error of | The paper's | `refined` |",
-        "|---" * 6 + "|",
+        "| Family of random systems | Measure | The paper's method | Its typical / worst error "
+        "| The same for `refined` |",
+        "|---" * 5 + "|",
     ]
     for family in FAMILIES:
         own = saved["families"][family.name]
@@ -110,22 +97,15 @@ def findings_table(saved):
             else ""
             for m in (family.paper, "refined")
         ]
-        link = f"[`{family.paper}`](docs/methods/{family.paper}.md)" if family.paper else ""
-        cells = [
-            link,
-            FINDINGS.get(family.paper, ""),
-            family.title,
-            in_words(family.measure),
-            *errors,
-        ]
-        lines.append(f"| {' | '.join(cells)} |")
+        link = f"[`{family.paper}`](methods/{family.paper}.md)" if family.paper else "None"
+        lines.append(f"| {' | '.join([family.title, in_words(family.measure), link, *errors])} |")
     return "\n".join(lines)
 
 
 def blocks(saved):
     return {
         ("docs/methods/refined.md", "accuracy"): refined_table(saved),
-        ("README.md", "findings"): findings_table(saved),
+        ("docs/where-approximations-fail.md", "overview"): overview_table(saved),
     }
 
 

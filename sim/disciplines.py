@@ -41,7 +41,11 @@ class Visit(Protocol):
 
     @property
     def ready(self) -> bool:
-        """Whether one of them may be served: it is behind the gate, and fits if it must."""
+        """Whether one of them may be served now. A closed gate or `must_fit` can prevent that."""
+
+    @property
+    def services(self) -> int:
+        """The number of services in this visit so far."""
 
     @property
     def elapsed(self) -> float:

@@ -4,6 +4,8 @@ import signal
 
 from hypothesis import HealthCheck, settings
 
+collect_ignore = ["pages"]  # these tests need a browser, and make test-pages names them
+
 settings.register_profile(
     "seeded",
     derandomize=True,

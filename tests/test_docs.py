@@ -61,10 +61,15 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
             if option != "no-run":
                 exec(code, names)
         elif language == "console":
-            command, *shown = text.splitlines()
-            done = run_cli(*shlex.split(command)[2:])
-            assert done.returncode == 0, done.stderr
-            assert not set(shown) - {"...", *done.stdout.splitlines()}, done.stdout
+            assert text.startswith("$ pollsim ")
+            for call in re.split(r"^\$ pollsim ", text, flags=re.MULTILINE)[1:]:
+                line, *shown = call.splitlines()
+                command, _, file = line.partition(" > ")
+                done = run_cli(*shlex.split(command))
+                assert done.returncode == 0, done.stderr
+                assert not set(shown) - {"...", *done.stdout.splitlines()}, done.stdout
+                if file:
+                    Path(file).write_text(done.stdout, "utf-8")
         elif language == "sh":
             for line in re.findall(r"^pollsim .*", text.replace("\\\n", ""), re.MULTILINE):
                 _, name, *arguments = shlex.split(line, comments=True)

@@ -70,7 +70,12 @@ class Reproduction:
         return strict_json(data)
 
     def __repr__(self) -> str:
-        findings = [f"{name}: {chapter.finding}" for name, chapter in self._chapters.items()]
+        findings = [
+            " ".join([f"{name}: {chapter.summary}", *chapter.findings])
+            if len(self._chapters) == 1
+            else f"{name}: {chapter.summary}"
+            for name, chapter in self._chapters.items()
+        ]
         blocks: list[str] = []
         for view in (view for chapter in self._chapters.values() for view in chapter.views):
             blocks += [*terminal.table_blocks(view), terminal.wrapped(view.footer)]
@@ -78,7 +83,7 @@ class Reproduction:
         return "\n\n".join([*blocks, f"Seed {self.settings['seed']}."])
 
     def _repr_html_(self) -> str:
-        findings = [f"{chapter.title}. {chapter.finding}" for chapter in self._chapters.values()]
+        findings = [f"{chapter.title}. {chapter.summary}" for chapter in self._chapters.values()]
         views = [view for chapter in self._chapters.values() for view in chapter.views]
         return fragment([*(Table("", view) for view in (self._scores(), *views)), *findings])
 
@@ -107,7 +112,7 @@ class Reproduction:
             header.append("claims that hold")
             for line, chapter in zip(lines, chapters.values(), strict=True):
                 line.append(f"{sum(c.holds for c in chapter.claims)} of {len(chapter.claims)}")
-        return TextTable("Printed numbers", header, lines)
+        return TextTable("Published numbers", header, lines)
 
 
 def _in_json(number: str | float | None) -> float | str | None:

@@ -138,6 +138,10 @@ class _VisitInUnits:
         return self._visit.ready
 
     @property
+    def services(self) -> int:
+        return self._visit.services
+
+    @property
     def elapsed(self) -> float:
         return _in_unit(self._visit.elapsed, self._plan)
 

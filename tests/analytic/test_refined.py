@@ -279,7 +279,7 @@ def test_an_exact_result_is_preferred_and_needs_no_error_bar():
 def test_the_measured_error_is_shown_and_a_stray_scenario_draws_a_warning():
     inside = pollsim.solve("limited-1", ["tran-gia", "refined"])
     text = " ".join(str(inside).split())
-    assert text.count("measured error of wait_mean") == text.count("measured error of loss") == 2
+    assert text.count("its wait_mean was typically") == text.count("its loss was typically") == 2
     (warning,) = pollsim.solve(tran_gia.case(100, 1, 1, room=30), "tran-gia").warnings[-1:]
     assert "buffer 30 (measured: 1 to 8)" in warning
     other_kind = system(queue(poisson(0.02), 2, "limited", limit=2, count=5), routing="random")

@@ -264,7 +264,7 @@ def test_every_table_says_what_was_understood(tmp_path, clock, footer):
     assert footer in str(pollsim.solve(data))
     tables = [*tmp_path.glob("tables/*.md"), *tmp_path.glob("tables/*.tex")]
     assert [footer in path.read_text("utf-8") for path in tables] == [True] * 4
-    assert (tmp_path / "index.html").read_text("utf-8").count(footer) == 2
+    assert (tmp_path / "index.html").read_text("utf-8").count(footer) == 3  # also with the system
     assert result.plot().axes[0].get_ylabel() == f"mean wait ({clock.get('unit', 'slots')})"
     back = pollsim.load_result(tmp_path)
     assert (back.rows, back.scenario) == (result.rows, result.scenario)

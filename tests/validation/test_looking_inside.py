@@ -171,7 +171,7 @@ def test_the_replications_give_the_interval(tmp_path):
 def test_a_page_leads_with_the_answer_and_shows_equal_queues_once(tmp_path):
     pollsim.simulate("limited-1", slots=20_000, out=tmp_path)
     page = (tmp_path / "index.html").read_text("utf-8")
-    assert page.index("Mean wait over all queues") < page.index("Seed 1")
+    assert page.index("The mean wait") < page.index("The system") < page.index("Seed 1")
     assert "queue 1 (of 5 alike)" in page
     assert "queue 2" not in page
     assert "queue 2" in (tmp_path / "tables/table-1.csv").read_text("utf-8")

@@ -191,7 +191,7 @@ def starting_phases(
                 Kind.STARTING_PHASE,
             )
         return
-    intro = "nothing in this system is random, so the intervals have no width"
+    intro = "nothing in this system is random, so all replications are the same"
     if not all(source.type in ("renewal", "none") for source in scenario.sources):
         yield Notice(
             f"{intro}, and the results may depend on its starting phases", Kind.STARTING_PHASE

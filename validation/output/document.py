@@ -3,27 +3,31 @@
 import base64
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from pollsim.validation.output import figures, files
-from pollsim.validation.output.canvas import Figure
+from pollsim.validation.output.canvas import Figure, own_style
 from pollsim.validation.output.latex import latex, one_line
+from pollsim.validation.output.narrow_figures import narrow_copy
 from pollsim.validation.output.text_table import TextTable
 
 
 @dataclass(frozen=True)
 class Table:
-    """`view` is what people read; `data`, if given, holds the unrounded numbers for the CSV."""
+    """`view` is what people read; `data`, if given, holds the unrounded numbers for the CSV.
+
+    `badges` stand beside the title, even while the table is folded. Each is a style and a text.
+    """
 
     name: str
     view: TextTable
     data: Sequence[Mapping[str, object]] = ()
     folded: bool = False
+    badges: Sequence[tuple[str, str]] = ()
 
     def files(self) -> dict[str, str | bytes]:
         data = self.data or self.view.records()
@@ -34,6 +38,10 @@ class Table:
             f"tables/{self.name}.md": markdown(self.view),
             f"tables/{self.name}.tex": latex(self.view),
         }
+
+
+class Verdicts(Table):
+    """A table of statements, verdicts and evidence, which a page shows as a list of paragraphs."""
 
 
 @dataclass(frozen=True)
@@ -48,16 +56,30 @@ class Picture:
 
     @property
     def address(self) -> str:
-        return "data:image/png;base64," + base64.b64encode(self._rendered["png"]).decode()
+        return _as_address(self._rendered["png"])
+
+    @cached_property
+    def narrow_address(self) -> str:
+        """Of another layout for a phone, if the figure needs one."""
+        with own_style():
+            narrow = narrow_copy(self.figure)
+        return _as_address(figures.rendered(narrow, "png")["png"]) if narrow else ""
 
     def files(self) -> dict[str, str | bytes]:
         return {f"figures/{self.name}.{kind}": data for kind, data in self._rendered.items()}
 
 
+def _as_address(png: bytes) -> str:
+    return "data:image/png;base64," + base64.b64encode(png).decode()
+
+
 @dataclass(frozen=True)
 class Bullets:
+    """In a numbered list, the text of an item and its displayed formulas take turns, line by line."""
+
     title: str
     items: Sequence[str]
+    is_numbered: bool = False
 
 
 @dataclass(frozen=True)
@@ -65,7 +87,28 @@ class Code:
     text: str
 
 
-Block = str | Table | Picture | Bullets | Code
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+@dataclass(frozen=True)
+class Lead:
+    """A paragraph that gives the answer."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Link:
+    """A paragraph that begins with a link to a section."""
+
+    anchor: str
+    title: str
+    text: str
+
+
+Block = str | Table | Picture | Bullets | Code | Heading | Lead | Link
 
 
 def warning_blocks(warnings: Sequence[str]) -> list[Block]:
@@ -77,6 +120,8 @@ class Section:
     anchor: str
     title: str
     blocks: Sequence[Block]
+    label: str
+    """Its short name, for the links at the top."""
 
 
 @dataclass(frozen=True)
@@ -85,7 +130,6 @@ class Page:
     opening: Sequence[Block]
     sections: Sequence[Section] = ()
     footer: str = ""
-    scores: Sequence[Mapping[str, Any]] = field(default_factory=list)
 
     def files(self) -> dict[str, str | bytes]:
         """A self-contained index.html, and each table and figure on its own."""
@@ -109,7 +153,7 @@ def _templates() -> Environment:
         undefined=StrictUndefined,
         trim_blocks=True,
     )
-    for kind in (Table, Picture, Bullets, Code):
+    for kind in (Table, Verdicts, Picture, Bullets, Code, Heading, Lead, Link):
         environment.tests[kind.__name__] = lambda block, kind=kind: isinstance(block, kind)
     return environment
 

@@ -82,7 +82,8 @@ def draw_points(axes: Axes, x: Any, y: Any, half_widths: Any, index: int, **more
 def legend(figure: Figure | Axes, series: Sequence[str], lines: dict[str, dict[str, Any]]) -> None:
     """Below the panels: a colour for each series, and in grey what each kind of line means."""
     handles = [Line2D([], [], label=label, **style(i)) for i, label in enumerate(series)]
-    handles += [Line2D([], [], label=label, color="0.35", **look) for label, look in lines.items()]
+    grey: dict[str, Any] = {"color": "0.35"}
+    handles += [Line2D([], [], label=label, **grey | look) for label, look in lines.items()]
     if isinstance(figure, Axes):
         figure.legend(handles=handles, fontsize="small")
         return

@@ -17,12 +17,12 @@ def remarks_of(result: ResultData, named: Naming = str) -> Iterator[str]:
         yield from validation_views.remarks_of(result)
     if "seed" in settings and SIMULATION in result.sources:
         yield (
-            f"Seed {settings['seed']}; {settings['replications']} replications{_lengths(result)}; "
-            f"± is a {settings['confidence'] * 100:g}% Student-t interval"
-            f"{_on_controls(result)}."
+            f"Each ± is a {settings['confidence'] * 100:g}% confidence interval, from "
+            f"{settings['replications']} replications{_lengths(result)}.{_on_controls(result)} "
+            f"Seed {settings['seed']}."
         )
     if result.command != "validate" and any(r.relative_error is not None for r in result.rows):
-        yield "In brackets: analysis / simulation - 1."
+        yield "A percentage in brackets says how far a method lies above or below the simulation."
     for row in result.rows:
         if row.note and row.half_width and row.queue == ALL and not row.point:
             yield f"{named(row.measure)}: {row.note}."
@@ -36,11 +36,9 @@ def _on_controls(result: ResultData) -> str:
     if not result.settings.get("variance_reduction"):
         return ""
     is_one_run = result.command in ("simulate", "compare")
-    return (
-        ", narrowed by control variates"
-        if is_one_run
-        else ", with control variates where they help"
-    )
+    if is_one_run:
+        return " Control variates have narrowed the intervals of the means."
+    return " Control variates narrow the intervals where they can."
 
 
 def _lengths(result: ResultData) -> str:
@@ -55,27 +53,46 @@ def _lengths(result: ResultData) -> str:
     length = f"{slots:,} slots" if slots else time(duration or 0)
     if is_transient(result):
         return f" of {length}, without a warm-up"
-    return f" of {length} after a warm-up of {time(warmup).removesuffix(' slots')}"
+    return f" of {length} after a warm-up of {time(warmup)}"
 
 
 def _about_method(source: str, details: MethodDetails, named: Naming) -> Iterator[str]:
-    facts = ["exact"] if details.get("exact") else []
-    if "error_estimate" in details:
-        state = "settled" if details["settled"] else "did not settle"
-        size = numbers.plain(100 * details["error_estimate"], 1)
-        yield f"{source} ({details['by']}): it {state}, with an estimated error of {size}% in the means."
-        return
-    facts += [
-        f"{key.replace('_', ' ')} {numbers.plain(v, 2) if isinstance(v, float) else v}"
-        for key, v in details.items()
-        if isinstance(v, int | float | str) and key != "exact"
-    ]
-    for error in filter(None, [details.get("measured_error"), details.get("measured_loss_error")]):
-        load = " with a similar load" if error.get("similar_load") else ""
-        facts.append(
-            f"measured error of {named(error['measure'])} on {error['scenarios']} random systems of this "
-            f"kind{load}: median {error['median']:.1%}, 95th percentile "
-            f"{error['p95']:.1%}, worst {error['worst']:.1%}"
+    """How far to trust it. Counts of iterations and the like are left to `details`."""
+    sentences = []
+    if details.get("exact"):
+        sentences += [] if source == "exact" else [f"The answer of {source} is exact."]
+    elif "error_estimate" in details:
+        state = "" if details["settled"] else ", which is too much to count as settled"
+        size = _percent(details["error_estimate"])
+        sentences.append(
+            f"{source} estimates its own numerical error in the means at {size}{state}."
         )
-    if facts:
-        yield f"{source}: {'; '.join(facts)}."
+    else:
+        is_known = len(details) > 1  # of a user's function, nothing is
+        sentences += [f"{source} is an approximation."] if is_known else []
+    if "by" in details and "error_estimate" not in details:
+        sentences.append(f"It was computed by {details['by']}.")
+    if "correlation_weight" in details:
+        sentences.append(f"Its weight p is {numbers.plain(details['correlation_weight'], 2)}.")
+    causes = {
+        "truncation_error": "Limiting the buffers",
+        "grid_error": "Solving on a grid of slots",
+    }
+    for key, cause in causes.items():
+        if isinstance(error := details.get(key), float):
+            sentences.append(f"{cause} may have changed the means by {_percent(error)}.")
+    for measured in filter(
+        None, [details.get("measured_error"), details.get("measured_loss_error")]
+    ):
+        load = " with a similar load" if measured.get("similar_load") else ""
+        sentences.append(
+            f"On {measured['scenarios']} random systems of this kind{load}, its "
+            f"{named(measured['measure'])} was typically off by {measured['median']:.1%}, and at worst "
+            f"by {measured['worst']:,.0%}."
+        )
+    if sentences:
+        yield " ".join(sentences)
+
+
+def _percent(share: float) -> str:
+    return f"{numbers.plain(100 * share, 1)}%" if share >= 1e-6 else "less than 0.0001%"

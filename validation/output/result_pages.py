@@ -8,10 +8,11 @@ from pollsim.scenarios.files.writing import scenario_file
 from pollsim.scenarios.measures import ALL, unit_of
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.variation.formulas import is_formula
-from pollsim.validation.output import numbers, result_figures
+from pollsim.validation.output import numbers, result_figures, validation_views
 from pollsim.validation.output.document import (
     Block,
     Bullets,
+    Lead,
     Page,
     Picture,
     Table,
@@ -21,9 +22,17 @@ from pollsim.validation.output.document import (
 from pollsim.validation.output.files import Folder, csv_text
 from pollsim.validation.output.remarks import remarks_of
 from pollsim.validation.output.sweep_figures import approximations_in
-from pollsim.validation.output.views import chief_measures, views_of
-from pollsim.validation.output.words import capitalised, in_words, page_title
+from pollsim.validation.output.system_words import system_in_words
+from pollsim.validation.output.views import (
+    chief_measures,
+    footer_of,
+    is_transient,
+    shown_sources,
+    views_of,
+)
+from pollsim.validation.output.words import in_words, page_title
 from pollsim.validation.result_format.data import ResultData, details_of, version
+from pollsim.validation.rows import SIMULATION, label_of
 
 R = TypeVar("R", bound=ResultData)
 _LONG_TABLE = 40
@@ -74,33 +83,51 @@ def _page(result: ResultData, x: str | None, by: str | None) -> Page:
         if result_figures.can_draw(result, measure)
         and (not errors or (result.command == "sweep" and approximations_in(result, measure)))
     ]
-    answer = [
-        *(details_of(result).summary or ()),
-        *(line for m in chief_measures(result) for line in _headline(result, m)),
-    ]
+    first = (details_of(result).summary or [""])[0]
+    answer = [line for m in chief_measures(result) for line in _headline(result, m)]
+    answer = [first, *answer] if first and not is_transient(result) else answer
     how = [line for line in remarks_of(result, in_words) if line not in answer]
-    blocks: list[Block] = [*answer, *warning_blocks(result.warnings), *pictures, *_tables(result)]
-    if result.command == "validate":  # its first table is the answer
-        first, *tables = _tables(result)
-        blocks = [first, *how, *pictures, *tables, *warning_blocks(result.warnings)]
-        how = []
+    has_variants = result.command not in ("simulate", "solve", "compare")
+    tables, system = _tables(result), system_block(result.scenario, footer_of(result), has_variants)
+    leading = tables[:1] if result.command in ("validate", "optimize") else []
+    blocks: list[Block] = [*map(Lead, answer), *leading, *warning_blocks(result.warnings), system]
+    blocks += [*pictures, *tables[len(leading) :]]
     blocks += [Bullets("How it was computed", how)] if how else []
     title = page_title(result.scenario, result.command)
     footer = f"pollsim {version()}. result.json holds the scenario, the settings and every number."
     return Page(title, blocks, footer=footer)
 
 
+def system_block(scenario: Scenario, about_time_and_load: str, has_variants: bool = False) -> Block:
+    title = "The system, before anything is varied" if has_variants else "The system"
+    return Bullets(title, [*system_in_words(scenario), about_time_and_load])
+
+
 def _headline(result: ResultData, measure: str) -> list[str]:
-    rows = [r for r in result.rows if (r.queue, r.measure, r.point) == (ALL, measure, ())]
+    """The answer in a sentence. That of a search is in its summary."""
+    rows = [
+        r for r in result.rows if (r.queue, r.measure) == (ALL, measure) and r.value is not None
+    ]
     unit = unit_of(measure, result.scenario.clock.label)
-    found = "; ".join(f"{numbers.cell(row)} by {row.source}" for row in rows)
-    about = f"{capitalised(in_words(measure))} over all queues{f', in {unit}' if unit else ''}"
-    return [f"{about}: {found}."] if rows else []
+    about = f"The {in_words(measure)} over all queues{f', in {unit},' if unit else ''}"
+    if result.command == "validate":
+        return list(validation_views.headlines_of(result))
+    if result.command == "sweep" or is_transient(result):
+        rows = [row for row in rows if row.source == rows[0].source]
+        ends = [pick(rows, key=lambda row: row.value or 0) for pick in (min, max)] if rows else []
+        texts = [f"{numbers.cell(row)} at {label_of(row.point)}" for row in ends]
+        return [f"{about} ranges from {' to '.join(texts)}."] if ends else []
+    found = [
+        f"{numbers.cell(row)} by {row.source if row.source == SIMULATION else f'the method {row.source}'}"
+        for row in rows
+        if not row.point and row.source in shown_sources(result)
+    ]
+    return [f"{about} is {'; '.join(found)}."] if found else []
 
 
 def _tables(result: ResultData) -> list[Block]:
     """The CSV of a table keeps the measures' names, and every queue."""
-    views = zip(views_of(result, for_reading=True), views_of(result), strict=True)
+    views = zip(views_of(result, for_reading=True), views_of(result, once=False), strict=True)
     return [
         Table(f"table-{i}", view, whole.records(), folded=len(view.cells) > _LONG_TABLE)
         for i, (view, whole) in enumerate(views, 1)

@@ -21,9 +21,7 @@ def views_of(result: ResultData) -> Iterator[TextTable]:
     edges = result.settings["bins"]
     bins = [*(f"{a:g}-{b:g}" for a, b in pairwise([0, *edges])), f"{edges[-1]:g}+"]
     header = ["mean", "worst", "bias", *bins]
-    title = (
-        f"Errors of the {in_words(result.settings['measure'])} in %, and the % of them in each bin"
-    )
+    title = f"Errors of the {in_words(result.settings['measure'])} in %, and the % of them in each range"
     lines = [[method, *_cells(each, len(bins))] for method, each in summary.items()]
     footer = (
         f"Relative errors of the {in_words(result.settings['measure'])} at each queue, in per cent. The "
@@ -49,6 +47,16 @@ def views_of(result: ResultData) -> Iterator[TextTable]:
     ]
     yield TextTable("What was judged", ["method", *counts.values()], lines)
     yield _worst(result)
+
+
+def headlines_of(result: ResultData) -> Iterator[str]:
+    measure = in_words(result.settings["measure"])
+    for method, each in result.details["summary"].items():
+        if each["count"]:
+            yield (
+                f"Over {each['cases']:,} cases, the {measure} by {method} is off by "
+                f"{each['mean']:.1%} on average, and by {each['worst']:.1%} at worst."
+            )
 
 
 def _cells(statistics: dict[str, Any], bins: int) -> list[str]:
@@ -82,11 +90,12 @@ def remarks_of(result: ResultData) -> Iterator[str]:
     references = Counter(point[-1][1] for point in {row.point: None for row in result.rows})
     simulated, without = references.pop(SIMULATION, 0), references.pop("none", 0)
     yield (
-        f"The reference is exact or settled to 0.5% in {references.total():,} cases, "
-        f"and simulated in {simulated:,}"
-        + (f"; {without:,} have none." if without else ".")
-        + " An error is method / reference - 1, at one queue of one case. The mean, the worst and the "
-        "bins are of its size. The bias is the mean with signs: it is positive if a method is too high."
+        f"In {references.total():,} cases the true value is known exactly or to 0.5%, and in "
+        f"{simulated:,} it was simulated"
+        + (f"; in {without:,} it is not known." if without else ".")
+        + " Each queue of each case gives one error, which is method / true value - 1. The mean, the "
+        "worst and the bins ignore its sign. The bias is the mean with signs, so it is positive if a "
+        "method tends to be too high."
     )
     if simulated:
         widths = [

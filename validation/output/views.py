@@ -37,10 +37,12 @@ def _default_measure(result: ResultData) -> str:
     return "sojourn_mean" if sojourns - waits else "wait_mean"
 
 
-def views_of(result: ResultData, for_reading: bool = False) -> Iterator[TextTable]:
-    """`for_reading` names the measures in words, and shows equal queues once."""
+def views_of(
+    result: ResultData, for_reading: bool = False, once: bool = True
+) -> Iterator[TextTable]:
+    """`for_reading` names the measures in words. With `once`, equal queues are shown once."""
     footer = footer_of(result)
-    for view in _views(result, in_words if for_reading else str, shown_queues(result, for_reading)):
+    for view in _views(result, in_words if for_reading else str, shown_queues(result, once)):
         title = (
             capitalised(view.title)
             if for_reading and view.title not in result.sources
@@ -227,8 +229,10 @@ def _ranked(ranking: list[Ranked]) -> TextTable:
     lines = [
         [
             each["design"],
-            numbers.Number.of(each["objective"], each["half_width"]),
-            numbers.Number.of(each["distance"], each["distance_half_width"]) if place else "",
+            numbers.Number.of(each["objective"], each["half_width"] or None),
+            numbers.Number.of(each["distance"], each["distance_half_width"] or None)
+            if place
+            else "",
         ]
         for place, each in enumerate(ranking)
     ]

@@ -2,6 +2,7 @@
 
 from pollsim.scenarios.measures import tail_of
 from pollsim.scenarios.model import Scenario
+from pollsim.scenarios.variation.formulas import is_formula
 
 _WORDS = {
     "wait_mean": "mean wait",
@@ -26,11 +27,24 @@ _WORDS = {
     "intervisit_mean": "mean intervisit time",
     "length_at_poll": "mean number found at a poll",
 }
+_PAGES = {
+    "simulate": "simulation",
+    "solve": "analytic solution",
+    "compare": "simulation and analysis",
+    "sweep": "a sweep",
+    "validate": "errors of approximations",
+    "difference": "comparison of designs",
+    "stress": "where a method is furthest off",
+    "optimize": "the best design",
+    "record": "one run, customer by customer",
+}
 
 
 def in_words(measure: str) -> str:
     if not (tail := tail_of(measure)):
-        return _WORDS.get(measure, measure)
+        return _WORDS.get(
+            measure, f"value of {measure[1:].strip()}" if is_formula(measure) else measure
+        )
     if tail.level is None:
         return f"chance of a {tail.time} over {tail.exceeding:.12g}"
     if tail.level == 0.5:
@@ -43,4 +57,4 @@ def capitalised(text: str) -> str:
 
 
 def page_title(scenario: Scenario, command: str) -> str:
-    return f"{scenario.title or 'Polling system'}: {command}"
+    return f"{scenario.title or 'A polling system'}: {_PAGES[command]}"

@@ -152,14 +152,16 @@ class Record:
 def write_record(record: Record, folder: files.Folder) -> Record:
     """Write its page and its tables. Files moved aside become warnings."""
     from pollsim.validation.output.document import Page, Picture, Table, warning_blocks
+    from pollsim.validation.output.result_pages import system_block
 
     def page() -> dict[str, str | bytes]:
         caption = "Each lane is a queue. The server serves one, then switches over to the next."
         figure = record.plot()
         if figure.axes[0].get_xlim()[1] < record._history.duration:
             caption += " Only the start of the record is drawn, to keep it readable."
-        blocks = warning_blocks(record.warnings)
-        blocks += [Picture("timeline", caption, figure), Table("first", record._view())]
+        blocks = [*warning_blocks(record.warnings), Picture("timeline", caption, figure)]
+        blocks += [system_block(record.scenario, understood(record.scenario))]
+        blocks += [Table("first", record._view())]
         footer = f"pollsim {version()}. customers.csv and visits.csv hold every row."
         title = page_title(record.scenario, "record")
         return Page(title, [*blocks, record._summary()], footer=footer).files()

@@ -13,6 +13,7 @@ from functools import partial
 from typing import Any
 
 from pollsim.scenarios.errors import NoAnswerError, PollsimError
+from pollsim.scenarios.measures import ALL
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.notices import Kind, Notice
 from pollsim.validation.comparison.difference import Paired
@@ -92,7 +93,7 @@ def run_optimize(
     exact = sum(score.exact and score.miss < math.inf for score in seen.values())
     summary = [
         f"Best design: {best}.",
-        f"{'All' if whole else 'In a search,'} {len(seen)} designs were screened, {exact} exactly.",
+        _on_the_search(len(seen), exact, whole),
     ]
     report = settings.to_dict() | {
         "measure": settings.measure or goal.measure,
@@ -115,6 +116,15 @@ def run_optimize(
     return _reported(result, goal, runs, gain), winner
 
 
+def _on_the_search(tried: int, exact: int, whole: bool) -> str:
+    which = (
+        f"All {tried} designs were tried" if whole else f"The search tried {tried} of the designs"
+    )
+    if exact in (0, tried):
+        return f"{which}, {'and solved without simulation' if exact else 'by simulation'}."
+    return f"{which}; {exact} of them could be solved without simulation."
+
+
 def _reported(
     result: Result,
     goal: Goal,
@@ -130,7 +140,12 @@ def _reported(
     rows = [
         row._replace(point=(("design", name),)) for name, run in done.items() for row in run.rows
     ]
-    warnings = [warning.after(name) for name, run in done.items() for warning in run.warnings]
+    shared = [
+        each for each in done["best"].warnings if all(each in r.warnings for r in done.values())
+    ]
+    warnings = [each for each in shared if each not in result.warnings]
+    for name, run in done.items():
+        warnings += [each.after(name) for each in run.warnings if each not in shared]
     if goal.measure == "loss" and any(
         row.status != "ok" for row in confirmed["best"][1] if row.measure == "loss"
     ):
@@ -138,6 +153,14 @@ def _reported(
         warnings.append(Notice(f"{text}; use --rare-events", Kind.IMPRECISE, subject="loss"))
     details = details_of(result)
     lines = list(details.summary or ())
+    for constraint in goal.constraints:
+        rows_of_it = [row for row in constraint.rows(confirmed["best"][1]) if row.status == "ok"]
+        if nearest := max(rows_of_it, key=lambda r: constraint.sign * (r.value or 0), default=None):
+            where = "over all queues" if nearest.queue == ALL else f"at queue {nearest.queue}"
+            lines.append(
+                f"The requirement is {constraint.text}, and the best design has "
+                f"{numbers.cell(nearest)} {where}."
+            )
     for name, run in done.items():
         if (score := goal.score(run.scenario, confirmed[name][1], exact=False)) and score.miss > 0:
             line = f"In the confirming run of '{name}', {score.note}."
@@ -155,10 +178,10 @@ def _reported(
         change = "lowers" if decrease >= 0 else "raises"
         verdict = "" if abs(decrease) > half_width else ", which is no clear change"
         how = f"That was measured on the fresh seed {after.result.settings['seed']}."
-        how = "That is exact." if gain.is_exact else "" if gain.is_solved else how
+        how = "That is exact." if gain.is_exact else "" if gain.is_solved or not half_width else how
         line = (
             f"Against the starting design, it {change} the {weighted}{goal.measure.lstrip('=')} by "
-            f"{numbers.with_interval(abs(decrease), None if gain.is_exact else half_width)}"
+            f"{numbers.with_interval(abs(decrease), half_width or None)}"
             f"{verdict}. {how}"
         )
         is_the_start = after.result.scenario == before.result.scenario

@@ -112,13 +112,18 @@ def run_stress(
         rows += [row._replace(point=(("finalist", number), *point)) for row in outcomes[point].rows]
         warnings += [warning.after(f"finalist {number}") for warning in outcomes[point].warnings]
     worst, answered = errors[ranked[0]], sum(error is not None for error in seen.values())
+    tried = (
+        f"All {len(seen)} points were tried"
+        if whole
+        else f"The search tried {len(seen)} of the points"
+    )
     summary = [
-        f"{job.methods[0].name} errs most at {label_of(ranked[0])}: {worst.measure} by "
-        f"{numbers.percent(worst.value)} ({numbers.percent(worst.low)} to "
-        f"{numbers.percent(worst.high)}).",
-        f"{'All' if whole else 'In a search,'} {len(seen)} points were screened, and {answered} "
-        f"could be compared. The finalists ran again with {confirming.settings.replications} "
-        f"replications on the fresh seed {confirming.settings.seed}.",
+        f"{job.methods[0].name} is furthest off at {label_of(ranked[0])}. There its {worst.measure} is "
+        f"off by {numbers.percent(worst.value)}; the simulation's interval allows "
+        f"{numbers.percent(worst.low)} to {numbers.percent(worst.high)}.",
+        f"{tried}, and at {answered} of them the method could be compared with a simulation. The worst "
+        f"points were simulated again, with {confirming.settings.replications} replications and the "
+        f"fresh seed {confirming.settings.seed}.",
     ]
     found = [
         Finalist(error=errors[p].value, scenario=s.to_dict())

@@ -252,8 +252,8 @@ class _Printed:
             yield (
                 [entry for each in sojourns for entry in each.entries],
                 (
-                    f"work conservation bounds the mean work by {law.total:.4g}; the print needs "
-                    f"{work:.4g} or more"
+                    f"work conservation bounds the mean work by {law.total:.4g}; the published "
+                    f"values need {work:.4g} or more"
                 ),
             )
 

@@ -105,10 +105,15 @@ def error_of(result: Result, measure: str, source: str, queue: str = "all") -> f
 
 
 def span(errors: Sequence[float]) -> str:
-    return f"{min(errors):+.1%} to {max(errors):+.1%}"
+    """Some relative errors in words, to follow "it is"."""
+    low, high = min(errors), max(errors)
+    if low < 0 < high:
+        return f"between {-low:.1%} too low and {high:.1%} too high"
+    least, most = sorted([abs(low), abs(high)])
+    return f"between {least:.1%} and {most:.1%} too {'high' if high > 0 else 'low'}"
 
 
-def about_refined(results: Iterable[Result], measure: str, by_queue: bool = False) -> str:
+def about_refined(results: Iterable[Result], measure: str, by_queue: bool = False) -> list[str]:
     """A sentence on how this project's own approximation fares on the same cases, if it has run."""
     errors = [
         error_of(result, measure, "refined", queue)
@@ -116,4 +121,8 @@ def about_refined(results: Iterable[Result], measure: str, by_queue: bool = Fals
         for queue in (result.scenario.names if by_queue else ["all"])
         if "refined" in result.sources
     ]
-    return f" Our method refined errs by {span(errors)}." if errors else ""
+    return (
+        [f"On the same systems, pollsim's own approximation, refined, is {span(errors)}."]
+        if errors
+        else []
+    )

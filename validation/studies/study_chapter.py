@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,20 +10,22 @@ import numpy as np
 
 from pollsim.scenarios.notices import Kind, Notice
 from pollsim.validation.output import figures, numbers
-from pollsim.validation.output.document import Block, Picture, Table
+from pollsim.validation.output.document import Block, Bullets, Picture, Table
+from pollsim.validation.output.system_words import system_in_words
 from pollsim.validation.output.text_table import TextTable
-from pollsim.validation.output.views import footer_of
+from pollsim.validation.output.views import footer_of, understood
+from pollsim.validation.output.words import in_words
 from pollsim.validation.rows import SIMULATION, Row
 from pollsim.validation.settings import Settings
 from pollsim.validation.studies.cases import Entry
 from pollsim.validation.studies.cells import COUNTS, Cell, shown_counts
-from pollsim.validation.studies.chapter import Chapter, table_of
+from pollsim.validation.studies.chapter import Chapter, badges_of, counted, table_of
 from pollsim.validation.studies.judging import Judge
 from pollsim.validation.studies.runs import Study
 from pollsim.validation.studies.study_file import StudyFile
 from pollsim.validation.studies.verdicts import Verdicts, add_hints, cells_of, judged
 
-_MOST_REASONS = 4
+_MOST_REASONS, _MOST_SYSTEMS = 4, 5
 _KEY = "A tick marks a number that is reproduced. Square brackets hold a verdict and our own value."
 _ABOUT_THE_SYSTEM = (
     Kind.ROUNDING,
@@ -40,7 +42,7 @@ def chapter_of(file: StudyFile, study: Study) -> Chapter:
     add_hints(verdicts, judge, study.workers)
     cells = all_cells(verdicts)
     counts = Counter(cell.verdict for cell in cells if cell.is_judged)
-    each = [f"{counts[kind]} {kind.removesuffix('s')}" for kind in shown_counts(cells)]
+    each = [counted(counts[kind], kind) for kind in shown_counts(cells)]
     finding = (
         f"Of {counts.total()} printed numbers, with a tolerance of {100 * file.tolerance:g}%: "
         f"{', '.join(each)}."
@@ -53,8 +55,12 @@ def chapter_of(file: StudyFile, study: Study) -> Chapter:
         )
     elif any(cell.verdict == "reproduced" and cell.digits_agree for cell in cells):
         finding += " Wherever our value is exact, those reproduced agree with it in every digit."
-    blocks: list[Block] = [file.citation] if file.citation else []
-    blocks += [_marked(file, name, verdicts) for name in verdicts]
+    blocks: list[Block] = [_marked(file, name, verdicts) for name in verdicts]
+    for name, ((first, _), *others) in list(verdicts.items())[:_MOST_SYSTEMS]:
+        title = f"The {'first ' if others else ''}system of table {name}"
+        blocks.append(
+            Bullets(title, [*system_in_words(first.scenario), understood(first.scenario)])
+        )
     blocks += [*pictures(file.stem, cells), *tables(file.stem, verdicts, open_ones=0)]
     views = [_listing(name, verdicts) for name in verdicts]
     return Chapter(
@@ -62,6 +68,7 @@ def chapter_of(file: StudyFile, study: Study) -> Chapter:
         finding,
         blocks,
         cells,
+        reference=file.citation,
         views=views,
         warnings=[*file.notes, *_warnings(verdicts)],
     )
@@ -86,7 +93,11 @@ def _marked(file: StudyFile, name: str, verdicts: Verdicts) -> Table:
     view = TextTable(
         f"Table {name}, as printed", header, [layout[r] for r in shown], footer=footer, marks=marks
     )
-    return Table(file_name(file.stem, name, "as-printed"), view)
+    return Table(
+        file_name(file.stem, name, "as-printed"),
+        view,
+        badges=badges_of(c for _, c in cells_of(verdicts[name])),
+    )
 
 
 def _has_other_digits(cell: Cell) -> bool:
@@ -169,9 +180,17 @@ def _listing(name: str, verdicts: Verdicts) -> TextTable:
 
 
 def tables(
-    stem: str, verdicts: Verdicts, also: str | None = None, open_ones: int = 5
+    stem: str,
+    verdicts: Verdicts,
+    also: str | None = None,
+    open_ones: int = 5,
+    words: Mapping[str, str | None] = {},
 ) -> Iterator[Table]:
-    """Each as it was printed, with our value and the verdict beside each number, and `also`'s."""
+    """Each published number beside ours and the verdict, and beside the value of the method `also`.
+
+    `words` has what a reader is shown in place of a column's heading. None hides that column. The CSV
+    files keep every column, under its own name.
+    """
     for number, (name, cases) in enumerate(verdicts.items()):
         lines: dict[int, dict[str, Any]] = {}
         for case, found in cases:
@@ -190,7 +209,30 @@ def tables(
         table = table_of(
             file_name(stem, name), f"Table {name}", list(lines.values()), number >= open_ones
         )
-        yield replace(table, view=table.view._replace(footer=_footer(name, verdicts)))
+        entries, cells = zip(*cells_of(cases), strict=True)
+        view = _for_reading(table.view, {entry.heading for entry in entries}, words)
+        view = view._replace(
+            title=f"{view.title}, beside our values", footer=_footer(name, verdicts)
+        )
+        yield replace(table, view=view, badges=badges_of(cells))
+
+
+def _for_reading(
+    view: TextTable, of_results: set[str], words: Mapping[str, str | None]
+) -> TextTable:
+    headings = dict(words)
+    for heading in of_results:
+        word = words.get(heading, heading)
+        headings |= {heading: f"published {word}", f"{heading}: computed": f"our {word}"}
+        headings[f"{heading}: verdict"] = "verdict"
+    shown = {
+        i: word
+        for i, name in enumerate(view.header)
+        if (word := headings.get(name, name)) is not None
+    }
+    return view._replace(
+        header=list(shown.values()), cells=[[line[i] for i in shown] for line in view.cells]
+    )
 
 
 def file_name(*words: str) -> str:
@@ -216,11 +258,14 @@ def pictures(stem: str, cells: Sequence[Cell]) -> Iterator[Picture]:
                 axes, x, y, [cell.published_half_width for cell in points], index, markersize=5
             )
         values = np.array([[cell.value, float(cell.published)] for cell in own])
+        name = figures.literal(in_words(measure), 40)
         ends = [values.min(), values.max()]
         axes.plot(ends, ends, color="0.35", linewidth=0.8, zorder=0)
-        axes.set(xlabel=f"{measure}, computed", ylabel=f"{measure}, printed")
+        axes.set(xlabel=f"our {name}", ylabel=f"published {name}")
         if ends[0] > 0 and ends[1] > 30 * ends[0]:
             axes.set(xscale="log", yscale="log")
     figures.legend(figure, [kind or "approximation" for kind in kinds], {"equal": {}})
-    caption = "Printed against computed values. Bars are the printed intervals."
+    caption = (
+        "Each published value against ours. Points on the line agree. Bars are published intervals."
+    )
     yield Picture(file_name(stem, "printed-against-computed"), caption, figure)

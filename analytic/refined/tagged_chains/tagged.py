@@ -39,7 +39,7 @@ from pollsim.scenarios.model import Scenario
 _MOST_REST_STATES = 1200
 """The most states that a chain may have for the other queues."""
 MOST_WORK = 1e11
-"""The multiplications that the chains may take in all, which is about half a minute."""
+"""The multiplications that the chains may take in all, which is about ten seconds."""
 _FEWEST_CYCLES = 40
 """The chains are not begun unless the budget allows so many cycles of the server."""
 _FIRST_PLACES, _FIRST_REST_PLACES = 16, 32

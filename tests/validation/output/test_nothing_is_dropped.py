@@ -87,8 +87,8 @@ def test_a_flag_that_takes_one_value_says_that_it_drops_the_other():
 def test_control_variates_are_claimed_only_where_they_were_used():
     few = pollsim.simulate(MM1, replications=3)
     assert few.rows == pollsim.simulate(MM1, **few.settings | {"variance_reduction": False}).rows
-    assert "control" not in str(few)
-    assert "control" in str(pollsim.simulate(MM1))
+    assert "control" not in str(few).lower()
+    assert "Control variates" in str(pollsim.simulate(MM1))
     asked = pollsim.simulate(MM1, replications=3, variance_reduction=True)
     assert about(asked, "unused-option") == [(None, "variance_reduction")]
 

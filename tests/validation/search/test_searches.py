@@ -10,7 +10,7 @@ import pollsim
 
 def screened(result):
     """Whether that was all there is, and how many."""
-    found = re.search(r"(All|In a search,) (\d+) \w+ were screened", str(result.details["summary"]))
+    found = re.search(r"(All|The search tried) (\d+) ", str(result.details["summary"]))
     return found[1] == "All", int(found[2])
 
 

@@ -60,7 +60,7 @@ def test_jou(monkeypatch):
     single_queue = [cell.value for cell in chapter.cells[2:]]
     assert single_queue == pytest.approx([30, 39], abs=6)  # as the paper's text has them
     assert chapter.cells[1].verdict == "unresolved"  # so short a run gives ± 1 or so
-    assert claim(chapter, "errs most").holds
+    assert claim(chapter, "furthest off").holds
     assert claim(chapter, "Correlation raises").holds
     assert "may lie higher" in claim(chapter, "up to twice").evidence
     assert sum(hasattr(block, "figure") for block in chapter.blocks) == 8
@@ -114,6 +114,8 @@ def test_an_unseen_loss_is_unresolved_until_it_is_split():
         "n", "c", "x", {"": {0: unseen, 1: split}}, [measure("loss")], ["analysis"]
     )
     assert table.view.cells[0][2].startswith("unresolved: none seen")
-    assert "unresolved" in [text.get_text() for text in picture.figure.legends[0].get_texts()]
+    assert "too rare to simulate" in [
+        text.get_text() for text in picture.figure.legends[0].get_texts()
+    ]
     assert split.value("loss", source="simulation") == pytest.approx(1.147e-12, rel=0.2, abs=0)
     assert split.row("loss", source="analysis").relative_error < -0.9

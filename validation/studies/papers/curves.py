@@ -1,6 +1,7 @@
 """Figures in the papers' manner, lines for analysis and error bars for simulation, with their data."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,13 @@ from pollsim.validation.results import Result
 from pollsim.validation.rows import SIMULATION, Row
 from pollsim.validation.studies.chapter import table_of
 
-_DASHES = ("-", ":", "--", "-.")
+METHOD = "analysis"
+"""The name of the source that is the paper's method, as well as we can compute it."""
+_LABELS = {
+    METHOD: "the paper's method",
+    SIMULATION: "our simulation",
+    "unresolved": "too rare to simulate",
+}
 _SIMULATED = {"marker": "o", "linestyle": "none"}
 _UNRESOLVED = {"marker": "v", "linestyle": "none", "markerfacecolor": "none"}
 
@@ -35,6 +42,25 @@ def measure(name: str, label: str = "") -> Panel:
         return next(found, None)
 
     return Panel(label or figures.label_of(name, Clock()), read, log=name == "loss")
+
+
+def line_styles(sources: Sequence[str]) -> dict[str, str]:
+    """In every figure the paper's method is solid, its variants are dashed, and `refined` is dotted."""
+    variants = iter(("--", "-."))
+    return {each: {METHOD: "-", "refined": ":"}.get(each) or next(variants) for each in sources}
+
+
+def _legend(figure: Any, series: Collection[str], looks: dict[str, dict[str, Any]]) -> None:
+    named = {_LABELS.get(source, source): look for source, look in looks.items()}
+    figures.legend(figure, list(series) if len(series) > 1 else [], named)
+
+
+def _data_of(name: str, caption: str, lines: Sequence[Mapping[str, Any]]) -> Block:
+    table = table_of(name, f"The numbers behind {caption.split(':')[0]}", lines, folded=True)
+    footer = "A percentage in brackets says how far an analytic value lies above or below our simulation."
+    parts = (heading.rpartition(": ") for heading in table.view.header)
+    header = [f"{what}{colon}{_LABELS.get(source, source)}" for what, colon, source in parts]
+    return replace(table, view=table.view._replace(header=header, footer=footer))
 
 
 def is_resolved(row: Row) -> bool:
@@ -61,7 +87,7 @@ def curves(
         prefix = f"{panel.label}: " if len(panels) > 1 else ""
         for index, (label, results) in enumerate(series.items()):
             x, colour = np.array(list(results)), figures.style(index)["color"]
-            for source, dashes in zip([SIMULATION, *sources], ["", *_DASHES], strict=False):
+            for source, dashes in ({SIMULATION: ""} | line_styles(sources)).items():
                 rows = [panel.read(result, source) for result in results.values()]
                 if source == SIMULATION:
                     looks |= _draw_simulated(each, x, rows, index)
@@ -80,12 +106,8 @@ def curves(
             each.set_ylim(max(each.get_ylim()[0], floor), 3 * each.dataLim.y1)
         else:
             each.set_ylim(bottom=0)
-    figures.legend(figure, list(series) if len(series) > 1 else [], looks)
-    title = f"Data of {caption.split('. ')[0]}"
-    return [
-        Picture(name, caption, figure),
-        table_of(name, title, list(lines.values()), folded=True),
-    ]
+    _legend(figure, series, looks)
+    return [Picture(name, caption, figure), _data_of(name, caption, list(lines.values()))]
 
 
 def _as_shown(row: Row, truth: Row | None) -> Row:
@@ -133,7 +155,7 @@ def tails(
             axes, x, [r.value for _, r in points], [r.half_width for _, r in points], index
         )
         table = [{"curve": label, x_label: float(t), SIMULATION: row} for t, row in points]
-        for source, dashes in zip(sources, _DASHES, strict=False):
+        for source, dashes in line_styles(sources).items():
             values, chances = result.distributions[source, "all", distribution]
             by_slot = np.bincount(nearest(values / slot), chances, nearest(max(x) / slot) + 1)
             tail = pmf.beyond(by_slot.astype(float))
@@ -148,10 +170,7 @@ def tails(
     axes.set_yscale("log", nonpositive="clip")
     axes.set(xlabel=x_label, ylabel=f"P({distribution} > t)", ylim=(floor, 1.5))
     looks: dict[str, dict[str, Any]] = {
-        s: {"linestyle": d} for s, d in zip(sources, _DASHES, strict=False)
+        s: {"linestyle": d} for s, d in line_styles(sources).items()
     }
-    figures.legend(
-        figure, list(results) if len(results) > 1 else [], looks | {SIMULATION: _SIMULATED}
-    )
-    title = f"Data of {caption.split('. ')[0]}"
-    return [Picture(name, caption, figure), table_of(name, title, lines, folded=True)]
+    _legend(figure, results, {SIMULATION: _SIMULATED} | looks)
+    return [Picture(name, caption, figure), _data_of(name, caption, lines)]

@@ -10,7 +10,7 @@ from pollsim.validation.output.document import Block, Bullets
 from pollsim.validation.results import Result
 from pollsim.validation.rows import SIMULATION, Row
 from pollsim.validation.studies.chapter import Chapter, Claim
-from pollsim.validation.studies.papers.curves import Panel, curves, measure, tails
+from pollsim.validation.studies.papers.curves import METHOD, Panel, curves, measure, tails
 from pollsim.validation.studies.runs import Study, about_refined, error_of, span
 
 Grid = dict[tuple[str, int], Result]
@@ -18,21 +18,33 @@ Grid = dict[tuple[str, int], Result]
 
 _LIMITS = (1, 2, 3, 4, 6, 8, 10)
 _SHOWN_LIMIT = 4
-_PAPER, _NONE, _OURS = f"p = {LIKELIEST_WEIGHT}", "p = 0", "p = load/N"
+_PAPER, _NONE, _OURS = METHOD, "p = 0", "p = load/N"
 _ANALYSES = {
     name: ("gated-limited", Options(correlation_weight=weight))
     for name, weight in ((_PAPER, LIKELIEST_WEIGHT), (_NONE, 0.0), (_OURS, None))
 }
+_REFERENCE = (
+    "A paper that gives an approximate discrete-time analysis of the cycle-length and waiting-time "
+    "distributions of cyclic service systems with gated limited service. Our copy has no title "
+    "page, and we could not confirm its authors or its date."
+)
+_SYSTEM = (
+    "One server visits eight equal queues in turn. In each visit it serves the jobs that were "
+    "there when it came, but at most L of them. Service times are constant, and are the unit of "
+    "time. The switchovers of one cycle add up to two service times, and the load is 0.75. The "
+    "arrivals are of three kinds: smooth (Erlang-4), Poisson, and bursty (hyperexponential, H2)."
+)
 _SETUP = [
-    "Our copy has lost the figures, and the text prints no results. The figures here are redrawn "
-    "from the stated parameters: 8 queues, constant service, a total switchover of two service "
-    "times, load 0.75.",
-    f"The weight p of equation 21 is illegible. {_PAPER} was chosen to fit the sentence that the "
-    "second moment of the cycle is slightly overestimated. That claim therefore cannot be tested, "
-    f"and the others about p rest on this choice. {_OURS} is this project's default, not the authors'.",
-    f"A service time has {1 / SLOT:g} slots, and the switchovers are 2, 3, 2, 3, ... slots.",
-    f"Figures 3 and 4 use the limit {_SHOWN_LIMIT}. Figure 5 is drawn against the limit, with "
-    "balanced means for the hyperexponential input. The text states neither.",
+    "The method mixes two cycles: one whose parts are independent, and with the weight p one whose "
+    "parts are fully correlated. Equation 21, which gives p, is illegible in our copy. We use p = "
+    f"{LIKELIEST_WEIGHT}, because that fits the paper's remark that the second moment of the cycle "
+    "is slightly overestimated. So that remark cannot be tested, and the other claims about p rest "
+    "on our choice.",
+    f"Figure 2 also shows {_OURS}, where N is the number of queues. That is pollsim's default, and "
+    "not the authors' choice.",
+    f"We cut a service time into {1 / SLOT:g} slots, and let the switchovers take 2 and 3 slots in turn.",
+    f"The text gives no limit for Figures 3 and 4, so we use L = {_SHOWN_LIMIT}. We draw Figure 5 "
+    "against the limit, and give the two phases of the H2 arrivals balanced means.",
 ]
 
 
@@ -70,20 +82,33 @@ def chapter(study: Study) -> Chapter:
     shown, sources = {"Poisson": grid["Poisson", _SHOWN_LIMIT]}, [_PAPER, _NONE]
     name, x = "gated-limited-figure", "limit L (jobs)"
     blocks: list[Block] = [
-        Bullets("What was assumed", _SETUP),
+        Bullets("What we had to assume", _SETUP),
         *curves(
             f"{name}-2",
-            "Figure 2: second moment of the cycle time, Poisson input",
+            "Figure 2: the second moment of the cycle time, with Poisson arrivals.",
             x,
             {"Poisson": series["Poisson"]},
             [_CYCLE_SQUARE],
             list(_ANALYSES),
         ),
-        *tails(f"{name}-3", "Figure 3: tail of the cycle time", "cycle", shown, sources),
-        *tails(f"{name}-4", "Figure 4: tail of the wait", "wait", shown, sources),
+        *tails(
+            f"{name}-3",
+            "Figure 3: the probability that a cycle lasts longer than t.",
+            "cycle",
+            shown,
+            sources,
+        ),
+        *tails(
+            f"{name}-4",
+            "Figure 4: the probability that a job waits longer than t.",
+            "wait",
+            shown,
+            sources,
+        ),
         *curves(
             f"{name}-5",
-            "Figure 5: the wait, by input",
+            "Figure 5: the mean, the second moment and the 99% quantile of the wait, for each kind "
+            "of arrivals.",
             x,
             series,
             _WAIT_PANELS,
@@ -93,12 +118,20 @@ def chapter(study: Study) -> Chapter:
     claims = list(_claims(grid))
     waits = [error_of(result, "wait_mean", _PAPER) for result in grid.values()]
     usual = [error_of(grid["Poisson", n], "wait_mean", _PAPER) for n in _LIMITS if n >= 4]
-    finding = (
-        f"{sum(claim.holds for claim in claims)} of {len(claims)} claims of the text hold. The mean "
-        f"wait errs by {span(usual)} for Poisson input and limits from 4, but by {span(waits)} over "
-        "the paper's inputs and limits from 1."
-    ) + about_refined(grid.values(), "wait_mean")
-    return Chapter("Gated-limited service", finding, blocks, claims=claims)
+    summary = (
+        f"{sum(claim.holds for claim in claims)} of the paper's {len(claims)} claims hold. With "
+        f"Poisson arrivals and limits of 4 or more, its mean wait is {span(usual)}. Over all three "
+        f"kinds of arrivals and limits from 1, it is {span(waits)}."
+    )
+    findings = [
+        "The paper gives its results only as figures, which our copy has lost. So there are no "
+        "published numbers to check. We drew the figures again from the stated parameters, and "
+        "tested the claims of the text against them. Some parameters had to be assumed, so the "
+        "authors' own examples may have been kinder to the method than ours.",
+        *about_refined(grid.values(), "wait_mean"),
+    ]
+    title = "Gated-limited service: cycle and waiting times"
+    return Chapter(title, summary, blocks, (), claims, findings, _REFERENCE, _SYSTEM)
 
 
 def _claims(grid: Grid) -> Iterator[Claim]:
@@ -110,32 +143,36 @@ def _claims(grid: Grid) -> Iterator[Claim]:
     yield Claim(
         "With p = 0 the second moment of the cycle is underestimated.",
         max(without) < 0,
-        f"The errors run from {span(without)}.",
+        f"It is {span(without)}.",
     )
     squares = [grid["Poisson", n].details["cycle_square"].value for n in _LIMITS]
     yield Claim(
-        "That second moment rises with the limit and levels off (read here as: it rises up to "
-        "limit 4, and changes by under 1% from 8 to 10).",
+        "That second moment rises with the limit, and then levels off. We take this to mean that "
+        "it rises up to L = 4, and changes by less than 1% from L = 8 to L = 10.",
         min(np.diff(squares[:4])) > 0 and abs(squares[-1] / squares[-2] - 1) < 0.01,
-        "Simulated, for rising limits: " + ", ".join(f"{square:.1f}" for square in squares) + ".",
+        f"Our simulation gives {', '.join(f'{square:.1f}' for square in squares)} for the limits "
+        f"{', '.join(map(str, _LIMITS))}.",
     )
     tail = {source: errors(_WAIT_PANELS[2], source, least=2) for source in (_PAPER, _NONE)}
     yield Claim(
-        "The weight also improves the waiting-time distribution.",
+        "The weight p also improves the waiting-time distribution.",
         np.abs(tail[_PAPER]).mean() < np.abs(tail[_NONE]).mean(),
-        f"99% quantile, limits from 2: {span(tail[_PAPER])} with it, {span(tail[_NONE])} without.",
+        f"For limits of 2 or more, the 99% quantile of the wait is {span(tail[_PAPER])} with the weight. "
+        f"Without it, it is {span(tail[_NONE])}.",
     )
     means = [[grid[s, n].value("wait_mean", source=SIMULATION) for s in INPUTS] for n in _LIMITS]
     rising = sum(each == sorted(each) for each in means)
     yield Claim(
-        "The wait rises with the CV of the input.",
+        "The more variable the arrivals are, the longer the jobs wait.",
         rising == len(means),
-        f"Erlang-4 < Poisson < H2 at {rising} of {len(means)} limits.",
+        f"The mean wait rises from Erlang-4 to Poisson to H2 arrivals at {rising} of the "
+        f"{len(means)} limits.",
     )
     for inputs in ("Erlang-4", "H2"):
         found = [errors(panel, _PAPER, inputs) for panel in _WAIT_PANELS]
         yield Claim(
-            f"Waits are very accurate for {inputs} input (read here as: within 10%).",
+            f"The waits are very accurate for {inputs} arrivals. We take that to mean within 10%.",
             np.abs(found).max() <= 0.1,
-            f"Mean {span(found[0])}; second moment {span(found[1])}; 99% quantile {span(found[2])}.",
+            f"The mean wait is {span(found[0])}. Its second moment is {span(found[1])}, and its 99% "
+            f"quantile is {span(found[2])}.",
         )

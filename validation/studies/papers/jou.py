@@ -20,7 +20,7 @@ from pollsim.validation.results import Result
 from pollsim.validation.rows import SIMULATION, Row
 from pollsim.validation.settings import Settings
 from pollsim.validation.studies.cells import Cell
-from pollsim.validation.studies.chapter import Chapter, Claim, table_of
+from pollsim.validation.studies.chapter import Chapter, Claim, badges_of, table_of
 from pollsim.validation.studies.papers.curves import Series, curves, is_resolved, measure
 from pollsim.validation.studies.runs import Analysis, Study, about_refined, error_of, with_analyses
 
@@ -52,19 +52,40 @@ _WITH_VACATIONS = {0.8: 0.3, 0.9: 2.0}
 
 The single queue's error is largest at the highest load, and the text quotes it.
 """
+_REFERENCE = (
+    "Jou, Nilsson and Lai, an analysis of a finite-capacity polling system with bursty and correlated "
+    "arrivals, as a model of an ATM switch. Our copy has no title page. An article with almost the same "
+    "abstract has the DOI 10.3233/HSN-1999-171."
+)
+_SYSTEM = (
+    "A switch polls eight input queues in turn, and sends at most one cell from each. Sending a "
+    "cell takes one slot, and passing an empty queue takes no time. A queue holds L = 4 or L = 8 "
+    "cells, and further ones are lost. The cells come in bursts, from Markov-modulated Bernoulli "
+    "sources. C² is the squared coefficient of variation of the time between two cells: 1 is "
+    "smooth, and 200 is very bursty. A cell's delay is its whole time in the switch."
+)
 _SETUP = [
-    "Our copy has lost the figures. They are redrawn from the stated parameters: 8 queues, "
-    "capacities 4 and 8, each source thinned to an eighth. C² and the correlation describe a source "
-    "before thinning.",
-    "The text does not give the correlation in Figures 5 to 8, which we set to 0, nor the capacity "
-    "in Figures 11 and 12, which we set to 8.",
-    "A point contradicts a claim clearly if it does so by twice the simulation's half-width. Ratios "
-    "of losses are taken only where the simulated one is known to 30%.",
-    "The cell in transmission holds a place, and an empty poll takes no time.",
-    "A loss is unresolved if the simulation saw fewer than 20, or its interval reaches 0. Such a "
-    "point sits on the lower edge as a hollow triangle. --thorough resolves these by splitting; "
-    "L = 4, C² = 1 at load 0.1 is always split.",
+    "C² and the correlation describe the total traffic. Each queue gets a source of that kind, of whose "
+    "cells it keeps one in eight.",
+    "The text gives no correlation for Figures 5 to 8, so we use 0. It gives no capacity for Figures 11 "
+    "and 12, so we use L = 8.",
+    "The cell that is being sent takes up one of the L places.",
+    "We say that the method is clearly too high or too low if it misses our simulation by twice the "
+    "half-width of our confidence interval. We take the ratio of two losses only where the simulated one "
+    "is known to within 30%.",
+    "A loss is too rare to simulate if we saw fewer than 20 lost cells, or if its interval reaches "
+    "0. Such a point is a hollow triangle on a figure's lower edge. The option --thorough "
+    "estimates these losses by splitting, a technique for rare events. Without it, we use "
+    "splitting only for L = 4, C² = 1 and load 0.1.",
 ]
+_CASES = {
+    f"L={size} C2=200 load=0.9": f"L = {size}, C² = 200, load 0.9" for size in paper.CAPACITIES
+}
+_CASES |= {
+    f"single queue, L=8 C2={scv}, worst load": f"a single queue, C² = {scv}"
+    for scv in paper.SINGLE_QUEUE_ERRORS
+}
+"""Each case as a reader is shown it, by its name in cells.csv."""
 
 
 def chapter(study: Study) -> Chapter:
@@ -88,21 +109,38 @@ def chapter(study: Study) -> Chapter:
         }
         for c in cells
     ]
+    table = table_of("jou-text", "The errors of the delay that the text quotes, in %", lines, False)
+    view = table.view._replace(
+        header=["case", "published", "ours", "verdict"],
+        cells=[[_CASES.get(case, case), *rest] for case, *rest in table.view.cells],
+        footer=" ".join(f"For {_CASES[c.case]}: {c.reason}." for c in cells if c.reason),
+    )
     blocks = [
-        Bullets("What was assumed", _SETUP),
-        table_of("jou-text", "The delay errors that the text quotes", lines, folded=False),
+        replace(table, view=view, badges=badges_of(cells)),
+        Bullets("What we had to assume", _SETUP),
         *_figures(grid),
     ]
     ratios = _loss_ratios(grid, "analysis").values()
     too_low = _significantly(grid, "loss", "analysis", -1)
-    finding = (
-        f"The four quoted delay errors come out as {', '.join(f'{c.value or 0:.1f}%' for c in cells)} "
-        f"(printed: {', '.join(c.published + '%' for c in cells)}). The estimated loss is "
-        f"{min(ratios):.2g} to {max(ratios):.2g} times the simulated one"
-        f"{', so it is not an upper bound' if too_low else ''}. "
-        f"{sum(claim.holds for claim in claims)} of {len(claims)} claims of the text hold."
-    ) + about_refined(grid.values(), _DELAY).replace("errs by", "errs on the delay by")
-    return Chapter("Jou, Nilsson and Lai: ATM switch", finding, blocks, cells, claims)
+    summary = (
+        f"{sum(claim.holds for claim in claims)} of the paper's {len(claims)} claims hold. The method's "
+        f"cell loss is {min(ratios):.2g} to {max(ratios):.2g} times the simulated one"
+        f"{', so it is not the safe upper bound that the paper takes it for' if too_low else ''}."
+    )
+    findings = [
+        "The paper gives its results as figures, which our copy has lost. We drew them again from the "
+        "stated parameters. Its text also quotes four errors of the mean delay: "
+        f"{', '.join(c.published + '%' for c in cells)}. We find "
+        f"{', '.join(f'{c.value or 0:.1f}%' for c in cells)}.",
+        "The method works in stages. Its first stage, the urn model, takes every way of spreading "
+        "the cells over the queues to be equally likely. Each further pass improves on that, with "
+        "the help of a single queue whose server takes vacations. The paper also shows that such a "
+        "single queue alone is a poor model, even if it is given the vacations that a simulation "
+        "measured (Figures 11 and 12).",
+        *about_refined(grid.values(), _DELAY),
+    ]
+    title = "Jou, Nilsson and Lai: an ATM switch"
+    return Chapter(title, summary, blocks, cells, claims, findings, _REFERENCE, _SYSTEM)
 
 
 def _point(
@@ -181,17 +219,35 @@ def _figures(grid: Grid) -> Iterator[Block]:
     delay, loss = measure(_DELAY, label="mean delay (slots)"), measure("loss")
     both = ["analysis", "refined"]
     plan = [
-        *((f"delay, capacity {size}", size, by_scv, delay, both) for size in paper.CAPACITIES),
-        *((f"cell loss, capacity {size}", size, by_scv, loss, both) for size in paper.CAPACITIES),
         *(
-            (f"cell loss at C² = 20, capacity {size}", size, by_correlation, loss, both)
+            (f"the mean delay, with L = {size}", size, by_scv, delay, both)
             for size in paper.CAPACITIES
         ),
-        ("delay of a single queue with the measured vacations", 8, bursty, delay, [_SINGLE]),
-        ("cell loss of that single queue", 8, bursty, loss, [_SINGLE]),
+        *(
+            (f"the cell loss, with L = {size}", size, by_scv, loss, both)
+            for size in paper.CAPACITIES
+        ),
+        *(
+            (
+                f"the cell loss for correlated traffic, with C² = 20 and L = {size}",
+                size,
+                by_correlation,
+                loss,
+                both,
+            )
+            for size in paper.CAPACITIES
+        ),
+        (
+            "the mean delay, and that of a single queue with the same vacations",
+            8,
+            bursty,
+            delay,
+            [_SINGLE],
+        ),
+        ("the cell loss, and that of the single queue", 8, bursty, loss, [_SINGLE]),
     ]
     for number, (title, size, sources, panel, lines) in enumerate(plan, 5):
-        caption = f"Figure {number}: {title}"
+        caption = f"Figure {number}: {title}."
         yield from curves(
             f"jou-figure-{number}",
             caption,
@@ -214,7 +270,7 @@ def _cells(grid: Grid) -> Iterator[Cell]:
         result = grid[size, 0.9, 200, 0]
         truth = result.value(_DELAY, source=SIMULATION)
         first = result.details["analysis"]["passes"][1][_DELAY] / truth - 1
-        cause = f"ours is the converged iteration; its first pass errs by {abs(first):.1%}"
+        cause = f"we let the method converge, whereas after one pass it is off by {abs(first):.1%}"
         yield _cell(f"L={size} C2=200 load=0.9", printed, *_delay_error(result), cause)
     for scv, printed in paper.SINGLE_QUEUE_ERRORS.items():
         errors = [grid[8, load, scv, 0].details[_SINGLE] for load in paper.LOADS]
@@ -267,10 +323,13 @@ def _claim_on_the_worst_delay(grid: Grid) -> Claim:
         holds &= all(abs(e) - abs(error) <= 2 * np.hypot(w, width) for e, w in others.values())
         rival = max(others, key=lambda key: abs(errors[key][0]))
         evidence += [
-            f"{errors[key][0]:+.1%} ± {errors[key][1]:.1%} at {_where(key)}"
-            for key in (quoted, rival)
+            f"With L = {size} it is off by {error:+.1%} ± {width:.1%} there. The largest error "
+            f"elsewhere is {errors[rival][0]:+.1%} ± {errors[rival][1]:.1%}, at C² = {rival[2]:g} "
+            f"and load {rival[1]:g}."
         ]
-    return Claim("The delay errs most at C² = 200 and load 0.9.", holds, "; ".join(evidence) + ".")
+    return Claim(
+        "The method's delay is furthest off at C² = 200 and load 0.9.", holds, " ".join(evidence)
+    )
 
 
 def _claims(grid: Grid) -> Iterator[Claim]:
@@ -278,49 +337,53 @@ def _claims(grid: Grid) -> Iterator[Claim]:
     ratios, below = _loss_ratios(grid, "analysis"), _significantly(grid, "loss", "analysis", -1)
     lowest = min(ratios, key=ratios.__getitem__)
     yield Claim(
-        "The analysis overestimates the loss, so it is conservative.",
+        "The method overestimates the loss, so it is on the safe side.",
         not below,
-        f"It is clearly too low at {len(below)} of the points; at {_where(lowest)} it gives "
+        f"It is clearly too low at {len(below)} of the points. At {_where(lowest)}, it gives only "
         f"{ratios[lowest]:.2g} times the simulated loss.",
     )
     deep = {key: ratio for key, ratio in ratios.items() if key[0] == 8}
     highest, left_out = max(deep, key=deep.__getitem__), sum(k[0] == 8 for k in grid) - len(deep)
     yield Claim(
-        "At capacity 8 the estimated loss is up to twice the simulated (read here as: the largest "
-        "ratio lies from 1.5 to 2.5).",
+        "With L = 8, the method's loss is up to twice the simulated one. We take that to mean that the "
+        "largest ratio lies between 1.5 and 2.5.",
         1.5 <= deep[highest] <= 2.5,
-        f"From {min(deep.values()):.2g} times to {deep[highest]:.2g} times, at {_where(highest)}. "
-        f"That is of the {len(deep)} points known to 30%; {left_out} more are not, and may lie higher.",
+        f"The ratio reaches {deep[highest]:.2g}, at {_where(highest)}. That is the largest of the "
+        f"{len(deep)} points whose loss we know to within 30%. At the other {left_out}, it may lie "
+        "higher.",
     )
     wrong = _significantly(grid, "loss", _URN, -1) + _significantly(grid, _DELAY, _URN, 1)
     urn, small = _loss_ratios(grid, _URN).values(), _urn_over_exact()
     yield Claim(
-        "The urn stage gives too much loss and too little delay.",
+        "The urn model alone gives too much loss and too little delay.",
         not wrong,
-        f"Its loss is {min(urn):.2g} to {max(urn):.3g} times the simulated; {len(wrong)} points clearly "
-        f"contradict the claim. Off the paper's grid, with 3 queues of capacity 2, it gives "
-        f"{small['loss']:.3g} times the exact loss and {small[_DELAY]:.3g} times the exact delay.",
+        f"Its loss is {min(urn):.2g} to {max(urn):.3g} times the simulated one, and {len(wrong)} of "
+        "the paper's points clearly contradict the claim. It is no general rule, however. For a "
+        f"switch with 3 queues and L = 2, the urn model gives {small['loss']:.3g} times the exact "
+        f"loss and {small[_DELAY]:.3g} times the exact delay.",
     )
     passes = [_passes_needed(result) for result in grid.values()]
     yield Claim(
-        "Two or three passes usually bring the loss within 1% of its limit (read here as: at over "
-        "half of the points).",
+        "Two or three passes usually bring the loss within 1% of its final value. We take "
+        "'usually' to mean at more than half of the points.",
         float(np.mean(np.less_equal(passes, 3))) > 0.5,
-        f"So at {sum(p <= 3 for p in passes)} of {len(passes)} points; the most needed is {max(passes)}.",
+        f"Three passes are enough at {sum(p <= 3 for p in passes)} of the {len(passes)} points. No point "
+        f"needs more than {max(passes)}.",
     )
     ends = [grid[8, 0.7, 20, c].value("loss", source=SIMULATION) for c in (0.0, 0.4)]
     yield Claim(
-        "Correlation raises the loss markedly (read here as: by half or more).",
+        "Correlation raises the loss markedly. We take that to mean by half or more.",
         ends[1] > 1.5 * ends[0],
-        f"At L = 8 and load 0.7, from {ends[0]:.2g} without it to {ends[1]:.2g} at 0.4.",
+        f"With L = 8 and load 0.7, a correlation of 0.4 raises the loss from {ends[0]:.6f} to "
+        f"{ends[1]:.6f}.",
     )
     orders = -np.log10(list(_loss_ratios(grid, _SINGLE).values()))
     yield Claim(
-        "A single queue with independent vacations misses the loss by 1 to 4 orders of magnitude "
-        "(read here as: 0.5 to 4.5).",
+        "A single queue with independent vacations misses the loss by 1 to 4 orders of magnitude. "
+        "We allow 0.5 to 4.5.",
         float(orders.min()) >= 0.5 and float(orders.max()) <= 4.5,
-        f"It is {orders.min():.1f} to {orders.max():.1f} orders too low, at the {len(orders)} points "
-        "known to 30%.",
+        f"It is {orders.min():.1f} to {orders.max():.1f} orders of magnitude too low, at the "
+        f"{len(orders)} points whose loss we know to within 30%.",
     )
 
 

@@ -10,7 +10,7 @@ from pollsim.scenarios.papers import FOLDER, printed
 from pollsim.scenarios.papers.mittler_kern import CUT, SLOT, case
 from pollsim.validation.comparison.solving import run_solve
 from pollsim.validation.output import figures
-from pollsim.validation.output.document import Bullets, Picture
+from pollsim.validation.output.document import Block, Bullets, Picture
 from pollsim.validation.results import Result
 from pollsim.validation.studies.cells import Cell
 from pollsim.validation.studies.chapter import Chapter, Claim
@@ -22,14 +22,27 @@ from pollsim.validation.studies.verdicts import Verdicts, judged
 
 Key = tuple[float, float, float]
 _METHOD = "mittler-kern"
+_REFERENCE = (
+    "Manfred Mittler (University of Würzburg) and Christoph Kern (University of British Columbia), "
+    "Discrete-Time Approximation of the Machine Interference Problem with Generally Distributed Failure, "
+    "Repair, and Walking Times. Our copy has no date."
+)
+_SYSTEM = (
+    "An operator walks round eight machines, and repairs each one that has stopped. The walk to "
+    "the next machine takes 1 time unit, and a repair takes 10 on average. A machine's wait lasts "
+    "from its failure until its repair begins. Table 1 gives the mean of that wait. Table 2 gives "
+    "its coefficient of variation (CV), which is the standard deviation over the mean. Both have "
+    "the paper's approximate analysis beside its simulation."
+)
 _SETUP = [
-    f"Time runs in slots of {SLOT} time units; the paper does not state its grid.",
-    "Times are fitted to mean and CV by a shifted exponential, or above a CV of 1 by two "
-    "exponential phases with balanced means, and rounded to the nearest slot.",
-    "cA and cB are the CVs of the time to failure and of the repair; a is the mean time to "
-    "failure. w is the mean wait and c its CV, by the paper's method and (sim) by its simulation. "
-    "Intervals are at 99%. Blank printed cells are illegible in our copy.",
+    f"The paper does not say how finely it cuts time. We use slots of {SLOT} time units.",
+    "The paper gives only the mean and the CV of each time. Up to a CV of 1 we use a shifted exponential "
+    "distribution, and above that two exponential phases with balanced means.",
+    "The confidence intervals in these tables are at 99%, as in the paper. A cell is blank where "
+    "our copy is illegible.",
 ]
+_WORDS = {"cA": "CV of time to failure", "cB": "CV of repair", "a": "mean time to failure"}
+_WORDS |= {"w": "analysis", "c": "analysis", "w_sim": "simulation", "c_sim": "simulation"}
 
 
 def _key(line: dict[str, str]) -> Key:
@@ -45,17 +58,14 @@ def chapter(study: Study) -> Chapter:
     _try_truncation(verdicts)
     grid = {_key(*case.parameters.values()): found.result for case, found in verdicts["1"]}
     cells = all_cells(verdicts)
-    return Chapter(
-        file.title,
-        _finding(cells, grid) + about_refined(grid.values(), "wait_mean"),
-        [
-            _picture(grid),
-            Bullets("What was assumed", _SETUP),
-            *tables(file.stem, verdicts, "refined"),
-        ],
-        cells,
-        list(_claims(grid)),
-    )
+    summary, findings = _found(cells, grid)
+    blocks: list[Block] = [
+        *tables(file.stem, verdicts, "refined", words=_WORDS),
+        _picture(grid),
+        Bullets("What we had to assume", _SETUP),
+    ]
+    claims = list(_claims(grid))
+    return Chapter(file.title, summary, blocks, cells, claims, findings, _REFERENCE, _SYSTEM)
 
 
 def _try_truncation(verdicts: Verdicts) -> None:
@@ -70,35 +80,42 @@ def _try_truncation(verdicts: Verdicts) -> None:
                     found.cells[index] = replace(cell, cause=cause)
 
 
-def _finding(cells: list[Cell], grid: dict[Key, Result]) -> str:
+def _found(cells: list[Cell], grid: dict[Key, Result]) -> tuple[str, list[str]]:
     simulated = [cell for cell in cells if cell.column == "simulation"]
     differing = [cell for cell in cells if cell.column == "analysis" and cell.verdict == "differs"]
     errors = [error_of(result, "wait_mean", _METHOD) for result in grid.values()]
     explained = differing and all(cell.cause for cell in differing)
-    inference = ", so we infer that it was" if explained else ""
-    return (
-        f"{sum(cell.verdict == 'reproduced' for cell in simulated)} of {len(simulated)} simulated "
-        f"values are reproduced. {len(differing)} analytic values are not what the equations give; "
-        f"{sum(bool(cell.cause) for cell in differing)} of them come out if the time to failure is "
-        f"truncated at {CUT} time units{inference}. Without that the method's mean wait errs "
-        f"by {span(errors)}."
+    summary = (
+        f"{sum(cell.verdict == 'reproduced' for cell in simulated)} of the {len(simulated)} "
+        f"simulated values are reproduced. {len(differing)} of the {len(cells) - len(simulated)} "
+        "analytic values are not what the paper's equations give."
     )
+    cause = (
+        f"Of those {len(differing)} values, {sum(bool(cell.cause) for cell in differing)} come out "
+        f"if the distribution of the time to failure is cut off at {CUT:,} time units."
+    )
+    if explained:
+        cause += (
+            " So we infer that the authors' program cut it off there. The paper does not say so."
+        )
+    accuracy = f"Without such a cut, the method's mean wait is {span(errors)}."
+    return summary, [cause, accuracy, *about_refined(grid.values(), "wait_mean")]
 
 
 def _claims(grid: dict[Key, Result]) -> Iterator[Claim]:
     wait = {key: error_of(result, "wait_mean", _METHOD) for key, result in grid.items()}
     smooth = [error for key, error in wait.items() if key[0] < 1]
     yield Claim(
-        "The mean wait errs by much more than 10% only when the time to failure varies a lot (read "
-        "here as: by under 12% at its smallest CV).",
+        "The mean wait is off by much more than 10% only if the time to failure varies a lot. We "
+        "take that to mean by less than 12% where it varies least.",
         max(map(abs, smooth)) < 0.12,
-        f"At the smallest CV, cA = 0.2, the errors run from {span(smooth)}.",
+        f"Where the time to failure has its smallest CV, 0.2, the mean wait is {span(smooth)}.",
     )
     cycle = [error_of(result, "cycle_cv", _METHOD) for result in grid.values()]
     yield Claim(
         "The method underestimates the CV of the cycle time.",
         max(cycle) < 0,
-        f"The errors run from {span(cycle)}.",
+        f"That CV is {span(cycle)}.",
     )
 
 
@@ -121,12 +138,15 @@ def _picture(grid: dict[Key, Result]) -> Picture:
                 each, means, [r.value for r in rows], [r.half_width for r in rows], index
             )
         each.set(xlabel="mean time to failure (time units)", ylabel="mean wait (time units)")
-        each.set(title=f"cA = {cv_a:g}", xticks=means, ylim=(0, None))
+        each.set(title=f"time to failure with the CV {cv_a:g}", xticks=means, ylim=(0, None))
     lines: dict[str, dict[str, Any]] = {
-        "our analysis": {},
+        "the paper's method": {},
         "our simulation": {"marker": "o", "linestyle": "none"},
-        "printed analysis": {"marker": "x", "linestyle": "none"},
+        "published analysis": {"marker": "x", "linestyle": "none"},
     }
-    figures.legend(figure, [f"cB = {cv:g}" for cv in cvs_b], lines)
-    caption = "Table 1 as a figure. A cross that lies off its line is not what the equations give."
+    figures.legend(figure, [f"repair with the CV {cv:g}" for cv in cvs_b], lines)
+    caption = (
+        "Table 1 as a figure. The lines are the paper's method as we compute it. Where a cross "
+        "lies off its line, the published value is not what the equations give."
+    )
     return Picture("mittler-kern-table-1", caption, figure)

@@ -1,6 +1,6 @@
 """Tran-Gia's Figures 4 to 8."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -8,9 +8,17 @@ from pollsim.analytic.method import Options
 from pollsim.analytic.numerics import pmf
 from pollsim.scenarios.papers.tran_gia import CVS, MEAN_GAPS, QUEUES, SERVICE, SWITCHOVER, case
 from pollsim.validation.output.document import Bullets
+from pollsim.validation.output.words import in_words
 from pollsim.validation.results import Result
 from pollsim.validation.studies.chapter import Chapter, Claim
-from pollsim.validation.studies.papers.curves import Series, curves, is_resolved, measure, tails
+from pollsim.validation.studies.papers.curves import (
+    METHOD,
+    Series,
+    curves,
+    is_resolved,
+    measure,
+    tails,
+)
 from pollsim.validation.studies.runs import Study, about_refined, error_of, span
 
 Grid = dict[tuple[int, float, float], Result]
@@ -22,16 +30,24 @@ _ANALYSES = {
 }
 _X = "total offered load"
 _MIDDLE = 100
+_REFERENCE = (
+    "Phuoc Tran-Gia, Discrete-Time Analysis of Polling Systems with Renewal Inputs. IBM Research "
+    "Division, Zurich Research Laboratory. Our copy has no date."
+)
+_SYSTEM = (
+    "One server visits five equal queues in turn, and serves at most one message in each visit. A "
+    "queue has five waiting places, and a message that finds them all taken is lost, or blocked. A "
+    "service takes 10 slots on average, and the switchover to the next queue takes 5. The times "
+    "between arrivals and the service times are negative binomial. Their coefficients of variation "
+    "(CV), the standard deviation over the mean, are called cA and cB."
+)
 _SETUP = [
-    "Our copy has lost the figures, and the text prints no results. The figures here are redrawn "
-    "from the stated parameters: 5 queues, 5 waiting places, mean service 10, switchover 5, "
-    "negative binomial times.",
-    "The text's traffic intensity is that of one queue. The axis here shows the total, five times "
-    "as much; the server saturates at 0.667.",
-    "The text does not say what is held fixed. We set the other CV to 1, and draw Figure 8 at a "
-    "total load of 0.5.",
-    "With cA = 0 the sources are periodic, and each replication starts them at random phases.",
-    "'Analysis' corrects equations 4.3 and 4.20; 'as printed' does not.",
+    "The paper's traffic intensity is that of one queue. Our axes show the total load, which is "
+    "five times as much. The server is saturated at a total load of 0.667.",
+    "The text does not say what is held fixed in each figure. We set the other CV to 1, and draw "
+    "Figure 8 at a total load of 0.5.",
+    "With cA = 0 the arrivals are periodic. Each replication then starts the five sources at "
+    "random times.",
 ]
 
 
@@ -54,17 +70,23 @@ def chapter(study: Study) -> Chapter:
         }
 
     figures = [
-        (4, "mean cycle time, by arrival process", "cA", "cycle_mean", ["analysis"]),
-        (5, "CV of the cycle time, by service process", "cB", "cycle_cv", ["analysis"]),
-        (6, "mean wait of accepted messages", "cA", "wait_mean", ["analysis", "refined"]),
-        (7, "blocking probability", "cA", "loss", ["analysis", "as printed"]),
+        (4, "the mean cycle time, for four CVs of the arrivals", "cA", "cycle_mean", [METHOD]),
+        (5, "the CV of the cycle time, for four CVs of the service", "cB", "cycle_cv", [METHOD]),
+        (
+            6,
+            "the mean wait of the messages that are not lost",
+            "cA",
+            "wait_mean",
+            [METHOD, "refined"],
+        ),
+        (7, "the probability that a message is lost", "cA", "loss", [METHOD, "as printed"]),
     ]
-    blocks = [Bullets("What was assumed", _SETUP)] + [
+    blocks = [Bullets("What we had to assume", _SETUP)] + [
         block
         for number, title, by, name, sources in figures
         for block in curves(
             f"tran-gia-figure-{number}",
-            f"Figure {number}: {title}",
+            f"Figure {number}: {title}.",
             _X,
             series(by),
             [measure(name)],
@@ -73,16 +95,27 @@ def chapter(study: Study) -> Chapter:
         )
     ]
     middle = {f"cB = {cv:g}": grid[_MIDDLE, 1.0, cv] for cv in CVS}
-    caption = "Figure 8: complementary distribution of the cycle time"
+    caption = "Figure 8: the probability that a cycle lasts longer than t."
     blocks += tails("tran-gia-figure-8", caption, "cycle", middle, ["analysis"])
     claims = list(_claims(grid, by_walk))
     waits = [error_of(result, "wait_mean", "analysis") for result in grid.values()]
-    finding = (
-        f"{sum(claim.holds for claim in claims)} of {len(claims)} claims of the text hold. The mean "
-        f"wait errs by {span(waits)}. Equations 4.3 (blocking) and 4.20 (wait) are wrong as printed "
-        "and are corrected here."
-    ) + about_refined(grid.values(), "wait_mean")
-    return Chapter("Tran-Gia: limited-1, finite buffers", finding, blocks, claims=claims)
+    summary = (
+        f"{sum(claim.holds for claim in claims)} of the paper's {len(claims)} claims hold, but two "
+        "of its equations are wrong as printed. With those corrected, its mean wait is "
+        f"{span(waits)}."
+    )
+    findings = [
+        "The paper gives its results only as figures, which our copy has lost. So there are no "
+        "published numbers to check. We drew the figures again from the stated parameters, and "
+        "tested the claims of the text against them.",
+        "Equation 4.3, for the blocking probability, gives every cycle the same weight, although "
+        "more messages arrive in a long one. Equation 4.20, for the mean wait, is one slot short. "
+        "The solid lines below use the corrected equations. The dashed lines in Figure 7 use "
+        "equation 4.3 as printed.",
+        *about_refined(grid.values(), "wait_mean"),
+    ]
+    title = "Tran-Gia: one message in each visit, with finite buffers"
+    return Chapter(title, summary, blocks, (), claims, findings, _REFERENCE, _SYSTEM)
 
 
 def _claims(grid: Grid, by_walk: dict[int, Result]) -> Iterator[Claim]:
@@ -93,49 +126,55 @@ def _claims(grid: Grid, by_walk: dict[int, Result]) -> Iterator[Claim]:
     cycles = [simulated("cycle_mean", gap, cv) for gap in MEAN_GAPS for cv in CVS]
     empty, full = QUEUES * SWITCHOVER, QUEUES * (SWITCHOVER + SERVICE)
     yield Claim(
-        "The mean cycle lies between the empty cycle and the cycle that serves every queue (with "
-        "0.5% allowed for noise).",
+        "The mean cycle lies between that of an empty system and that in which every queue is served.",
         empty <= min(cycles) and max(cycles) <= 1.005 * full,
-        f"Simulated: {min(cycles):.1f} to {max(cycles):.1f} slots; the bounds are {empty} and {full}.",
+        f"Our simulated cycles last from {min(cycles):.1f} to {max(cycles):.1f} slots. The bounds are "
+        f"{empty} and {full} slots, and we allow 0.5% for noise.",
     )
     near_full = [simulated("cycle_mean", 71, cv) for cv in CVS]
     yield Claim(
         "More variable arrivals shorten the cycle, because more are blocked.",
         near_full == sorted(near_full, reverse=True),
-        f"At load 0.7, for rising cA: {_listed(near_full)} slots.",
+        f"At load 0.7, the mean cycle is {_listed(near_full)} slots for cA = {_listed(CVS)}.",
     )
     peaks = [max(simulated("cycle_cv", gap, cv_b=cv) for gap in MEAN_GAPS) for cv in CVS]
     ends = [max(simulated("cycle_cv", gap, cv_b=cv) for gap in (light, heavy)) for cv in CVS]
     yield Claim(
-        "The CV of the cycle has a maximum over the load, which rises with the CV of the service.",
+        "The CV of the cycle is highest at a medium load, and that peak rises with the CV of the "
+        "service.",
         peaks == sorted(peaks) and all(np.greater(peaks, ends)),
-        f"The maxima for rising cB: {_listed(peaks)}.",
+        f"The peaks are {_listed(peaks)} for cB = {_listed(CVS)}.",
     )
     gaps = [
         simulated("wait_mean", gap, 1.5) - simulated("wait_mean", gap, 0)
         for gap in (_MIDDLE, heavy)
     ]
     yield Claim(
-        "The waiting-time curves cross: variable arrivals wait longer at light load, less in overload.",
+        "The waiting-time curves cross: variable arrivals wait longer than regular ones at a "
+        "moderate load, but less in overload.",
         gaps[0] > 0 > gaps[1],
-        f"Wait at cA = 1.5 less wait at cA = 0: {gaps[0]:+.0f} slots at load 0.5, {gaps[1]:+.0f} at 1.",
+        f"Going from cA = 0 to cA = 1.5 changes the mean wait by {gaps[0]:+.0f} slots at load 0.5, "
+        f"and by {gaps[1]:+.0f} slots at load 1.",
     )
     values, chances = grid[_MIDDLE, 1.0, 1.5].distributions["analysis", "all", "cycle"]
     tail = pmf.beyond(chances)
     decades = np.diff([values[np.argmax(tail < level)] for level in (1e-5, 1e-6, 1e-7, 1e-8)])
     yield Claim(
-        "The tail of the cycle time is geometric (read here as: its decades differ by under 10%).",
+        "The tail of the cycle time is geometric.",
         np.ptp(decades) < 0.1 * decades.mean(),
-        f"At cB = 1.5 it falls by a factor of ten every {_listed(decades.tolist())} slots, from 1e-5.",
+        f"For cB = 1.5, the method's tail takes {_listed(decades.tolist())} slots for each of three "
+        "successive falls by a factor of ten, from 0.00001 on. We ask that these differ by less "
+        "than 10%.",
     )
     errors = {
         name: [error_of(result, name, "analysis") for result in grid.values()]
         for name in ("cycle_mean", "cycle_cv", "wait_mean")
     }
     yield Claim(
-        "Blocking aside, the accuracy is good (read here as: within 10%).",
+        "Apart from the blocking probability, the method's accuracy is good. We take that to mean "
+        "within 10%.",
         max(abs(error) for each in errors.values() for error in each) <= 0.1,
-        "; ".join(f"{name} {span(each)}" for name, each in errors.items()) + ".",
+        " ".join(f"The {in_words(name)} is {span(each)}." for name, each in errors.items()),
     )
     losses = {
         cv: [
@@ -149,15 +188,18 @@ def _claims(grid: Grid, by_walk: dict[int, Result]) -> Iterator[Claim]:
     yield Claim(
         "Blocking is estimated less well for variable arrivals.",
         np.abs(losses[1.5]).mean() > np.abs(losses[0.5]).mean(),
-        f"Where it is above 0.001: {span(losses[1.5])} at cA = 1.5, {span(losses[0.5])} at cA = 0.5.",
+        f"Where more than 0.1% are blocked, the estimate is {span(losses[1.5])} for cA = 1.5. For "
+        f"cA = 0.5 it is {span(losses[0.5])}.",
     )
     short, usual = (error_of(result, "wait_mean", "analysis") for result in by_walk.values())
     yield Claim(
         "The accuracy falls with shorter switchovers.",
         abs(short) > abs(usual),
-        f"At load 0.5 the wait errs by {short:+.1%} with a switchover of 1, {usual:+.1%} with 5.",
+        f"At load 0.5 the mean wait is off by {short:+.1%} with a switchover of 1 slot, and by "
+        f"{usual:+.1%} with one of 5 slots.",
     )
 
 
-def _listed(values: list[float]) -> str:
-    return ", ".join(f"{value:.3g}" for value in values)
+def _listed(values: Sequence[float]) -> str:
+    *first, last = (f"{value:.3g}" for value in values)
+    return f"{', '.join(first)} and {last}"
