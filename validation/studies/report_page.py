@@ -101,12 +101,19 @@ def _overview(chapters: Mapping[str, Chapter]) -> Figure:
         for row, counts in enumerate(of_papers):
             left = 0
             for verdict in filter(counts.get, _COLOURS):
-                bar = axes.barh(
-                    row, counts[verdict], left=left, color=_COLOURS[verdict], height=0.65
-                )
+                axes.barh(row, counts[verdict], left=left, color=_COLOURS[verdict], height=0.65)
                 if counts[verdict] > 0.05 * widest:
                     ink = "white" if verdict in ("reproduced", "holds", "impossible") else "black"
-                    axes.bar_label(bar, label_type="center", color=ink, fontsize=9)
+                    middle = left + counts[verdict] / 2
+                    axes.text(
+                        middle,
+                        row,
+                        str(counts[verdict]),
+                        color=ink,
+                        size=9,
+                        ha="center",
+                        va="center",
+                    )
                 left += counts[verdict]
                 drawn.add(_COLOURS[verdict])
             axes.annotate(f" {left or 'none'}", (left, row), va="center", color="0.35", fontsize=9)

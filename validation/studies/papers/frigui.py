@@ -50,7 +50,7 @@ _SETUP = [
     "The arrival rates in Tables 3.4 and 3.6 contradict the loads in their captions. We use 0.1 "
     "for every queue of Table 3.4, and 0.1, 0.1, 0.15, 0.05, 0.1, 0.1 for those of Table 3.6.",
     "We take a buffer of size K to hold K + 1 customers, with the one in service. The column "
-    "'room' below gives K + 1.",
+    "'room' of the tables above gives K + 1.",
 ]
 _WORDS = dict.fromkeys(("queues", "order", "mean_service"))
 _WORDS |= {"rate": "arrival rate", "time_limit": "time limit", "capacity": "room"}
