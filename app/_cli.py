@@ -295,17 +295,33 @@ def examples(name: Annotated[str | None, typer.Argument(help="Print this one.")]
 
 
 def _changed(file: str, texts: list[str], flags: dict[str, Any]) -> "pollsim.Scenario":
-    """With the values of --set. One that only a varied discipline uses is moved to --vary."""
-    from pollsim.scenarios.variation.variants import read_settings
+    """With the values of --set.
 
-    values, varied = (
-        read_settings(texts),
-        [text.partition("=")[0] for text in flags.get("vary") or ()],
-    )
-    if any(path.strip().endswith("discipline") for path in varied):
+    Two kinds of value are given to --vary as well: one that only a varied discipline uses, and one for a
+    single queue that a key varied for all queues would otherwise replace.
+    """
+    from pollsim.scenarios.variation.paths import is_replaced_by
+    from pollsim.scenarios.variation.variants import read_settings
+    from pollsim.validation.search.cases import paths_in
+
+    values, allow_python = read_settings(texts), bool(flags.get("allow_python"))
+    typed = pollsim.load_scenario(file, allow_python=allow_python)
+    varied = [text.partition("=")[0].strip() for text in flags.get("vary") or ()]
+    added = {}
+    if any(path.endswith("discipline") for path in varied):
         moved = [path for path in values if path.endswith(("limit", "probability"))]
-        flags["vary"] = [*flags["vary"], *(f"{path}={values.pop(path)}" for path in moved)]
-    typed = pollsim.load_scenario(file, allow_python=bool(flags.get("allow_python")))
+        added = {path: values.pop(path) for path in moved}
+    varied += paths_in(flags["cases"], allow_python) if flags.get("cases") else []
+    for path, value in values.items():
+        if is_replaced_by(typed, path, varied):
+            if set(str(value)) & set(",:="):
+                raise InputError(
+                    f"--set {shown(path)} would be replaced by the values that are varied for all "
+                    "queues; give it a plain value, or vary the other queues one by one"
+                )
+            added[path] = value
+    if added:
+        flags["vary"] = [*(flags.get("vary") or ()), *(f"{k}={v}" for k, v in added.items())]
     if not values:
         return typed
     changed = pollsim.with_values(typed, values)

@@ -23,8 +23,8 @@ myst_heading_anchors = 4
 default_role = "code"
 napoleon_use_ivar = True
 autodoc_member_order = "bysource"
+autodoc_typehints = "none"  # the docstrings give the types in words
 autodoc_inherit_docstrings = False
-python_use_unqualified_type_names = True
 
 html_theme = "furo"
 html_title = f"pollsim {release}"
@@ -56,6 +56,11 @@ def _typeset(display):
     return visit, None
 
 
+def _skip_tuple_fields(app, what, name, member, skip, options):
+    """The fields of a named tuple have only a docstring that Python made up."""
+    return skip or (member.__doc__ or "").startswith("Alias for field number")
+
+
 def _add_index_page(app, error):
     if error is None:
         shutil.copy(Path(app.outdir, f"{root_doc}.html"), Path(app.outdir, "index.html"))
@@ -65,4 +70,5 @@ def setup(app):
     app.add_html_math_renderer("mathml", _typeset("inline"), _typeset("block"))
     app.add_lexer("csv", TextLexer)
     app.connect("source-read", _add_navigation)
+    app.connect("autodoc-skip-member", _skip_tuple_fields)
     app.connect("build-finished", _add_index_page)

@@ -95,7 +95,7 @@ class Clock:
     def text(self, time: float) -> str:
         """A time with its unit, for a message."""
         digits = f"{time:,.0f}" if abs(time) >= 1000 else f"{time:.4g}"
-        return f"{digits} {self.label}"
+        return f"{digits} {self.singular if digits == '1' else self.label}"
 
     def read_time(self, text: str) -> float:
         """A text such as "250 us", or a size such as "1500 B", in the scenario's unit."""

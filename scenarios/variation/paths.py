@@ -1,5 +1,7 @@
 """What a PATH of `--vary` names: a key of the whole system, of some queues, or of some classes."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 from pydantic import BaseModel
@@ -88,6 +90,21 @@ def resolve(scenario: Scenario, path: str) -> Target:
             if keys[-1] in inside[place]
         }
     return Target(list(parts), keys)
+
+
+def is_replaced_by(scenario: Scenario, path: str, others: Sequence[str]) -> bool:
+    """Whether one of the other paths sets the same key, at this path's places and at further ones.
+
+    A path that names nothing is left for its reader to refuse.
+    """
+    targets = {}
+    for each in (path, *others):
+        with suppress(ValueError):
+            targets[each] = resolve(scenario, each)
+    own, rest = targets.get(path), [targets[each] for each in others if each in targets]
+    if own is None or own in rest:
+        return False
+    return any(own.keys == keys and set(own.places) < set(places) for places, keys in rest)
 
 
 def _members(scenario: Scenario, place: QueueOrClass) -> list[QueueOrClass]:

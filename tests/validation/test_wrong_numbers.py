@@ -164,7 +164,9 @@ def test_a_loss_that_was_not_seen_meets_no_bound():
             yield visit.serve()
 
     data = pollsim.with_values(GEO_GEO, {"discipline": exhaustive})
-    with pytest.raises(pollsim.NoAnswerError, match="is not shown: queue 1 has none seen"):
+    with pytest.raises(
+        pollsim.NoAnswerError, match="could not be confirmed: queue 1 has none seen"
+    ):
         pollsim.optimize(data, "capacity=40,50", minimize="wait_mean", require="loss<=1e-5", **TINY)
 
 

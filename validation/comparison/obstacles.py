@@ -166,8 +166,9 @@ def obstacle(scenario: Scenario) -> str | None:
         next(f for f in cure.features if f in present).value for cure in needed
     )
     return (
-        f"no method gives a wait for a system with {_listed(list(features))}. The nearest that one "
-        f"solves ({_solver(scenario, needed)}) has {_listed([cure.result for cure in needed])} instead"
+        f"no method gives a wait for a system with {_listed(list(features))}. The method "
+        f"{_solver(scenario, needed)} could solve a similar system that has "
+        f"{_listed([cure.result for cure in needed])}"
     )
 
 

@@ -7,7 +7,15 @@ from pollsim.validation.fitting import views
 from pollsim.validation.fitting.candidates import Evidence, Fitted
 from pollsim.validation.output import figures
 from pollsim.validation.output.canvas import Axes, Figure, own_style
-from pollsim.validation.output.document import Block, Code, Page, Picture, Table, warning_blocks
+from pollsim.validation.output.document import (
+    Block,
+    Code,
+    Lead,
+    Page,
+    Picture,
+    Table,
+    warning_blocks,
+)
 
 
 def page_of(fitted: Fitted) -> Page:
@@ -19,8 +27,8 @@ def page_of(fitted: Fitted) -> Page:
             " The index of dispersion is the variance of the arrivals in a window over their mean."
         )
     blocks: list[Block] = [
+        Lead(fitted.verdict),
         views.reading_of(fitted),
-        fitted.verdict,
         Code(views.snippet_of(fitted)),
     ]
     warnings = [warning for warning in fitted.warnings if warning != fitted.verdict]

@@ -45,8 +45,10 @@ def view_of(fitted: Fitted) -> TextTable:
 def remarks_of(fitted: Fitted) -> Iterator[str]:
     if fitted.ranked and not fitted.is_of_arrivals:
         yield (
-            "BIC is above that of the likeliest: under 2 means no difference, over 10 a clear one. "
-            "The distance is the largest between the distribution functions."
+            "The column BIC says how much worse a candidate is than the best one, by the Bayesian "
+            "information criterion. Under 2 means no difference, and over 10 a clear one. The "
+            "distance is the largest gap between the distribution functions of the candidate and "
+            "of the data."
         )
     yield fitted.verdict
 

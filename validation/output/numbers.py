@@ -68,10 +68,7 @@ def cell(row: Row) -> str:
     if row.status == INFINITE:
         return INFINITE
     if row.value is None:
-        return (
-            row.note
-            if row.measure in SHARES_OF_ARRIVALS or row.status != "unresolved"
-            else "undefined"
-        )
+        is_undefined = row.status == "unresolved" and row.measure not in SHARES_OF_ARRIVALS
+        return "undefined" if is_undefined and not row.note.startswith("none seen") else row.note
     error = "" if row.relative_error is None else f" ({percent(row.relative_error)})"
     return Number.of(row.value, row.half_width, error)

@@ -48,7 +48,7 @@ def _lengths(result: ResultData) -> str:
     label = result.scenario.clock.label
 
     def time(value: float | str) -> str:
-        return value if isinstance(value, str) else f"{value:,.12g} {label}"
+        return value if isinstance(value, str) else f"{float(format(value, '.6g')):,.12g} {label}"
 
     length = f"{slots:,} slots" if slots else time(duration or 0)
     if is_transient(result):

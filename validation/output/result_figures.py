@@ -31,7 +31,8 @@ def caption_of(result: ResultData, measure: str, errors: bool = False) -> str:
         return f"The difference in the {in_words(measure)}. Bars are paired confidence intervals."
     if is_transient(result):
         return f"{capitalised(in_words(measure))} in each window. Bands are confidence intervals."
-    return f"{capitalised(in_words(measure))} from each source. Bars are confidence intervals."
+    bars = " Bars are confidence intervals." * any(row.half_width for row in result.rows)
+    return f"The {in_words(measure)}, as the simulation or each method gives it.{bars}"
 
 
 @own_style()

@@ -32,7 +32,7 @@ from pollsim.validation.output.views import (
 )
 from pollsim.validation.output.words import in_words, page_title
 from pollsim.validation.result_format.data import ResultData, details_of, version
-from pollsim.validation.rows import SIMULATION, label_of
+from pollsim.validation.rows import SIMULATION, Row, label_of
 
 R = TypeVar("R", bound=ResultData)
 _LONG_TABLE = 40
@@ -115,7 +115,7 @@ def _headline(result: ResultData, measure: str) -> list[str]:
     if result.command == "sweep" or is_transient(result):
         rows = [row for row in rows if row.source == rows[0].source]
         ends = [pick(rows, key=lambda row: row.value or 0) for pick in (min, max)] if rows else []
-        texts = [f"{numbers.cell(row)} at {label_of(row.point)}" for row in ends]
+        texts = [f"{numbers.cell(row)} {_where(result, row)}" for row in ends]
         return [f"{about} ranges from {' to '.join(texts)}."] if ends else []
     found = [
         f"{numbers.cell(row)} by {row.source if row.source == SIMULATION else f'the method {row.source}'}"
@@ -123,6 +123,12 @@ def _headline(result: ResultData, measure: str) -> list[str]:
         if not row.point and row.source in shown_sources(result)
     ]
     return [f"{about} is {'; '.join(found)}."] if found else []
+
+
+def _where(result: ResultData, row: Row) -> str:
+    if is_transient(result):
+        return f"in the window that ends at {result.scenario.clock.text(dict(row.point)['time'])}"
+    return f"at {label_of(row.point)}"
 
 
 def _tables(result: ResultData) -> list[Block]:

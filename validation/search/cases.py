@@ -75,6 +75,12 @@ def read_cases(
     return Cases(common, chosen, settings | ({} if cases is None else {"cases": listed}))
 
 
+def paths_in(cases: Any, allow_python: bool) -> list[str]:
+    """The PATHs to which a table of cases gives values."""
+    rows = _rows_of(cases, allow_python)
+    return list(dict.fromkeys(path for row in rows for path, _ in row.point if path != CASE))
+
+
 def _numbers(total: int, sample: int | None, seed: int) -> Sequence[int]:
     """All numbers below the total, or a sample of them without repeats."""
     size = total if sample is None else whole_option("sample", sample, 1, limits.SWEEP_POINTS)

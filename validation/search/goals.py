@@ -182,7 +182,7 @@ class Goal:
                 if row.value is None:
                     return None
                 excess = constraint.sign * (row.value - constraint.bound)
-                verdict = "fails" if excess > margin(row) else "is not shown"
+                verdict = "fails" if excess > margin(row) else "could not be confirmed"
                 excess += margin(row) if strict else 0
                 unit = unit_of(row.measure, scenario.clock.unit) if scenario.clock.unit else ""
                 shown_value = f"{with_interval(row.value, row.half_width)} {unit}".rstrip()

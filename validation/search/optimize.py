@@ -90,10 +90,9 @@ def run_optimize(
     runs = workers.run(
         "Confirming", {k: partial(_confirmed, s, goal, fresh) for k, s in pair.items()}
     )
-    exact = sum(score.exact and score.miss < math.inf for score in seen.values())
     summary = [
         f"Best design: {best}.",
-        _on_the_search(len(seen), exact, whole),
+        *_on_the_search(seen, whole),
     ]
     report = settings.to_dict() | {
         "measure": settings.measure or goal.measure,
@@ -116,13 +115,26 @@ def run_optimize(
     return _reported(result, goal, runs, gain), winner
 
 
-def _on_the_search(tried: int, exact: int, whole: bool) -> str:
+def _on_the_search(seen: dict[Design, Score], whole: bool) -> list[str]:
+    """How many designs were tried, and why some have no result, such as the unstable ones."""
+    failed = [
+        f"For {design}, {score.note.rstrip('.')}."
+        for design, score in seen.items()
+        if score.miss == math.inf
+    ]
+    exact = sum(score.exact and score.miss < math.inf for score in seen.values())
+    tried = len(seen)
     which = (
         f"All {tried} designs were tried" if whole else f"The search tried {tried} of the designs"
     )
-    if exact in (0, tried):
-        return f"{which}, {'and solved without simulation' if exact else 'by simulation'}."
-    return f"{which}; {exact} of them could be solved without simulation."
+    if exact in (0, tried - len(failed)):
+        lines = [f"{which}, {'without simulation' if exact else 'by simulation'}."]
+    else:
+        lines = [f"{which}; {exact} of them could be solved without simulation."]
+    if failed:
+        examples = " ".join(failed[:: max(len(failed) - 1, 1)])  # the first and the last
+        lines.append(f"{len(failed)} of them gave no result, and could not be chosen. {examples}")
+    return lines
 
 
 def _reported(

@@ -221,7 +221,8 @@ class _Printed:
                     mean.entries,
                     (
                         f"{law.name} fixes the weighted mean {name} at {exact - less:.4g}; the "
-                        f"printed numbers allow {_text(mean.low - less, mean.high - less)}"
+                        f"printed numbers allow {_text(mean.low - less, mean.high - less)}, with "
+                        "their rounding, their intervals and the tolerance"
                     ),
                 )
 

@@ -30,8 +30,8 @@ _MEANINGS = {
     ),
     "differs": "Differs: the two values are further apart than that.",
     BY_CHANCE: (
-        "By chance: if most of a column disagrees, a single number that happens to match is counted as a "
-        "coincidence."
+        "By chance: if most values of one kind disagree across all of a publication's tables, we count "
+        "the few that match as coincidences."
     ),
     "impossible": (
         "Impossible: the published value contradicts an exact law, such as the conservation of work. It "
@@ -77,7 +77,19 @@ def _overall(chapters: Mapping[str, Chapter], counts: Counter[str]) -> str:
     if total:
         text += f" Of {total} published numbers, {counts['reproduced']} are reproduced."
     if counts["impossible"]:
-        text += f" {counts['impossible']} are impossible, because they contradict an exact law."
+        where = [
+            each.short_title
+            for each in chapters.values()
+            if any(cell.verdict == "impossible" for cell in each.cells)
+        ]
+        text += (
+            f" Another {counts['impossible']}, all from {' and '.join(where)}, are impossible, because "
+            "their tables contradict an exact law."
+        )
+    if counts["differs"]:
+        text += f" A further {counts['differs']} differ from our values."
+    if undecided := counts[BY_CHANCE] + counts[UNRESOLVED]:
+        text += f" We cannot decide on the remaining {undecided}."
     if claims:
         text += f" Of {len(claims)} claims in their texts, {holding} hold."
     return text

@@ -155,7 +155,10 @@ def _footer(name: str, verdicts: Verdicts) -> str:
             f"{text[0].upper()}{text[1:]}." if times[text] > 1 else f"For {first.case}, {text}."
         )
     if len(reasons) > _MOST_REASONS:
-        reasons = [*reasons[:_MOST_REASONS], "The other reasons are in cells.csv."]
+        reasons = [
+            *reasons[:_MOST_REASONS],
+            "The file cells.csv has such a remark for the other numbers too.",
+        ]
     system = footer_of(cases[0][1].result)
     if len({case.scenario.load for case, _ in cases}) > 1:
         system = f"{system.removesuffix('.')} in the first row."

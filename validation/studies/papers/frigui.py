@@ -1,5 +1,6 @@
 """The tables of chapters 3 and 4 of Frigui's thesis."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -88,7 +89,8 @@ def chapter(study: Study) -> Chapter:
         *more_blocks,
     ]
     gaps = [c.gap / float(c.published) for c in cells if c.column == "analysis"]
-    lucky = sum(cell.counts_as == BY_CHANCE for cell in cells)
+    matches = Counter(cell.table for cell in cells if cell.counts_as == BY_CHANCE)
+    lucky, (luckiest, most_lucky) = matches.total(), matches.most_common(1)[0]
     factors = [
         1 + error_of(result, SOJOURN, "frigui", queue)
         for result in results.values()
@@ -107,7 +109,8 @@ def chapter(study: Study) -> Chapter:
         "We could not reproduce the analytic values either. The description of the method leaves "
         "room for several readings, and none that we know of gives the published numbers. Ours "
         f"typically differ from them by {np.median(gaps):.0%}. Of {len(gaps)} values, {lucky} "
-        "happen to agree.",
+        f"agree within the tolerance, and {most_lucky} of those are in Table {luckiest}. Since the same "
+        "method misses all the others, we count these matches as coincidences.",
         f"As we read it, the method gives a sojourn that is {min(factors):.1f} to "
         f"{max(factors):.1f} times the true one, in the tables that are not overloaded. The reason "
         "is that it charges at least one slot for every visit, even to an empty queue.",
@@ -145,7 +148,7 @@ def _claims(printed: dict[str, Lines], factors: list[float]) -> Iterator[Claim]:
         METHOD.solve(skewed, Options())
         failure = ""
     except UnstableError as error:
-        failure = str(error)
+        failure = str(error).partition(", although")[0]
     yield Claim(
         "The method treats each queue as a single queue whose server takes vacations. If the "
         "polling system is stable, then so is each of those queues.",

@@ -40,19 +40,23 @@ def argument(lines: Lines) -> Block:
     present = (2 * total - total**2 - squares) / (2 * (mu - total))
     published = [line["w_sim"] for line in lines]
     steps = [
-        "In the thesis's model the server moves from queue to queue in no time. So it works in "
-        "every slot in which anybody is present, whatever the polling order and the time limits "
-        "are.",
+        "Chapters 3 and 4 of the thesis state that the switchover time is zero. So the server works in "
+        "every slot in which anybody is present, whatever the polling order and the time limits are.",
         f"In Table {EXAMPLE}, every service is geometric with the mean {1 / mu:g}. So in each slot "
-        f"of work, a customer leaves with the chance μ = {mu:g}, at whichever queue the server is.",
-        "The total number of customers N therefore behaves like a single queue. If A customers arrive in "
-        "a slot and D leave, where D is 0 or 1, then\nN′ = N + A − D.",
-        f"The queues get a customer with the chances {', '.join(line['rate'] for line in lines)} in each "
-        f"slot. These add up to λ = {total:g}, and their squares add up to s = {squares:.4g}. So\n"
-        "E[A] = λ,  E[A²] = λ + λ² − s.\nIn the long run as many leave as come, so\n"
-        "E[D] = E[D²] = λ,  E[N·D] = μ·E[N].",
+        f"of work, a customer leaves with the chance μ = {mu:g}. That holds at every queue, and also "
+        "after a service was interrupted.",
+        "All queues together therefore behave like a single queue. Let N be the number of "
+        "customers at the start of a slot, and N′ that at the start of the next. If A customers "
+        "arrive in between and D leave, then\nN′ = N + A − D.",
+        "In each slot, the queues get a customer independently, with the chances "
+        f"{', '.join(line['rate'] for line in lines)}. These add up to λ = {total:g}, and their squares "
+        f"add up to s = {squares:.4g}. So A has the mean λ and the variance λ − s, which gives\n"
+        "E[A] = λ,  E[A²] = λ − s + λ².",
+        "In the long run as many leave as come, so D has the mean λ too. D is 0 or 1, so D² = D. "
+        "Whenever N is not 0, D is 1 with the chance μ. Hence\nE[D] = E[D²] = λ,  E[N·D] = μ·E[N].",
         "Square both sides of the equation in step 3, and take means. A is independent of N and D, and "
-        "E[N′²] = E[N²] cancels. What is left gives\nE[N] = (2λ − λ² − s) / (2(μ − λ)) "
+        "in the long run E[N′²] = E[N²]. What is left is\n0 = E[A²] + λ − 2λ² − 2(μ − λ)·E[N].\n"
+        "Solving this for the mean number of customers gives\nE[N] = (2λ − λ² − s) / (2(μ − λ)) "
         f"= {2 * total - total**2 - squares:.4g} / {2 * (mu - total):.4g} = {present:.4g}.",
         "By Little's law, the mean sojourn over all customers must then be\n"
         f"E[N] / λ = {present:.4g} / {total:g} = {present / total:.3f} slots.",
@@ -88,16 +92,23 @@ def overview(
         for name, result in results.items()
     ]
     title = "The mean sojourn over all customers in each table, in slots"
-    explanation = (
-        "The same argument applies to every table with unlimited buffers. With finite buffers, "
-        "customers are lost, which can only lower the mean number present. A queue with the "
-        "arrival rate r, the mean sojourn W and room for K customers holds at least r·W / (1 + r·W "
-        "/ K) on average. The sum of these over the queues must not exceed E[N], and that is what "
-        "we check. The last two tables are overloaded, so the argument gives no bound for them; "
-        "their values just differ from ours."
-    )
+    excess = {name: average(printed[name], "w_sim") - law for name, law in laws.items() if law}
+    near = [name for name, slots in excess.items() if slots < 1.5]
+    explanation = [
+        "The same argument applies to every table with unlimited buffers. It fixes only the average of a "
+        "table's values. So those values are impossible together, although a single one may be right.",
+        "With finite buffers, customers are lost, so the mean number present is at most the E[N] of "
+        "unlimited buffers. Take a queue with the arrival rate r, the mean sojourn W and room for R "
+        "customers, which holds n on average. It is full for at most the share n/R of the time, so "
+        "Little's law gives n ≥ r·(1 − n/R)·W, or n ≥ r·W / (1 + r·W/R). We add up these lower bounds "
+        "over the queues, and check whether the sum exceeds E[N].",
+        f"In Tables {', '.join(near)}, the published average is only about one slot too high. Counting "
+        f"one slot more in each sojourn could explain those {len(near)} tables, but not the other "
+        f"{len(excess) - len(near)}. The last two tables are overloaded, so the argument gives no bound "
+        "for them; their values just differ from ours.",
+    ]
     picture = _picture(printed, results, list(laws.values()))
-    return [explanation, picture, table_of("frigui-conservation", title, lines, folded=False)]
+    return [*explanation, picture, table_of("frigui-conservation", title, lines, folded=False)]
 
 
 def _picture(
@@ -128,6 +139,7 @@ def _picture(
     figures.legend(figure, [], looks)
     caption = (
         "The mean sojourn in each table. Our simulation meets the exact value wherever the buffers are "
-        "unlimited, and lies at or below it elsewhere. The published simulation lies far above it."
+        "unlimited. Elsewhere it lies at or below that value, to within its confidence interval. The "
+        "published simulation lies above it."
     )
     return Picture("frigui-conservation", caption, figure)

@@ -35,8 +35,7 @@ _SYSTEM = (
     "arrivals are of three kinds: smooth (Erlang-4), Poisson, and bursty (hyperexponential, H2)."
 )
 _SETUP = [
-    "The method mixes two cycles: one whose parts are independent, and with the weight p one whose "
-    "parts are fully correlated. Equation 21, which gives p, is illegible in our copy. We use p = "
+    "Equation 21, which gives the weight p, is illegible in our copy. We use p = "
     f"{LIKELIEST_WEIGHT}, because that fits the paper's remark that the second moment of the cycle "
     "is slightly overestimated. So that remark cannot be tested, and the other claims about p rest "
     "on our choice.",
@@ -128,6 +127,9 @@ def chapter(study: Study) -> Chapter:
         "published numbers to check. We drew the figures again from the stated parameters, and "
         "tested the claims of the text against them. Some parameters had to be assumed, so the "
         "authors' own examples may have been kinder to the method than ours.",
+        "The method averages two models of the cycle. In the first, the visits are independent of each "
+        "other. In the second, which gets the weight p, they are fully correlated. We had to choose p, "
+        f"and use {LIKELIEST_WEIGHT}.",
         *about_refined(grid.values(), "wait_mean"),
     ]
     title = "Gated-limited service: cycle and waiting times"
@@ -155,7 +157,7 @@ def _claims(grid: Grid) -> Iterator[Claim]:
     )
     tail = {source: errors(_WAIT_PANELS[2], source, least=2) for source in (_PAPER, _NONE)}
     yield Claim(
-        "The weight p also improves the waiting-time distribution.",
+        "The waiting-time distribution is more accurate with the weight p than with p = 0.",
         np.abs(tail[_PAPER]).mean() < np.abs(tail[_NONE]).mean(),
         f"For limits of 2 or more, the 99% quantile of the wait is {span(tail[_PAPER])} with the weight. "
         f"Without it, it is {span(tail[_NONE])}.",

@@ -65,8 +65,8 @@ _SYSTEM = (
     "smooth, and 200 is very bursty. A cell's delay is its whole time in the switch."
 )
 _SETUP = [
-    "C² and the correlation describe the total traffic. Each queue gets a source of that kind, of whose "
-    "cells it keeps one in eight.",
+    "C² and the correlation describe the total traffic. Each queue has its own copy of such a source, "
+    "and keeps each of its cells with the chance 1/8.",
     "The text gives no correlation for Figures 5 to 8, so we use 0. It gives no capacity for Figures 11 "
     "and 12, so we use L = 8.",
     "The cell that is being sent takes up one of the L places.",
@@ -124,14 +124,20 @@ def chapter(study: Study) -> Chapter:
     too_low = _significantly(grid, "loss", "analysis", -1)
     summary = (
         f"{sum(claim.holds for claim in claims)} of the paper's {len(claims)} claims hold. The method's "
-        f"cell loss is {min(ratios):.2g} to {max(ratios):.2g} times the simulated one"
-        f"{', so it is not the safe upper bound that the paper takes it for' if too_low else ''}."
+        f"cell loss is {min(ratios):.2g} to {max(ratios):.2g} times the simulated one."
     )
+    if too_low:
+        summary += (
+            f" It is clearly too low in {len(too_low)} of our {len(grid)} cases, so it is not always the "
+            "safe upper bound that the paper takes it for."
+        )
     findings = [
         "The paper gives its results as figures, which our copy has lost. We drew them again from the "
-        "stated parameters. Its text also quotes four errors of the mean delay: "
+        f"stated parameters, at {len(grid)} points. A point is a combination of L, C², the load and the "
+        "correlation between successive gaps. The text also quotes four errors of the mean delay: "
         f"{', '.join(c.published + '%' for c in cells)}. We find "
-        f"{', '.join(f'{c.value or 0:.1f}%' for c in cells)}.",
+        f"{', '.join(f'{c.value or 0:.1f}%' for c in cells)}. The table below gives the verdicts, which "
+        "also depend on the width of our confidence intervals.",
         "The method works in stages. Its first stage, the urn model, takes every way of spreading "
         "the cells over the queues to be equally likely. Each further pass improves on that, with "
         "the help of a single queue whose server takes vacations. The paper also shows that such a "
@@ -328,7 +334,10 @@ def _claim_on_the_worst_delay(grid: Grid) -> Claim:
             f"and load {rival[1]:g}."
         ]
     return Claim(
-        "The method's delay is furthest off at C² = 200 and load 0.9.", holds, " ".join(evidence)
+        "The method's delay is furthest off at C² = 200 and load 0.9. We take that to mean that no "
+        "other point is clearly worse; some are too close to tell apart.",
+        holds,
+        " ".join(evidence),
     )
 
 
@@ -358,7 +367,7 @@ def _claims(grid: Grid) -> Iterator[Claim]:
         "The urn model alone gives too much loss and too little delay.",
         not wrong,
         f"Its loss is {min(urn):.2g} to {max(urn):.3g} times the simulated one, and {len(wrong)} of "
-        "the paper's points clearly contradict the claim. It is no general rule, however. For a "
+        "our points clearly contradict the claim. It is no general rule, however. For a "
         f"switch with 3 queues and L = 2, the urn model gives {small['loss']:.3g} times the exact "
         f"loss and {small[_DELAY]:.3g} times the exact delay.",
     )

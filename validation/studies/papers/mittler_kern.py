@@ -91,8 +91,9 @@ def _found(cells: list[Cell], grid: dict[Key, Result]) -> tuple[str, list[str]]:
         "analytic values are not what the paper's equations give."
     )
     cause = (
-        f"Of those {len(differing)} values, {sum(bool(cell.cause) for cell in differing)} come out "
-        f"if the distribution of the time to failure is cut off at {CUT:,} time units."
+        f"{len(differing)} published analytic values differ from ours. "
+        f"{sum(bool(cell.cause) for cell in differing)} of them agree within the tolerance if we cut "
+        f"off the distribution of the time to failure at {CUT:,} time units."
     )
     if explained:
         cause += (
@@ -106,8 +107,8 @@ def _claims(grid: dict[Key, Result]) -> Iterator[Claim]:
     wait = {key: error_of(result, "wait_mean", _METHOD) for key, result in grid.items()}
     smooth = [error for key, error in wait.items() if key[0] < 1]
     yield Claim(
-        "The mean wait is off by much more than 10% only if the time to failure varies a lot. We "
-        "take that to mean by less than 12% where it varies least.",
+        "The error of the mean wait is about 10% or less, unless the time to failure varies a lot. We "
+        "test whether it stays below 12% where that time varies least.",
         max(map(abs, smooth)) < 0.12,
         f"Where the time to failure has its smallest CV, 0.2, the mean wait is {span(smooth)}.",
     )

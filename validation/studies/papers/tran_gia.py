@@ -102,7 +102,7 @@ def chapter(study: Study) -> Chapter:
     summary = (
         f"{sum(claim.holds for claim in claims)} of the paper's {len(claims)} claims hold, but two "
         "of its equations are wrong as printed. With those corrected, its mean wait is "
-        f"{span(waits)}."
+        f"{span(waits)} in the paper's examples."
     )
     findings = [
         "The paper gives its results only as figures, which our copy has lost. So there are no "
@@ -162,9 +162,9 @@ def _claims(grid: Grid, by_walk: dict[int, Result]) -> Iterator[Claim]:
     yield Claim(
         "The tail of the cycle time is geometric.",
         np.ptp(decades) < 0.1 * decades.mean(),
-        f"For cB = 1.5, the method's tail takes {_listed(decades.tolist())} slots for each of three "
-        "successive falls by a factor of ten, from 0.00001 on. We ask that these differ by less "
-        "than 10%.",
+        "For cB = 1.5, the method's chance that a cycle lasts longer than t falls from 10⁻⁵ to 10⁻⁸ in "
+        f"three tenfold steps, which take {_listed(decades.tolist())} slots. We ask that these differ by "
+        "less than 10%.",
     )
     errors = {
         name: [error_of(result, name, "analysis") for result in grid.values()]
