@@ -3,6 +3,7 @@ import os
 import signal
 
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
 collect_ignore = ["pages"]  # these tests need a browser, and make test-pages names them
 
@@ -17,6 +18,10 @@ settings.register_profile(
     "fresh", settings.get_profile("seeded"), derandomize=False, print_blob=True
 )
 settings.load_profile("seeded")
+
+# Hypothesis mixes the constants of all loaded modules of the project into its examples. A seed would then
+# give other examples after any edit, or if other tests ran first. No public setting turns that off.
+providers.is_local_module_file = lambda path: False
 
 # A shell ignores Ctrl-C for what it runs in the background, and child processes inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)

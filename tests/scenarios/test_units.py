@@ -5,7 +5,7 @@ import math
 
 import pytest
 from commands import run_cli
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from strategies import continuous as continuous_scenarios
 from strategies import in_another_unit, in_slots_with_densities, scenarios
@@ -13,6 +13,7 @@ from systems import bernoulli, continuous, exponential, poisson, queue, renewal,
 
 import pollsim
 from pollsim import InputError, load_scenario
+from pollsim.scenarios.time.ticks import steps_of
 from pollsim.sim.compiled.plain.engine import FastReplication
 from pollsim.sim.plan import Plan
 
@@ -33,19 +34,30 @@ def assert_same_in_another_unit(one, other, factor):
     if isinstance(one, type):
         assert one is other
         return
+    # A constant with 17 digits is rounded when it is converted, and may then lead to another tick. A
+    # simulated quantile is read from bins that depend on the tick, so it may move within its interval.
+    tick, other_tick = (steps_of(each.scenario).length for each in (one, other))
+    has_other_bins = other_tick / factor != pytest.approx(tick, rel=1e-9, abs=0)
     for row, scaled in zip(one.rows, other.rows, strict=True):
         by = factor if row.measure in TIMES else 1 / factor if row.measure == "throughput" else 1
         assert (scaled[:3], scaled.status) == (row[:3], row.status)
-        assert (scaled.value or 0) / by == pytest.approx(row.value or 0, rel=1e-6, abs=1e-7)
+        room = row.half_width if has_other_bins and row.measure.startswith("wait_p") else None
+        assert (scaled.value or 0) / by == pytest.approx(row.value or 0, rel=1e-6, abs=room or 1e-7)
 
 
 FACTORS = st.sampled_from([1000, 1 / 60, 1e-9, 86400, 0.37])
 SLOTTED = (scenarios(most=2) | in_slots_with_densities()).map(lambda data: data | {"slot": 1})
 
+RECORDED = {"type": "trace", "times": [0.2, 0.2, 0.3, 1.7, 4], "period": 4.5}
+
 
 @pytest.mark.slow
 @settings(max_examples=50)
 @given(continuous_scenarios() | SLOTTED, FACTORS)
+@example(
+    continuous(queue(RECORDED, 0.29718923814883896, "time-limited", limit=0.1, preemptive=False)),
+    1000,
+)
 def test_a_change_of_unit_changes_no_answer(data, factor):
     other = in_another_unit(data, factor)
     options = {"replications": 2, "allow_unstable": True, "jobs": 1}

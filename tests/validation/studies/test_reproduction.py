@@ -97,8 +97,8 @@ def test_the_report_holds_every_verdict_table_and_figure(tmp_path):
     assert re.search(rf"frigui +{others} +{len(lucky)} ", repr(result))
     assert not result.claims.statement.str.contains("slightly overestimated").any()
     page = (tmp_path / "index.html").read_text("utf-8")
-    assert page.count("<img") == page.count('src="data:image/png') == len(result.figures) == 8
-    assert len(list(tmp_path.glob("figures/*.pdf"))) == 8
+    assert page.count("<img") == page.count('src="data:image/png') == len(result.figures) + 1 == 9
+    assert len(list(tmp_path.glob("figures/*.pdf"))) == 9  # with the overview of all papers
     assert "impossible" in (tmp_path / "tables/frigui-3.1.tex").read_text("utf-8")
 
 
