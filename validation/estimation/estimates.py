@@ -122,10 +122,6 @@ class Sample:
             for reported, corrected in zip(self._reported, found, strict=True):
                 reported[name] = np.where(better, corrected[name], reported[name])
 
-    def reported_left_out(self, measure: str) -> Floats | None:
-        """The values in the rows, with each replication left out in turn; None for a tail's measure."""
-        return self._reported.left_out.get(measure)
-
     def deviations(self, queue: str, measure: str) -> Floats:
         """How a row's value moves when each replication is left out, up to a factor."""
         column = columns_with_all(self.scenario)[queue]
