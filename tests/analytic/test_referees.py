@@ -111,7 +111,11 @@ def test_markov_agrees_on_batches_routes_and_servers_that_stop_or_skip(data):
 @given(scenarios(MEMORYLESS, laws(3), st.just({})), EXHAUSTIVE_OR_GATED)
 def test_exact_agrees_with_the_simulation(data, disciplines):
     assume(pollsim.load_scenario(branching(data, disciplines)).load < 0.8)
-    result = pollsim.compare(data, "exact", slots=100_000, warmup=2000, jobs=1)
+    try:
+        result = pollsim.compare(data, "exact", slots=100_000, warmup=2000, jobs=1)
+    except pollsim.InputError as error:
+        assume("rounding to slots" not in str(error))  # a constant such as 1.5 is rightly refused
+        raise
     assert "wait_mean" in assert_simulation_agrees(result, "exact")
 
 
