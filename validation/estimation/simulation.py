@@ -35,6 +35,7 @@ from pollsim.validation.estimation.precision import is_precise, until_precise
 from pollsim.validation.estimation.replications import Replications, Runner
 from pollsim.validation.estimation.run_clock import RunClock, clock_of
 from pollsim.validation.estimation.run_length import Pilot, default_slots, run_pilot, shortened
+from pollsim.validation.estimation.scarce_customers import with_scarce_customers
 from pollsim.validation.parallel.progress import SILENT, Progress
 from pollsim.validation.result_format.details import Details
 from pollsim.validation.results import Result
@@ -137,7 +138,7 @@ def run_simulation(
     rows, missed = rare_values.with_missed_values(
         sample.rows(measures), plan, sample, settings.seed, warmup
     )
-    rows, scarce = rare_values.with_scarce_customers(rows, plan, sample)
+    rows, scarce = with_scarce_customers(rows, plan, sample)
     if pauses and settings.variance_reduction and not sample.is_narrowed:
         notes_on_controls = [_no_controls(runs.why_not_narrowed())]
     warnings += notes_on_engine + notes_on_controls

@@ -78,3 +78,21 @@ def test_a_queue_whose_few_customers_miss_the_long_services_of_another():
         row = result.row("wait_mean", 3)
         assert row.status == "unresolved" or row.value + row.half_width > 5
         assert result.row("wait_mean", 1).status == "ok"
+
+
+def test_long_services_that_few_customers_meet_are_not_hidden_by_the_switchovers():
+    """The run draws about 15 long services, but only about one customer of each queue arrives
+    during one. The mean wait is Takagi's for equal gated queues. Of 40 sound intervals, more than 5
+    miss with a chance of 1.4%.
+    """
+    count, rate, switchover, long, chance = 4, 4e-6, 50, 20_000, 0.0015
+    service = {"type": "histogram", "values": [5, long], "weights": [1 - chance, chance]}
+    load = count * rate * (5 * (1 - chance) + long * chance)
+    second = 25 * (1 - chance) + long**2 * chance
+    wait = (count * rate * second + switchover * (count + load)) / (2 * (1 - load))
+    data = continuous(queue(poisson(rate), service, "gated", count=count, switchover=switchover))
+    rows = []
+    for seed in range(10):
+        result = pollsim.simulate(data, seed=seed, duration=3e7, warmup=1e5)
+        rows += [result.row("wait_mean", number + 1) for number in range(count)]
+    assert sum(r.status == "ok" and abs(r.value - wait) > r.half_width for r in rows) <= 5
