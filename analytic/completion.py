@@ -21,6 +21,7 @@ import numpy as np
 
 from pollsim.analytic.method import Answer, Solution
 from pollsim.analytic.numerics import pmf, tail_functions
+from pollsim.analytic.poll_counts import polls_are_regular, polls_of_each_queue
 from pollsim.scenarios.derived.services import is_served_in_one_go, takes_its_own_time
 from pollsim.scenarios.measures import QUANTILES, SERVER_MEASURES, unit_factor
 from pollsim.scenarios.model import Scenario
@@ -61,14 +62,14 @@ def completed(scenario: Scenario, solution: Solution) -> Solution:
     for index, flow in enumerate(scenario.flows):
         if flow.column < len(columns):
             columns[flow.column] = _with_consequences(scenario, index, columns[flow.column])
-    polls = np.bincount(scenario.order, scenario.polls_per_cycle).tolist()
+    polls = polls_of_each_queue(scenario).tolist()
     for index, (first, end) in enumerate(pairwise(scenario.traffic.first_flows)):
         if solution.classes and scenario.queues[index].classes:
             own = [columns[flow.column] for flow in scenario.flows[first:end]]
             columns[index] = _over(_pooled(own, None, solution), columns[index])
         columns[index] = _with_visits(scenario, index, columns[index], polls[index])
     queues, classes = columns[: len(polls)], columns[len(polls) :]
-    pooled = _pooled(queues, polls if _is_regular(scenario) else None, solution)
+    pooled = _pooled(queues, polls if polls_are_regular(scenario) else None, solution)
     if scenario.traffic.is_routed and not any(scenario.traffic.losing):
         entering = sum(scenario.traffic.entering)
         if "length_mean" in pooled.measures and None not in scenario.traffic.known_rates:
@@ -76,11 +77,6 @@ def completed(scenario: Scenario, solution: Solution) -> Solution:
     return replace(
         solution, queues=queues, classes=classes, overall=_over(pooled, solution.overall)
     )
-
-
-def _is_regular(scenario: Scenario) -> bool:
-    """Whether the polls follow the order or the routing, whoever waits."""
-    return not scenario.looks_ahead and scenario.idle != "stop"
 
 
 def _over(derived: Answer, own: Answer) -> Answer:
@@ -136,7 +132,7 @@ def _with_visits(scenario: Scenario, index: int, answer: Answer, polls: float) -
     """
     known = dict(answer.measures)
     queue = scenario.queues[index]
-    regular = _is_regular(scenario) and not (
+    regular = polls_are_regular(scenario) and not (
         queue.holds_server or queue.setup or scenario.breakdowns
     )
     if regular and "cycle_mean" in known and "utilization" in known:
@@ -177,7 +173,7 @@ def _pooled(queues: Sequence[Answer], polls: list[float] | None, solution: Solut
             measures[name] = float(np.average(values, weights=weight))
     distributions = {
         name: pmf.mixture(np.divide(weight, sum(weight)), [a.distributions[name] for a in queues])
-        for name, weight in (("wait", served), ("sojourn", served), ("cycle", polls))
+        for name, weight in (("wait", served), ("cycle", polls))
         if weight and all(name in answer.distributions for answer in queues)
     }
     tails = {

@@ -82,7 +82,7 @@ def left_in_busy_period(queue: Queue) -> float:
     )
 
 
-def conservation_law(scenario: Scenario, left: Floats | None = None) -> Conservation | None:
+def conservation_law(scenario: Scenario) -> Conservation | None:
     """The law for a stable system, if there is one.
 
     Queue i has the rate r_i, service moments b_i and b2_i, load rho_i and mean sojourn T_i. Under
@@ -95,11 +95,9 @@ def conservation_law(scenario: Scenario, left: Floats | None = None) -> Conserva
     two terms come with switchovers. Y is the work that has gathered since the visits, and
     M_i = c_i + d_i T_i the mean number that a visit leaves. So the weights are rho_i - b_i d_i.
     Under server-first every sojourn is a slot longer.
-
-    `left[i]` may give (c_i, d_i), for disciplines that have no exact rule.
     """
     if scenario.slot not in (None, 1):
-        law = conservation_law(scenario.in_slots, left)
+        law = conservation_law(scenario.in_slots)
         return law and law._replace(total=law.total * scenario.clock.slot_length)
     queues, load = scenario.queues, scenario.load
     if not COVERAGE.includes(scenario):
@@ -121,7 +119,7 @@ def conservation_law(scenario: Scenario, left: Floats | None = None) -> Conserva
     total = (slot * (load - 2 * load**2) + (per_slot if slot else squares)) / (2 * (1 - load))
     total -= (squares + slot * load) / 2 - weights @ services  # the work that is not due to waiting
     if scenario.total_switchover > 0:
-        rules = [left_behind(scenario, i) for i in range(len(queues))] if left is None else left
+        rules = [left_behind(scenario, i) for i in range(len(queues))]
         if not scenario.is_cyclic or any(rule is None for rule in rules):
             return None
         constant, slope = np.array(rules).T

@@ -15,7 +15,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pollsim.analytic.method import Answer, Solution
-from pollsim.scenarios.arrivals import Bernoulli, Poisson
+from pollsim.analytic.poll_counts import polls_are_regular, polls_of_each_queue
 from pollsim.scenarios.derived.features import (
     BUFFERS,
     DESCRIBED_DISCIPLINES,
@@ -31,6 +31,7 @@ from pollsim.scenarios.derived.features import (
 )
 from pollsim.scenarios.derived.services import is_served_in_one_go
 from pollsim.scenarios.derived.traffic import Flow
+from pollsim.scenarios.derived.visits import is_memoryless
 from pollsim.scenarios.disciplines import EXHAUSTIVE
 from pollsim.scenarios.measures import ALL
 from pollsim.scenarios.mechanisms import threshold
@@ -62,7 +63,7 @@ def further_measures(scenario: Scenario, solution: Solution) -> dict[str, Measur
     for index, name in enumerate(scenario.names):
         found[name] |= _left_behind(scenario, index, answers[name].measures)
     if all("length_left" in found[name] for name in scenario.names):
-        polls = np.bincount(scenario.order, scenario.polls_per_cycle)
+        polls = polls_of_each_queue(scenario)
         left = [found[name]["length_left"] for name in scenario.names]
         found[ALL]["length_left"] = float(np.average(left, weights=polls))
     never_rests = _NEVER_RESTING.includes(scenario) and not scenario.lag
@@ -119,15 +120,14 @@ def _left_behind(scenario: Scenario, index: int, known: Measures) -> Measures:
     if "length_left" in known:
         return {"length_left": known["length_left"]}
     queue = scenario.queues[index]
-    is_regular = scenario.servers == 1 and not scenario.looks_ahead and scenario.idle != "stop"
+    is_regular = scenario.servers == 1 and polls_are_regular(scenario)
     if not (is_regular and scenario.total_switchover > 0) or threshold.is_used(queue):
         return {}
     if queue.rule == EXHAUSTIVE:
         return {"length_left": 0.0}
-    is_memoryless = all(
-        isinstance(each.arrivals, Poisson | Bernoulli) for each in queue.populations
+    is_simple = all(map(is_memoryless, queue.populations)) and not (
+        scenario.traffic.losing[index] or scenario.traffic.is_routed
     )
-    is_simple = is_memoryless and not (scenario.traffic.losing[index] or scenario.traffic.is_routed)
     if not (is_simple and {"length_at_poll", "intervisit_mean"} <= known.keys()):
         return {}
     return {"length_left": max(known["length_at_poll"] - queue.rate * known["intervisit_mean"], 0)}

@@ -19,7 +19,7 @@ _ALL = (
     on_grids(mittler_kern.METHOD),
     frigui.METHOD,
     jou.METHOD,
-    refined.METHOD,
+    knowing_exponential_gaps(refined.METHOD),
     boon.METHOD,
     heavy_traffic.METHOD,
     knowing_exponential_gaps(boxma_meister.METHOD),

@@ -63,7 +63,7 @@ def conditions(scenario: Scenario) -> None:
 
 
 def _moments(time: Distribution | None) -> tuple[float, float]:
-    return (time.expectation, time.variance + time.expectation**2) if time else (0.0, 0.0)
+    return time.moments if time else (0.0, 0.0)
 
 
 def solve(scenario: Scenario) -> Solution:

@@ -18,7 +18,7 @@ from pollsim.scenarios.model import Scenario
 
 def conditions(scenario: Scenario) -> None:
     require_finite_variances(scenario)
-    require_each(scenario, lambda queue: queue.rule.quota and queue.limit_at(0) == 1, "the limit 1")
+    require_each(scenario, lambda queue: queue.serves_one, "the limit 1")
     require_switchovers(scenario)
 
 

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pollsim.analytic.method import Answer, Solution, require, require_each
+from pollsim.analytic.conservation import has_finite_variances
+from pollsim.analytic.method import Answer, Solution, require
 from pollsim.scenarios.arrays import Floats
-from pollsim.scenarios.arrivals import Renewal
+from pollsim.scenarios.arrivals import gap_of
 from pollsim.scenarios.model import Scenario
 
 
@@ -34,17 +35,9 @@ class Symbols(NamedTuple):
 def require_finite_variances(scenario: Scenario) -> None:
     require(scenario.is_continuous, "continuous time")
     require(scenario.load > 0, "some load")
-    require_each(
-        scenario,
-        lambda queue: all(
-            np.isfinite(time.variance)
-            for time in (
-                queue.service,
-                queue.switchover,
-                getattr(queue.arrivals, "interarrival", None),
-            )
-            if time is not None
-        ),
+    gaps = [gap for queue in scenario.queues if (gap := gap_of(queue.arrivals))]
+    require(
+        has_finite_variances(scenario) and all(gap.infinite_moment > 2 for gap in gaps),
         "times with a finite variance",
     )
 
@@ -53,7 +46,7 @@ def symbols_of(scenario: Scenario) -> Symbols:
     rows = []
     for entry in scenario.entries:
         queue, switchover = scenario.queues[entry.queue], entry.legs[0].time
-        gap = queue.arrivals.interarrival if isinstance(queue.arrivals, Renewal) else None
+        gap = gap_of(queue.arrivals)
         gap_scv = gap.variance / gap.expectation**2 if gap else 1.0
         service = queue.service.expectation, queue.service.variance
         rows.append((queue.rate, gap_scv, *service, switchover.expectation, switchover.variance))

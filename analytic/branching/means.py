@@ -17,6 +17,7 @@ import numpy as np
 from pollsim.analytic.branching.generating import idle_shares
 from pollsim.analytic.branching.recursion import Recursion
 from pollsim.analytic.branching.visits import BranchingVisit, Kinds
+from pollsim.analytic.poll_counts import polls_of_each_queue
 from pollsim.scenarios.arrays import cv_of
 from pollsim.scenarios.derived.features import (
     MEMORYLESS_SOURCES,
@@ -79,7 +80,7 @@ class Means:
             )
             for poll, index in zip(self.steady.polls, scenario.order, strict=True)
         ]
-        polls = np.bincount(scenario.order, scenario.polls_per_cycle)
+        polls = polls_of_each_queue(scenario)
         return list((np.bincount(scenario.order, found) / polls).tolist())
 
     def cycle_cvs(self) -> list[float] | None:

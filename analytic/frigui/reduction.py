@@ -24,6 +24,8 @@ from pollsim.scenarios.errors import NoAnswerError
 from pollsim.scenarios.files.reading import load_distribution
 
 _SLACK = 1e-9
+_LONGEST_GAP = 200
+"""`in_turn` lists the chances of the gaps up to so many slots."""
 
 
 class TwoPhases(NamedTuple):
@@ -108,7 +110,7 @@ class Events(NamedTuple):
     correlation: float
 
 
-def in_turn(distributions: Sequence[Phases], slots: int = 200) -> Events:
+def in_turn(distributions: Sequence[Phases]) -> Events:
     """The `Events` of a process whose gaps follow these distributions in turn (section 5.3.2).
 
     The denominator of eq. 5.12 is misprinted; it is rate - rate^2.
@@ -122,6 +124,6 @@ def in_turn(distributions: Sequence[Phases], slots: int = 200) -> Events:
     event = np.roll(linalg.block_diag(*blocks), len(distributions[0].initial), axis=1)
     phase, exits = stationary(silent + event), event.sum(axis=1)
     rate = phase @ exits
-    ends = np.array([np.linalg.matrix_power(silent, k) @ exits for k in range(slots)])
+    ends = np.array([np.linalg.matrix_power(silent, k) @ exits for k in range(_LONGEST_GAP)])
     correlation = (phase @ event @ exits - rate**2) / (rate - rate**2)
     return Events(ends @ phase, ends @ (phase @ event) / rate, float(correlation))

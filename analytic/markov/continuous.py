@@ -33,13 +33,11 @@ from pollsim.analytic.markov.stations import (
     possible,
     room_at,
 )
-from pollsim.analytic.numerics.phases import Phases, exponential_phases
-from pollsim.scenarios.arrays import Floats
-from pollsim.scenarios.arrivals import Closed, Poisson, gap_of
+from pollsim.analytic.numerics.phases import Phases, exponential_phases, source_rate_matrices
+from pollsim.scenarios.arrivals import Closed, gap_of
 from pollsim.scenarios.distributions import Distribution
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.queues import Queue
-from pollsim.scenarios.sources import Markovian
 
 
 class _ContinuousSource:
@@ -50,15 +48,9 @@ class _ContinuousSource:
 
     def __init__(self, queue: Queue) -> None:
         self.queue, source = queue, queue.arrivals
-        self.initial = np.ones(1)
-        if gap := gap_of(source):
-            self.initial, self.d0 = exponential_phases(gap)
-            self.d1: Floats = np.outer(_exits(self.d0), self.initial)
-        elif isinstance(source, Markovian):
-            self.d0, self.d1 = source.rate_matrices()
-        else:
-            rate = source.rate if isinstance(source, Poisson) else 0.0
-            self.d0, self.d1 = np.array([[-rate]]), np.array([[rate]])
+        gap = gap_of(source)
+        self.initial = exponential_phases(gap)[0] if gap else np.ones(1)
+        self.d0, self.d1 = source_rate_matrices(source)
         members = source.population if isinstance(source, Closed) else 1
         self.rate = members * float(-self.d0.diagonal().min())
         self.empty = QueueState(0, NOT_BEGUN, (int(np.argmax(self.initial)),) * members, 0)
@@ -87,11 +79,6 @@ class _ContinuousSource:
 
 def _with_phase(others: list[int], phase: int) -> tuple[int, ...]:
     return tuple(sorted([*others, phase]))
-
-
-def _exits(generator: Floats) -> Floats:
-    rest = -generator.sum(axis=1)
-    return np.where(rest > -1e-14 * generator.diagonal(), rest, 0.0)
 
 
 class Uniformised:

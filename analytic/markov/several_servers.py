@@ -28,14 +28,19 @@ import scipy  # which loads its slow stats only if that is used
 
 from pollsim.analytic.method import Answer, Solution, require
 from pollsim.analytic.numerics.budget import CALL, MULTIPLICATION, spend
-from pollsim.analytic.numerics.phases import exponential_phase_count, exponential_phases
+from pollsim.analytic.numerics.phases import (
+    exit_rates,
+    exponential_phase_count,
+    exponential_phases,
+    source_rate_matrices,
+)
+from pollsim.analytic.numerics.qbd import first_returns, time_in_level
 from pollsim.analytic.numerics.tail_functions import Curve, TailFunction, Term
 from pollsim.scenarios.arrays import Floats, gth
-from pollsim.scenarios.arrivals import Closed, Poisson, Renewal
+from pollsim.scenarios.arrivals import Closed
 from pollsim.scenarios.distributions import Distribution
-from pollsim.scenarios.errors import ConvergenceError, TooLargeError
+from pollsim.scenarios.errors import TooLargeError
 from pollsim.scenarios.model import Scenario
-from pollsim.scenarios.sources import Markovian
 
 _MOST_IN_A_LEVEL, _MOST_LEVELS = 3000, 1_000_000
 _NEGLIGIBLE = 1e-14
@@ -88,18 +93,7 @@ def _largest_level(scenario: Scenario) -> int:
     if isinstance(source := queue.arrivals, Closed):
         busy = range(min(servers, source.population) + 1)
         return max(ways(source.population - n, source.think) * ways(n, queue.service) for n in busy)
-    return len(_open_source(source)[0]) * ways(servers, queue.service)
-
-
-def _open_source(source: object) -> tuple[Floats, Floats]:
-    """Its matrices D0 and D1."""
-    if isinstance(source, Markovian):
-        return source.rate_matrices()
-    if isinstance(source, Renewal):
-        initial, generator = exponential_phases(source.interarrival)
-        return generator, np.outer(-generator.sum(axis=1), initial)
-    assert isinstance(source, Poisson)
-    return np.array([[-source.rate]]), np.array([[source.rate]])
+    return len(source_rate_matrices(source)[0]) * ways(servers, queue.service)
 
 
 class _Pool:
@@ -107,7 +101,7 @@ class _Pool:
 
     def __init__(self, time: Distribution) -> None:
         self._initial, self._generator = exponential_phases(time)
-        self._exits = -self._generator.sum(axis=1)
+        self._exits = exit_rates(self._generator)
         self.states = cache(self._states)
         self.moves, self.starts, self.ends = map(cache, (self._moves, self._starts, self._ends))
 
@@ -158,7 +152,7 @@ class _Blocks:
     def _of_source(self, level: int) -> tuple[Floats, Floats, Floats]:
         """Its changes of phase; the arrivals that join; and those that would be turned away."""
         if not isinstance(self._source, Closed) or self._thinking is None:
-            d0, d1 = _open_source(self._source)
+            d0, d1 = source_rate_matrices(self._source)
             return d0 - np.diag(d0.diagonal()), d1, d1
         pool, count = self._thinking, self._source.population - level
         if count == 0:
@@ -195,39 +189,17 @@ class _Blocks:
         return np.kron(np.eye(len(self._of_source(level)[0])), service)
 
 
-def _time_in_level(moves: Floats, leaving: Floats) -> Floats:
-    """(-L)^(-1), for a level that is left at these rates. Nothing is subtracted on the diagonal."""
-    spend(20 * CALL + 3 * MULTIPLICATION * len(moves) ** 3, 50 * moves.size)
-    moves = moves - np.diag(moves.diagonal())
-    return np.linalg.inv(np.diag(moves.sum(axis=1) + leaving) - moves)
-
-
-def _first_returns(up: Floats, local: Floats, down: Floats) -> Floats:
-    """Neuts' matrix G: the state in which the chain first reaches the level below."""
-    times = _time_in_level(local, up.sum(axis=1) + down.sum(axis=1))
-    rise, fall = times @ up, times @ down
-    returns, reach = fall, rise
-    for _ in range(64):
-        if reach.sum(axis=1).max() < _NEGLIGIBLE:
-            return np.asarray(returns / returns.sum(axis=1, keepdims=True))
-        twice_up, twice_down = rise @ rise, fall @ fall
-        times = _time_in_level(rise @ fall + fall @ rise, (twice_up + twice_down).sum(axis=1))
-        rise, fall = times @ twice_up, times @ twice_down
-        returns, reach = returns + reach @ fall, reach @ rise
-    raise ConvergenceError("the load is too close to the number of servers")
-
-
 def _stationary(blocks: _Blocks) -> list[Floats]:
     """For each level, up to one above which next to nothing is left."""
     top = blocks.servers + 1 if blocks.top is None else blocks.top
     moves = blocks.local(top)
     if blocks.top is None:
         up = blocks.up(top)
-        moves = moves + up @ _first_returns(up, moves, blocks.down(top))
+        moves = moves + up @ first_returns(up, moves, blocks.down(top))
     ratios = []
     for level in range(top, 0, -1):
         down = blocks.down(level)
-        ratios.append(blocks.up(level - 1) @ _time_in_level(moves, down.sum(axis=1)))
+        ratios.append(blocks.up(level - 1) @ time_in_level(moves, down.sum(axis=1)))
         spend(0, 8 * ratios[-1].size * len(ratios))
         moves = blocks.local(level - 1) + ratios[-1] @ down
     vectors, logs = [gth(moves - np.diag(moves.diagonal()))], [0.0]

@@ -33,6 +33,7 @@ from pollsim.analytic.markov.stations import NOT_BEGUN, SlottedSource
 from pollsim.analytic.method import Answer, Solution
 from pollsim.analytic.numerics import pmf
 from pollsim.analytic.numerics.phases import phases_of
+from pollsim.analytic.poll_counts import polls_are_regular
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.errors import UnstableError
 from pollsim.scenarios.model import Scenario
@@ -121,7 +122,7 @@ def solve_bounded(scenario: Scenario, cut: Container[int] = ()) -> Solution:
             measures["setup_rate"] = setups
         if polls > 0 and scenario.has_polls:
             measures |= {"visit_mean": there / polls, "intervisit_mean": (1 - there) / polls}
-            evenly = visits[index] == 1 or not (scenario.looks_ahead or scenario.idle == "stop")
+            evenly = visits[index] == 1 or polls_are_regular(scenario)
             if scenario.empty_cycle > 0 and evenly:
                 measures["cycle_mean"] = visits[index] / polls
         answers.append(Answer(measures, {"length": length}))

@@ -26,14 +26,13 @@ from pollsim.scenarios.arrays import Floats
 
 _TINY = 1e-280
 _SMOOTHING_STEPS = 20
+_TOLERANCE = 1e-11
 _MOST_PATHS, _MOST_SUCCESSORS = 400, 64
 Step = Callable[[Floats], Floats]
 
 
-def refined_distribution(
-    step: Step, start: Floats, tolerance: float = 1e-11, matrix: Any = None
-) -> Floats:
-    """The distribution that `step` leaves in place, to `tolerance` in each entry's own size.
+def refined_distribution(step: Step, start: Floats, matrix: Any = None) -> Floats:
+    """The distribution that `step` leaves in place, to 1e-11 of each entry's own size.
 
     Each round solves for relative corrections, on the chain scaled by the present estimate. That
     system is solved by a Krylov method, or directly if the sparse `matrix` of the step is given.
@@ -57,7 +56,7 @@ def refined_distribution(
                 lambda v: v - step(distribution * v) / distribution,
                 dtype=float,
             )
-            floor = 0.1 * tolerance
+            floor = 0.1 * _TOLERANCE
             correction = linalg.gcrotmk(
                 scaled, imbalance(distribution), rtol=1e-6, atol=floor, maxiter=30, m=40, k=15
             )[0]
@@ -67,7 +66,7 @@ def refined_distribution(
         improved,
         smoothed(start),
         lambda _, distribution: np.abs(imbalance(distribution)).max(),
-        tolerance,
+        _TOLERANCE,
         100,
     )[0]
 

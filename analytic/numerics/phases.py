@@ -19,8 +19,8 @@ from scipy import linalg
 from pollsim.analytic.numerics import pmf
 from pollsim.scenarios import distributions as distributions
 from pollsim.scenarios.arrays import Floats
-from pollsim.scenarios.arrivals import Bernoulli, Renewal
-from pollsim.scenarios.sources import Arrivals, Modulated
+from pollsim.scenarios.arrivals import Bernoulli, Poisson, Renewal, gap_of
+from pollsim.scenarios.sources import Arrivals, Markovian, Modulated
 from pollsim.scenarios.time.clock import nearest
 
 
@@ -176,3 +176,23 @@ def source_matrices(source: Arrivals) -> tuple[Floats, Floats]:
     assert isinstance(source, Renewal)
     gap = phases_of(source.interarrival)
     return gap.matrix, np.outer(gap.exits, gap.initial)
+
+
+def source_rate_matrices(source: Arrivals) -> tuple[Floats, Floats]:
+    """The matrices D0 and D1 of a source in continuous time, which hold rates.
+
+    For a closed source they describe one thinking customer.
+    """
+    if isinstance(source, Markovian):
+        return source.rate_matrices()
+    if gap := gap_of(source):
+        initial, generator = exponential_phases(gap)
+        return generator, np.outer(exit_rates(generator), initial)
+    rate = source.rate if isinstance(source, Poisson) else 0.0
+    return np.array([[-rate]]), np.array([[rate]])
+
+
+def exit_rates(generator: Floats) -> Floats:
+    """The rate at which a time ends in each phase. What is only a rounding error counts as 0."""
+    rest = -generator.sum(axis=1)
+    return np.where(rest > -1e-14 * generator.diagonal(), rest, 0.0)

@@ -46,22 +46,46 @@ class Levels:
     mean: float
 
 
-def rate_matrix(blocks: Blocks) -> Floats:
-    """R = up + R same + R^2 down, by logarithmic reduction (Latouche and Ramaswami, 1993)."""
-    eye = np.eye(len(blocks.same))
-    stay = np.linalg.inv(eye - blocks.same)
-    up, down = stay @ blocks.up, stay @ blocks.down
-    passage, climbed = down, up
+def time_in_level(moves: Floats, leaving: Floats) -> Floats:
+    """The mean time spent in each phase of a level until it is left, by the phase at the start.
+
+    `moves` holds the chances or the rates of the moves within the level, and `leaving` those of
+    leaving it from each phase. The result is (I - moves)^-1 in discrete time, and (-moves)^-1 in
+    continuous time. The diagonal is built from `leaving`, so that nothing is subtracted, and
+    errors do not grow level by level.
+    """
+    spend(3 * MULTIPLICATION * len(moves) ** 3 + 20 * CALL, memory=50 * moves.size)
+    matrix = -moves
+    np.fill_diagonal(matrix, 0)
+    np.fill_diagonal(matrix, leaving - matrix.sum(axis=1))
+    return np.asarray(np.maximum(np.linalg.inv(matrix), 0), float)
+
+
+def first_returns(up: Floats, same: Floats, down: Floats) -> Floats:
+    """Neuts' matrix G, by logarithmic reduction: the phase in which the level below is first reached.
+
+    The blocks may hold chances or rates.
+    """
+    times = time_in_level(same, (up + down).sum(axis=1))
+    rise, fall = times @ up, times @ down
+    returns, reach = fall, rise
     for _ in range(64):
-        spend(10 * MULTIPLICATION * len(eye) ** 3 + 20 * CALL, memory=120 * eye.size)
-        if climbed.sum(axis=1).max() < 1e-15:
-            return np.asarray(blocks.up @ np.linalg.inv(eye - blocks.same - blocks.up @ passage))
-        stay = np.linalg.inv(eye - up @ down - down @ up)
-        up, down = stay @ up @ up, stay @ down @ down
-        passage, climbed = passage + climbed @ down, climbed @ up
+        if reach.sum(axis=1).max() < 1e-15:
+            return np.asarray(returns / returns.sum(axis=1, keepdims=True))
+        spend(7 * MULTIPLICATION * len(same) ** 3, memory=120 * same.size)
+        twice_up, twice_down = rise @ rise, fall @ fall
+        times = time_in_level(rise @ fall + fall @ rise, (twice_up + twice_down).sum(axis=1))
+        rise, fall = times @ twice_up, times @ twice_down
+        returns, reach = returns + reach @ fall, reach @ rise
     raise ConvergenceError(
         "the rate matrix did not converge: the queue is on the edge of stability"
     )
+
+
+def rate_matrix(blocks: Blocks) -> Floats:
+    """R = up (I - same - up G)^-1, which solves R = up + R same + R^2 down."""
+    local = blocks.same + blocks.up @ first_returns(blocks.up, blocks.same, blocks.down)
+    return blocks.up @ time_in_level(local, blocks.down.sum(axis=1))
 
 
 def unbounded(blocks: Blocks, first: int) -> Levels:
@@ -80,9 +104,9 @@ def unbounded(blocks: Blocks, first: int) -> Levels:
 def bounded(blocks: Blocks, top: int) -> Levels:
     """A chain that stays at `top` instead of going up, by block elimination. All levels are listed."""
     local, rates = blocks.same + blocks.up, []
-    spend(top * (4 * MULTIPLICATION * len(local) ** 3 + 30 * CALL), memory=8 * top * local.size)
+    spend(top * (MULTIPLICATION * len(local) ** 3 + 10 * CALL), memory=8 * top * local.size)
     for _ in range(top - 1):
-        rates.append(blocks.up @ _visits(local, blocks.down))
+        rates.append(blocks.up @ time_in_level(local, blocks.down.sum(axis=1)))
         local = blocks.same + rates[-1] @ blocks.down
     bottom, level = _lowest_two(blocks, local)
     listed = np.zeros((top, len(level)))
@@ -98,16 +122,8 @@ def bounded(blocks: Blocks, top: int) -> Levels:
     )
 
 
-def _visits(local: Floats, exits: Floats) -> Floats:
-    """(I - local)^-1. The diagonal comes from the exits, so that errors do not grow level by level."""
-    matrix = -local
-    np.fill_diagonal(matrix, 0)
-    np.fill_diagonal(matrix, exits.sum(axis=1) - matrix.sum(axis=1))
-    return np.asarray(np.maximum(np.linalg.inv(matrix), 0), float)
-
-
 def _lowest_two(blocks: Blocks, local: Floats) -> tuple[Floats, Floats]:
     """Levels 0 and 1 up to a factor, where `local` is level 1 with all above it censored."""
-    rise = blocks.from_bottom @ _visits(local, blocks.to_bottom)
+    rise = blocks.from_bottom @ time_in_level(local, blocks.to_bottom.sum(axis=1))
     bottom = stationary(blocks.bottom + rise @ blocks.to_bottom)
     return bottom, bottom @ rise

@@ -13,9 +13,9 @@ import scipy  # which loads its slow stats only if that is used
 from pollsim.analytic.numerics.budget import CALL, MULTIPLICATION, spend
 from pollsim.analytic.numerics.phases import (
     exponential_phase_count,
-    exponential_phases,
     source_matrices,
     source_phase_count,
+    source_rate_matrices,
 )
 from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.arrivals import Closed, Poisson, Renewal
@@ -84,15 +84,8 @@ class LocalChain:
             )
         elif not is_continuous:
             return list(source_matrices(source))
-        elif isinstance(source, Renewal):
-            initial, generator = exponential_phases(source.interarrival)
-            return [
-                np.maximum(generator, 0),
-                np.outer(np.maximum(-generator.sum(axis=1), 0), initial),
-            ]
         else:
-            assert isinstance(source, Markovian)
-            return [np.maximum(each, 0) for each in source.rate_matrices()]
+            return [np.maximum(each, 0) for each in source_rate_matrices(source)]
         return [np.array([[amount]], float) for amount in amounts]
 
     def _step(self, in_service: int) -> Floats:

@@ -12,7 +12,14 @@ from typing import Any
 from pollsim.analytic import exact
 from pollsim.analytic.details import MethodDetails
 from pollsim.analytic.method import Answer, Gives, Method, Options, Solution
-from pollsim.analytic.numerics.budget import QUICK_WORK, SECOND, limited, work_left
+from pollsim.analytic.numerics.budget import (
+    MOST_MEMORY,
+    QUICK_MEMORY,
+    QUICK_WORK,
+    SECOND,
+    limited,
+    work_left,
+)
 from pollsim.analytic.polls import collocation, fixed_cycle, kronecker
 from pollsim.scenarios.derived.features import Coverage
 from pollsim.scenarios.errors import ConvergenceError, TooLargeError
@@ -76,7 +83,9 @@ def _best(scenario: Scenario, work: float) -> tuple[list[Answer], float, float] 
     best: tuple[list[Answer], float, float] | None = None
     reason: Exception = ConvergenceError(f"no two resolutions agreed within {_USELESS:.0%}")
     try:
-        with limited(work, apart=True) as budget:
+        with limited(
+            work, MOST_MEMORY if work > QUICK_WORK else QUICK_MEMORY, apart=True
+        ) as budget:
             for found in _refinements(scenario):
                 if best is None or found[1] <= max(best[1], SETTLED):
                     best = found

@@ -17,6 +17,7 @@ import numpy as np
 
 from pollsim.scenarios import limits
 from pollsim.scenarios.arrivals import Bernoulli, Poisson
+from pollsim.scenarios.customers import Customers
 from pollsim.scenarios.disciplines import Gate
 from pollsim.scenarios.distributions import Density, Distribution, Points
 from pollsim.scenarios.queues import Limit, Queue, mean_of
@@ -68,8 +69,8 @@ def least_served(queue: Queue, limit: Limit) -> float:
     return most_served(queue, limit, queue.service.expectation, is_memoryless(queue))
 
 
-def is_memoryless(queue: Queue) -> bool:
-    return isinstance(queue.arrivals, Bernoulli | Poisson)
+def is_memoryless(customers: Customers) -> bool:
+    return isinstance(customers.arrivals, Bernoulli | Poisson)
 
 
 def _served_before(queue: Queue, limit: Limit, mean: float) -> float:

@@ -96,3 +96,16 @@ def test_exact_knows_that_exponential_gaps_are_poisson_input():
     assert waits(three(0.5, "gated", 1), "exact") == pytest.approx(
         waits(three(0.5, "gated"), "exact")
     )
+
+
+def test_refined_does_not_approximate_where_exponential_gaps_allow_an_exact_answer():
+    assert pollsim.solve(three(0.5, "gated", 1), "refined").details["refined"]["by"] == "exact"
+
+
+@pytest.mark.parametrize("method", ["boon", "heavy-traffic"])
+def test_a_switchover_to_one_queue_must_have_a_finite_variance(method):
+    heavy = {"type": "pareto", "mean": 1, "shape": 1.5}
+    first = queue(poisson(0.2), exponential(1), "gated", switchover_to={"2": heavy})
+    second = queue(poisson(0.2), exponential(1), "gated", switchover=1)
+    with pytest.raises(pollsim.NoAnswerError, match="finite variance"):
+        pollsim.solve(continuous(first, second), method)

@@ -159,3 +159,10 @@ def test_solve_points_to_simulate_where_no_error_is_known():
     )
     assert any("`simulate` gives every wait" in each for each in pollsim.solve(bursty).warnings)
     assert not any("`simulate`" in each for each in pollsim.solve(NEAR_ITS_LIMIT).warnings)
+
+
+def test_polls_keeps_to_the_memory_that_it_is_allowed(monkeypatch):
+    monkeypatch.setattr("pollsim.analytic.polls.method.MOST_MEMORY", 100)
+    own = queue(poisson(0.137), exponential(1), "limited", limit=2, count=3, switchover=0.3)
+    with pytest.raises(pollsim.NoAnswerError, match="GB of memory"):
+        pollsim.solve(continuous(own), "polls")

@@ -28,8 +28,8 @@ from pollsim.validation.search.sweep import run_sweep
 from pollsim.validation.settings import Settings
 
 _SHARE_OF_A_BIN = 0.2
-_WORK = {"exact": QUICK_WORK, "markov": 0.3 * SECOND, "polls": SECOND}
-"""A method that takes longer than this is slower than the simulation that it would save."""
+_WORK = {"exact": QUICK_WORK, "markov": QUICK_WORK, "polls": SECOND}
+"""`polls` gets less than its usual budget, since a simulation would often be quicker."""
 
 
 class ValidationJob(Job):
