@@ -1,5 +1,6 @@
 """The sources that a scenario can name. Their base classes are in `sources.py`."""
 
+from fractions import Fraction
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -29,10 +30,10 @@ from pollsim.scenarios.schema.fields import Count, Number, Probability
 from pollsim.scenarios.schema.matrices import as_rows, check_off_diagonal, stochastic_scale
 from pollsim.scenarios.schema.parts import Origin, one_of, origin_of
 from pollsim.scenarios.sources import Arrivals, Markovian, Modulated, OnSlots, OpenArrivals
-from pollsim.scenarios.time.clock import FINER_SLOT, nearest, tidy
+from pollsim.scenarios.time.clock import FINER_SLOT, nearest, tidy, whole_steps
 
-_STRETCHED = ("exponential", "hyperexponential", "triangular", "scipy")
-"""Distributions without a key `mean` that can be stretched in slotted time too."""
+_STRETCHED = ("exponential", "hyperexponential", "triangular", "normal", "scipy")
+"""Distributions that can be stretched in slotted time too, though not by a key `mean` alone."""
 
 
 class Bernoulli(OnSlots):
@@ -128,7 +129,7 @@ class Renewal(OpenArrivals):
         gap, slot = self.interarrival.model_dump(exclude_none=True), self.slot_length
         if not isinstance(gap, dict):
             gap = gap / factor if slot == 0 else float(f"{gap / factor:.12g}")
-        elif "mean" in gap:
+        elif "mean" in gap and "sd" not in gap:
             gap["mean"] /= factor
         elif gap["type"] in _STRETCHED or "generator" in gap or slot == 0:
             gap = self.interarrival.counted_in(factor, slot).model_dump(exclude_none=True)
@@ -366,9 +367,9 @@ class Trace(OpenArrivals):
             return self.typed_length
         span = nearest(self.times[-1] / slot) - nearest(self.times[0] / slot)
         if self.period:
-            slots = max(nearest(self.period / slot), span, 1)
+            slots = max(whole_steps(self.period / slot), span)
         else:
-            slots = span + max(1, round(span / (len(self.times) - 1)))
+            slots = slots_between_replays(span, len(self.times))
         return slots if slot == 1 else tidy(slots * slot)
 
     @property
@@ -501,6 +502,11 @@ Source = Annotated[SerializeAsAny[Arrivals], BeforeValidator(_read_source)]
 def is_instant(time: Distribution) -> bool:
     """Whether it is 0, or in slotted time so nearly always 0 that a slot holds too many."""
     return time.expectation == 0 or time.expectation < time.slot_length / limits.RATE
+
+
+def slots_between_replays(span: float | Fraction, arrivals: int) -> float:
+    """For a trace without a `period`: its span in slots, plus one mean gap of at least one slot."""
+    return float(span + max(1, round(span / max(arrivals - 1, 1))))
 
 
 def gap_of(source: Arrivals) -> Distribution | None:

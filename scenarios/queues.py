@@ -33,7 +33,7 @@ from pollsim.scenarios.schema.fields import Count, Number
 from pollsim.scenarios.schema.locating import at
 from pollsim.scenarios.schema.parts import Origin, origin_of
 from pollsim.scenarios.schema.spelling import bare, respelt, spelt
-from pollsim.scenarios.time.clock import nearest
+from pollsim.scenarios.time.clock import whole_steps
 
 Limit = Any
 """None, a count, a time, or the Distribution of one. Solvers and engines count time in whole steps."""
@@ -253,7 +253,7 @@ class Queue(Customers):
         self._check_discipline_keys()
         places = self.capacity or (self.waiting_room and self.waiting_room + 1)
         if places and sum(each.initial for each in self.populations) > places:
-            raise ValueError(f"key 'initial': is more than the {places} that the queue can hold")
+            raise ValueError(f"key 'initial': a run can start with at most {places} in this buffer")
         return self
 
     def _check_discipline_keys(self) -> None:
@@ -329,7 +329,7 @@ class Queue(Customers):
         def counted(limit: Limit) -> Limit:
             if isinstance(limit, Distribution):
                 return limit if self.rule.quota == LIMIT else limit.counted_in(step, slot, known)
-            return max(nearest(limit / step), 1) if self.rule.limit_is_a_time else limit
+            return whole_steps(limit / step) if self.rule.limit_is_a_time else limit
 
         keys = super()._keys_in(step, slot, known)
         keys["classes"] = tuple(each.counted_in(step, slot, known) for each in self.classes)

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, SerializeAsAny, ValidationInfo, model_vali
 
 from pollsim.scenarios.arrays import Floats, reachable
 from pollsim.scenarios.schema import fields
-from pollsim.scenarios.schema.matrices import stochastic_scale
+from pollsim.scenarios.schema.matrices import as_rows, stochastic_scale
 from pollsim.scenarios.schema.parts import Part, one_of, origin_of
 
 _LEAST_CHANCE = 1e-6
@@ -69,7 +69,7 @@ class MarkovRouting(Routing):
             row *= stochastic_scale(row.sum(), f"routing row {i}", origin_of(info))
         if not reachable(matrix - _LEAST_CHANCE / 2).all():
             raise ValueError("'matrix' is reducible: the server must be able to reach every queue")
-        object.__setattr__(self, "matrix", tuple(map(tuple, matrix.tolist())))
+        object.__setattr__(self, "matrix", as_rows(matrix))
         return self
 
     def moves(self, queues: int) -> Floats:

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from pollsim.scenarios.arrivals import latest_start
+from pollsim.scenarios.arrivals import latest_start, slots_between_replays
 from pollsim.scenarios.data.keys import DataKeys
 from pollsim.scenarios.data.recordings import Recording
 from pollsim.scenarios.data.times import DAY
@@ -74,8 +74,8 @@ def _counts_slots(trace: Taped, clock: Clock) -> bool:
     plain = keys.model_fields_set <= {"file"} and recording.times.size == 1 and recording.start >= 0
     if not (plain and clock.needs_whole_slots and recording.times.counts.dtype.kind == "i"):
         return False
-    span, gaps = recording.end - recording.start, max(len(recording) - 1, 1)
-    return recording.start <= latest_start(period or float(span + max(1, round(span / gaps))), 1)
+    usual = slots_between_replays(recording.end - recording.start, len(recording))
+    return recording.start <= latest_start(period or usual, 1)
 
 
 def _common_period(group: Mapping[str, Taped], start: Fraction, origin: Origin) -> float | None:

@@ -135,7 +135,7 @@ def _interval(
     steps = np.diff(times.counts[order]).astype(float)
     if not len(steps):
         return given
-    usual = np.sort(steps[steps > 0])[(np.count_nonzero(steps) - 1) // 2] if steps.any() else 0.0
+    usual = np.quantile(steps[steps > 0], 0.5, method="lower") if steps.any() else 0.0
     length = float(f"{usual * float(times.size):.12g}")
     with rows.mistakes_in(index):
         if not steps.all():

@@ -3,7 +3,7 @@
 import os
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, StrictBool, ValidationInfo, model_validator
+from pydantic import BeforeValidator, StrictBool, model_validator
 
 from pollsim.scenarios.data.shapes import ORDERS
 from pollsim.scenarios.errors import shown, unknown
@@ -43,7 +43,7 @@ def _unit(value: object) -> str:
     return unit
 
 
-def _order(value: object, _: ValidationInfo) -> str:
+def _order(value: object) -> str:
     return spelt("order of dates", value, ORDERS)
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from pollsim.scenarios.arrays import Ints
 from pollsim.scenarios.data.cells import CellError
-from pollsim.scenarios.data.times import DAY, HOUR, in_words
+from pollsim.scenarios.data.times import DAY, HOUR, fit_12_hours, in_words
 
 _SLIGHT_FALL = HOUR // 2
 _LONGEST_GAP_ON_12_HOURS = 2 * HOUR
@@ -47,8 +47,7 @@ def times_of_day(counts: Ints, in_order: bool | None, has_12_hours: bool) -> tup
     if not falls.any():
         return counts, ""
     past_midnight = _unwrapped(forward, DAY)
-    may_have_12_hours = counts.min() >= HOUR and counts.max() < 13 * HOUR
-    passes_noon = may_have_12_hours and np.diff(past_noon).max() < _LONGEST_GAP_ON_12_HOURS
+    passes_noon = fit_12_hours(counts) and np.diff(past_noon).max() < _LONGEST_GAP_ON_12_HOURS
     if passes_noon and falls.sum() == 1:
         return past_noon[
             ::direction
@@ -61,7 +60,7 @@ def times_of_day(counts: Ints, in_order: bool | None, has_12_hours: bool) -> tup
     first = np.argmax(falls & (steps >= -DAY / 2))
     on_12_hours = (
         f'format = "%I:%M:%S" for a 12-hour clock ({in_words(int(np.ptp(past_noon)))}), '
-        if may_have_12_hours
+        if fit_12_hours(counts)
         else ""
     )
     raise CellError(

@@ -160,6 +160,11 @@ def _services(rows: Rows, own: list[int], keys: DataKeys, trace: DataKeys, clock
     if not (keys.dates or keys.format):
         shared |= {"dates": trace.dates, "format": trace.format}
     if not (keys.unit or keys.scale):
+        if trace.scale:
+            raise rows.table.refusal(
+                "the arrivals have a 'scale', which may or may not be meant for 'start' and 'end' "
+                "too; give the service its own 'scale' or 'unit'"
+            )
         shared |= {"unit": trace.unit}
     return samples.differences_in(rows, keys.model_copy(update=shared), clock)
 
@@ -227,7 +232,7 @@ def _spread_over_intervals(found: Recording, rows: Rows, index: int, clock: Cloc
             f"counts need two intervals or more, and from 2 to {limits.DATA_ROWS:,} arrivals in all"
         )
     steps = np.diff(starts).astype(float)
-    usual = np.sort(steps)[(len(steps) - 1) // 2]
+    usual = np.quantile(steps, 0.5, method="lower")
     lengths = np.minimum(np.append(steps, usual), usual)
     totals = np.bincount(interval_of, amounts).astype(np.int64)
     name = f"{rows.table.headings[index]}{rows.table.keys.where}".encode()

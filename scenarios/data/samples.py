@@ -117,8 +117,7 @@ def differences_in(rows: Rows, keys: DataKeys, clock: Clock) -> Samples:
     found = instants.instants_in(both, [lead], keys, clock, _lengths_twice)
     lengths = found.counts[1::2] - found.counts[::2]
     if found.epoch == "midnight":  # a service may pass midnight, or 12:59 on a 12-hour clock
-        on_12_hours = found.counts.min() >= times.HOUR and found.counts.max() < 13 * times.HOUR
-        period = times.DAY // 2 if on_12_hours else times.DAY
+        period = times.DAY // 2 if times.fit_12_hours(found.counts) else times.DAY
         lengths = np.where(lengths < -0.75 * period, lengths + period, lengths)
     with rows.mistakes_in(end):
         if lengths.min() < 0:

@@ -18,7 +18,7 @@ from pollsim.scenarios.schema.spelling import bare, respelt
 if TYPE_CHECKING:
     from pollsim.scenarios.data.alignment import Taped
 
-_DURATIONS = ("service", "switchover", "interarrival", "think", "first", "batch")
+_DISTRIBUTIONS_OF_A_SOURCE = ("interarrival", "think", "first", "batch")
 
 
 class DataReader:
@@ -37,10 +37,12 @@ class DataReader:
         source, service = queue.get("arrivals"), queue.get("service")
         if _is_array(source):
             source = {"type": "trace", "times": source}
-        if isinstance(source, Mapping) and any(bare(key) in _DURATIONS for key in source):
+        if isinstance(source, Mapping) and any(
+            bare(key) in _DISTRIBUTIONS_OF_A_SOURCE for key in source
+        ):
             source = queue["arrivals"] = {
                 key: self.duration(value, f"arrivals.{key}", where)
-                if bare(key) in _DURATIONS
+                if bare(key) in _DISTRIBUTIONS_OF_A_SOURCE
                 else value
                 for key, value in source.items()
             }

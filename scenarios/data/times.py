@@ -53,3 +53,8 @@ def duration(cell: str, unit: str | None, decimal: str | None) -> int:
     hours = int(first) if not half else int(first) % 12 + 12 * (half.lower() == "p")
     seconds = 86_400 * int(days or 0) + 3600 * hours + 60 * int(second) + int(third or 0)
     return seconds * SECOND + int((fraction or "")[:9].ljust(9, "0"))
+
+
+def fit_12_hours(counts: Ints) -> bool:
+    """Whether all these times of day lie between 1:00 and 12:59, as on a clock without AM and PM."""
+    return bool(counts.min() >= HOUR and counts.max() < 13 * HOUR)

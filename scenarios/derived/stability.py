@@ -69,6 +69,7 @@ class _Demand:
     """The rates and loads that the queues which can grow must carry, by the queue's index.
 
     They are lower bounds: customers who might be lost on their way to a queue are not counted.
+    A slotted scenario must be given in slots, because its time limits are counted slot by slot.
     """
 
     def __init__(self, scenario: Scenario, as_if_plain: bool = False) -> None:
@@ -168,7 +169,7 @@ def _overloads(scenario: Scenario) -> Iterator[tuple[int, str]]:
 
     Only queues without a buffer limit can grow, and they must serve all their patient customers.
     """
-    demand, names, servers = _Demand(scenario), scenario.names, scenario.servers
+    demand, names, servers = _Demand(scenario.in_slots), scenario.names, scenario.servers
     # A system without chance can run at exactly its capacity; any other cannot.
     full = 1 + (1e-12 if scenario.draws_nothing else -1e-12)
     below = "1" if servers == 1 else f"{servers}, the number of servers"
@@ -197,7 +198,7 @@ def _overloads(scenario: Scenario) -> Iterator[tuple[int, str]]:
                 f"queue {names[index]} brings a load of {own:.4g}, and its 'max_servers' is {places}",
             )
     if scenario.looks_ahead:
-        shares = _Demand(scenario.in_slots).time_with_switchovers()
+        shares = demand.time_with_switchovers()
         if (total := sum(shares.values())) > servers * full:
             worst = _largest(shares)
             yield (
@@ -211,7 +212,7 @@ def _overloads(scenario: Scenario) -> Iterator[tuple[int, str]]:
         yield (
             worst,
             f"queue {names[worst]} gets {coming:.4g} customers in a mean cycle of "
-            f"{scenario.clock.text(cycle)}, but its discipline serves at most "
+            f"{scenario.clock.text(cycle * (scenario.slot or 1))}, but its discipline serves at most "
             f"{coming / used[worst]:.4g}; arrival rate x mean cycle must be below that",
         )
 

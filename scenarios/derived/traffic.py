@@ -79,6 +79,10 @@ class Traffic:
                 row[to] = chance
         return matrix
 
+    def met_by(self, flow: Flow) -> Floats:
+        """How often, on average, a customer who enters at this flow joins each flow."""
+        return self.offered([each is flow for each in self.flows])
+
     def offered(self, entering: Sequence[float], accepted: Sequence[float] | None = None) -> Floats:
         """The rate at each flow: r_j = e_j + sum_i r_i a_i P_ij, if the shares a are accepted."""
         if not self.is_routed:

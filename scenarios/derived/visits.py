@@ -46,7 +46,7 @@ def most_served(queue: Queue, limit: Limit, service: float, alone: bool) -> floa
         bounds.append(mean_of(limit) / service)
     if rule.tosses and queue.probability != 1:
         bounds.append(1 / (1 - (queue.probability or 0)))
-    if rule.gate is Gate.DECREMENTING and alone:
+    if rule.gate is Gate.DECREMENTING and alone and queue.load < 1:
         bounds.append(1 / (1 - queue.load))
     return float(min(bounds)) * queue.batch_service
 

@@ -23,7 +23,7 @@ from pollsim.scenarios.schema.parts import Origin
 from pollsim.scenarios.schema.spelling import respelt, spelt
 from pollsim.scenarios.templates import Template, can_be_kept
 from pollsim.scenarios.time import sizes
-from pollsim.scenarios.time.clock import Clock, TimeKind, named_unit
+from pollsim.scenarios.time.clock import KEYS_THAT_CHOOSE_THE_TIME, Clock, TimeKind, named_unit
 from pollsim.scenarios.variation.parameters import evaluated, formulas_in, read_parameters
 
 TOP_KEYS = (
@@ -75,7 +75,7 @@ def built(data: object, origin: Origin | None = None) -> Scenario:
             )
         data = {key: value for key, value in kept.items() if value is not None} | {"queue": tables}
         scenario = with_template(scenario, Template(data, parameters))
-    return with_provenance(scenario, has_slots_by_default=not {"time", "slot", "ties"} & set(top))
+    return with_provenance(scenario, has_slots_by_default=not KEYS_THAT_CHOOSE_THE_TIME & set(top))
 
 
 def _read_servers(top: dict[str, Any], origin: Origin) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from pollsim.scenarios.distributions.values import beyond
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.queues import Limit, Queue
 from pollsim.scenarios.schema.locating import at
-from pollsim.scenarios.time.clock import Clock, nearest
+from pollsim.scenarios.time.clock import Clock, whole_steps
 
 _NEGLIGIBLE = 1e-12
 
@@ -45,7 +45,7 @@ def never_fits(queue: Queue, among: Sequence[Customers], clock: Clock) -> str | 
     if longest == math.inf:
         return None
     if slot := clock.slot_length:
-        longest = max(nearest(longest / slot), 1) * slot
+        longest = whole_steps(longest / slot) * slot
     for each in among:
         if (chance := beyond(each.service, np.array([longest]))[0]) > _NEGLIGIBLE:
             whose = f"class {each.name}" if queue.classes else "its customers"

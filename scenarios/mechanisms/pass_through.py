@@ -12,7 +12,7 @@ def is_used(queue: Queue) -> bool:
 
 def check(scenario: Scenario) -> None:
     for queue in filter(is_used, scenario.queues):
-        if not (queue.rule.stays or queue.lingers):
+        if not queue.holds_server:
             raise InputError(
                 f"queue {queue.name}: key 'pass_through' has no meaning for a server that leaves an "
                 "empty queue at once; it goes with discipline 'fixed-time', 'min_visit' or 'gap'"
@@ -21,7 +21,7 @@ def check(scenario: Scenario) -> None:
     for flow in scenario.flows if any(passable) else ():
         source = flow.customers.arrivals
         if isinstance(source, Closed) and is_instant(source.think):
-            meets = scenario.traffic.offered([each is flow for each in scenario.flows])
+            meets = scenario.traffic.met_by(flow)
             if meets[passable].any():
                 raise InputError(
                     f"queue {flow.name}: time cannot advance: with no think time and 'pass_through', a "

@@ -17,7 +17,7 @@ def check(scenario: Scenario) -> None:
     for flow in flows if any(hasty) else ():
         source = flow.customers.arrivals
         if isinstance(source, Closed) and is_instant(source.think):
-            meets = scenario.traffic.offered([each is flow for each in flows])
+            meets = scenario.traffic.met_by(flow)
             if meets[hasty].any():
                 raise InputError(
                     f"queue {flow.name}: time cannot advance: with no think time and a 'patience' of "

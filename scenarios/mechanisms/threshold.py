@@ -25,7 +25,7 @@ def check(scenario: Scenario) -> None:
     for flow in scenario.flows if traffic.is_routed else ():
         if not isinstance(flow.customers.arrivals, Closed):
             continue
-        meets = traffic.offered([each is flow for each in scenario.flows])
+        meets = traffic.met_by(flow)
         patient = traffic.by_queue(meets * [not each for each in traffic.impatient])
         closed = [i for i, n in enumerate(patient) if n and traffic.most_present[i] < math.inf]
         held = sum((scenario.queues[index].threshold or 1) - 1 for index in closed)

@@ -131,6 +131,6 @@ def _check_time_advances(flow: Flow, scenario: Scenario) -> None:
 
 def _takes_no_time(flow: Flow, scenario: Scenario) -> bool:
     """Whether no service takes time on the way of a customer who enters at this flow."""
-    met = scenario.traffic.offered([each is flow for each in scenario.flows])
+    met = scenario.traffic.met_by(flow)
     services = (each.customers.service for each, n in zip(scenario.flows, met, strict=True) if n)
     return all(map(is_instant, services))

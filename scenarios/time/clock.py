@@ -12,6 +12,8 @@ from pollsim.scenarios.errors import shown
 from pollsim.scenarios.time import sizes
 
 TimeKind = Literal["slotted", "continuous"]
+KEYS_THAT_CHOOSE_THE_TIME = frozenset({"time", "slot", "ties"})
+"""A scenario without any of these is slotted only because that is the default."""
 
 SECONDS = {
     "ns": Fraction(1, 10**9),
@@ -57,6 +59,11 @@ def nearest(steps: Any) -> Any:
     """The nearest whole number, or array of them. Halves go up, though a division left them short."""
     whole = np.minimum(np.floor(np.asarray(steps, float) * (1 + 4e-16) + 0.5), limits.LONGEST_STEPS)
     return whole.astype(np.int64) if whole.ndim else int(whole)
+
+
+def whole_steps(steps: float) -> int:
+    """The nearest whole number of steps for a time that may not shrink to 0, such as a time limit."""
+    return int(max(nearest(steps), 1))
 
 
 @dataclass(frozen=True)

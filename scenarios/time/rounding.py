@@ -26,7 +26,7 @@ from pollsim.scenarios.model import Scenario, durations_of, provenance_of
 from pollsim.scenarios.notices import Kind, Notice
 from pollsim.scenarios.queues import Queue
 from pollsim.scenarios.sources import Markovian, Modulated
-from pollsim.scenarios.time.clock import FINER_SLOT, nearest
+from pollsim.scenarios.time.clock import FINER_SLOT, nearest, whole_steps
 
 WARNED_MEAN, WARNED_VARIANCE, REFUSED_MEAN = 0.01, 0.05, 0.2
 _GUARD = 1 + 1e-9
@@ -148,7 +148,7 @@ def _moves(queue: Queue) -> Iterator[list[_Move]]:
     slot = queue.slot_length
     yield from _moves_of_durations(queue.durations())
     for limit in queue.time_limits:
-        yield [_Move("limit", "value", limit, nearest(limit / slot) * slot)]
+        yield [_Move("limit", "value", limit, whole_steps(limit / slot) * slot)]
     for each in queue.populations:
         if isinstance(each.arrivals, Trace):
             key = f"class.{each.name}.arrivals" if queue.classes else "arrivals"

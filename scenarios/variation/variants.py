@@ -32,7 +32,7 @@ from pollsim.scenarios.schema.parts import Part
 from pollsim.scenarios.schema.spelling import bare
 from pollsim.scenarios.sources import Modulated
 from pollsim.scenarios.templates import Template, can_be_kept
-from pollsim.scenarios.time.clock import tidy
+from pollsim.scenarios.time.clock import KEYS_THAT_CHOOSE_THE_TIME, tidy
 from pollsim.scenarios.time.sizes import is_size
 from pollsim.scenarios.variation.formulas import is_formula
 from pollsim.scenarios.variation.load_scaling import with_load
@@ -303,7 +303,7 @@ def _with_keys(scenario: Scenario, point: Point) -> Scenario:
     point = tuple((path, None if _is_none(value) else value) for path, value in point)
     settings = {".".join(resolve(scenario, path).keys): value for path, value in point}
     known = provenance_of(scenario)._asdict()
-    known["has_slots_by_default"] &= not {"time", "slot", "ties"} & set(settings)
+    known["has_slots_by_default"] &= not KEYS_THAT_CHOOSE_THE_TIME & set(settings)
     if "count" in settings:
         scenario = _with_count(scenario, settings["count"])
     data = numbers_of(scenario)

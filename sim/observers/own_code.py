@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from pollsim.scenarios.errors import InputError, shown
-from pollsim.scenarios.time.clock import nearest, tidy
+from pollsim.scenarios.time.clock import nearest, tidy, whole_steps
 from pollsim.sim import draws
 from pollsim.sim.disciplines import Action, Serve, Wait
 from pollsim.sim.plan import Plan
@@ -161,7 +161,7 @@ class _VisitInUnits:
             return None
         steps = time / self._plan.steps.length
         if self._queue.slot_length == 0 and steps > 0:
-            return int(max(nearest(steps), 1))
+            return whole_steps(steps)
         if not (steps > 0.5 and math.isclose(steps, nearest(steps), rel_tol=1e-9)):
             raise InputError(
                 f"queue {self._queue.name}: the discipline must give at_most above 0, and in slotted "

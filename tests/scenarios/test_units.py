@@ -14,6 +14,7 @@ from systems import bernoulli, continuous, exponential, poisson, queue, renewal,
 import pollsim
 from pollsim import InputError, load_scenario
 from pollsim.scenarios.time.ticks import steps_of
+from pollsim.scenarios.variation.variants import varied
 from pollsim.sim.compiled.plain.engine import FastReplication
 from pollsim.sim.plan import Plan
 
@@ -318,3 +319,18 @@ def test_the_load_of_any_open_source_can_be_varied(source):
 def test_a_scenario_survives_being_written_out(data):
     scenario = load_scenario(data)
     assert load_scenario(json.loads(json.dumps(scenario.to_dict()))) == scenario
+
+
+def test_a_time_limit_is_judged_in_slots_when_the_slot_is_not_the_unit():
+    """A visit of 0.1 has room for ten services. The load is 0.4, and the set-ups add 0.08 at least."""
+    keys = {"limit": 0.1, "preemptive": False, "setup": 0.02, "switchover": 0.001, "count": 2}
+    data = system(queue(poisson(20), exponential(0.01), "time-limited", **keys), slot=0.001)
+    result = pollsim.simulate(data, duration=300, warmup=30, replications=3)
+    assert result.value("throughput") == pytest.approx(40, rel=0.03)
+
+
+@pytest.mark.parametrize("clock", [{"time": "continuous"}, {"slot": 0.01}])
+def test_varying_the_load_keeps_the_cv_of_normal_gaps(clock):
+    data = system(queue(renewal("normal", mean=10, sd=2), 1, switchover=1), **clock)
+    gap = varied(load_scenario(data), [("load", 0.5)]).queues[0].arrivals.interarrival
+    assert (gap.mean, gap.sd) == pytest.approx((2, 0.4), rel=1e-4)

@@ -1,7 +1,16 @@
 """Reading, varying and judging the stability of classes, routed customers and servers of every kind."""
 
 import pytest
-from systems import closed, continuous, exponential, one_limited, poisson, queue, system
+from systems import (
+    assert_covers,
+    closed,
+    continuous,
+    exponential,
+    one_limited,
+    poisson,
+    queue,
+    system,
+)
 
 import pollsim
 from pollsim.analytic.methods import METHODS
@@ -144,3 +153,9 @@ def test_typed_objects_make_the_same_scenario_as_a_file():
     port = pollsim.Queue(name="port", classes=classes, discipline="gated")
     built = pollsim.build_scenario([port], routing=pollsim.LongestQueue(), servers=2)
     assert built == pollsim.load_scenario(system(CLASSES, routing="longest-queue", servers=2))
+
+
+def test_a_finite_queue_with_decrementing_service_may_have_a_load_of_one():
+    data = system(queue(poisson(0.5), 2, "decrementing", capacity=2, switchover=1, count=2))
+    exact = pollsim.solve(data, "markov").value("loss")
+    assert_covers(pollsim.simulate(data, slots=50_000).row("loss"), exact)

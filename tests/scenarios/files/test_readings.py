@@ -449,3 +449,13 @@ def test_a_banner_a_joined_file_and_a_column_of_lengths_need_no_key(times, conte
 def test_counts_that_never_fall_draw_a_warning(read):
     content = lines("time,total", *(f"2024-03-05 0{h}:00,{100 + h * h}" for h in range(9)))
     assert any("running total" in note for note in read(content, "trace", count_column=2).notes)
+
+
+def test_the_scale_of_a_trace_is_not_guessed_to_hold_for_its_start_and_end(read):
+    """The scale may convert milliseconds, or it may only squeeze the arrivals to raise the load."""
+    log = lines("from,to", "1000,1200", "2000,2400", "3000,3300")
+    service = {"type": "trace", "start": "from", "end": "to"}
+    with pytest.raises(InputError, match="give the service its own 'scale' or 'unit'"):
+        read(log, "trace", service, column="from", scale=0.001)
+    scenario = read(log, "trace", service | {"scale": 0.001}, column="from", scale=0.001)
+    assert scenario.queues[0].service.expectation == pytest.approx(0.3)
