@@ -307,11 +307,11 @@ def _changed(file: str, texts: list[str], flags: dict[str, Any]) -> "pollsim.Sce
     values, allow_python = read_settings(texts), bool(flags.get("allow_python"))
     typed = pollsim.load_scenario(file, allow_python=allow_python)
     varied = [text.partition("=")[0].strip() for text in flags.get("vary") or ()]
+    varied += paths_in(flags["cases"], allow_python) if flags.get("cases") else []
     added = {}
     if any(path.endswith("discipline") for path in varied):
         moved = [path for path in values if path.endswith(("limit", "probability"))]
         added = {path: values.pop(path) for path in moved}
-    varied += paths_in(flags["cases"], allow_python) if flags.get("cases") else []
     for path, value in values.items():
         if is_replaced_by(typed, path, varied):
             if set(str(value)) & set(",:="):

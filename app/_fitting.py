@@ -3,13 +3,14 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from pollsim._arguments import Out, folder_of
+from pollsim._arguments import Out, folder_of, knows_its_options
 from pollsim.validation.parallel.progress import Progress
 
 if TYPE_CHECKING:
     from pollsim.validation.fitting.result import Fit
 
 
+@knows_its_options
 def fit(
     data: Any,
     column: str | int | Sequence[str | int] | None = None,

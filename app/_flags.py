@@ -1,4 +1,8 @@
-"""The command line's flags. Each is the keyword argument of the same name of the command's function."""
+"""The command line's flags.
+
+Each becomes the keyword argument of the same name of the command's function. There are two
+exceptions: `--set` changes the scenario before the call, and `--stamp-format` is the argument `format`.
+"""
 
 from collections.abc import Callable
 from enum import StrEnum

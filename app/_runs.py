@@ -253,5 +253,5 @@ def compare(
         from pollsim.validation.comparison.compare import run_comparison
 
         methods, folder = chosen(method, allow_python), folder_of(out)
-        result, _ = run_comparison(system, methods, choices, settings, job_count(jobs), bar)
+        result = run_comparison(system, methods, choices, settings, job_count(jobs), bar)
         return written(result, folder, bar)

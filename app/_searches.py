@@ -279,7 +279,8 @@ def optimize(
         system = load_scenario(scenario, allow_python=allow_python)
         goal, values = read_goal(system, minimize, require), _values(system, vary, settings, True)
         count = len(system.queues)
-        longest = whole_option("longest_table", longest_table or 2 * count, count, TABLE_LENGTH)
+        longest = 2 * count if longest_table is None else longest_table
+        longest = whole_option("longest_table", longest, count, TABLE_LENGTH)
         folder, table = folder_of(out), longest if search_order else None
         with open_workers(jobs, scheduler, bar) as workers:
             result, best = run_optimize(system, goal, values, table, settings, budget, workers)

@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from pollsim._arguments import Out, folder_of
+from pollsim._arguments import Out, folder_of, knows_its_options
 from pollsim.validation.parallel.progress import Progress
 from pollsim.validation.parallel.workers import open_workers
 from pollsim.validation.settings import Settings
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from pollsim.validation.reproduction import Reproduction
 
 
+@knows_its_options
 def reproduce(
     papers: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None = None,
     *,

@@ -83,7 +83,7 @@ def queue(rng, load, scale, slotted, disciplines):
     keys = {"arrivals": source(rng, load / mean, slotted), "service": duration(rng, mean, slotted)}
     rule = DISCIPLINES[name]
     values = {
-        "limit": pick(rng, 2, 5) * scale if rule.deadline else pick(rng, 1, 1, 3, 8),
+        "limit": pick(rng, 2, 5) * scale if rule.limit_is_a_time else pick(rng, 1, 1, 3, 8),
         "preemptive": pick(rng, True, False),
         "must_fit": False,
         "probability": pick(rng, 0.5, 0.9),
@@ -170,12 +170,12 @@ class Stamps(io.StringIO):
         return super().write(text)
 
 
-def trial(seed, number, **options):
+def trial(seed, number):
     data = scenario(seed, number)
     found = {"faults": [], "held": Counter(), "quotes": {}, "outcome": "answered"}
     with contextlib.redirect_stderr(Stamps()) as stamps:
         try:
-            result = pollsim.compare(data, jobs=1, progress=True, **options)
+            result = pollsim.compare(data, jobs=1, progress=True)
             found["faults"], found["held"], found["quotes"] = wrong_numbers(result)
             str(result), result.to_json()
         except pollsim.PollsimError as error:

@@ -21,7 +21,7 @@ from pollsim.validation.parallel.progress import Progress
 from pollsim.validation.parallel.workers import open_workers
 
 SECONDS = 5
-COUNTING = [name for name, rule in DISCIPLINES.items() if not rule.deadline]
+COUNTING = [name for name, rule in DISCIPLINES.items() if not rule.limit_is_a_time]
 
 
 def queue(rng, load, switchover):

@@ -45,6 +45,12 @@ def shown(value: object) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
+def joined_with_and(words: Iterable[str]) -> str:
+    """For example, "a, b and c"."""
+    *first, last = words
+    return f"{', '.join(first)} and {last}" if first else last
+
+
 def unknown(what: str, given: object, allowed: Iterable[str]) -> str:
     """A message for a name that is not allowed, with the nearest one that is."""
     names = list(allowed)

@@ -48,7 +48,11 @@ SERVER_MEASURES = (
     *("cycle_mean", "cycle_cv", "visit_mean", "intervisit_mean"),
     *("length_at_poll", "length_left"),
 )
+"""They are averages over polls or visits."""
+QUEUE_MEASURES = (*SERVER_MEASURES, "setup_rate")
 """A queue has them, and its classes do not."""
+SYSTEM_MEASURES = ("availability",)
+"""They are given only for all queues together."""
 RATE_MEASURES = ("throughput", "setup_rate")
 COUNT_DISTRIBUTIONS = ("length", "waiting", "waiting_at_poll")
 """The distributions of a number of customers. All others are of a time."""

@@ -26,7 +26,14 @@ from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.schema.locating import at
 from pollsim.scenarios.schema.names import row_name
 from pollsim.scenarios.variation.formulas import Formula, is_formula, parsed
-from pollsim.validation.rows import INFINITE, UNRESOLVED, Row, columns_with_all, finite
+from pollsim.validation.rows import (
+    BY_SPLITTING,
+    INFINITE,
+    UNRESOLVED,
+    Row,
+    columns_with_all,
+    finite,
+)
 
 Rows = dict[tuple[str, str], Row]
 """By queue and measure."""
@@ -211,7 +218,7 @@ def _noise(own: Derived, parts: dict[str, Row], sample: Replicated) -> Noise | N
         if row.half_width is None:
             return None
         deviations, rest = sample.deviations(row.queue, row.measure), row.half_width
-        if row.note != "by splitting" and (spread := float(sample.half_width(deviations))) > 0:
+        if row.note != BY_SPLITTING and (spread := float(sample.half_width(deviations))) > 0:
             factor = row.half_width / spread if tail_of(row.measure) else 1.0
             left_out[name], rest = (
                 values[name] + deviations * factor,

@@ -11,14 +11,21 @@ from pollsim.scenarios.errors import InputError, NoAnswerError, unknown
 from pollsim.scenarios.measures import ALL, unit_of
 from pollsim.validation.output import files, terminal
 from pollsim.validation.result_format.data import ResultData
-from pollsim.validation.rows import COLUMNS, INFINITE, SIMULATION, UNIT, UNRESOLVED, Row
+from pollsim.validation.rows import (
+    COLUMNS,
+    EXACT_METHODS,
+    INFINITE,
+    SIMULATION,
+    UNIT,
+    UNRESOLVED,
+    Row,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from pollsim.validation.output.canvas import Axes, Figure
 
-_EXACT_METHODS = ("exact", "markov")
 """For the results of a sweep, whose `details` do not say which methods are exact."""
 
 
@@ -213,7 +220,7 @@ def _distrust(row: Row, details: object) -> tuple[object, ...]:
     and the others by their measured errors.
     """
     about = details if isinstance(details, dict) else {}
-    is_exact = about.get("exact", row.source in _EXACT_METHODS)
+    is_exact = about.get("exact", row.source in EXACT_METHODS)
     return (
         row.value is None and row.status != INFINITE,
         not (is_exact and row.status != UNRESOLVED),

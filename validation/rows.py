@@ -1,6 +1,7 @@
 """The pieces that a result is made of."""
 
 import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from pollsim.scenarios.arrays import Floats, Ints
@@ -13,6 +14,9 @@ ANALYSIS = "analysis"
 """The source of a failed point, in a sweep that does not simulate."""
 CASE, DESIGN, REFERENCE = "case", "design", "reference"
 """Further columns, which stand in a row's `point` beside the PATHs."""
+EXACT_METHODS = ("exact", "markov")
+BY_SPLITTING = "by splitting"
+"""The note of a loss that does not come from the replications, but from `--rare-events`."""
 INFINITE, UNRESOLVED = "infinite", "unresolved"
 ANSWERED = ("ok", UNRESOLVED, INFINITE)
 """The statuses of a row that is about its measure. The others stand for a whole failed point."""
@@ -27,11 +31,12 @@ class Row(NamedTuple):
         A queue's name, or "all".
     measure : str
     source : str
-        "simulation" or a method.
+        "simulation", a method, or "difference".
     value, half_width : float or None
         The number, and the half-width of a simulation's interval.
     relative_error : float or None
-        Analysis / simulation - 1.
+        A method's value / the reference - 1. The reference is the simulation, or in `validate` may
+        be an exact method.
     note, status : str
         Why a value is missing or rough. The status of a sound one is "ok".
     point : tuple
@@ -104,3 +109,17 @@ def finite(value: float | None) -> float | None:
 def columns_with_all(scenario: Scenario) -> dict[str, int]:
     """The place in the statistics of each queue and class. That of all together is the last."""
     return scenario.columns | {ALL: -1}
+
+
+def values_by_path(rows: Iterable[Row]) -> dict[str, list[Any]]:
+    """The distinct values that each part of the rows' points takes, in their order."""
+    points = list(dict.fromkeys(row.point for row in rows))
+    return {
+        path: list(dict.fromkeys(point[i][1] for point in points))
+        for i, (path, _) in enumerate(points[0])
+    }
+
+
+def are_numbers(values: Iterable[Any]) -> bool:
+    """True and False are not numbers here."""
+    return all(isinstance(value, int | float) and not isinstance(value, bool) for value in values)

@@ -45,6 +45,11 @@ def finite_variance(distribution: Distribution) -> float:
     )
 
 
+def coefficient_of_variation(distribution: Distribution) -> float:
+    """It is 0 for a time that is always 0."""
+    return float(np.sqrt(distribution.variance)) / (distribution.expectation or 1)
+
+
 def residual_life(distribution: Distribution) -> float:
     """The mean residual life E[X^2] / 2 E[X], with the same stand-in."""
     if distribution.infinite_moment == 2:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from pollsim.analytic.method import Method, Options
-from pollsim.scenarios.errors import NoAnswerError, UnstableError
+from pollsim.scenarios.errors import UnstableError
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.notices import Kind, Notice
 from pollsim.validation.comparison.identities import checks_of
@@ -22,9 +22,8 @@ def run_comparison(
     settings: Settings,
     jobs: int = 1,
     progress: Progress = SILENT,
-    strict: bool = True,
-) -> tuple[Result, dict[str, NoAnswerError]]:
-    """The result, and why methods gave no answer. If `strict`, a named method has to give one."""
+) -> Result:
+    """If a method was named and gives no answer, its error is raised."""
     try:
         solved = run_methods(
             scenario, methods, options, progress=progress, more=settings.measures(scenario)
@@ -34,7 +33,7 @@ def run_comparison(
             raise
         nothing = Result("solve", scenario, {}, ())
         solved = Solved(nothing, {}, {method.name: error for method in methods})
-    if strict and methods and solved.failures:
+    if methods and solved.failures:
         raise next(iter(solved.failures.values()))
     simulated, sample = run_simulation(scenario, settings, jobs, progress)
     analysis = solved.result
@@ -55,7 +54,7 @@ def run_comparison(
         warnings.append(
             Notice("no method answers this scenario; `solve` says why", Kind.NOT_APPLICABLE)
         )
-    result = Result(
+    return Result(
         "compare",
         scenario,
         simulated.settings | analysis.settings,
@@ -66,7 +65,6 @@ def run_comparison(
         checks,
         simulated.replicated,
     )
-    return result, solved.failures
 
 
 def with_errors(

@@ -22,6 +22,7 @@ from pollsim.scenarios.notices import Kind, Notice
 from pollsim.scenarios.time.clock import named_unit
 from pollsim.scenarios.time.rounding import rounding_warnings
 from pollsim.validation.derived_measures import Noise, noise_of
+from pollsim.validation.estimation.precision import growth_for, relative_width, require_measures
 from pollsim.validation.estimation.simulation import Simulation, chosen_lengths, run_simulation
 from pollsim.validation.output import numbers
 from pollsim.validation.output.words import in_words
@@ -30,8 +31,6 @@ from pollsim.validation.result_format.details import Details
 from pollsim.validation.results import Result
 from pollsim.validation.rows import DESIGN, DIFFERENCE, UNRESOLVED, Row, finite
 from pollsim.validation.settings import Settings
-
-_MOST_GROWTH = 16
 
 
 class Paired(NamedTuple):
@@ -115,6 +114,7 @@ def run_difference(
         for name, each in designs.items():
             with _naming(name):
                 runs[name] = run_simulation(each, common, jobs, progress)
+                require_measures(runs[name].result.rows, measures, "it cannot be compared")
         found = {
             name: list(_differences(runs[first], run))
             for name, run in runs.items()
@@ -123,14 +123,12 @@ def run_difference(
         chief = [
             r for rows in found.values() for r in rows if r.queue == ALL and r.measure in measures
         ]
-        worst = max((_relative_width(row) for row in chief), default=0)
+        worst = max((relative_width(row) for row in chief), default=0)
         if settings.precision is None or worst <= settings.precision:
             break
         now = time.monotonic()
         affordable = (settings.time_budget - (now - began)) / (now - stage_began)
-        factor = math.floor(
-            min(1 + 1.3 * (worst / settings.precision) ** 2, _MOST_GROWTH, affordable)
-        )
+        factor = math.floor(min(math.ceil(growth_for(worst, settings.precision)), affordable))
         if factor < 2:
             text = f"the time budget ran out before the precision was {settings.precision:g}"
             shortfall = [Notice(text, Kind.IMPRECISE, ALL)]
@@ -165,15 +163,9 @@ def _naming(name: str) -> Iterator[None]:
         raise type(error)(f"{name}: {error}", queue=error.queue) from None
 
 
-def _relative_width(row: Row) -> float:
-    if row.half_width == 0:
-        return 0.0
-    return row.half_width / abs(row.value) if row.value and row.half_width else math.inf
-
-
 def _in_a_sentence(row: Row, name: str, first: str, before: Result) -> str:
     what = f"Over all queues, the {in_words(row.measure)} of {name}"
-    if row.value is None or row.half_width is None:
+    if row.value is None or row.half_width is None or row.status != "ok":
         return (
             f"{what} cannot be compared with that of {first}: {row.note or 'too little was seen'}."
         )

@@ -8,7 +8,7 @@ import numpy as np
 
 from pollsim.scenarios.arrivals import Closed, Mmbp, gap_of
 from pollsim.scenarios.derived.stability import limit_utilization
-from pollsim.scenarios.distributions import Distribution
+from pollsim.scenarios.distributions.values import coefficient_of_variation
 from pollsim.scenarios.errors import InputError
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.queues import Queue
@@ -22,14 +22,6 @@ STRATA = (0.5, 0.8)
 """The borders between the easy, the middling and the hard systems, as shares of a range."""
 
 
-def _cv(distribution: Distribution) -> float:
-    return (
-        float(np.sqrt(distribution.variance)) / distribution.expectation
-        if distribution.expectation
-        else 0.0
-    )
-
-
 def _load(queue: Queue) -> float:
     if isinstance(queue.arrivals, Closed):
         return queue.service.expectation / max(queue.arrivals.think.expectation, 1e-9)
@@ -38,7 +30,11 @@ def _load(queue: Queue) -> float:
 
 def _arrival_cv(queue: Queue) -> float:
     source = queue.arrivals
-    return _cv(source.think) if isinstance(source, Closed) else dispersion(source) ** 0.5
+    return (
+        coefficient_of_variation(source.think)
+        if isinstance(source, Closed)
+        else dispersion(source) ** 0.5
+    )
 
 
 def features(scenario: Scenario) -> dict[str, list[float]]:
@@ -55,11 +51,11 @@ def features(scenario: Scenario) -> dict[str, list[float]]:
         "use of the limit": [max(limit_utilization(scenario).values(), default=0.0)],
         "limit": [entry.limit for entry in scenario.entries if entry.limit],
         "probability": [q.probability for q in queues if q.probability is not None],
-        "switchover CV": [_cv(time) for time in scenario.switchovers],
+        "switchover CV": [coefficient_of_variation(time) for time in scenario.switchovers],
         "buffer": [queue.buffer for queue in queues if queue.buffer],
         "mean service": [queue.service.expectation for queue in queues],
         "ratio of services": [max(means) / max(min(means), 1e-12)],
-        "service CV": [_cv(queue.service) for queue in queues],
+        "service CV": [coefficient_of_variation(queue.service) for queue in queues],
         "arrival CV": [_arrival_cv(queue) for queue in queues],
         "switchover / service": [scenario.total_switchover / len(scenario.order) / service],
         "scv": [each.scv for each in bursts],

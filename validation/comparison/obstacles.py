@@ -14,6 +14,7 @@ from pollsim.scenarios.derived import scales
 from pollsim.scenarios.derived.features import Feature, features_of
 from pollsim.scenarios.disciplines import IN_PYTHON
 from pollsim.scenarios.distributions import Histogram, TracedService
+from pollsim.scenarios.errors import joined_with_and
 from pollsim.scenarios.model import Scenario, with_queue_keys, without_buffers
 from pollsim.scenarios.queues import Queue, mean_of
 from pollsim.scenarios.schema.parts import Origin
@@ -166,11 +167,7 @@ def obstacle(scenario: Scenario) -> str | None:
         next(f for f in cure.features if f in present).value for cure in needed
     )
     return (
-        f"no method gives a wait for a system with {_listed(list(features))}. The method "
+        f"no method gives a wait for a system with {joined_with_and(features)}. The method "
         f"{_solver(scenario, needed)} could solve a similar system that has "
-        f"{_listed([cure.result for cure in needed])}"
+        f"{joined_with_and(cure.result for cure in needed)}"
     )
-
-
-def _listed(words: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))

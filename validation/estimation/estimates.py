@@ -27,8 +27,10 @@ from pollsim.scenarios.derived.traffic import Flow
 from pollsim.scenarios.measures import (
     ALL,
     MEASURES,
+    QUEUE_MEASURES,
     SERVER_MEASURES,
     SHARES_OF_ARRIVALS,
+    SYSTEM_MEASURES,
     is_a_chance,
     is_derived,
     tail_of,
@@ -40,7 +42,14 @@ from pollsim.sim.tally import TIME_TO_ABANDON, Tally
 from pollsim.validation.derived_measures import base_measures, with_derived
 from pollsim.validation.estimation.infinite import infinite_rows
 from pollsim.validation.estimation.shapes import KINDS, Shapes
-from pollsim.validation.rows import INFINITE, SIMULATION, Row, columns_with_all, finite
+from pollsim.validation.rows import (
+    BY_SPLITTING,
+    INFINITE,
+    SIMULATION,
+    Row,
+    columns_with_all,
+    finite,
+)
 
 Measures = dict[str, Floats]
 """Each measure's value for every queue, for every class and, last, for all queues together."""
@@ -143,7 +152,7 @@ class Sample:
         return {
             (row.queue, row.measure): found[row.measure][:, columns[row.queue]]
             for row in rows
-            if row.status != INFINITE and row.note != "by splitting"
+            if row.status != INFINITE and row.note != BY_SPLITTING
         }
 
     def estimate(self, function: Callable[[Measures], Floats]) -> tuple[Floats, Floats]:
@@ -214,9 +223,9 @@ class Sample:
         """A class has no visits, the servers belong to no queue, and a journey counts where it began."""
         if measure == "journey_mean" and column >= 0:
             return any(flow.customers.arrivals.type != "none" for flow in self._flows[column])
-        if measure == "availability":
+        if measure in SYSTEM_MEASURES:
             return column < 0
-        return column < self._queues or measure not in (*SERVER_MEASURES, "setup_rate")
+        return column < self._queues or measure not in QUEUE_MEASURES
 
     def _is_scant(self, measure: str, index: int) -> bool:
         """Whether so few customers were seen that their spread says nothing."""

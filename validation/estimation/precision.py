@@ -52,17 +52,14 @@ def until_precise(
         slots += more
         if settings.precision is None or rows is None:
             return slots, []
-        if lacking := set(measures) - {row.measure for row in rows}:
-            raise InputError(
-                f"this system has no {min(lacking)}, so its precision cannot be asked for"
-            )
+        require_measures(rows, measures, "its precision cannot be asked for")
         worst = _least_precise(rows)
-        if (width := _relative_width(worst)) <= settings.precision:
+        if (width := relative_width(worst)) <= settings.precision:
             return slots, []
         now = time.monotonic()
         affordable = (settings.time_budget - (now - began)) * more / max(now - stage_began, 1e-6)
-        most = _GROWTH_OF_A_SHORT_START if settings.starts_short else _MOST_GROWTH
-        needed = slots * min(_OVERSHOOT * (width / settings.precision) ** 2, most) - slots
+        most = _GROWTH_OF_A_SHORT_START if settings.starts_short else math.inf
+        needed = slots * min(growth_for(width, settings.precision), most) - slots
         more = math.ceil(min(needed, affordable, clock.longest - slots))
         if more < _LEAST_GROWTH * slots or min(affordable, clock.longest - slots) < (
             clock.period or 0
@@ -83,15 +80,25 @@ def until_precise(
         more = min(rounded(slots + more), clock.longest) - slots
 
 
+def growth_for(width: float, precision: float) -> float:
+    """The factor by which the next stage should lengthen a run that has this relative half-width."""
+    return min(_OVERSHOOT * (width / precision) ** 2, _MOST_GROWTH)
+
+
+def require_measures(rows: Sequence[Row], measures: Sequence[str], consequence: str) -> None:
+    if lacking := set(measures) - {row.measure for row in rows}:
+        raise InputError(f"this system has no {min(lacking)}, so {consequence}")
+
+
 def is_precise(rows: Sequence[Row], precision: float) -> bool:
-    return bool(rows) and _relative_width(_least_precise(rows)) <= precision
+    return bool(rows) and relative_width(_least_precise(rows)) <= precision
 
 
 def _least_precise(rows: Sequence[Row]) -> Row:
-    return max([row for row in rows if row.queue != ALL] or rows, key=_relative_width)
+    return max([row for row in rows if row.queue != ALL] or rows, key=relative_width)
 
 
-def _relative_width(row: Row) -> float:
+def relative_width(row: Row) -> float:
     if row.value == 0 and not row.half_width:
         return 0.0
     if not row.value or row.half_width is None or row.status != "ok":

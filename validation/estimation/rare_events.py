@@ -42,7 +42,7 @@ from pollsim.validation.estimation.run_clock import RunClock
 from pollsim.validation.parallel.progress import Progress
 from pollsim.validation.parallel.threads import side_by_side
 from pollsim.validation.result_format.details import Splitting
-from pollsim.validation.rows import SIMULATION, Row
+from pollsim.validation.rows import BY_SPLITTING, SIMULATION, Row
 from pollsim.validation.settings import Settings
 
 _FEATURES = listed(
@@ -169,4 +169,4 @@ def _row(queue: str, losses: Floats, confidence: float) -> Row:
     width = (
         t_quantile(confidence, len(losses)) * np.std(losses / mean, ddof=1) / math.sqrt(len(losses))
     )
-    return Row(queue, "loss", SIMULATION, mean, mean * float(width), note="by splitting")
+    return Row(queue, "loss", SIMULATION, mean, mean * float(width), note=BY_SPLITTING)

@@ -74,14 +74,14 @@ class Pilot(NamedTuple):
     settled: bool
 
 
-def mser(series: Floats, batch: int = _MSER_BATCH) -> int:
+def mser(series: Floats) -> int:
     """How many samples to discard from the start of a series, by the marginal standard error rule.
 
     Of n batch means, it drops the first d <= n / 2 for which var(the rest) / (n - d) is least.
     """
-    means = series[: len(series) // batch * batch].reshape(-1, batch).mean(axis=1)
+    means = series[: len(series) // _MSER_BATCH * _MSER_BATCH].reshape(-1, _MSER_BATCH).mean(axis=1)
     errors = [means[cut:].var() / (len(means) - cut) for cut in range(len(means) // 2 + 1)]
-    return batch * int(np.argmin(errors))
+    return _MSER_BATCH * int(np.argmin(errors))
 
 
 def correlation_time(series: Floats) -> float:

@@ -79,9 +79,7 @@ def run_simulation(
             raise NoAnswerError(
                 f"{measure} is infinite, so no run makes it precise: {infinite}. Name another --measure"
             )
-    pilot = Pilot(0, scales.relaxation_time(counted), settled=True)
-    if warmup is None and is_stable:
-        pilot = run_pilot(counted, runner.helper, clock, progress)
+    pilot = _pilot(runner, clock, warmup is None and is_stable, progress)
     warmup = pilot.warmup if warmup is None else warmup
     pauses, notes_on_controls = _pauses(runner, settings, clock, is_stable)
     rounded = pauses.rounded if pauses else clock.rounded
@@ -191,11 +189,16 @@ def chosen_lengths(scenario: Scenario, settings: Settings) -> tuple[float, float
     runner, _ = runner_for(scenario, settings)
     clock, counted = clock_of(scenario, runner.plan), runner.plan.scenario
     warmup, slots = clock.given(settings)
-    pilot = Pilot(0, scales.relaxation_time(counted), settled=True)
-    if warmup is None and is_stable:
-        pilot = run_pilot(counted, runner.helper, clock, SILENT)
+    pilot = _pilot(runner, clock, warmup is None and is_stable, SILENT)
     slots = slots or default_slots(counted, pilot.relaxation_time, clock)
     return clock.time(pilot.warmup if warmup is None else warmup), clock.time(slots)
+
+
+def _pilot(runner: Runner, clock: RunClock, is_needed: bool, progress: Progress) -> Pilot:
+    """Without a pilot run there is no warm-up, and a formula estimates the relaxation time."""
+    if is_needed:
+        return run_pilot(runner.plan.scenario, runner.helper, clock, progress)
+    return Pilot(0, scales.relaxation_time(runner.plan.scenario), settled=True)
 
 
 def runner_for(

@@ -15,7 +15,16 @@ from pollsim.scenarios.variation.variants import Point
 from pollsim.validation.output import figures, numbers
 from pollsim.validation.output.canvas import Axes, Figure
 from pollsim.validation.result_format.data import ResultData
-from pollsim.validation.rows import ANALYSIS, ANSWERED, SIMULATION, Row, label_of
+from pollsim.validation.rows import (
+    ANALYSIS,
+    ANSWERED,
+    EXACT_METHODS,
+    SIMULATION,
+    Row,
+    are_numbers,
+    label_of,
+    values_by_path,
+)
 
 _MOST_CURVES, _MOST_PANELS = 14, 12
 _LINES = ("-", "--", ":", "-.")
@@ -31,16 +40,8 @@ class Layout(NamedTuple):
 
 def values_in(result: ResultData) -> dict[str, list[Any]]:
     """Of each key that takes several, or else of the first."""
-    points = list(dict.fromkeys(row.point for row in result.rows))
-    values = {
-        path: list(dict.fromkeys(point[i][1] for point in points))
-        for i, (path, _) in enumerate(points[0])
-    }
+    values = values_by_path(result.rows)
     return {k: v for k, v in values.items() if len(v) > 1} or dict([next(iter(values.items()))])
-
-
-def are_numbers(values: list[Any]) -> bool:
-    return all(type(value) in (int, float) for value in values)
 
 
 def layout_of(
@@ -67,7 +68,7 @@ def methods_to_draw(result: ResultData, measure: str) -> list[str]:
     methods = [source for source in dict.fromkeys(sources) if source != SIMULATION]
     if result.settings.get("method") or SIMULATION not in sources:
         return methods
-    return [method for method in methods if method in ("exact", "markov")]
+    return [method for method in methods if method in EXACT_METHODS]
 
 
 def figure_of(

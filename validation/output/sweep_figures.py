@@ -15,7 +15,7 @@ from pollsim.validation.output import figures, numbers, sweep_curves
 from pollsim.validation.output.canvas import Axes, CenteredNorm, Figure, Line2D
 from pollsim.validation.output.words import capitalised, in_words
 from pollsim.validation.result_format.data import ResultData
-from pollsim.validation.rows import ANSWERED, INFINITE, SIMULATION, Row
+from pollsim.validation.rows import ANSWERED, EXACT_METHODS, INFINITE, SIMULATION, Row, are_numbers
 
 _DEEPEST_COLOUR = 2.0
 """The error at which the colours end, so that one outlier does not bleach a map."""
@@ -51,7 +51,7 @@ def approximations_in(result: ResultData, measure: str) -> list[str]:
         return bool(result.settings.get("method")) or gap > 2 * (simulated.half_width or 0)
 
     found = (row.source for row in rows if row.relative_error is not None and counts(row))
-    return [name for name in dict.fromkeys(found) if name not in ("exact", "markov")]
+    return [name for name in dict.fromkeys(found) if name not in EXACT_METHODS]
 
 
 def caption_of(result: ResultData, measure: str, errors: bool) -> str:
@@ -143,7 +143,7 @@ def _curves(
 ) -> Figure:
     ((path, values),) = vary.items()
     figure, axes = figures.panels(1 + bool(methods), given=ax)
-    numeric = all(isinstance(value, int | float) for value in values)
+    numeric = are_numbers(values)
     values = sorted(values) if numeric else values
     x = values if numeric else [figures.literal(value, 12) for value in values]
     marks = set()

@@ -1,11 +1,11 @@
 """A scenario in words, so that the reader of a page can tell whether it is the system that was meant."""
 
-import math
 from itertools import groupby
 
 from pollsim.scenarios.arrivals import Closed, NoArrivals, Profile, Renewal, Trace
 from pollsim.scenarios.customers import Customers
 from pollsim.scenarios.distributions import Distribution
+from pollsim.scenarios.distributions.values import coefficient_of_variation
 from pollsim.scenarios.model import Scenario
 from pollsim.scenarios.queues import Limit, Queue
 from pollsim.scenarios.sources import OpenArrivals
@@ -119,7 +119,7 @@ def _time(time: Distribution, clock: Clock) -> str:
     """To follow "it is"."""
     if time.constant is not None:
         return f"always {clock.text(time.constant)}"
-    kind, cv = str(getattr(time, "type", "")), math.sqrt(time.variance) / (time.expectation or 1)
+    kind, cv = str(getattr(time, "type", "")), coefficient_of_variation(time)
     spread = f" and a CV of {numbers.plain(cv, 3)}" * (kind not in ("exponential", "geometric"))
     return f"{_SHAPES.get(kind, kind)}, with a mean of {clock.text(time.expectation)}{spread}"
 

@@ -7,6 +7,7 @@ from pollsim.validation.output.canvas import Axes, Figure
 from pollsim.validation.output.validation_views import paths_to_draw
 from pollsim.validation.output.words import in_words
 from pollsim.validation.result_format.data import ResultData
+from pollsim.validation.rows import are_numbers
 
 
 def caption_of(measure: str) -> str:
@@ -22,7 +23,7 @@ def figure_of(result: ResultData, x: str | None, ax: Axes | None) -> Figure:
         for index, each in enumerate(summary.values()):
             parts = each["by"].get(path) or [each | {"value": "all cases"}]
             places, means = [part["value"] for part in parts], [part["mean"] for part in parts]
-            if not all(type(place) in (int, float) for place in places):
+            if not are_numbers(places):
                 places = [figures.literal(numbers.as_typed(place), 12) for place in places]
             elif all(type(place) is int for place in places):
                 axes.set_xticks(places)

@@ -1,4 +1,4 @@
-"""The tables and the figure of a validation."""
+"""The tables of a validation."""
 
 from collections import Counter
 from collections.abc import Iterator

@@ -13,7 +13,7 @@ import numpy as np
 from pollsim.scenarios.measures import ALL
 from pollsim.scenarios.variation.variants import Point
 from pollsim.validation.result_format.data import ResultData
-from pollsim.validation.rows import ANSWERED, CASE, REFERENCE, Row
+from pollsim.validation.rows import ANSWERED, CASE, REFERENCE, Row, are_numbers, values_by_path
 
 _WORST_OF_A_METHOD, _MOST_GROUPS, _RANGES = 3, 12, 5
 
@@ -100,15 +100,12 @@ def summary_of(result: ResultData) -> dict[str, dict[str, Any]]:
 
 def groups_in(result: ResultData) -> dict[str, dict[Any, Any]]:
     """For each PATH that takes several values, the group of each value. Many numbers form ranges."""
-    points = list(dict.fromkeys(row.point for row in result.rows))
     found: dict[str, dict[Any, Any]] = {}
-    for index, (path, _) in enumerate(points[0]):
-        values = list(dict.fromkeys(point[index][1] for point in points))
-        are_numbers = all(isinstance(value, int | float) for value in values)
-        values = sorted(values) if are_numbers else values
+    for path, given in values_by_path(result.rows).items():
+        values = sorted(given) if are_numbers(given) else given
         if path in (CASE, REFERENCE) or len(values) == 1:
             continue
-        if len(values) <= _MOST_GROUPS or not are_numbers:
+        if len(values) <= _MOST_GROUPS or not are_numbers(values):
             found[path] = {value: value for value in values}
             continue
         found[path] = {

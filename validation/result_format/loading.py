@@ -61,8 +61,9 @@ def load_result(path: str | os.PathLike[str]) -> Result:
             f"{path}: has format {shown(data['format_version'])}, and this pollsim reads format "
             f"{FORMAT_VERSION}; upgrade pollsim"
         )
-    if data.get("command") in ("fit", "record"):
-        raise InputError(f"{path}: holds a {data['command']}, not a result; read it as plain JSON")
+    if data.get("command") in ("fit", "record", "reproduce"):
+        held = "reproduction" if data["command"] == "reproduce" else data["command"]
+        raise InputError(f"{path}: holds a {held}, not a result; read it as plain JSON")
     try:
         return _result_of(data)
     except InputError as error:

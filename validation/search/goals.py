@@ -20,8 +20,9 @@ from pollsim.scenarios.arrays import Floats
 from pollsim.scenarios.errors import InputError, shown
 from pollsim.scenarios.measures import (
     ALL,
+    QUEUE_MEASURES,
     RATE_MEASURES,
-    SERVER_MEASURES,
+    SYSTEM_MEASURES,
     is_a_chance,
     is_a_time,
     unit_of,
@@ -71,11 +72,18 @@ def _read_bound(text: str, measure: str, clock: Clock) -> float:
     return bound
 
 
+def _is_pooled(measure: str, scenario: Scenario) -> bool:
+    """Whether the measure has one value for the whole system, and none for a queue."""
+    if is_formula(measure):
+        return not derived(measure, scenario).is_by_queue
+    return measure in SYSTEM_MEASURES
+
+
 def _read_constraint(text: str, scenario: Scenario) -> Constraint:
     try:
         if is_formula(text) and (match := _ON_A_FORMULA.fullmatch(text)):
             measure, sign = measure_option(match[1]), 1 if "<" in match[2] else -1
-            queue = None if derived(measure, scenario).is_by_queue else ALL
+            queue = ALL if _is_pooled(measure, scenario) else None
             return Constraint(
                 text, queue, measure, sign, _read_bound(match[3], measure, scenario.clock)
             )
@@ -84,8 +92,9 @@ def _read_constraint(text: str, scenario: Scenario) -> Constraint:
                 "write it like loss<=1e-4, queue.2.wait_mean<=5 or all.throughput>=0.3"
             )
         pooled, name, measure, relation, bound = match.groups()
-        queue = row_name(name, scenario.queues) if name else pooled and ALL
         measure, sign = measure_option(measure), 1 if "<" in relation else -1
+        queue = ALL if pooled or _is_pooled(measure, scenario) else None
+        queue = row_name(name, scenario.queues) if name else queue
         return Constraint(text, queue, measure, sign, _read_bound(bound, measure, scenario.clock))
     except ValueError as error:
         raise InputError(f"--require {shown(text)}: {error}") from None
@@ -112,8 +121,7 @@ class Goal:
     def weights(self, scenario: Scenario) -> Floats:
         """For each column and then for all: the queues' keys `weight`, or else the figure over all."""
         given = [queue.weight for queue in scenario.queues]
-        is_pooled = is_formula(self.measure) and not derived(self.measure, scenario).is_by_queue
-        if is_pooled or all(weight is None for weight in given):
+        if _is_pooled(self.measure, scenario) or all(weight is None for weight in given):
             return np.append(np.zeros(len(scenario.columns)), 1.0)
         weights = np.zeros(len(scenario.columns) + 1)
         weights[: len(given)] = [1.0 if weight is None else weight for weight in given]
@@ -161,7 +169,7 @@ class Goal:
             if constraint.queue or constraint.measure == "journey_mean":
                 return 1
             parts = base_measures([constraint.measure], scenario)
-            is_of_queues = is_formula(constraint.measure) or set(parts) & set(SERVER_MEASURES)
+            is_of_queues = is_formula(constraint.measure) or set(parts) & set(QUEUE_MEASURES)
             return len(scenario.queues if is_of_queues else scenario.columns)
 
         return [each for each in self.constraints if len(each.rows(rows)) < needed(each)]

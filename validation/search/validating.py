@@ -56,9 +56,9 @@ class ValidationJob(Job):
         for warning in simulated.warnings:
             if warning.kind == Kind.GROWING:
                 raise NoAnswerError(str(warning), queue=warning.queue)
-        return Outcome(
-            [row for row in simulated.rows if row.measure == self.measure], simulated.warnings
-        )
+        if not (rows := [row for row in simulated.rows if row.measure == self.measure]):
+            raise NotApplicableError(f"this system has no {self.measure}")
+        return Outcome(rows, simulated.warnings)
 
     def kept(self, rows: Sequence[Row], methods: Sequence[Method]) -> list[Row]:
         own = [row for row in rows if row.measure == self.measure]

@@ -67,8 +67,13 @@ class Cell:
         return "reproduced" if self.gap <= self.allowed else "differs"
 
     @property
+    def has_other_digits(self) -> bool:
+        """Whether it is within the tolerance, although the exact value would be printed otherwise."""
+        return self.verdict == "reproduced" and self.digits_agree is False
+
+    @property
     def reason(self) -> str:
-        if self.verdict == "reproduced" and self.digits_agree is False and not self.by_chance:
+        if self.has_other_digits and not self.by_chance:
             return f"within the tolerance, but the exact value {self.value:.7g} has other digits"
         if self.verdict == "reproduced":
             return f"by chance: {self.cause}" if self.by_chance else ""

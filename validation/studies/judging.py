@@ -18,7 +18,7 @@ from pollsim.validation.estimation import rare_events
 from pollsim.validation.estimation.simulation import run_simulation
 from pollsim.validation.output import numbers
 from pollsim.validation.results import Result
-from pollsim.validation.rows import INFINITE, SIMULATION, Row
+from pollsim.validation.rows import EXACT_METHODS, INFINITE, SIMULATION, Row
 from pollsim.validation.settings import Settings
 from pollsim.validation.studies.cases import APPROXIMATION, Case, Entry
 from pollsim.validation.studies.cells import Cell
@@ -222,7 +222,7 @@ class _Values:
 
     def _error_of(self, row: Row) -> float | None:
         """What an exact method's truncation or inversion may leave. None for any other source."""
-        if row.source not in ("exact", "markov") or row.value is None or row.status != "ok":
+        if row.source not in EXACT_METHODS or row.value is None or row.status != "ok":
             return None
         is_cut = row.source == "markov" and self.scenario.servers == 1
         is_rough = is_cut and any(self.scenario.traffic.growing)

@@ -66,7 +66,9 @@ def _inverted(key: str) -> Callable[[Table], None]:
 
     def change(data: Table) -> None:
         for queue in data["queue"]:
-            invert(queue, key)
+            for customers in (queue, *queue.get("class", ())):
+                if key in customers:
+                    invert(customers, key)
 
     return change
 

@@ -47,9 +47,7 @@ def chapter_of(file: StudyFile, study: Study) -> Chapter:
         f"Of {counts.total()} printed numbers, with a tolerance of {100 * file.tolerance:g}%: "
         f"{', '.join(each)}."
     )
-    if other_digits := sum(
-        cell.verdict == "reproduced" and cell.digits_agree is False for cell in cells
-    ):
+    if other_digits := sum(cell.has_other_digits for cell in cells):
         finding += (
             f" Of those reproduced, {other_digits} do not have all the digits of the exact value."
         )
@@ -82,7 +80,7 @@ def _marked(file: StudyFile, name: str, verdicts: Verdicts) -> Table:
         if entry.place is not None:
             row, column = entry.place
             layout[row][column] += f" {_mark(entry, cell)}"
-            marks[row, column] = "digits" if _has_other_digits(cell) else cell.verdict
+            marks[row, column] = "digits" if cell.has_other_digits else cell.verdict
             rows.add(row)
     is_part = file.layouts[name] in [each for other, each in file.layouts.items() if other != name]
     shown = [row for row in range(1, len(layout)) if row in rows or not is_part]
@@ -100,12 +98,8 @@ def _marked(file: StudyFile, name: str, verdicts: Verdicts) -> Table:
     )
 
 
-def _has_other_digits(cell: Cell) -> bool:
-    return cell.verdict == "reproduced" and cell.digits_agree is False
-
-
 def _mark(entry: Entry, cell: Cell) -> str:
-    if cell.verdict == "reproduced" and not _has_other_digits(cell):
+    if cell.verdict == "reproduced" and not cell.has_other_digits:
         return "✓"
     ours = "no value"
     if cell.value is not None:
@@ -173,7 +167,7 @@ def _listing(name: str, verdicts: Verdicts) -> TextTable:
             _printed(entry),
             numbers.cell(_ours(cell)),
             "reproduced, but not in every digit"
-            if _has_other_digits(cell)
+            if cell.has_other_digits
             else cell.verdict or cell.cause,
         ]
         for entry, cell in cells_of(verdicts[name])

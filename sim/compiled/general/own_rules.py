@@ -1,6 +1,7 @@
 """Compile a user's rule by itself, and call it from the kernel by its address."""
 
 import inspect
+import re
 import threading
 from typing import Any
 
@@ -24,13 +25,17 @@ FAILED = -(2**62)
 _SIGNATURE = types.int64(types.voidptr, types.CPointer(types.int64), types.int64)
 _KNOWN: dict[object, Any] = {}
 _COMPILING = threading.Lock()
+_COLOUR_CODES = re.compile(r"\x1b\[[\d;]*m")
 
 
-def compiled_rule(rule: Rule, answer: type) -> Any:
+def compiled_rule(rule: Rule, answer: type, sees_services: bool) -> Any:
     """Machine code that returns the `answer` as a number, or FAILED if the rule raises an error.
 
     Its `address` is valid for as long as the returned object is kept. The code is reused only if
     everything that the rule reads outside itself is known to be unchanged.
+
+    The kernel fills in `next_service` only if a rule names it (`sees_services`). Otherwise the field
+    holds no number, so that a rule which reaches it in another way cannot be compiled.
     """
     function = getattr(rule, "py_func", rule)
     if AS_PLAIN_PYTHON:
@@ -40,13 +45,13 @@ def compiled_rule(rule: Rule, answer: type) -> Any:
     if not inspect.isfunction(function):
         raise NotApplicableError(f"'{name_of(rule)}' cannot be compiled: it is no plain function")
     try:
-        key, known = (answer, snapshot(function)), _KNOWN
+        key, known = (answer, sees_services, snapshot(function)), _KNOWN
     except UnknownValue:
         key, known = None, {}
     with _COMPILING:
         if key not in known:
             try:
-                known[key] = _compiled(function, answer)
+                known[key] = _compiled(function, answer, sees_services)
             except Exception as error:  # Numba raises many kinds
                 known[key] = f"'{name_of(rule)}' cannot be compiled: {_cause(error)}"
     if isinstance(known[key], str):
@@ -54,8 +59,9 @@ def compiled_rule(rule: Rule, answer: type) -> Any:
     return known[key]
 
 
-def _compiled(function: Any, answer: type) -> Any:
+def _compiled(function: Any, answer: type, sees_services: bool) -> Any:
     inner = numba.njit(boundscheck=True)(function)
+    next_service = numba.njit((lambda seen: seen.next_service) if sees_services else lambda _: ...)
 
     def call(fields: Any, pointer: Any, count: int) -> int:
         seen = numba.carray(fields, 1, VIEW)[0]
@@ -70,7 +76,7 @@ def _compiled(function: Any, answer: type) -> Any:
             seen.draw,
             seen.limit,
             seen.probability,
-            seen.next_service,
+            next_service(seen),
             numba.carray(fields, MEMORY, np.float64),
         )
         try:
@@ -88,7 +94,7 @@ def _compiled(function: Any, answer: type) -> Any:
 
 
 def _cause(error: Exception) -> str:
-    lines = (line.strip("\x1b[10m ") for line in str(error).splitlines())
+    lines = (_COLOUR_CODES.sub("", line).strip() for line in str(error).splitlines())
     return next((line for line in lines if line and not line.startswith("Failed in")), repr(error))
 
 

@@ -9,6 +9,7 @@ from pollsim.scenarios.errors import NotApplicableError
 from pollsim.sim.compiled.general.own_rules import VIEW, compiled_rule
 from pollsim.sim.jit import Records
 from pollsim.sim.plan import Plan
+from pollsim.sim.rules import sees_service_times
 
 
 class Rules(NamedTuple):
@@ -45,5 +46,7 @@ def _address(plan: Plan, rule: object, answer: type) -> int:
     if not callable(rule):
         return 0
     if (key := (id(rule), answer)) not in plan.compiled_rules:
-        plan.compiled_rules.setdefault(key, compiled_rule(rule, answer))
+        plan.compiled_rules.setdefault(
+            key, compiled_rule(rule, answer, sees_service_times(plan.scenario))
+        )
     return int(plan.compiled_rules[key].address)

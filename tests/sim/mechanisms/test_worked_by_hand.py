@@ -128,6 +128,22 @@ def test_a_rule_sees_the_next_service_and_has_a_memory(engine):
     assert own["value"].min() > 50
 
 
+@pytest.mark.parametrize(
+    "rule",
+    [
+        lambda view: view.served == 0 or getattr(view, "next_service") < 5,  # noqa: B009
+        lambda view: view.served == 0 or view[10] < 5,
+        lambda view: view.served == 0 or view[-2] == 2,
+    ],
+)
+def test_a_rule_may_read_the_next_service_without_naming_it(rule):
+    sizes = {"type": "uniform", "low": 1, "high": 9}
+    data = system(queue(poisson(0.05), sizes, rule, count=2, switchover=1))
+    settings = {"slots": 2000, "warmup": 0, "replications": 2}
+    on_simpy = pollsim.simulate(data, engine="simpy", **settings)
+    assert pollsim.simulate(data, **settings).value("wait_mean") == on_simpy.value("wait_mean")
+
+
 def test_a_customer_who_never_fits_cannot_hold_a_server_that_returns_in_no_time():
     stuck = queue(poisson(0.1), 5, "time-limited", limit=2, must_fit=True, patience=exponential(3))
     data = continuous(stuck, queue(poisson(0.1), switchover=1), skip_empty=True)

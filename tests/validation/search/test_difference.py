@@ -70,3 +70,18 @@ def test_optimize_shows_its_weights_and_the_runners_up():
     ]:
         assert abs(value - GATED_LESS_EXHAUSTIVE) <= 1.5 * width < 0.1
     assert "with the weights 0.333 for queue 1" in " ".join(str(result).split())
+
+
+def test_a_measure_that_a_design_lacks_is_refused():
+    without = continuous(queue(poisson(0.25), exponential(1), count=3))
+    with pytest.raises(pollsim.InputError, match="B: this system has no cycle_mean"):
+        pollsim.difference(ring("gated"), without, measure="cycle_mean", duration=100, jobs=1)
+
+
+def test_a_doubtful_difference_is_not_stated_as_a_fact():
+    """A run this short draws none of the services that make up most of the wait."""
+    rare = {"type": "histogram", "values": [1, 1000], "weights": [1 - 1e-5, 1e-5]}
+    designs = (continuous(queue(poisson(0.1), rare, count=2, switchover=s)) for s in (1, 2))
+    result = pollsim.difference(*designs, duration=2000, warmup=100, jobs=1)
+    assert result.row("wait_mean", source="difference").status == "unresolved"
+    assert "rare long" in result.details["summary"][0]

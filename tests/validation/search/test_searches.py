@@ -129,3 +129,28 @@ def test_optimize_says_so_when_nothing_meets_the_constraints():
         pollsim.optimize(
             limited_pair(), "limit=1,2", minimize="wait_mean", require="loss<=1e-9", jobs=1
         )
+
+
+@pytest.mark.parametrize("require", ["availability>=0.5", "setup_rate<=1"])
+def test_a_bound_on_a_measure_that_not_every_row_has_can_be_met(require):
+    """The server is up 10/11 of the time, and no cycle is shorter than its switchovers of 2."""
+    classes = [{"arrivals": poisson(0.05)}, {"arrivals": poisson(0.05)}]
+    keys = {"service": 1, "discipline": "limited", "limit": 1, "switchover": 1, "setup": 0.1}
+    failures = {"uptime": exponential(10), "repair": 1}
+    data = continuous(keys | {"class": classes}, keys | {"class": classes}, breakdowns=failures)
+    result = pollsim.optimize(
+        data, "limit=1,2", minimize="wait_mean", require=require, duration=2000, jobs=1
+    )
+    assert result.details["choice"]["limit"] == 2
+
+
+def test_a_table_cannot_have_no_entries():
+    with pytest.raises(pollsim.InputError, match="longest"):
+        pollsim.optimize(
+            "limited-1",
+            minimize="wait_mean",
+            search_order=True,
+            longest_table=0,
+            budget=3,
+            slots=100,
+        )

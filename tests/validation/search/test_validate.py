@@ -2,6 +2,7 @@
 
 import pandas as pd
 import pytest
+import tomli_w
 from commands import run_cli
 from matplotlib.figure import Figure
 from systems import continuous, exponential, poisson, queue
@@ -138,3 +139,15 @@ def test_a_limit_may_be_set_for_the_disciplines_that_use_it():
         False,
         True,
     )
+
+
+def test_a_measure_that_the_system_lacks_is_refused():
+    with pytest.raises(pollsim.NoAnswerError, match="this system has no cycle_mean"):
+        pollsim.validate(MM1, LOADS, method="refined", measure="cycle_mean", duration=100, jobs=1)
+
+
+def test_a_limit_may_be_set_for_a_discipline_that_only_the_cases_name(tmp_path):
+    (file := tmp_path / "ring.toml").write_text(tomli_w.dumps(RING))
+    (cases := tmp_path / "cases.csv").write_text("discipline\nlimited\ngated\n")
+    flags = ["--cases", str(cases), "--set", "limit=1", "--duration", "200", "--format", "csv"]
+    assert "limited" in run_cli("sweep", str(file), *flags).stdout

@@ -253,3 +253,23 @@ def test_a_mistake_names_its_table_row_and_column(study, text, keys, words):
 def test_the_example_is_a_study_to_start_from(tmp_path):
     (tmp_path / "s.toml").write_text(pollsim.examples("study"), "utf-8")
     assert list(judged(tmp_path / "s.toml").verdict).count("reproduced") == 5
+
+
+def test_misreadings_are_tried_on_queues_with_classes(study):
+    """With the mean service 0.5 in place of 2, this is M/M/1 at load 0.1, whose wait is 1/18."""
+    classes = [{"arrivals": poisson(0.1), "service": exponential(2)}] * 2
+    scenario = continuous({"class": classes, "discipline": "exhaustive"})
+    cells = judged(study("W\n0.0556\n", scenario))
+    assert "swapped in the key 'service'" in cells.reason[0]
+
+
+def test_the_verdicts_as_json_are_not_taken_for_a_damaged_result(study, tmp_path):
+    (tmp_path / "r.json").write_text(pollsim.reproduce(study("W\n4.30\n"), jobs=1).to_json())
+    with pytest.raises(pollsim.InputError, match="read it as plain JSON"):
+        pollsim.load_result(tmp_path / "r.json")
+
+
+@pytest.mark.parametrize("command", [pollsim.reproduce, pollsim.fit])
+def test_a_misspelt_option_is_named(command):
+    with pytest.raises(pollsim.InputError, match="unknown option 'ot'"):
+        command("x", ot="folder")

@@ -13,7 +13,7 @@ from pollsim.validation.output.files import Folder
 from pollsim.validation.parallel.progress import SILENT
 from pollsim.validation.parallel.workers import Workers
 from pollsim.validation.settings import Settings
-from pollsim.validation.studies.papers import jou, mittler_kern, tran_gia
+from pollsim.validation.studies.papers import jou, jou_runs, mittler_kern, tran_gia
 from pollsim.validation.studies.papers.curves import curves, measure
 from pollsim.validation.studies.report import run_reproduction
 from pollsim.validation.studies.runs import Study, error_of
@@ -67,7 +67,7 @@ def test_jou(monkeypatch):
 
 
 def test_each_error_at_a_point_is_against_the_simulation():
-    frame = jou._point((8, 0.9, 20, 0.0), Settings(slots=2000), thorough=False).frame
+    frame = jou_runs._point((8, 0.9, 20, 0.0), Settings(slots=2000), thorough=False).frame
     delays = frame.query("queue == 'all' and measure == 'sojourn_mean'").set_index("source")
     errors = (delays.value / delays.value["simulation"] - 1).drop("simulation")
     assert "single queue" in errors
@@ -103,13 +103,13 @@ def test_the_report_holds_every_verdict_table_and_figure(tmp_path):
 
 
 def test_the_single_queue_with_measured_vacations_errs_as_the_paper_says():
-    result = jou._point((8, 0.9, 20, 0.0), Settings(slots=200_000), thorough=False)
+    result = jou_runs._point((8, 0.9, 20, 0.0), Settings(slots=200_000), thorough=False)
     assert error_of(result, "sojourn_mean", "single queue") == pytest.approx(-0.30, abs=0.03)
 
 
 def test_an_unseen_loss_is_unresolved_until_it_is_split():
     settings = Settings(slots=20_000, replications=10)
-    unseen, split = (jou._point((size, 0.1, 1, 0.0), settings, False) for size in (8, 4))
+    unseen, split = (jou_runs._point((size, 0.1, 1, 0.0), settings, False) for size in (8, 4))
     picture, table = curves(
         "n", "c", "x", {"": {0: unseen, 1: split}}, [measure("loss")], ["analysis"]
     )

@@ -26,6 +26,8 @@ _UNRESOLVED = {"marker": "v", "linestyle": "none", "markerfacecolor": "none"}
 
 Series = Mapping[str, Mapping[float, Result]]
 """For each curve, the result at each x."""
+_LEAST_TAIL = 1e-4
+"""A tail is drawn down to this probability."""
 
 
 class Panel(NamedTuple):
@@ -140,7 +142,6 @@ def tails(
     distribution: str,
     results: Mapping[str, Result],
     sources: Sequence[str],
-    floor: float = 1e-4,
 ) -> list[Block]:
     """Complementary distribution functions. The results must hold the simulated tail rows."""
     figure, (axes,) = figures.panels()
@@ -148,7 +149,7 @@ def tails(
     lines, slot, x_label = [], clock.slot_length, f"t ({clock.label})"
     for index, (label, result) in enumerate(results.items()):
         points = [
-            (t, row) for t, row in result.details[f"{distribution}_tail"] if row.value > floor
+            (t, row) for t, row in result.details[f"{distribution}_tail"] if row.value > _LEAST_TAIL
         ]
         x = [t for t, _ in points]
         figures.draw_points(
@@ -159,7 +160,7 @@ def tails(
             values, chances = result.distributions[source, "all", distribution]
             by_slot = np.bincount(nearest(values / slot), chances, nearest(max(x) / slot) + 1)
             tail = pmf.beyond(by_slot.astype(float))
-            shown = tail[: np.count_nonzero(tail > floor) + 1]
+            shown = tail[: np.count_nonzero(tail > _LEAST_TAIL) + 1]
             colour = figures.style(index)["color"]
             axes.step(
                 np.arange(len(shown)) * slot, shown, dashes, where="post", color=colour, lw=1.2
@@ -168,7 +169,7 @@ def tails(
                 line[source] = float(tail[nearest(t / slot)])
         lines += table
     axes.set_yscale("log", nonpositive="clip")
-    axes.set(xlabel=x_label, ylabel=f"P({distribution} > t)", ylim=(floor, 1.5))
+    axes.set(xlabel=x_label, ylabel=f"P({distribution} > t)", ylim=(_LEAST_TAIL, 1.5))
     looks: dict[str, dict[str, Any]] = {
         s: {"linestyle": d} for s, d in line_styles(sources).items()
     }

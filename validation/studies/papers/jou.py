@@ -1,57 +1,29 @@
-"""Figures 5 to 12 of Jou, Nilsson and Lai."""
+"""The chapter on Jou, Nilsson and Lai: their Figures 5 to 12, and the verdicts on their claims."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from pollsim.analytic.jou.chains import Performance, vacation_queue
-from pollsim.analytic.jou.switch import source_of
 from pollsim.analytic.method import Options
-from pollsim.analytic.numerics import pmf
-from pollsim.scenarios.measures import ALL
 from pollsim.scenarios.papers import jou as paper
-from pollsim.sim import tally
-from pollsim.validation.comparison.compare import with_errors
-from pollsim.validation.estimation.simulation import Simulation, run_simulation
 from pollsim.validation.output.document import Block, Bullets
 from pollsim.validation.results import Result
 from pollsim.validation.rows import SIMULATION, Row
-from pollsim.validation.settings import Settings
 from pollsim.validation.studies.cells import Cell
 from pollsim.validation.studies.chapter import Chapter, Claim, badges_of, table_of
 from pollsim.validation.studies.papers.curves import Series, curves, is_resolved, measure
-from pollsim.validation.studies.runs import Analysis, Study, about_refined, error_of, with_analyses
+from pollsim.validation.studies.papers.jou_runs import (
+    ANALYSES,
+    DELAY,
+    SINGLE,
+    URN,
+    Grid,
+    Key,
+    run_grid,
+)
+from pollsim.validation.studies.runs import Study, about_refined, error_of, with_analyses
 
-Key = tuple[int, float, float, float]
-"""Capacity, load, scv, correlation."""
-Grid = dict[Key, Result]
-
-_DELAY, _SINGLE, _URN = "sojourn_mean", "single queue", "urn stage"
-_ANALYSES = {"analysis": ("jou", Options()), _URN: ("jou", Options(passes=0))}
-_ALWAYS_SPLIT = (4, 0.1, 1, 0.0)
-"""The smoothest and lightest case, where a product form is furthest from the truth."""
-_SPLIT_REPLICATIONS = 5
-_BURSTIEST = (8, 0.4, 200, 0.0)
-"""The lightest load at which a long run resolves the loss of the burstiest source."""
-_QUOTED: dict[Key, float] = {
-    (8, 0.9, 200, 0.0): 3e6,
-    (4, 0.9, 200, 0.0): 1.5e6,
-}
-"""The slots of the points whose delay the text quotes. Control variates narrow it there."""
-_LONG_RUNS: dict[Key, float] = {_BURSTIEST: 3e7, **_QUOTED}
-"""In slots. Any other point runs until each replication has had _CELLS at most."""
-_CELLS = 2.5e5
-_TRIAL = 10
-"""A point begins with a trial run of a tenth of that, which shows how much more it needs."""
-_DELAY_PRECISION, _LOSS_PRECISION = 0.01, 0.15
-"""These relative half-widths are about the size of a marker in the figures."""
-_WITH_VACATIONS = {0.8: 0.3, 0.9: 2.0}
-"""By load: the length of the slower run that records the vacations, as a multiple of _CELLS.
-
-The single queue's error is largest at the highest load, and the text quotes it.
-"""
 _REFERENCE = (
     "Jou, Nilsson and Lai, an analysis of a finite-capacity polling system with bursty and correlated "
     "arrivals, as a model of an ATM switch. Our copy has no title page. An article with almost the same "
@@ -89,16 +61,7 @@ _CASES |= {
 
 
 def chapter(study: Study) -> Chapter:
-    sources = [(scv, 0.0) for scv in paper.SCVS] + [(20, c) for c in paper.CORRELATIONS[1:]]
-    keys: list[Key] = [
-        (size, load, *s) for size in paper.CAPACITIES for s in sources for load in paper.LOADS
-    ]
-    slots = _LONG_RUNS | {key: _CELLS / key[1] for key in keys if key not in _LONG_RUNS}
-    tasks = {
-        key: partial(_point, key, study.settings(length), study.thorough, study.own_analyses)
-        for key, length in slots.items()
-    }
-    grid: Grid = study.workers.run("Jou", tasks)
+    grid = run_grid(study)
     cells, claims = list(_cells(grid)), list(_claims(grid))
     lines = [
         {
@@ -143,76 +106,10 @@ def chapter(study: Study) -> Chapter:
         "the help of a single queue whose server takes vacations. The paper also shows that such a "
         "single queue alone is a poor model, even if it is given the vacations that a simulation "
         "measured (Figures 11 and 12).",
-        *about_refined(grid.values(), _DELAY),
+        *about_refined(grid.values(), DELAY),
     ]
     title = "Jou, Nilsson and Lai: an ATM switch"
     return Chapter(title, summary, blocks, cells, claims, findings, _REFERENCE, _SYSTEM)
-
-
-def _point(
-    key: Key, settings: Settings, thorough: bool, own: Mapping[str, Analysis] = {}
-) -> Result:
-    """One case; for Figures 11 and 12, also the single queue fed with the measured vacations."""
-    scenario, single = paper.case(*key), key[0] == 8 and key[2] > 1 and key[3] == 0
-    settings, trial_slots = replace(settings, histograms=False), _CELLS / key[1] / _TRIAL
-    run = first = run_simulation(scenario, replace(settings, slots=round(trial_slots)))
-    settings = replace(settings, warmup=first.result.settings["warmup"])
-    if key in _LONG_RUNS or thorough:
-        run = run_simulation(scenario, replace(settings, variance_reduction=key in _QUOTED))
-    elif (factor := _lengthening(key, first.result)) > 1:
-        run = run_simulation(scenario, replace(settings, slots=round(trial_slots * factor)))
-    result = run.result
-    if (thorough or key == _ALWAYS_SPLIT) and not is_resolved(result.row("loss")):
-        count = settings.replications if thorough else _SPLIT_REPLICATIONS
-        result = _with_split_loss(result, Settings(replications=count, seed=settings.seed))
-    if single:
-        share = _TRIAL if thorough else _WITH_VACATIONS.get(key[1], 1 / _TRIAL)
-        slots = min(round(trial_slots * _TRIAL * share), 2 * (settings.slots or 0))
-        with_vacations = replace(settings, slots=slots, histograms=True)
-        result = _with_single_queue(
-            result, run_simulation(scenario, with_vacations, vacations=True)
-        )
-    return with_analyses(result, {**_ANALYSES, **own})
-
-
-def _lengthening(key: Key, trial: Result) -> float:
-    """How many times as long as its trial a run must be for its figures, up to the full length."""
-    delay, loss = trial.row(_DELAY), trial.row("loss")
-    widths = [] if key[3] else [(delay.half_width or 0) / (delay.value or 1) / _DELAY_PRECISION]
-    if loss.value:
-        widths.append((loss.half_width or np.inf) / loss.value / _LOSS_PRECISION)
-    return float(min(max(widths, default=0) ** 2, _TRIAL))
-
-
-def _with_split_loss(result: Result, settings: Settings) -> Result:
-    rare = replace(settings, slots=1, warmup=result.settings["warmup"], rare_events=True)
-    loss = run_simulation(result.scenario, rare).result.row("loss")
-    return replace(result, rows=tuple(loss if row[:2] == loss[:2] else row for row in result.rows))
-
-
-def _with_single_queue(result: Result, run: Simulation) -> Result:
-    """`details` gets its error in the delay, with an interval.
-
-    That is against the delay without control variates, whose noise the vacations share.
-    """
-    source, capacity = source_of(result.scenario), result.scenario.queues[0].capacity or 0
-    tallies = run.sample.tallies
-
-    def alone(left_out: int | None = None) -> Performance:
-        kept = [one for number, one in enumerate(tallies) if number != left_out]
-        counts = (
-            pmf.mixture([1] * len(kept), [one.histograms[kind].counts.sum(axis=1) for one in kept])
-            for kind in (tally.VACATION_AFTER_NONE, tally.VACATION_AFTER_SERVICE)
-        )
-        return vacation_queue(source, capacity, *(each / each.sum() for each in counts))
-
-    _, delay, loss = alone()
-    rows = [Row(ALL, _DELAY, _SINGLE, delay), Row(ALL, "loss", _SINGLE, loss)]
-    truth, _ = run.sample.estimate(lambda measures: measures[_DELAY][..., -1])
-    truths = run.sample.left_out[_DELAY][:, -1]
-    ratios = np.array([alone(number).delay / each for number, each in enumerate(truths)])
-    details = {_SINGLE: (float(delay / truth - 1), float(run.sample.half_width(ratios)))}
-    return replace(result, rows=(*result.rows, *with_errors(rows, result.rows)), details=details)
 
 
 def _figures(grid: Grid) -> Iterator[Block]:
@@ -222,7 +119,7 @@ def _figures(grid: Grid) -> Iterator[Block]:
     by_scv = {f"C² = {scv}": (float(scv), 0.0) for scv in paper.SCVS}
     by_correlation = {f"correlation {c:g}": (20.0, c) for c in paper.CORRELATIONS}
     bursty = dict(list(by_scv.items())[1:])
-    delay, loss = measure(_DELAY, label="mean delay (slots)"), measure("loss")
+    delay, loss = measure(DELAY, label="mean delay (slots)"), measure("loss")
     both = ["analysis", "refined"]
     plan = [
         *(
@@ -248,9 +145,9 @@ def _figures(grid: Grid) -> Iterator[Block]:
             8,
             bursty,
             delay,
-            [_SINGLE],
+            [SINGLE],
         ),
-        ("the cell loss, and that of the single queue", 8, bursty, loss, [_SINGLE]),
+        ("the cell loss, and that of the single queue", 8, bursty, loss, [SINGLE]),
     ]
     for number, (title, size, sources, panel, lines) in enumerate(plan, 5):
         caption = f"Figure {number}: {title}."
@@ -267,19 +164,19 @@ def _figures(grid: Grid) -> Iterator[Block]:
 
 def _delay_error(result: Result) -> tuple[float, float]:
     """The analysis's relative error, and its half-width."""
-    error, truth = error_of(result, _DELAY, "analysis"), result.row(_DELAY, source=SIMULATION)
+    error, truth = error_of(result, DELAY, "analysis"), result.row(DELAY, source=SIMULATION)
     return error, (1 + error) * (truth.half_width or 0) / (truth.value or 1)
 
 
 def _cells(grid: Grid) -> Iterator[Cell]:
     for size, printed in paper.WORST_DELAY_ERRORS.items():
         result = grid[size, 0.9, 200, 0]
-        truth = result.value(_DELAY, source=SIMULATION)
-        first = result.details["analysis"]["passes"][1][_DELAY] / truth - 1
+        truth = result.value(DELAY, source=SIMULATION)
+        first = result.details["analysis"]["passes"][1][DELAY] / truth - 1
         cause = f"we let the method converge, whereas after one pass it is off by {abs(first):.1%}"
         yield _cell(f"L={size} C2=200 load=0.9", printed, *_delay_error(result), cause)
     for scv, printed in paper.SINGLE_QUEUE_ERRORS.items():
-        errors = [grid[8, load, scv, 0].details[_SINGLE] for load in paper.LOADS]
+        errors = [grid[8, load, scv, 0].details[SINGLE] for load in paper.LOADS]
         error, width = max(errors, key=lambda each: abs(each[0]))
         yield _cell(f"single queue, L=8 C2={scv}, worst load", printed, error, width)
 
@@ -361,15 +258,15 @@ def _claims(grid: Grid) -> Iterator[Claim]:
         f"{len(deep)} points whose loss we know to within 30%. At the other {left_out}, it may lie "
         "higher.",
     )
-    wrong = _significantly(grid, "loss", _URN, -1) + _significantly(grid, _DELAY, _URN, 1)
-    urn, small = _loss_ratios(grid, _URN).values(), _urn_over_exact()
+    wrong = _significantly(grid, "loss", URN, -1) + _significantly(grid, DELAY, URN, 1)
+    urn, small = _loss_ratios(grid, URN).values(), _urn_over_exact()
     yield Claim(
         "The urn model alone gives too much loss and too little delay.",
         not wrong,
         f"Its loss is {min(urn):.2g} to {max(urn):.3g} times the simulated one, and {len(wrong)} of "
         "our points clearly contradict the claim. It is no general rule, however. For a "
         f"switch with 3 queues and L = 2, the urn model gives {small['loss']:.3g} times the exact "
-        f"loss and {small[_DELAY]:.3g} times the exact delay.",
+        f"loss and {small[DELAY]:.3g} times the exact delay.",
     )
     passes = [_passes_needed(result) for result in grid.values()]
     yield Claim(
@@ -386,7 +283,7 @@ def _claims(grid: Grid) -> Iterator[Claim]:
         f"With L = 8 and load 0.7, a correlation of 0.4 raises the loss from {ends[0]:.6f} to "
         f"{ends[1]:.6f}.",
     )
-    orders = -np.log10(list(_loss_ratios(grid, _SINGLE).values()))
+    orders = -np.log10(list(_loss_ratios(grid, SINGLE).values()))
     yield Claim(
         "A single queue with independent vacations misses the loss by 1 to 4 orders of magnitude. "
         "We allow 0.5 to 4.5.",
@@ -398,10 +295,10 @@ def _claims(grid: Grid) -> Iterator[Claim]:
 
 def _urn_over_exact() -> dict[str, float]:
     unsimulated = Result("solve", paper.small_switch(), {}, ())
-    both = with_analyses(unsimulated, {_URN: _ANALYSES[_URN], "exact": ("markov", Options())})
+    both = with_analyses(unsimulated, {URN: ANALYSES[URN], "exact": ("markov", Options())})
     return {
-        name: both.value(name, source=_URN) / both.value(name, source="exact")
-        for name in ("loss", _DELAY)
+        name: both.value(name, source=URN) / both.value(name, source="exact")
+        for name in ("loss", DELAY)
     }
 
 

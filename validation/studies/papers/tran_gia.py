@@ -6,6 +6,7 @@ import numpy as np
 
 from pollsim.analytic.method import Options
 from pollsim.analytic.numerics import pmf
+from pollsim.scenarios.errors import joined_with_and
 from pollsim.scenarios.papers.tran_gia import CVS, MEAN_GAPS, QUEUES, SERVICE, SWITCHOVER, case
 from pollsim.validation.output.document import Bullets
 from pollsim.validation.output.words import in_words
@@ -201,5 +202,4 @@ def _claims(grid: Grid, by_walk: dict[int, Result]) -> Iterator[Claim]:
 
 
 def _listed(values: Sequence[float]) -> str:
-    *first, last = (f"{value:.3g}" for value in values)
-    return f"{', '.join(first)} and {last}"
+    return joined_with_and(f"{value:.3g}" for value in values)
