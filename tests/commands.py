@@ -4,6 +4,7 @@ import contextlib
 import io
 import subprocess
 import sys
+from pathlib import Path
 from unittest import mock
 
 from pollsim._cli import main
@@ -28,3 +29,7 @@ def run_cli(*arguments, cwd="."):
         except SystemExit as end:
             return subprocess.CompletedProcess(command, end.code, out.getvalue(), errors.getvalue())
     raise AssertionError("the command gave no exit status")
+
+
+ROOT = Path(__file__).resolve().parent.parent
+"""The project's folder."""

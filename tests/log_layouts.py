@@ -191,11 +191,7 @@ def _written(rng, container, names, rows, summed, titles):
         total = round(sum(row[at] for row in rows), 6)
         table.append(["Total", *(total if i == at else "" for i in range(1, len(names)))])
     if container == "xlsx":
-        book = openpyxl.Workbook()
-        for row in [*([title] for title in titles), *table]:
-            book.active.append(list(row))
-        book.save(out := io.BytesIO())
-        return out.getvalue()
+        return workbook(*([title] for title in titles), *map(list, table))
     delimiter, out = rng.choice(",,;\t|"), io.StringIO()
     mark = "," if delimiter == ";" and rng.random() < 0.5 else "."
     if rng.random() < 0.1:
@@ -242,3 +238,11 @@ def outcomes(log, path):
             yield "read" if is_right() else "misread"
         except pollsim.InputError as error:
             yield f"refused: {error}"
+
+
+def workbook(*rows):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    book.save(out := io.BytesIO())
+    return out.getvalue()

@@ -20,6 +20,10 @@ def renewal(kind, **keys):
     return {"type": "renewal", "interarrival": {"type": kind, **keys}}
 
 
+def trace(times, **more):
+    return {"type": "trace", "times": times, **more}
+
+
 def closed(think, population=1):
     return {"type": "closed", "think": think, "population": population}
 
@@ -68,9 +72,19 @@ def continuous(*queues, **more):
     return system(*queues, time="continuous", **more)
 
 
+def mm1(rate, **keys):
+    return continuous(queue(poisson(rate), exponential(1), **keys))
+
+
+MM1 = mm1(0.5)
 GATED = system(queue(poisson(0.05), 2, "gated", count=2, switchover=1), time="slotted")
 
 
 def about(result, kind):
     """The queue and the subject of each warning of this kind."""
     return [(warning.queue, warning.subject) for warning in result.warnings if warning.kind == kind]
+
+
+def values(result, measure="wait_mean"):
+    """For each queue."""
+    return [result.value(measure, name) for name in result.scenario.names]

@@ -1,11 +1,10 @@
 """Editors, mypy and coverage find all of the code in a checkout."""
 
 import tomllib
-from pathlib import Path
 
 import pytest
+from commands import ROOT
 
-ROOT = Path(__file__).resolve().parent.parent
 TOOLS = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]
 FOLDERS = TOOLS["setuptools"]["package-dir"]
 

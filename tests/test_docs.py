@@ -8,7 +8,7 @@ import nbclient
 import nbformat
 import pytest
 import typer
-from commands import run_cli
+from commands import ROOT, run_cli
 
 import pollsim
 from pollsim._cli import app
@@ -18,7 +18,6 @@ from pollsim.scenarios.files.queue_tables import QUEUE_KEYS
 from pollsim.scenarios.measures import MEASURES
 from pollsim.scenarios.notices import Kind
 
-ROOT = Path(__file__).parent.parent
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 COMMANDS = typer.main.get_command(app).commands
 SLOW_PAGES = {
@@ -112,7 +111,7 @@ def test_links_lead_somewhere(page):
 )
 def test_the_reference_names_everything(page, names):
     text = (ROOT / "docs" / page).read_text("utf-8")
-    assert [name for name in names if f"`{name}" not in text] == []
+    assert [name for name in names if not re.search(rf"`{re.escape(name)}(?![\w-])", text)] == []
 
 
 def test_the_table_of_methods_is_what_they_declare(monkeypatch):
@@ -144,3 +143,11 @@ def test_the_notebook_prints_what_it_shows(tmp_path):
 
 def test_the_citation_is_of_this_version():
     assert f"\nversion: {pollsim.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_the_help_of_a_command_has_an_example_that_parses(name, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "200")
+    example = run_cli(name, "--help").stdout.rpartition(f"pollsim {name} ")[2].partition(">")[0]
+    assert "--help" not in example
+    assert COMMANDS[name].make_context(name, shlex.split(example)).params

@@ -2,13 +2,12 @@ import ast
 import subprocess
 import sys
 from graphlib import TopologicalSorter
-from pathlib import Path
 
 import pytest
+from commands import ROOT
 
 import pollsim
 
-ROOT = Path(__file__).parent.parent
 MAY_IMPORT = {
     "scenarios": {"scenarios"},
     "sim": {"scenarios", "sim"},
@@ -95,7 +94,9 @@ def test_every_folder_of_code_is_installed():
 
 def test_every_public_name_exists_and_is_documented():
     for name in pollsim.__all__:
-        assert getattr(pollsim, name).__doc__, name
+        text = getattr(pollsim, name).__doc__
+        assert text, name
+        assert not text.startswith(f"{name}("), name  # as Python writes it for a dataclass
 
 
 def test_help_loads_nothing_heavy():

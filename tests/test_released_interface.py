@@ -11,7 +11,7 @@ RELEASES = {path.stem: json.loads(path.read_text("utf-8")) for path in FOLDER.gl
 
 
 def test_every_release_is_pinned():
-    assert {"0.1.0", "0.2.0"} <= RELEASES.keys()
+    assert {"0.1.0", "0.2.0", pollsim.__version__} <= RELEASES.keys()
 
 
 @pytest.mark.parametrize("version", sorted(RELEASES))

@@ -1,12 +1,13 @@
 """Sources and runs for paths that are traced by hand."""
 
 import numpy as np
+from systems import trace
 
 import pollsim
 
 
 def at(*slots):
-    return {"type": "trace", "times": slots, "period": 1000}
+    return trace(slots, period=1000)
 
 
 def run(data, engine, slots=100):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from systems import continuous, exponential, one_limited, poisson, queue, renewal
+from systems import continuous, exponential, one_limited, poisson, queue, renewal, values
 
 import pollsim
 
@@ -23,8 +23,7 @@ def three(load, discipline, gap_cv=None, **more):
 
 
 def waits(scenario, method):
-    result = pollsim.solve(scenario, method, means_only=True)
-    return np.array([result.value("wait_mean", name) for name in result.scenario.names])
+    return np.array(values(pollsim.solve(scenario, method, means_only=True)))
 
 
 @pytest.mark.parametrize(

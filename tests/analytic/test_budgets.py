@@ -1,7 +1,7 @@
 """A method that was not named stops when it has used up its counted work or memory."""
 
 import pytest
-from systems import SMALL_ATM, about, continuous, exponential, poisson, queue, system
+from systems import SMALL_ATM, about, continuous, exponential, geometric, poisson, queue, system
 
 import pollsim
 from pollsim.analytic.markov import method as markov
@@ -79,3 +79,20 @@ def test_tabulating_a_service_of_millions_of_slots_counts_against_the_budget():
     slow = queue(poisson(3e-8), {"type": "erlang", "mean": 5e6, "phases": 3}) | each
     result = pollsim.compare(system(slow, queue(poisson(0.04), 5) | each), duration=100, warmup=0)
     assert any(w.startswith("refined was left out: it needs more than") for w in result.warnings)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        system(
+            queue(poisson(7.5e-5), geometric(10), "gated-limited", limit=4, switchover=1, count=800)
+        ),
+        system(
+            queue(
+                poisson(1.5e-5), geometric(1e4), "gated-limited", limit=4, switchover=1e3, count=4
+            )
+        ),
+    ],
+)
+def test_a_method_that_would_take_long_runs_only_by_name(data):
+    assert about(pollsim.solve(data), "left-out") == [(None, "gated-limited")]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from referees import assert_simulation_agrees
+from referees import assert_exact_agrees_with, assert_simulation_agrees
 from scipy import integrate
 from systems import (
     GEOMETRIC,
@@ -159,8 +159,7 @@ def test_and_with_the_chain_whose_cut_has_grown_until_it_settled(data):
     assume(is_exact(data) and expected_states(pollsim.load_scenario(data)) < 4000)
     chain = pollsim.solve(data, "markov")
     assert chain.details["markov"]["mass_cut"] < 1e-5
-    for row in pollsim.solve(data, "exact", means_only=True).rows:
-        assert row.value == pytest.approx(chain.value(row.measure, row.queue), rel=2e-4, abs=1e-7)
+    assert_exact_agrees_with(chain, data, rel=2e-4)
 
 
 def test_markov_referees_unequal_limited_queues():

@@ -13,15 +13,11 @@ from systems import (
     queue,
     renewal,
     system,
+    values,
 )
 
 import pollsim
 from pollsim.analytic.polls import collocation
-
-
-def values(result, measure="wait_mean"):
-    return [result.value(measure, name) for name in result.scenario.names]
-
 
 NEAR_ITS_LIMIT = continuous(
     *(

@@ -4,7 +4,16 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from referees import EXHAUSTIVE_OR_GATED, FINITE, assert_simulation_agrees, branching
+from referees import (
+    EXHAUSTIVE_OR_GATED,
+    FINITE,
+    assert_exact_agrees_with,
+    assert_markov_agrees,
+    assert_simulation_agrees,
+    assert_splitting_finds_the_loss,
+    branching,
+    with_deep_buffers,
+)
 from scipy import sparse
 from strategies import laws, scenarios, table
 from systems import (
@@ -71,11 +80,7 @@ SMALL_SYSTEMS = scenarios(ANY_SOURCE, SHORT, FINITE, most=3)
 @settings(max_examples=160)
 @given(SMALL_SYSTEMS | with_setups_and_thresholds(SMALL_SYSTEMS))
 def test_markov_agrees_with_the_simulation(data):
-    bound = state_bound(pollsim.load_scenario(data))
-    assume(bound < 8000)
-    result = pollsim.compare(data, "markov", slots=60_000, warmup=500, jobs=1)
-    assert "wait_mean" in assert_simulation_agrees(result, "markov")
-    assert result.details["markov"]["states"] <= bound
+    assert_markov_agrees(data, 8000, slots=60_000, warmup=500)
 
 
 @st.composite
@@ -99,11 +104,8 @@ def watchful_and_routed(draw):
 @settings(max_examples=80)
 @given(watchful_and_routed())
 def test_markov_agrees_on_batches_routes_and_servers_that_stop_or_skip(data):
-    scenario = pollsim.load_scenario(data)
-    assume(applies(METHODS["markov"], scenario) and state_bound(scenario) < 8000)
-    result = pollsim.compare(data, "markov", duration=30_000, warmup=500, jobs=1)
-    assert "wait_mean" in assert_simulation_agrees(result, "markov")
-    assert result.details["markov"]["states"] <= state_bound(scenario)
+    assume(applies(METHODS["markov"], pollsim.load_scenario(data)))
+    assert_markov_agrees(data, 8000, duration=30_000, warmup=500)
 
 
 @pytest.mark.slow
@@ -119,25 +121,18 @@ def test_exact_agrees_with_the_simulation(data, disciplines):
     assert "wait_mean" in assert_simulation_agrees(result, "exact")
 
 
-def with_deep_buffers(data):
-    for each in data["queue"]:
-        each["arrivals"]["rate"] /= 5
-    return data | {"queue": [each | {"capacity": 9} for each in data["queue"]]}
-
-
 @settings(max_examples=30)
 @given(scenarios(MEMORYLESS, SHORT, st.just({}), most=2), EXHAUSTIVE_OR_GATED)
 def test_exact_agrees_with_markov(data, disciplines):
-    chain = pollsim.solve(with_deep_buffers(branching(data, disciplines)), "markov")
-    for row in pollsim.solve(data, "exact", means_only=True).rows:
-        assert row.value == pytest.approx(chain.value(row.measure, row.queue), rel=1e-5, abs=1e-7)
+    chain = pollsim.solve(with_deep_buffers(branching(data, disciplines), 5), "markov")
+    assert_exact_agrees_with(chain, data, rel=1e-5)
 
 
 @pytest.mark.slow
 @settings(max_examples=40)
 @given(scenarios(MEMORYLESS, SHORT, st.just({}), most=2))
 def test_the_conservation_laws_agree_with_markov(data):
-    deep = with_deep_buffers(data)
+    deep = with_deep_buffers(data, 5)
     law = conservation_law(pollsim.load_scenario(data))
     assume(law and state_bound(pollsim.load_scenario(deep)) < 10_000)
     chain = pollsim.solve(deep, "markov")
@@ -305,10 +300,7 @@ def test_a_run_without_warm_up_is_caught_by_the_conservation_law():
     ],
 )
 def test_splitting_finds_the_loss_of_the_exact_chain(data):
-    result = pollsim.compare(data, "markov", rare_events=True, precision=0.1, replications=10)
-    row, exact = result.row("loss", 1, "simulation"), result.value("loss", 1, "markov")
-    assert exact < 1e-6
-    assert abs(row.value - exact) < 3 * row.half_width < 0.31 * row.value
+    assert_splitting_finds_the_loss(data)
 
 
 def test_splitting_needs_a_buffer():

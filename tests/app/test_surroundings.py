@@ -7,23 +7,17 @@ import subprocess
 import sys
 import threading
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from commands import run_process
+from commands import ROOT, run_process
 from systems import GATED, SMALL_ATM, poisson, queue, system
 
 import pollsim
 from pollsim.sim import tally
 from pollsim.sim.plan import Plan
-from pollsim.validation.output import document
-from pollsim.validation.output.text_table import TextTable
-from pollsim.validation.parallel import progress
 from pollsim.validation.settings import job_count
-
-ROOT = Path(__file__).parents[2]
 
 QUICK = {"slots": 500, "warmup": 50, "replications": 2}
 
@@ -64,11 +58,6 @@ def test_many_names_do_not_overlap_and_none_is_drawn_as_boxes():
     boxes = [label.get_window_extent() for label in labels]
     assert not any(a.overlaps(b) for a, b in pairwise(boxes))
     assert [label.get_text() for label in labels[-3:]] == ["station 17", "no. 19", "all"]
-
-
-def test_latex_gets_no_character_that_pdflatex_lacks():
-    text = document.latex(TextTable("t", ["Łódź", "λ", "\N{MICRO SIGN}s", "東"], []))
-    assert r"Łódź & $\lambda$ & $\mu$s & \ifdefined\Umathchar 東\else{[U+6771]}\fi{}" in text
 
 
 @pytest.mark.slow
@@ -197,19 +186,6 @@ def test_no_table_rests_on_numpys_default_integer(monkeypatch):
     monkeypatch.undo()
     assert all(map(np.array_equal, found, expected))
     assert found[1][-1] > 2**40
-
-
-def test_work_that_never_reports_still_shows_progress(monkeypatch):
-    lines, printed = [], threading.Event()
-    monkeypatch.setattr(progress, "_SECONDS_BETWEEN_LOOKS", 0.001)
-    monkeypatch.setattr(
-        progress, "print", lambda line, **_: (lines.append(line), printed.set()), raising=False
-    )
-    bar = progress.Progress(visible=True)
-    bar.begin("Solving by markov")
-    with bar:
-        assert printed.wait(60)
-    assert lines[0].startswith("Solving by markov")
 
 
 def test_make_does_not_reuse_an_environment_that_is_too_old(tmp_path):

@@ -183,3 +183,16 @@ def test_an_infinite_mean_is_exact_and_cannot_be_made_precise():
         result.value("wait_mean")
     with pytest.raises(pollsim.NoAnswerError, match="wait_mean is infinite"):
         pollsim.simulate(data, precision=0.01)
+
+
+@pytest.mark.skipif(not hasattr(stats, "make_distribution"), reason="SciPy is too old to have them")
+def test_the_random_variables_of_scipy_are_distributions():
+    for variable, mean, variance in [
+        (2 * stats.Uniform(a=1, b=2) + 1, 4, 1 / 3),
+        (stats.make_distribution(stats.gamma)(a=3) / 2, 1.5, 0.75),
+        (stats.exp(stats.Normal(mu=0, sigma=0.5)), np.exp(0.125), np.exp(0.25) * np.expm1(0.25)),
+    ]:
+        service = pollsim.load_scenario(continuous(queue(poisson(0.1), variable))).queues[0].service
+        assert (service.expectation, service.variance) == pytest.approx((mean, variance))
+    with pytest.raises(pollsim.InputError, match="give samples"):
+        pollsim.load_scenario(system(queue(poisson(0.1), stats.Uniform(a=1, b=2) ** 3)))

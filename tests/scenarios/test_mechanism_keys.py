@@ -104,7 +104,7 @@ def test_a_normal_time_is_cut_at_0_and_says_so_if_that_moves_its_mean():
         assert [warning.kind for warning in result.warnings] == kinds
 
 
-def test_every_new_key_can_be_varied():
+def test_every_key_of_a_mechanism_can_be_varied():
     green = {"limit": 9, "gap": 1, "min_visit": 1, "setup": 1, "arrivals": PEAK}
     data = continuous(ONE | green | {"discipline": "time-limited"}, breakdowns=FAILURES)
     values = {"gap": 2, "min_visit": 3, "setup": 4, "keep_setup": True, "threshold": 2}

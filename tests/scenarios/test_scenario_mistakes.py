@@ -1,7 +1,5 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from strategies import scenarios
 from systems import bernoulli, closed, queue, renewal, system
 
 import pollsim
@@ -97,9 +95,3 @@ def test_a_support_beyond_the_limit_is_refused():
     data = system(queue(bernoulli(1e-12), {"type": "uniform", "low": 0, "high": 10**11}))
     with pytest.raises(pollsim.TooLargeError, match="10,000,000"):
         pollsim.simulate(data)
-
-
-@given(scenarios())
-def test_a_scenario_survives_being_written_out(data):
-    scenario = load_scenario(data)
-    assert load_scenario(scenario.to_dict()) == scenario

@@ -315,7 +315,7 @@ def test_the_load_of_any_open_source_can_be_varied(source):
     assert result.value("utilization", source="exact") == pytest.approx(0.7, rel=1e-9)
 
 
-@given(continuous_scenarios() | SLOTTED)
+@given(continuous_scenarios() | SLOTTED | scenarios())
 def test_a_scenario_survives_being_written_out(data):
     scenario = load_scenario(data)
     assert load_scenario(json.loads(json.dumps(scenario.to_dict()))) == scenario

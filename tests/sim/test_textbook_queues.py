@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from known import erlang_c
 from scipy import optimize, stats
 from systems import assert_covers, continuous, exponential, poisson, queue, system
 
@@ -49,8 +50,7 @@ def test_takacs_second_moments_of_the_wait(order, share):
 
 def test_erlangs_c_formula():
     servers, load = 5, 3.8
-    full = load**servers / math.factorial(servers) / (1 - load / servers)
-    waits = full / (full + sum(load**k / math.factorial(k) for k in range(servers)))
+    waits = erlang_c(servers, load)
     result = simulated(continuous(queue(poisson(load), exponential(1)), servers=servers), 40_000)
     assert_close(result.row("wait_mean"), waits / (servers - load))
     assert_close(result.row("wait_p95"), math.log(waits / 0.05) / (servers - load))

@@ -1,15 +1,14 @@
 """Without a `source`, a result gives its most trusted value."""
 
 import pytest
-from systems import SMALL_ATM, continuous, exponential, poisson, queue
+from systems import MM1, SMALL_ATM
 
 import pollsim
 
 
 def test_an_exact_value_comes_first():
-    mm1 = continuous(queue(poisson(0.5), exponential(1)))
-    assert pollsim.solve(mm1).value("wait_mean") == pytest.approx(1)
-    assert pollsim.compare(mm1, duration=500).value("wait_mean") == pytest.approx(1)
+    assert pollsim.solve(MM1).value("wait_mean") == pytest.approx(1)
+    assert pollsim.compare(MM1, duration=500).value("wait_mean") == pytest.approx(1)
     assert pollsim.solve(SMALL_ATM, ["jou", "markov"]).value("loss") == pytest.approx(0.085442634)
 
 

@@ -2,15 +2,13 @@
 
 import math
 
-import numpy as np
 import pytest
 from known import erlang_b, erlang_c
 from scipy import stats
-from systems import assert_covers, continuous, exponential, poisson, queue, system
+from systems import MM1, assert_covers, continuous, exponential, poisson, queue
 
 import pollsim
 
-MM1 = continuous(queue(poisson(0.5), exponential(1)))
 OF_MM1 = {"waiting_mean": 0.5, "empty": 0.5, "wait_sd": math.sqrt(3), "sojourn_sd": 2}
 GATED = continuous(queue(poisson(0.2), exponential(1), "gated", count=2, switchover=1.5))
 """Its mean cycle is 3 / (1 - 0.4) = 5, so a visit lasts 1 on average, and leaves 0.2 behind."""
@@ -100,26 +98,3 @@ def test_optimize_finds_the_least_cost():
     )
     costs = {c: 2 * c + 30 * erlang_c(c, 4) * 4 / (c - 4) for c in range(5, 11)}
     assert result.details["best"]["servers"] == min(costs, key=costs.get)
-
-
-@pytest.mark.skipif(not hasattr(stats, "make_distribution"), reason="SciPy is too old to have them")
-def test_the_random_variables_of_scipy_are_distributions():
-    for variable, mean, variance in [
-        (2 * stats.Uniform(a=1, b=2) + 1, 4, 1 / 3),
-        (stats.make_distribution(stats.gamma)(a=3) / 2, 1.5, 0.75),
-        (stats.exp(stats.Normal(mu=0, sigma=0.5)), np.exp(0.125), np.exp(0.25) * np.expm1(0.25)),
-    ]:
-        service = pollsim.load_scenario(continuous(queue(poisson(0.1), variable))).queues[0].service
-        assert (service.expectation, service.variance) == pytest.approx((mean, variance))
-    with pytest.raises(pollsim.InputError, match="give samples"):
-        pollsim.load_scenario(system(queue(poisson(0.1), stats.Uniform(a=1, b=2) ** 3)))
-
-
-def test_optimize_tries_every_whole_number_of_a_range():
-    buffer = continuous(queue(poisson(0.8), exponential(1), capacity=5))
-    result = pollsim.optimize(
-        buffer, "capacity=2:30", minimize="capacity", require="loss<=0.01", jobs=1
-    )
-    assert result.details["choice"] == {
-        "capacity": 14
-    }  # M/M/1/K loses 1.15% at 13, and 0.91% at 14

@@ -9,14 +9,10 @@ import pandas as pd
 import pytest
 from commands import run_cli
 from scipy import linalg
-from systems import continuous, exponential, poisson, queue, system
+from systems import continuous, exponential, mm1, poisson, queue, system
 
 import pollsim
 from pollsim.scenarios import limits
-
-
-def mm1(rate, **keys):
-    return continuous(queue(poisson(rate), exponential(1), **keys))
 
 
 def test_a_record_obeys_lindleys_recursion():

@@ -3,7 +3,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from systems import bernoulli, queue, system
+from systems import GATED, about, bernoulli, exponential, poisson, queue, system
 
 import pollsim
 
@@ -39,8 +39,6 @@ def test_a_result_with_a_discipline_in_python_loads_but_says_it_cannot_run(tmp_p
 def test_format_1_opens_whole(name):
     stored = json.loads((FORMAT_1 / name).read_text("utf-8"))
     result = pollsim.load_result(FORMAT_1 / name.removesuffix("/result.json"))
-    if not stored["settings"]["slots"]:
-        stored["settings"]["variance_reduction"] = False
     assert json.loads(result.to_json(distributions=True)) == stored | {
         "pollsim_version": pollsim.__version__
     }
@@ -63,7 +61,7 @@ RELEASED = json.loads((Path(__file__).parents[1] / "released_numbers.json").read
 
 @pytest.mark.parametrize("case", RELEASED)
 def test_a_slotted_run_gives_the_numbers_of_the_first_release(case):
-    """A trace is now replayed in whole periods by default, so it gets the lengths that were saved."""
+    """Unlike 0.1.0, a default run replays a trace in whole periods. So a trace gets the saved lengths."""
     traced = any(each["arrivals"]["type"] == "trace" for each in case["scenario"]["queue"])
     lengths = {"slots": case["slots"], "warmup": case["warmup"]} if traced else {}
     result = pollsim.simulate(case["scenario"], replications=3, variance_reduction=False, **lengths)
@@ -76,3 +74,33 @@ def test_a_later_format_is_refused(tmp_path):
     (tmp_path / "r.json").write_text('{"format_version": 2}')
     with pytest.raises(pollsim.InputError, match="upgrade pollsim"):
         pollsim.load_result(tmp_path / "r.json")
+
+
+SHORT = {"duration": 300, "warmup": 30, "jobs": 1}
+
+
+def test_a_saved_search_for_a_design_repeats(tmp_path):
+    first = pollsim.optimize(GATED, "switchover=1,3", minimize="cycle_mean", **SHORT)
+    data = json.loads(first.to_json())
+    for as_released in (False, True):
+        if as_released:
+            del data["settings"]["minimize"], data["settings"]["search_order"]
+        (tmp_path / "saved.json").write_text(json.dumps(data))
+        saved = pollsim.load_result(tmp_path / "saved.json")
+        assert pollsim.optimize(saved.scenario, **saved.settings, jobs=1).rows == first.rows
+
+
+def test_a_run_of_the_first_release_repeats_although_its_rounding_is_now_refused(tmp_path):
+    """Rounding to slots turns a mean service of 0.3 into 0.196."""
+    data = system(queue(poisson(0.5), exponential(0.3)))
+    with pytest.raises(pollsim.InputError, match="another system"):
+        pollsim.simulate(data)
+    saved = json.loads(pollsim.simulate(GATED, slots=2000).to_json())
+    (tmp_path / "old.json").write_text(
+        json.dumps(saved | {"scenario": data, "pollsim_version": "0.1.0"})
+    )
+    old = pollsim.load_result(tmp_path / "old.json")
+    for scenario in (old.scenario, tmp_path / "old.json"):
+        again = pollsim.simulate(scenario, **old.settings)
+        assert again.value("utilization") == pytest.approx(0.5 * 0.196, rel=0.05)
+        assert about(again, "rounding") == [("1", "service")]

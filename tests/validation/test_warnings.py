@@ -4,7 +4,7 @@ import json
 import pickle
 
 import pytest
-from systems import SMALL_ATM, about, poisson, queue, system
+from systems import SMALL_ATM, about, closed, one_limited, poisson, queue, renewal, system
 
 import pollsim
 from pollsim.analytic.method import Options
@@ -67,3 +67,46 @@ def test_an_option_that_no_chosen_method_uses_draws_a_warning(run):
 def test_every_option_is_declared_by_a_method():
     declared = {option for method in METHODS.values() for option in method.options}
     assert declared == set(vars(Options()))
+
+
+def rarely(usual, long, chance):
+    return {"type": "histogram", "values": [usual, long], "weights": [1, chance]}
+
+
+ERLANG = renewal("erlang", mean=10, phases=2)
+
+
+@pytest.mark.parametrize(
+    ("data", "doubted"),
+    [
+        (system(queue(ERLANG, 2, "decrementing", count=2, switchover=10)), ["1", "2"]),
+        (system(queue(ERLANG, 2, "decrementing", count=2, switchover=1)), []),
+        (system(queue(ERLANG, 2, "gated", count=2, switchover=10)), []),
+        (system(one_limited(poisson(0.1), 2, count=2, switchover=2)), []),
+        (system(one_limited(poisson(0.1), switchover=1), queue(closed(1), 50, "gated")), ["1"]),
+    ],
+)
+def test_an_analysis_says_where_it_assumes_stability(data, doubted):
+    result = pollsim.solve(data, lambda _: {"wait_mean": 1})
+    assert [name for name, _ in about(result, "assumed-stable")] == doubted
+
+
+def machines(think):
+    service = {"type": "two-moment", "mean": 100, "cv": 0.5}
+    return system(one_limited(closed(think), service, count=4, switchover=10))
+
+
+@pytest.mark.parametrize(
+    ("data", "method", "options", "quoted", "warned"),
+    [
+        (machines({"type": "two-moment", "mean": 400, "cv": 1}), "mittler-kern", {}, True, False),
+        (machines(rarely(130, 1030, 3 / 7)), "mittler-kern", {}, True, False),
+        ("gated-limited", "gated-limited", {"correlation_weight": 1}, False, True),
+        (machines({"type": "two-moment", "mean": 400, "cv": 3}), "mittler-kern", {}, False, True),
+        ("atm-switch", "jou", {}, True, False),
+    ],
+)
+def test_an_error_is_quoted_only_for_what_it_was_measured_on(data, method, options, quoted, warned):
+    result = pollsim.solve(data, method, **options)
+    assert ("measured_error" in result.details[method]) == quoted
+    assert bool(about(result, "unmeasured-error")) == warned

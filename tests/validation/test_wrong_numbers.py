@@ -5,7 +5,6 @@ import pytest
 from systems import (
     about,
     assert_covers,
-    bernoulli,
     closed,
     continuous,
     geometric,
@@ -103,73 +102,6 @@ def test_but_a_slight_variation_is_kept():
         assert result.value("cycle_cv") == pytest.approx(1e-4 / np.sqrt(12), rel=0.02)
 
 
-ERLANG = renewal("erlang", mean=10, phases=2)
-
-
-@pytest.mark.parametrize(
-    ("data", "doubted"),
-    [
-        (system(queue(ERLANG, 2, "decrementing", count=2, switchover=10)), ["1", "2"]),
-        (system(queue(ERLANG, 2, "decrementing", count=2, switchover=1)), []),
-        (system(queue(ERLANG, 2, "gated", count=2, switchover=10)), []),
-        (system(one_limited(poisson(0.1), 2, count=2, switchover=2)), []),
-        (system(one_limited(poisson(0.1), switchover=1), queue(closed(1), 50, "gated")), ["1"]),
-    ],
-)
-def test_an_analysis_says_where_it_assumes_stability(data, doubted):
-    result = pollsim.solve(data, lambda _: {"wait_mean": 1})
-    assert [name for name, _ in about(result, "assumed-stable")] == doubted
-
-
-def machines(think):
-    service = {"type": "two-moment", "mean": 100, "cv": 0.5}
-    return system(one_limited(closed(think), service, count=4, switchover=10))
-
-
-@pytest.mark.parametrize(
-    ("data", "method", "options", "quoted", "warned"),
-    [
-        (machines({"type": "two-moment", "mean": 400, "cv": 1}), "mittler-kern", {}, True, False),
-        (machines(rarely(130, 1030, 3 / 7)), "mittler-kern", {}, True, False),
-        ("gated-limited", "gated-limited", {"correlation_weight": 1}, False, True),
-        (machines({"type": "two-moment", "mean": 400, "cv": 3}), "mittler-kern", {}, False, True),
-        ("atm-switch", "jou", {}, True, False),
-    ],
-)
-def test_an_error_is_quoted_only_for_what_it_was_measured_on(data, method, options, quoted, warned):
-    result = pollsim.solve(data, method, **options)
-    assert ("measured_error" in result.details[method]) == quoted
-    assert bool(about(result, "unmeasured-error")) == warned
-
-
-GEO_GEO = system(queue(bernoulli(0.4), {"type": "geometric", "mean": 2}, capacity=18))
-TINY = {"replications": 3, "slots": 3000, "jobs": 1}
-
-
-def test_optimize_takes_the_loss_from_the_chain_though_it_must_simulate_the_rest():
-    losses = {
-        k: pollsim.solve(pollsim.with_values(GEO_GEO, {"capacity": k}), "markov").value("loss")
-        for k in range(18, 27)
-    }
-    result = pollsim.optimize(
-        GEO_GEO, "capacity=18:26:9", minimize="wait_p95", require="loss<=1e-5", **TINY
-    )
-    assert losses[result.details["choice"]["capacity"]] <= 1e-5 < losses[20]
-    assert not any("by -" in line for line in result.details["summary"])
-
-
-def test_a_loss_that_was_not_seen_meets_no_bound():
-    def exhaustive(visit):  # in Python, so that neither a chain nor splitting can help
-        while visit.length:
-            yield visit.serve()
-
-    data = pollsim.with_values(GEO_GEO, {"discipline": exhaustive})
-    with pytest.raises(
-        pollsim.NoAnswerError, match="could not be confirmed: queue 1 has none seen"
-    ):
-        pollsim.optimize(data, "capacity=40,50", minimize="wait_mean", require="loss<=1e-5", **TINY)
-
-
 def test_a_discipline_in_python_is_not_called_deterministic():
     def tossing(visit):
         if visit.length and visit.random() < 0.5:
@@ -179,23 +111,6 @@ def test_a_discipline_in_python_is_not_called_deterministic():
     result = pollsim.simulate(data, slots=2000, warmup=100, replications=3)
     assert result.row("wait_mean").half_width > 0
     assert about(result, "starting-phase") == []
-
-
-@pytest.mark.parametrize(
-    "data",
-    [
-        system(
-            queue(poisson(7.5e-5), geometric(10), "gated-limited", limit=4, switchover=1, count=800)
-        ),
-        system(
-            queue(
-                poisson(1.5e-5), geometric(1e4), "gated-limited", limit=4, switchover=1e3, count=4
-            )
-        ),
-    ],
-)
-def test_a_method_that_would_take_long_runs_only_by_name(data):
-    assert about(pollsim.solve(data), "left-out") == [(None, "gated-limited")]
 
 
 def test_a_distribution_too_long_to_tabulate_is_refused_with_its_queue():

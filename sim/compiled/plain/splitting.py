@@ -96,7 +96,7 @@ def split_and_step(
 ) -> int:
     """Resample sorted copies into `new` and run them to `until`. Adds weighted losses to `lost`.
 
-    Returns how many were made, or -1 if it is time to pause.
+    Returns how many were made, or -1 if they need more events than one step is allowed.
     """
     made, events = 0, shared.server[0]["events_until_pause"]
     for parent in range(count):

@@ -6,11 +6,10 @@ import json
 from collections import Counter
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 from commands import run_cli
-from log_layouts import outcomes, random_log
+from log_layouts import outcomes, random_log, workbook
 from systems import continuous, poisson, queue
 
 import pollsim
@@ -255,14 +254,6 @@ def test_the_line_tells_the_first_and_last_time_and_what_was_left_out(read):
     )
 
 
-def workbook(*rows):
-    book = openpyxl.Workbook()
-    for row in rows:
-        book.active.append(row)
-    book.save(out := io.BytesIO())
-    return out.getvalue()
-
-
 def test_text_in_a_workbook_is_judged_as_in_a_csv_file(mean, times):
     assert mean(workbook(["wait"], ["1,5"], [2.25], ["2,25"])) == 2
     assert mean(workbook(["wait"], [1.125], [2.875])) == 2
@@ -290,7 +281,7 @@ def test_parquet_is_read_with_its_types(times, mean):
 
 
 @pytest.mark.parametrize(("limit", "words"), [("DATA_ROWS", "rows"), ("DATA_BYTES", "MiB")])
-def test_the_limits_hold_for_the_new_formats(mean, monkeypatch, limit, words):
+def test_the_limits_hold_for_parquet_and_json_lines(mean, monkeypatch, limit, words):
     packed = pd.DataFrame({"wait": 1, "note": ["x" * 500] * 2000}).to_parquet()
     monkeypatch.setattr(limits, limit, 1000 if limit == "DATA_ROWS" else 10 * len(packed))
     for content in (packed, (json.dumps({"wait": 1, "note": "x" * 500}) + "\n") * 2000):

@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 import pytest
+from known import erlang_b
 from systems import assert_covers, closed, continuous, exponential, poisson, queue, system
+from traces import at
 
 import pollsim
 from pollsim.sim.compiled.general.engine import GeneralReplication
@@ -84,8 +86,7 @@ def test_a_constant_patience_gives_barrers_loss():
 
 
 def test_no_patience_at_all_is_erlangs_loss_system():
-    terms = [4**n / math.factorial(n) for n in range(6)]
-    assert_covers(pollsim.simulate(call_centre(4, 5, 0)).row("loss"), terms[-1] / sum(terms))
+    assert_covers(pollsim.simulate(call_centre(4, 5, 0)).row("loss"), erlang_b(5, 4))
 
 
 def stays(data):
@@ -93,22 +94,18 @@ def stays(data):
     return list(frame[["arrival", "start", "departure", "lost"]].itertuples(index=False, name=None))
 
 
-def trace(*times):
-    return {"type": "trace", "times": times, "period": 100}
-
-
 def test_a_service_that_begins_as_the_patience_ends_is_in_time():
-    data = system(queue(trace(0, 1, 2, 6), 4, patience=3))
+    data = system(queue(at(0, 1, 2, 6), 4, patience=3))
     assert stays(data) == [(0, 0, 4, False), (1, 4, 8, False), (2, -1, 5, True), (6, 8, 12, False)]
 
 
 def test_whoever_abandons_frees_a_place_only_after_that_instants_arrivals():
-    data = system(queue(trace(0, 1, 3, 4), 6, patience=2, capacity=2))
+    data = system(queue(at(0, 1, 3, 4), 6, patience=2, capacity=2))
     assert stays(data) == [(0, 0, 6, False), (1, -1, 3, True), (3, -1, -1, True), (4, 6, 12, False)]
 
 
 def test_a_customer_whose_service_was_interrupted_does_not_abandon():
-    data = system(queue(trace(0), 5, "time-limited", limit=2, switchover=10, patience=1))
+    data = system(queue(at(0), 5, "time-limited", limit=2, switchover=10, patience=1))
     assert stays(data) == [(0, 0, 25, False)]
 
 

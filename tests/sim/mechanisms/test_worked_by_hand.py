@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from systems import continuous, exponential, poisson, queue, system
+from systems import continuous, exponential, poisson, queue, system, trace
 
 import pollsim
 
 
 def at(*times):
-    return {"type": "trace", "times": times, "period": 10_000}
+    return trace(times, period=10_000)
 
 
 def packets(times, sizes):

@@ -3,14 +3,10 @@
 import numpy as np
 import pytest
 from known import lindley, quiet_busy_quiet
-from systems import continuous, poisson, queue, system
+from systems import continuous, poisson, queue, system, trace
 
 import pollsim
 from pollsim.scenarios import limits
-
-
-def trace(times, **more):
-    return {"type": "trace", "times": times, **more}
 
 
 @pytest.mark.parametrize("count", [300, 60_000])

@@ -1,3 +1,4 @@
+import logging
 import threading
 
 import numpy as np
@@ -5,10 +6,14 @@ import pytest
 from scipy import stats
 from systems import (
     GEOMETRIC,
+    MM1,
     SINGLE_QUEUE,
     SMALL_ATM,
+    about,
     assert_covers,
     bernoulli,
+    continuous,
+    exponential,
     one_limited,
     poisson,
     queue,
@@ -237,3 +242,34 @@ def test_the_warm_up_outlasts_a_slow_fill():
 def test_doubtful_runs_draw_a_warning_and_sound_ones_none(data, options, words):
     warnings = pollsim.simulate(data, **options).warnings
     assert any(words in warning for warning in warnings) if words else not warnings
+
+
+def test_a_precision_holds_for_each_of_several_measures():
+    result = pollsim.simulate(MM1, precision=0.02, measure=["throughput", "wait_p95"], duration=300)
+    row = result.row("wait_p95", 1)
+    assert row.half_width <= 0.02 * row.value
+
+
+def test_control_variates_are_claimed_only_where_they_were_used():
+    few = pollsim.simulate(MM1, replications=3)
+    assert few.rows == pollsim.simulate(MM1, **few.settings | {"variance_reduction": False}).rows
+    assert "control" not in str(few).lower()
+    assert "Control variates" in str(pollsim.simulate(MM1))
+    asked = pollsim.simulate(MM1, replications=3, variance_reduction=True)
+    assert about(asked, "unused-option") == [(None, "variance_reduction")]
+
+
+def test_a_long_run_is_announced_with_its_cure_before_it_starts(caplog, monkeypatch):
+    class Started(Exception):
+        pass
+
+    def start(*_):
+        raise Started
+
+    monkeypatch.setattr("pollsim.validation.estimation.replications.Replications.extend", start)
+    sparse = {"type": "trace", "times": [100, 5000, 90_000]}
+    data = continuous(queue(sparse, 0.02, "gated", count=2, switchover=exponential(0.05)))
+    with caplog.at_level(logging.WARNING, "pollsim"), pytest.raises(Started):
+        pollsim.simulate(data, replications=2000, jobs=1)
+    assert "This run will take roughly" in caplog.text
+    assert "constant switchovers" in caplog.text

@@ -8,7 +8,6 @@ from systems import SMALL_ATM, bernoulli, queue, system
 
 import pollsim
 from pollsim.validation.output.numbers import with_interval
-from pollsim.validation.studies.cells import Cell
 
 QUICK = {"slots": 3000, "warmup": 200, "replications": 3}
 
@@ -26,19 +25,6 @@ QUICK = {"slots": 3000, "warmup": 200, "replications": 3}
 )
 def test_a_value_keeps_the_digits_that_its_interval_supports(value, half_width, text):
     assert with_interval(value, half_width) == text
-
-
-@pytest.mark.parametrize(
-    ("value", "more", "verdict"),
-    [
-        (10.34, {}, "reproduced"),  # 3% of 10.0, and half its last digit, allow 0.35
-        (10.36, {}, "differs"),
-        (10.36, {"published_half_width": 0.02}, "reproduced"),
-        (10.0, {"broken_law": "a law"}, "impossible"),
-    ],
-)
-def test_the_verdict_rule(value, more, verdict):
-    assert Cell("1", "case", "wait_mean", "simulation", "10.0", value, **more).verdict == verdict
 
 
 def test_the_command_line_prints_strict_json_and_the_same_rows_as_csv():

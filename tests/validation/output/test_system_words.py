@@ -1,16 +1,10 @@
 """A page says in words which system it is about, and --help shows how to begin."""
 
-import shlex
-
 import pytest
-import typer
-from commands import run_cli
 
 import pollsim
-from pollsim._cli import app
 from pollsim.validation.output.system_words import system_in_words
 
-COMMANDS = typer.main.get_command(app).commands
 DESK = {
     "arrivals": {"type": "poisson", "rate": "6/h"},
     "service": {"type": "exponential", "mean": 2},
@@ -64,11 +58,3 @@ def test_every_example_is_described_in_whole_sentences(name):
         assert not paragraph[0].islower()
         assert paragraph.endswith(".")
         assert "None" not in paragraph
-
-
-@pytest.mark.parametrize("name", COMMANDS)
-def test_the_help_of_a_command_has_an_example_that_parses(name, monkeypatch):
-    monkeypatch.setenv("COLUMNS", "200")
-    example = run_cli(name, "--help").stdout.rpartition(f"pollsim {name} ")[2].partition(">")[0]
-    assert "--help" not in example
-    assert COMMANDS[name].make_context(name, shlex.split(example)).params

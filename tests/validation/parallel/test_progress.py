@@ -1,5 +1,9 @@
 """The lines that stand for a progress bar in a log file."""
 
+import io
+import threading
+
+from pollsim.validation.parallel import progress
 from pollsim.validation.parallel.progress import Progress
 
 
@@ -30,3 +34,25 @@ def test_compiling_is_a_step_of_its_own(monkeypatch):
     now[0] += 10
     progress.advance()
     assert progress._news() == "Simulating: 50% done, about 10 seconds left"
+
+
+def test_the_progress_bar_takes_any_title(monkeypatch):
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr("sys.stderr", screen := io.StringIO())
+    with Progress(visible=True) as bar:
+        bar.begin("Rates [/s]", 2)
+    assert "Rates [/s]" in screen.getvalue()
+
+
+def test_work_that_never_reports_still_shows_progress(monkeypatch):
+    lines, printed = [], threading.Event()
+    monkeypatch.setattr(progress, "_SECONDS_BETWEEN_LOOKS", 0.001)
+    monkeypatch.setattr(
+        progress, "print", lambda line, **_: (lines.append(line), printed.set()), raising=False
+    )
+    bar = progress.Progress(visible=True)
+    bar.begin("Solving by markov")
+    with bar:
+        assert printed.wait(60)
+    assert lines[0].startswith("Solving by markov")

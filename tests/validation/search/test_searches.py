@@ -3,7 +3,17 @@ from functools import partial
 from itertools import product
 
 import pytest
-from systems import GATED, GEOMETRIC, bernoulli, continuous, exponential, poisson, queue, system
+from systems import (
+    GATED,
+    GEOMETRIC,
+    MM1,
+    bernoulli,
+    continuous,
+    exponential,
+    poisson,
+    queue,
+    system,
+)
 
 import pollsim
 
@@ -154,3 +164,57 @@ def test_a_table_cannot_have_no_entries():
             budget=3,
             slots=100,
         )
+
+
+SHORT = {"duration": 300, "warmup": 30, "jobs": 1}
+
+
+def test_a_second_stress_leaves_no_case_of_the_first(tmp_path):
+    def guess(_):
+        return {"wait_mean": 1}
+
+    pollsim.stress(MM1, "load=0.1,0.2,0.8,0.85", guess, out=tmp_path, **SHORT)
+    (tmp_path / "worst-3.toml").write_text("# my own notes")
+    assert (tmp_path / "worst-2.toml").exists()
+    pollsim.stress(MM1, "load=0.3", guess, out=tmp_path, **SHORT)
+    assert sorted(p.name for p in tmp_path.glob("worst*")) == ["worst-1.toml", "worst-3.kept.toml"]
+
+
+GEO_GEO = system(queue(bernoulli(0.4), {"type": "geometric", "mean": 2}, capacity=18))
+
+
+TINY = {"replications": 3, "slots": 3000, "jobs": 1}
+
+
+def test_optimize_takes_the_loss_from_the_chain_though_it_must_simulate_the_rest():
+    losses = {
+        k: pollsim.solve(pollsim.with_values(GEO_GEO, {"capacity": k}), "markov").value("loss")
+        for k in range(18, 27)
+    }
+    result = pollsim.optimize(
+        GEO_GEO, "capacity=18:26:9", minimize="wait_p95", require="loss<=1e-5", **TINY
+    )
+    assert losses[result.details["choice"]["capacity"]] <= 1e-5 < losses[20]
+    assert not any("by -" in line for line in result.details["summary"])
+
+
+def test_a_loss_that_was_not_seen_meets_no_bound():
+    def exhaustive(visit):  # in Python, so that neither a chain nor splitting can help
+        while visit.length:
+            yield visit.serve()
+
+    data = pollsim.with_values(GEO_GEO, {"discipline": exhaustive})
+    with pytest.raises(
+        pollsim.NoAnswerError, match="could not be confirmed: queue 1 has none seen"
+    ):
+        pollsim.optimize(data, "capacity=40,50", minimize="wait_mean", require="loss<=1e-5", **TINY)
+
+
+def test_optimize_tries_every_whole_number_of_a_range():
+    buffer = continuous(queue(poisson(0.8), exponential(1), capacity=5))
+    result = pollsim.optimize(
+        buffer, "capacity=2:30", minimize="capacity", require="loss<=0.01", jobs=1
+    )
+    assert result.details["choice"] == {
+        "capacity": 14
+    }  # M/M/1/K loses 1.15% at 13, and 0.91% at 14

@@ -1,16 +1,17 @@
 """Judging a method over many cases, and the sweeps that this builds on."""
 
+import io
+
 import pandas as pd
 import pytest
 import tomli_w
 from commands import run_cli
 from matplotlib.figure import Figure
-from systems import continuous, exponential, poisson, queue
+from systems import MM1, continuous, exponential, poisson, queue
 
 import pollsim
 from pollsim.validation.search import points
 
-MM1 = continuous(queue(poisson(0.5), exponential(1)))
 RING = continuous(queue(poisson(0.1), exponential(1), "gated", count=3, switchover=0.5))
 LOADS = {"load": [0.2, 0.4, 0.6, 0.8]}
 
@@ -150,4 +151,15 @@ def test_a_limit_may_be_set_for_a_discipline_that_only_the_cases_name(tmp_path):
     (file := tmp_path / "ring.toml").write_text(tomli_w.dumps(RING))
     (cases := tmp_path / "cases.csv").write_text("discipline\nlimited\ngated\n")
     flags = ["--cases", str(cases), "--set", "limit=1", "--duration", "200", "--format", "csv"]
-    assert "limited" in run_cli("sweep", str(file), *flags).stdout
+    rows = pd.read_csv(io.StringIO(run_cli("sweep", str(file), *flags).stdout))
+    waits = rows.query("measure == 'wait_mean' and queue == 'all' and source == 'exact'")
+    assert list(waits.discipline) == ["limited", "gated"]
+    # Takagi's formulas for equal queues
+    assert list(waits.value) == pytest.approx([(0.6 + 0.5 * 3.3) / 1.1, (0.6 + 0.5 * 3.3) / 1.4])
+
+
+def test_a_method_may_be_a_function_in_a_file(tmp_path):
+    (tmp_path / "a.py").write_text("def mine(s):\n    return {'wait_mean': s.load}\n")
+    assert pollsim.solve(RING, f"{tmp_path}/a.py:mine").value("wait_mean") == pytest.approx(0.3)
+    with pytest.raises(pollsim.InputError, match="did you mean 'mine'"):
+        pollsim.solve(RING, f"{tmp_path}/a.py:mien")

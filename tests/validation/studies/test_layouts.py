@@ -3,11 +3,10 @@
 import pytest
 import tomli_w
 from known import erlang_c
-from systems import continuous, exponential, poisson, queue
+from systems import MM1, continuous, exponential, poisson, queue
 
 import pollsim
 
-MMC = continuous(queue(poisson(0.5), exponential(1)))
 WAIT = {"measure": "wait_mean"}
 BY_COLUMN = {
     "vary": {"load_per_server": "u", "servers": "c"},
@@ -29,7 +28,7 @@ def filled(text):
 
 @pytest.fixture
 def judged(tmp_path):
-    def judge(text, keys, scenario=MMC):
+    def judge(text, keys, scenario=MM1):
         table = {"data": filled(text)} | keys
         (tmp_path / "s.toml").write_text(
             tomli_w.dumps({"scenario": scenario, "table": [table]}), "utf-8"
@@ -154,14 +153,14 @@ NAMED = continuous(
         (
             r"& \multicolumn{2}{c}{Servers} \\ u & 2 & 3 \\ 0.5 & <A> & <B> \\",
             ACROSS | {"vary": {"load_per_server": 1}},
-            MMC,
+            MM1,
         ),
-        ("u   M/M/2  M/M/3\n0.5 ...... <A>  <B>", ACROSS, MMC),
-        ("u (%),2,3\n50,<A>,<B>", ACROSS | {"vary": {"load_per_server": "u (%)"}}, MMC),
+        ("u   M/M/2  M/M/3\n0.5 ...... <A>  <B>", ACROSS, MM1),
+        ("u (%),2,3\n50,<A>,<B>", ACROSS | {"vary": {"load_per_server": "u (%)"}}, MM1),
         (
             "u,c,W\n0.5,2,3.33(-1)\n0.5,3,1.58(-1)",
             BY_COLUMN | {"printed": [WAIT | {"column": "W", "brackets": "exponent"}]},
-            MMC,
+            MM1,
         ),
     ],
 )
@@ -172,21 +171,21 @@ def test_further_ways_to_print_a_value(judged, text, keys, scenario):
 @pytest.mark.parametrize(
     ("text", "keys", "scenario", "words"),
     [
-        ("u;c=2, K=4;c=3, K=6\n0.5;<A>;<B>", ACROSS, MMC, "several values"),
-        ("u,c,W\n0.5,2,3.33(-1)", BY_COLUMN, MMC, "power of ten"),
+        ("u;c=2, K=4;c=3, K=6\n0.5;<A>;<B>", ACROSS, MM1, "several values"),
+        ("u,c,W\n0.5,2,3.33(-1)", BY_COLUMN, MM1, "power of ten"),
         (
             "u,W\n0.5,1",
             BY_COLUMN | {"vary": {"u": "u"}},
-            MMC | {"parameters": {"u": 1}},
+            MM1 | {"parameters": {"u": 1}},
             "no formula",
         ),
         (
             "b (ms),W\n500,1",
             BY_COLUMN | {"vary": {"service.mean": "b (ms)"}},
-            MMC | {"unit": "s"},
+            MM1 | {"unit": "s"},
             "headed ms",
         ),
-        ("W\n50%", {"printed": [WAIT | {"column": "W", "scale": 0.01}]}, MMC, "their own %"),
+        ("W\n50%", {"printed": [WAIT | {"column": "W", "scale": 0.01}]}, MM1, "their own %"),
     ],
 )
 def test_a_table_that_would_be_of_another_system_is_refused(judged, text, keys, scenario, words):

@@ -11,6 +11,7 @@ from known import mm1k
 from systems import bernoulli, closed, continuous, exponential, one_limited, poisson, queue, system
 
 import pollsim
+from pollsim.validation.studies.cells import Cell
 
 RING = continuous(one_limited(poisson(1), exponential(0.1), count=3, switchover=exponential(0.2)))
 WAIT = {"column": "W", "measure": "wait_mean", "queue": 1}
@@ -211,13 +212,6 @@ def test_python_files_run_only_when_allowed(study, tmp_path):
     assert done.returncode == 1
 
 
-def test_a_method_may_be_a_function_in_a_file(tmp_path):
-    (tmp_path / "a.py").write_text("def mine(s):\n    return {'wait_mean': s.load}\n")
-    assert pollsim.solve(RING, f"{tmp_path}/a.py:mine").value("wait_mean") == pytest.approx(0.3)
-    with pytest.raises(pollsim.InputError, match="did you mean 'mine'"):
-        pollsim.solve(RING, f"{tmp_path}/a.py:mien")
-
-
 def test_a_workbook_serves_as_a_table(study, tmp_path):
     pd.DataFrame({"rate": [1.0, None], "W": ["4.30 ± 0.05", 2.1]}).to_excel(tmp_path / "t.xlsx")
     cells = judged(study("", file="t.xlsx", vary={"arrivals.rate": "rate"}))
@@ -273,3 +267,16 @@ def test_the_verdicts_as_json_are_not_taken_for_a_damaged_result(study, tmp_path
 def test_a_misspelt_option_is_named(command):
     with pytest.raises(pollsim.InputError, match="unknown option 'ot'"):
         command("x", ot="folder")
+
+
+@pytest.mark.parametrize(
+    ("value", "more", "verdict"),
+    [
+        (10.34, {}, "reproduced"),  # 3% of 10.0, and half its last digit, allow 0.35
+        (10.36, {}, "differs"),
+        (10.36, {"published_half_width": 0.02}, "reproduced"),
+        (10.0, {"broken_law": "a law"}, "impossible"),
+    ],
+)
+def test_the_verdict_rule(value, more, verdict):
+    assert Cell("1", "case", "wait_mean", "simulation", "10.0", value, **more).verdict == verdict
