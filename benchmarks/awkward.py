@@ -118,8 +118,6 @@ def contradictions(solved, simulated, held):
         error = details.get("tail_errors", {}).get(row.queue, {}).get(row.measure)
         held["means and CVs" if error is None else "quantiles and chances"] += 1
         slack = (error or 0) + (details.get("truncation_error", 0) + 1e-6) * row.value
-        if "_over_" in row.measure:  # a chance near 1 may show no exception, and then has no width
-            slack += 1e-3 * row.value
         if abs(row.value - run.value) > HALF_WIDTHS * run.half_width + slack:
             yield f"{row[:4]} against the simulated {run.value} ± {run.half_width}"
 

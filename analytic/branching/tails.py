@@ -239,14 +239,30 @@ class _Curves:
         slope = (chances[:, -1] - chances[:, 0]) / (times[-1] - times[0])
         return np.asarray(np.abs(chances[:, 0] - slope * times[0] - self._at_zero()))
 
+    def _from_zero(
+        self, times: Floats, chances: Floats, errors: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """The curves with a straight line from the time 0 to the first octave.
+
+        If the budget ended before the tails were straight there, all that is known is that they do
+        not rise. From just after 0 on, the error is then the whole fall along that line.
+        """
+        at_zero, off_line = self._at_zero(), self._error_at_start()
+        fall = at_zero - chances[:, 0]
+        start = np.array([0.0] if off_line.max() <= _WANTED_ERROR else [0.0, 1e-6])
+        errors[:, 0] += off_line if len(start) == 1 else np.abs(fall)
+        return (
+            np.append(start * times[0], times),
+            np.hstack([at_zero[:, None] - np.outer(fall, start), chances]),
+            np.hstack([np.outer(errors[:, 0], start > 0), errors]),
+        )
+
     def finished(self) -> list[Curve]:
         order = self._in_order()
         times = np.concatenate([stretch.times for stretch in order])
         chances, errors = (np.hstack([self._tails[each][i] for each in order]) for i in (0, 1))
         if self._scenario.is_continuous:
-            times, chances = np.append(0.0, times), np.column_stack([self._at_zero(), chances])
-            errors = np.column_stack([np.zeros(len(errors)), errors])
-            errors[:, 1] += self._error_at_start()
+            times, chances, errors = self._from_zero(times, chances, errors)
         # Between two times a curve leaves their chord by up to a quarter of its change of slope.
         steps = np.diff(times)
         bends = np.abs(np.diff(np.diff(chances) / steps)) * np.minimum(steps[:-1], steps[1:]) / 4

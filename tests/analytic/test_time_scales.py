@@ -7,6 +7,7 @@ from scipy import integrate, optimize, stats
 from systems import bernoulli, continuous, exponential, poisson, queue, system
 
 import pollsim
+from pollsim.analytic.branching import tails
 
 
 def two_scales(ratio, rare_load=0.1):
@@ -159,3 +160,18 @@ def test_markov_follows_a_rare_long_service(length, chance):
 def test_markov_gives_no_answer_if_the_outage_is_too_long_for_its_chain(change):
     with pytest.raises(pollsim.TooLargeError, match="Rare long services"):
         pollsim.solve(continuous(rare_outage(3e6, 1e-14)[0] | change), "markov")
+
+
+def test_times_that_the_budget_did_not_reach_are_not_given_a_small_error(monkeypatch):
+    """Half of the customers find the server idle, and the others hardly ever wait less than 50.
+
+    So P(sojourn > t) is 1/2 + P(service > t) / 2, less a remainder that is below 0.005.
+    """
+    monkeypatch.setattr(tails._Curves, "improve", lambda *_, **__: False)
+    long = queue(poisson(0.499 / 5000), 5000)
+    for mean in np.geomspace(10, 40, 40):
+        short = queue(poisson(0.001 / mean), {"type": "erlang", "mean": mean, "phases": 3})
+        result = pollsim.solve(continuous(short, long), "exact", measure="sojourn_over_5")
+        true = 0.5 + stats.gamma.sf(5, 3, scale=mean / 3) / 2
+        error = result.details["exact"]["tail_errors"]["1"]["sojourn_over_5"]
+        assert abs(result.value("sojourn_over_5", 1) - true) <= error + 0.005

@@ -15,10 +15,12 @@ SIMULATIONS = [name for name in SAVED if name.startswith("simulate-")]
 
 
 NOW_UNRESOLVED = {
-    "simulate-closed-sources.json": {"cycle_cv"},
     "simulate-next.json": {"utilization"},
-    "simulate-rounded-to-slots.json": {"utilization", "wait_mean", "wait_cv", "sojourn_mean"},
-    "simulate-skipping.json": {"utilization", "cycle_cv"},
+    "simulate-rounded-to-slots.json": {
+        *("utilization", "wait_mean", "wait_cv", "sojourn_mean"),
+        *("cycle_mean", "length_at_poll"),
+    },
+    "simulate-skipping.json": {"utilization", "cycle_cv", "visit_mean"},
 }
 """These short runs drew too few rare long values. As docs/upgrading.md says, the estimates that this
 affects keep their numbers, and are now marked."""

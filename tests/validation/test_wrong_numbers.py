@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from systems import (
+    MM1,
     about,
     assert_covers,
     closed,
@@ -148,3 +149,11 @@ def test_a_spike_within_a_bin_widens_the_interval():
     data = continuous(queue(poisson(0.001) | {"batch": 2}, 5))
     row = pollsim.simulate(data, measure="sojourn_over_10").row("sojourn_over_10")
     assert row.value == pytest.approx(0.0075, abs=row.half_width + 0.001)
+
+
+def test_a_chance_that_showed_no_exception_is_not_called_certain():
+    """In M/M/1 the sojourn is exponential, here with the mean 2. The run has about 1,000 customers."""
+    result = pollsim.simulate(MM1, measure="sojourn_over_0.0001", duration=100, warmup=50)
+    row = result.row("sojourn_over_0.0001")
+    assert row.value == 1
+    assert 1 - np.exp(-0.0001 / 2) < row.half_width < 0.005

@@ -198,13 +198,27 @@ class Absences:
         }
         sums |= {"busy": (own @ lengths) * self._grows[:, 0]}
         if self._scenario.servers == 1:
-            sums["cycle_squares"] = np.full(
-                len(own), everywhere @ lengths**2 / (1 - self._carry_over() ** 2)
-            )
+            sums |= self._added_to_cycles(lengths, own, everywhere)
         if self._scenario.traffic.is_routed:
             begun = self._sample.totals["journey"]
             sums["journey_sum"] = sojourns[: self._queues].sum() * begun[:-1] / max(begun[-1], 1)
         return {name: np.append(each, each[: self._queues].sum()) for name, each in sums.items()}
+
+    def _added_to_cycles(
+        self, lengths: Floats, own: Floats, everywhere: Floats
+    ) -> dict[str, Floats]:
+        """With one server, a long time x and its backlog lengthen the cycles by x / (1 - a) in all."""
+        longer = np.full(len(own), everywhere @ lengths / self._spare)
+        visiting = own @ lengths + (self._grows * self._loads)[:, 0] * longer
+        visiting *= [not self._scenario.queues[index].rule.stays for index in self._owner]
+        squares = everywhere @ lengths**2 / (1 - self._carry_over() ** 2)
+        return {
+            "cycle_sum": longer,
+            "cycle_squares": np.full(len(own), squares),
+            "visiting": visiting,
+            "away": longer - visiting,
+            "found": (self._grows * self._rates)[:, 0] * longer,
+        }
 
     def _carry_over(self) -> float:
         """Roughly the share of a long cycle's excess that carries over into the next cycle.

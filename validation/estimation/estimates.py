@@ -95,7 +95,7 @@ class Sample:
             for column in {flow.queue, flow.column, -1}:
                 self._flows[column].append(flow)
         self.duration = tallies[0].slots * steps.length
-        self._t = t_quantile(confidence, len(tallies))
+        self._confidence, self._t = confidence, t_quantile(confidence, len(tallies))
         self.end_effects: Measures = {}
         self.is_narrowed = False
         """Whether control variates have changed any of its figures."""
@@ -203,7 +203,8 @@ class Sample:
                     rows.append(Row(queue, name, SIMULATION, None, note=note, status="unresolved"))
                 elif is_a_chance(name):
                     count = self.totals[name.split("_")[0]][i]
-                    row = _share(queue, name, values[i], widths[i], count, "customers")
+                    width = np.maximum(widths[i], self._least_width(values[i], count))
+                    row = _share(queue, name, values[i], width, count, "customers")
                     if row.status == "ok" and widths[i] > values[i]:  # long waits come in clusters
                         row = row._replace(note="its interval reaches 0", status="unresolved")
                     rows.append(row)
@@ -231,6 +232,17 @@ class Sample:
         """Whether so few customers were seen that their spread says nothing."""
         few = self.totals["departures"][index] < FEW and not self.scenario.is_deterministic
         return few and measure.startswith(("wait_", "sojourn", "journey"))
+
+    def _least_width(self, chance: float, count: float) -> float:
+        """For a chance near 1, whose few exceptions give too small a spread, or none at all.
+
+        It is the distance to the upper confidence limit of a Poisson count of exceptions.
+        """
+        exceptions = (1 - chance) * count
+        if not exceptions < FEW or self.scenario.is_deterministic:
+            return 0.0
+        limit = special.gammaincinv(exceptions + 1, (1 + self._confidence) / 2)
+        return float(limit - exceptions) / count
 
     def _lost(self, measure: str, index: int, name: str, value: float, half_width: float) -> Row:
         flows, overflowing = self._flows[index], self.scenario.traffic.overflowing

@@ -96,3 +96,12 @@ def test_long_services_that_few_customers_meet_are_not_hidden_by_the_switchovers
         result = pollsim.simulate(data, seed=seed, duration=3e7, warmup=1e5)
         rows += [result.row("wait_mean", number + 1) for number in range(count)]
     assert sum(r.status == "ok" and abs(r.value - wait) > r.half_width for r in rows) <= 5
+
+
+def test_missed_long_services_mark_the_means_of_the_cycle_and_the_visits():
+    """The long services bring a load of 0.1, but this run is expected to draw only 0.02 of them."""
+    service = {"type": "histogram", "values": [1, 1e7], "weights": [1, 1e-7]}
+    data = continuous(queue(poisson(0.05), service, "gated", count=2, switchover=1))
+    result = pollsim.simulate(data, duration=1e5, warmup=1e3)
+    for measure in ("cycle_mean", "visit_mean", "intervisit_mean", "length_at_poll"):
+        assert result.row(measure, 1).status == "unresolved", measure
