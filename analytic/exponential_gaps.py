@@ -1,4 +1,4 @@
-"""Let a method that needs Poisson input take a renewal source with exponential gaps, its equal."""
+"""Let a method treat a renewal source with exponential gaps as the Poisson source that it is."""
 
 from dataclasses import replace
 
@@ -11,7 +11,10 @@ _EXPONENTIAL_IF_THE_CV_IS_1 = ("exponential", "erlang", "gamma", "weibull", "two
 
 
 def knowing_exponential_gaps(method: Method) -> Method:
-    return replace(method, prepared=_with_poisson_sources)
+    def needless(scenario: Scenario) -> bool:
+        return method.needless(_with_poisson_sources(scenario))
+
+    return replace(method, prepared=_with_poisson_sources, needless=needless)
 
 
 def _with_poisson_sources(scenario: Scenario) -> Scenario:

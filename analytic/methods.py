@@ -12,7 +12,7 @@ from pollsim.analytic.refined import choice as refined
 
 _ALL = (
     knowing_exponential_gaps(exact.METHOD),
-    markov.METHOD,
+    knowing_exponential_gaps(markov.METHOD),
     knowing_exponential_gaps(polls.METHOD),
     on_grids(tran_gia.METHOD),
     on_grids(gated_limited.METHOD),

@@ -108,3 +108,9 @@ def test_a_switchover_to_one_queue_must_have_a_finite_variance(method):
     second = queue(poisson(0.2), exponential(1), "gated", switchover=1)
     with pytest.raises(pollsim.NoAnswerError, match="finite variance"):
         pollsim.solve(continuous(first, second), method)
+
+
+def test_markov_is_not_missed_where_exponential_gaps_give_an_exact_answer():
+    result = pollsim.solve("test-bed", means_only=True)
+    assert "exact" in result.sources
+    assert [warning for warning in result.warnings if warning.kind == "left-out"] == []

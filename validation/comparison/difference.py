@@ -25,6 +25,7 @@ from pollsim.validation.derived_measures import Noise, noise_of
 from pollsim.validation.estimation.precision import growth_for, relative_width, require_measures
 from pollsim.validation.estimation.simulation import Simulation, chosen_lengths, run_simulation
 from pollsim.validation.output import numbers
+from pollsim.validation.output.system_words import system_in_words
 from pollsim.validation.output.words import in_words
 from pollsim.validation.parallel.progress import Progress
 from pollsim.validation.result_format.details import Details
@@ -151,7 +152,8 @@ def run_difference(
     ]
     others = {"others": {name: each.to_dict() for name, each in designs.items() if name != first}}
     saved = common.to_dict() | others | {"name": first}
-    details = Details(summary=summary).to_dict()
+    descriptions = {name: system_in_words(each) for name, each in designs.items()}
+    details = Details(summary=summary, descriptions=descriptions).to_dict()
     return Result("difference", start, saved, tuple(rows), (*warnings, *shortfall), details=details)
 
 

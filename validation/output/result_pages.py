@@ -32,6 +32,7 @@ from pollsim.validation.output.views import (
 )
 from pollsim.validation.output.words import in_words, page_title
 from pollsim.validation.result_format.data import ResultData, details_of, version
+from pollsim.validation.result_format.details import Details
 from pollsim.validation.rows import SIMULATION, Row, label_of
 
 R = TypeVar("R", bound=ResultData)
@@ -87,15 +88,21 @@ def _page(result: ResultData, x: str | None, by: str | None) -> Page:
     answer = [line for m in chief_measures(result) for line in _headline(result, m)]
     answer = [first, *answer] if first and not is_transient(result) else answer
     how = [line for line in remarks_of(result, in_words) if line not in answer]
-    has_variants = result.command not in ("simulate", "solve", "compare")
-    tables, system = _tables(result), system_block(result.scenario, footer_of(result), has_variants)
+    tables = _tables(result)
     leading = tables[:1] if result.command in ("validate", "optimize") else []
-    blocks: list[Block] = [*map(Lead, answer), *leading, *warning_blocks(result.warnings), system]
-    blocks += [*pictures, *tables[len(leading) :]]
+    blocks: list[Block] = [*map(Lead, answer), *leading, *warning_blocks(result.warnings)]
+    blocks += [*_systems(result), *pictures, *tables[len(leading) :]]
     blocks += [Bullets("How it was computed", how)] if how else []
     title = page_title(result.scenario, result.command)
     footer = f"pollsim {version()}. result.json holds the scenario, the settings and every number."
     return Page(title, blocks, footer=footer)
+
+
+def _systems(result: ResultData) -> list[Block]:
+    if designs := Details.from_dict(result.details, result.sources).descriptions:
+        return [Bullets(f"The design {name}", words) for name, words in designs.items()]
+    has_variants = result.command not in ("simulate", "solve", "compare")
+    return [system_block(result.scenario, footer_of(result), has_variants)]
 
 
 def system_block(scenario: Scenario, about_time_and_load: str, has_variants: bool = False) -> Block:

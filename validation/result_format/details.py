@@ -43,6 +43,7 @@ class Details:
     gain: float | None = None
     gain_half_width: float | None = None
     ranking: list[Ranked] | None = None
+    descriptions: dict[str, list[str]] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         given = {key: getattr(self, key) for key in _KEYS if getattr(self, key) is not None}

@@ -24,9 +24,9 @@ from pollsim.validation.studies.runs import Study
 
 _MEANINGS = {
     "reproduced": (
-        "Reproduced: our value agrees with the published one. They may differ by the tolerance, which is "
-        f"{TOLERANCE:.0%} unless a study sets its own, plus half of the last published digit, plus any "
-        "published confidence interval."
+        "Reproduced: our value agrees with the published one. They may differ by the tolerance, plus "
+        "half of the last published digit, plus any published confidence interval. The tolerance is "
+        f"{TOLERANCE:.0%}, unless the report states another."
     ),
     "differs": "Differs: the two values are further apart than that.",
     BY_CHANCE: (
@@ -37,7 +37,10 @@ _MEANINGS = {
         "Impossible: the published value contradicts an exact law, such as the conservation of work. It "
         "cannot be right for the system that is described, whatever our own simulation says."
     ),
-    UNRESOLVED: "Unresolved: our own confidence interval is too wide to decide.",
+    UNRESOLVED: (
+        "Unresolved: our own confidence interval is too wide to decide, because it lies partly within "
+        "the allowed difference and partly outside it."
+    ),
 }
 _COLOURS = dict(zip(COUNTS, ("#0072B2", "#A9D6F0", "#E69F00", "#D55E00", "#999999"), strict=True))
 _COLOURS |= {"holds": _COLOURS["reproduced"], "fails": _COLOURS["differs"]}
@@ -88,8 +91,10 @@ def _overall(chapters: Mapping[str, Chapter], counts: Counter[str]) -> str:
         )
     if counts["differs"]:
         text += f" A further {counts['differs']} differ from our values."
-    if undecided := counts[BY_CHANCE] + counts[UNRESOLVED]:
-        text += f" We cannot decide on the remaining {undecided}."
+    if counts[BY_CHANCE]:
+        text += f" We count {counts[BY_CHANCE]} matches as coincidences."
+    if counts[UNRESOLVED]:
+        text += f" For {counts[UNRESOLVED]}, our simulation is not precise enough to decide."
     if claims:
         text += f" Of {len(claims)} claims in their texts, {holding} hold."
     return text

@@ -134,8 +134,8 @@ def _printed(entry: Entry) -> str:
     return f"{entry.printed.text} ± {numbers.plain(width)}" if width else entry.printed.text
 
 
-def _footer(name: str, verdicts: Verdicts) -> str:
-    """What was understood of the first system, and the reasons."""
+def _footer(name: str, verdicts: Verdicts, words: Mapping[str, str | None] = {}) -> str:
+    """What was understood of the first system, and the reasons. For `words`, see `tables`."""
     cases = verdicts[name]
     cells = [cell for _, cell in cells_of(cases) if cell.verdict and cell.reason]
     # What holds for a whole column comes first, and then what holds for single systems.
@@ -145,8 +145,13 @@ def _footer(name: str, verdicts: Verdicts) -> str:
     reasons = []
     for text in sorted(times, key=lambda text: (-times[text], text))[: _MOST_REASONS + 1]:
         first = next(cell for cell in cells if text in (cell.broken_law, cell.doubt, cell.cause))
+        case = re.sub(
+            r"(\w+)=(\S+)( ?)",
+            lambda m: f"{words[m[1]]} = {m[2]}{m[3] and ', '}" if words.get(m[1]) else m[0],
+            first.case,
+        )
         reasons.append(
-            f"{text[0].upper()}{text[1:]}." if times[text] > 1 else f"For {first.case}, {text}."
+            f"{text[0].upper()}{text[1:]}." if times[text] > 1 else f"For {case}, {text}."
         )
     if len(reasons) > _MOST_REASONS:
         reasons = [
@@ -209,7 +214,7 @@ def tables(
         entries, cells = zip(*cells_of(cases), strict=True)
         view = _for_reading(table.view, {entry.heading for entry in entries}, words)
         view = view._replace(
-            title=f"{view.title}, beside our values", footer=_footer(name, verdicts)
+            title=f"{view.title}, beside our values", footer=_footer(name, verdicts, words)
         )
         yield replace(table, view=view, badges=badges_of(cells))
 

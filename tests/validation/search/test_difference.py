@@ -85,3 +85,10 @@ def test_a_doubtful_difference_is_not_stated_as_a_fact():
     result = pollsim.difference(*designs, duration=2000, warmup=100, jobs=1)
     assert result.row("wait_mean", source="difference").status == "unresolved"
     assert "rare long" in result.details["summary"][0]
+
+
+def test_the_page_describes_every_design(tmp_path):
+    pollsim.difference(ring("gated"), ring("limited", limit=7), duration=100, jobs=1, out=tmp_path)
+    page = (tmp_path / "index.html").read_text("utf-8")
+    assert "The discipline is gated" in page
+    assert "The discipline is limited, with a limit of 7" in page

@@ -23,6 +23,7 @@ from pollsim.validation.studies.papers.frigui_conservation import (
     argument,
     average,
     lossless_sojourn,
+    one_slot_too_high,
     overview,
 )
 from pollsim.validation.studies.papers.frigui_reduction import chapter_five
@@ -101,7 +102,9 @@ def chapter(study: Study) -> Chapter:
         f"In {len(broken)} of the {len(results)} tables that we could check, the simulated values are "
         f"impossible for the system that the thesis describes. In Table {EXAMPLE}, for example, the mean "
         f"sojourn must be {lossless_sojourn(results[EXAMPLE].scenario):.2f} slots, but the published "
-        f"values average {average(printed[EXAMPLE], 'w_sim'):.2f}."
+        f"values average {average(printed[EXAMPLE], 'w_sim'):.2f}. Of those {len(broken)} tables, "
+        f"{len(one_slot_too_high(printed, results))} are only about one slot too high, which another way "
+        "of counting slots could explain."
     )
     findings = [
         "The simulated values contradict the conservation of work, as the steps below show. We do "
@@ -139,8 +142,9 @@ def _claims(printed: dict[str, Lines], factors: list[float]) -> Iterator[Claim]:
     yield Claim(
         "The approximation comes within about 20% of the simulated sojourn. We allow 21%.",
         max(abs(factor - 1) for factor in factors) <= 0.21,
-        f"In the tables that are not overloaded, it is {min(factors):.1f} to {max(factors):.1f} "
-        "times our simulated value.",
+        "We test our reading of the method against our own simulation, since the published one cannot be "
+        f"right. In the tables that are not overloaded, it gives {min(factors):.1f} to "
+        f"{max(factors):.1f} times the simulated sojourn.",
     )
     rates = ("0.3", "0.1", "0.1", "0.1")
     skewed = case([line | {"rate": rate} for line, rate in zip(printed["3.1"], rates, strict=True)])

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pollsim.scenarios.errors import joined_with_and
 from pollsim.scenarios.model import Scenario
 from pollsim.validation.output import figures
 from pollsim.validation.output.document import Block, Bullets, Picture
@@ -71,6 +72,29 @@ def argument(lines: Lines) -> Block:
     )
 
 
+def one_slot_too_high(printed: Mapping[str, Lines], results: Mapping[str, Result]) -> list[str]:
+    """The tables that would be right, or nearly so, if the thesis counted one slot more in a sojourn."""
+    laws = {name: lossless_sojourn(result.scenario) for name, result in results.items()}
+    return [n for n, law in laws.items() if law and average(printed[n], "w_sim") - law < 1.5]
+
+
+def _with_finite_buffers(name: str, lines: Lines, sojourn: float) -> str:
+    """The argument for finite buffers, worked for one table. `sojourn` is that with unlimited ones."""
+    rates, sojourns, buffers = (
+        np.array([float(line[key]) for line in lines]) for key in ("rate", "w_sim", "buffer")
+    )
+    least = (rates * sojourns / (1 + rates * sojourns / (buffers + 1))).sum()
+    return (
+        "With finite buffers, customers are lost, so the mean number present is at most the E[N] of "
+        "unlimited buffers. Take a queue with the arrival rate r, the published mean sojourn W and room "
+        "for R customers, which holds n on average. It is full for at most the share n/R of the time, so "
+        "it admits customers at the rate r·(1 − n/R) or more. Little's law then gives n ≥ r·(1 − n/R)·W, "
+        f"or n ≥ r·W / (1 + r·W/R). In Table {name}, these lower bounds add up to {least:.2f} customers, "
+        f"but E[N] is only {sojourn * rates.sum():.2f}. The other tables with finite buffers that we "
+        "call impossible fail the same test."
+    )
+
+
 def overview(
     printed: Mapping[str, Lines], results: Mapping[str, Result], cells: Sequence[Cell]
 ) -> list[Block]:
@@ -92,20 +116,16 @@ def overview(
         for name, result in results.items()
     ]
     title = "The mean sojourn over all customers in each table, in slots"
-    excess = {name: average(printed[name], "w_sim") - law for name, law in laws.items() if law}
-    near = [name for name, slots in excess.items() if slots < 1.5]
+    near, bounded = one_slot_too_high(printed, results), {n: law for n, law in laws.items() if law}
+    finite = next(name for name in bounded if printed[name][0]["buffer"])
     explanation = [
         "The same argument applies to every table with unlimited buffers. It fixes only the average of a "
         "table's values. So those values are impossible together, although a single one may be right.",
-        "With finite buffers, customers are lost, so the mean number present is at most the E[N] of "
-        "unlimited buffers. Take a queue with the arrival rate r, the mean sojourn W and room for R "
-        "customers, which holds n on average. It is full for at most the share n/R of the time, so "
-        "Little's law gives n ≥ r·(1 − n/R)·W, or n ≥ r·W / (1 + r·W/R). We add up these lower bounds "
-        "over the queues, and check whether the sum exceeds E[N].",
-        f"In Tables {', '.join(near)}, the published average is only about one slot too high. Counting "
-        f"one slot more in each sojourn could explain those {len(near)} tables, but not the other "
-        f"{len(excess) - len(near)}. The last two tables are overloaded, so the argument gives no bound "
-        "for them; their values just differ from ours.",
+        _with_finite_buffers(finite, printed[finite], bounded[finite]),
+        f"In Tables {joined_with_and(near)}, the published average is only about one slot too high. "
+        f"Counting one slot more in each sojourn could explain those {len(near)} tables, but not the "
+        f"other {len(bounded) - len(near)}. The last two tables are overloaded, so the argument gives no "
+        "bound for them; their values just differ from ours.",
     ]
     picture = _picture(printed, results, list(laws.values()))
     return [*explanation, picture, table_of("frigui-conservation", title, lines, folded=False)]

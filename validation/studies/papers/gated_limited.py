@@ -119,8 +119,9 @@ def chapter(study: Study) -> Chapter:
     usual = [error_of(grid["Poisson", n], "wait_mean", _PAPER) for n in _LIMITS if n >= 4]
     summary = (
         f"{sum(claim.holds for claim in claims)} of the paper's {len(claims)} claims hold. With "
-        f"Poisson arrivals and limits of 4 or more, its mean wait is {span(usual)}. Over all three "
-        f"kinds of arrivals and limits from 1, it is {span(waits)}."
+        "Poisson arrivals, and a limit of 4 or more services in a visit, the method's mean wait is "
+        f"{span(usual)}. With smooth and bursty arrivals too, and limits from {min(_LIMITS)} to "
+        f"{max(_LIMITS)}, it is {span(waits)}. We had to choose one of the method's parameters ourselves."
     )
     findings = [
         "The paper gives its results only as figures, which our copy has lost. So there are no "
@@ -159,7 +160,8 @@ def _claims(grid: Grid) -> Iterator[Claim]:
     yield Claim(
         "The waiting-time distribution is more accurate with the weight p than with p = 0.",
         np.abs(tail[_PAPER]).mean() < np.abs(tail[_NONE]).mean(),
-        f"For limits of 2 or more, the 99% quantile of the wait is {span(tail[_PAPER])} with the weight. "
+        "For Poisson arrivals and limits of 2 or more, the 99% quantile of the wait is "
+        f"{span(tail[_PAPER])} with the weight. "
         f"Without it, it is {span(tail[_NONE])}.",
     )
     means = [[grid[s, n].value("wait_mean", source=SIMULATION) for s in INPUTS] for n in _LIMITS]

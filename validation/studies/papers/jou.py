@@ -87,20 +87,20 @@ def chapter(study: Study) -> Chapter:
     too_low = _significantly(grid, "loss", "analysis", -1)
     summary = (
         f"{sum(claim.holds for claim in claims)} of the paper's {len(claims)} claims hold. The method's "
-        f"cell loss is {min(ratios):.2g} to {max(ratios):.2g} times the simulated one."
+        f"cell loss is {min(ratios):.2g} to {max(ratios):.2g} times the simulated one, in the "
+        f"{len(ratios)} of our {len(grid)} cases in which we know the loss to within 30%."
     )
     if too_low:
         summary += (
-            f" It is clearly too low in {len(too_low)} of our {len(grid)} cases, so it is not always the "
+            f" It is clearly too low in {len(too_low)} of the cases, so it is not always the "
             "safe upper bound that the paper takes it for."
         )
     findings = [
         "The paper gives its results as figures, which our copy has lost. We drew them again from the "
         f"stated parameters, at {len(grid)} points. A point is a combination of L, C², the load and the "
-        "correlation between successive gaps. The text also quotes four errors of the mean delay: "
-        f"{', '.join(c.published + '%' for c in cells)}. We find "
-        f"{', '.join(f'{c.value or 0:.1f}%' for c in cells)}. The table below gives the verdicts, which "
-        "also depend on the width of our confidence intervals.",
+        "correlation between successive gaps. The text also quotes four errors of the mean delay. Two "
+        "are for its method, and two for a simpler model of a single queue. The table below has them "
+        "beside ours.",
         "The method works in stages. Its first stage, the urn model, takes every way of spreading "
         "the cells over the queues to be equally likely. Each further pass improves on that, with "
         "the help of a single queue whose server takes vacations. The paper also shows that such a "
@@ -173,7 +173,7 @@ def _cells(grid: Grid) -> Iterator[Cell]:
         result = grid[size, 0.9, 200, 0]
         truth = result.value(DELAY, source=SIMULATION)
         first = result.details["analysis"]["passes"][1][DELAY] / truth - 1
-        cause = f"we let the method converge, whereas after one pass it is off by {abs(first):.1%}"
+        cause = f"our value is for the converged method, and after one pass it would be {abs(first):.1%}"
         yield _cell(f"L={size} C2=200 load=0.9", printed, *_delay_error(result), cause)
     for scv, printed in paper.SINGLE_QUEUE_ERRORS.items():
         errors = [grid[8, load, scv, 0].details[SINGLE] for load in paper.LOADS]
@@ -254,9 +254,9 @@ def _claims(grid: Grid) -> Iterator[Claim]:
         "With L = 8, the method's loss is up to twice the simulated one. We take that to mean that the "
         "largest ratio lies between 1.5 and 2.5.",
         1.5 <= deep[highest] <= 2.5,
-        f"The ratio reaches {deep[highest]:.2g}, at {_where(highest)}. That is the largest of the "
-        f"{len(deep)} points whose loss we know to within 30%. At the other {left_out}, it may lie "
-        "higher.",
+        f"The ratio reaches {deep[highest]:.2g}, at {_where(highest)}. Of the "
+        f"{len(deep) + left_out} points with L = 8, we know the loss to within 30% at {len(deep)}. At "
+        "the others, the ratio may lie higher still.",
     )
     wrong = _significantly(grid, "loss", URN, -1) + _significantly(grid, DELAY, URN, 1)
     urn, small = _loss_ratios(grid, URN).values(), _urn_over_exact()

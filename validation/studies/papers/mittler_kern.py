@@ -92,7 +92,8 @@ def _found(cells: list[Cell], grid: dict[Key, Result]) -> tuple[str, list[str]]:
     )
     cause = (
         f"{len(differing)} published analytic values differ from ours. "
-        f"{sum(bool(cell.cause) for cell in differing)} of them agree within the tolerance if we cut "
+        f"{'All' if explained else sum(bool(cell.cause) for cell in differing)} of them agree within the "
+        "tolerance once we cut "
         f"off the distribution of the time to failure at {CUT:,} time units."
     )
     if explained:

@@ -102,8 +102,8 @@ def chapter(study: Study) -> Chapter:
     waits = [error_of(result, "wait_mean", "analysis") for result in grid.values()]
     summary = (
         f"{sum(claim.holds for claim in claims)} of the paper's {len(claims)} claims hold, but two "
-        "of its equations are wrong as printed. With those corrected, its mean wait is "
-        f"{span(waits)} in the paper's examples."
+        "of its equations are wrong as printed. We corrected those, and simulated the paper's examples, "
+        f"whose switchovers take 5 slots. The method's mean wait is {span(waits)}."
     )
     findings = [
         "The paper gives its results only as figures, which our copy has lost. So there are no "
