@@ -101,12 +101,16 @@ def _read_constraint(text: str, scenario: Scenario) -> Constraint:
 
 
 class Score(NamedTuple):
-    """Designs sort by how far they miss the constraints, and then by the objective."""
+    """Designs sort by how far they miss the constraints, and then by the objective.
+
+    A design `is_undecided` if it misses a constraint, but none by more than the simulation's noise.
+    """
 
     miss: float
     objective: float
     exact: bool = False
     note: str = ""
+    is_undecided: bool = False
 
 
 @dataclass(frozen=True)
@@ -182,7 +186,7 @@ class Goal:
         A constraint is met only if a simulated value's whole interval meets it. Unless `strict`, the
         value itself will do, which is enough to tell what deserves a longer run.
         """
-        objective, misses = self.objective(scenario, rows), [(0.0, "")]
+        objective, misses, fails = self.objective(scenario, rows), [(0.0, "")], False
         if objective is None or self.lacking(scenario, rows):
             return None
         for constraint in self.constraints:
@@ -191,6 +195,7 @@ class Goal:
                     return None
                 excess = constraint.sign * (row.value - constraint.bound)
                 verdict = "fails" if excess > margin(row) else "could not be confirmed"
+                fails |= excess > margin(row)
                 excess += margin(row) if strict else 0
                 unit = unit_of(row.measure, scenario.clock.unit) if scenario.clock.unit else ""
                 shown_value = f"{with_interval(row.value, row.half_width)} {unit}".rstrip()
@@ -198,7 +203,8 @@ class Goal:
                 note = f"{constraint.text} {verdict}: queue {row.queue} has {shown_value}"
                 if excess > 0:
                     misses.append((min(excess / (abs(constraint.bound) or 1), _NOT_KNOWN), note))
-        return Score(max(misses)[0], objective[0], exact, max(misses)[1])
+        miss, note = max(misses)
+        return Score(miss, objective[0], exact, note, miss > 0 and not fails)
 
 
 def margin(row: Row) -> float:

@@ -111,8 +111,23 @@ def run_optimize(
     details = Details(
         summary=summary, best=winner.to_dict(), choice=dict(best.point), ranking=ranking
     )
-    result = Result("optimize", start, report, (), start.remarks, details=details.to_dict())
+    warnings = (*start.remarks, *_too_close_to_call(seen, best))
+    result = Result("optimize", start, report, (), warnings, details=details.to_dict())
     return _reported(result, goal, runs, gain), winner
+
+
+def _too_close_to_call(seen: dict[Design, Score], best: Design) -> list[Notice]:
+    """A warning of the designs that would beat the best one, if they do meet the constraints."""
+    rivals = [d for d, s in seen.items() if s.is_undecided and s.objective < seen[best].objective]
+    if not rivals:
+        return []
+    nearest = min(rivals, key=lambda design: seen[design].miss)
+    text = (
+        f"the design {nearest} may be better, but the run was too short to tell whether it meets the "
+        f"requirements ({seen[nearest].note}). "
+    )
+    text += f"The same goes for {len(rivals) - 1} more. " if rivals[1:] else ""
+    return [Notice(f"{text}A longer --duration may decide", Kind.IMPRECISE, subject="require")]
 
 
 def _on_the_search(seen: dict[Design, Score], whole: bool) -> list[str]:

@@ -218,3 +218,17 @@ def test_optimize_tries_every_whole_number_of_a_range():
     assert result.details["choice"] == {
         "capacity": 14
     }  # M/M/1/K loses 1.15% at 13, and 0.91% at 14
+
+
+def test_a_better_design_that_is_too_close_to_call_is_named():
+    """In M/M/1 at the load 0.5 the mean wait is 1, which is just the bound. At 0.8 it is 4.
+
+    With the server's own rule in place of a built-in discipline, no exact method steps in.
+    """
+    data = continuous(queue(poisson(0.5), exponential(1), lambda view: True))
+    goal = {"minimize": "=0 - utilization", "require": "wait_mean<=1"}
+    result = pollsim.optimize(data, "load=0.2,0.5,0.8", duration=5000, jobs=1, **goal)
+    assert result.details["choice"] == {"load": 0.2}
+    (warning,) = [each for each in result.warnings if each.subject == "require"]
+    assert "load=0.5" in warning
+    assert "load=0.8" not in warning
