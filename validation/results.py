@@ -26,8 +26,6 @@ if TYPE_CHECKING:
 
     from pollsim.validation.output.canvas import Axes, Figure
 
-"""For the results of a sweep, whose `details` do not say which methods are exact."""
-
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Result(ResultData):
@@ -220,6 +218,7 @@ def _distrust(row: Row, details: object) -> tuple[object, ...]:
     and the others by their measured errors.
     """
     about = details if isinstance(details, dict) else {}
+    # The `details` of a sweep do not say which methods are exact.
     is_exact = about.get("exact", row.source in EXACT_METHODS)
     return (
         row.value is None and row.status != INFINITE,

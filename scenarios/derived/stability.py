@@ -22,7 +22,6 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pollsim.scenarios.arrivals import Bernoulli, Poisson
 from pollsim.scenarios.derived import scales
 from pollsim.scenarios.derived.features import (
     BUFFERS,
@@ -147,9 +146,8 @@ class _Demand:
 
 def _may_all_pass(scenario: Scenario, flow: Flow) -> bool:
     """Customers who do not come at random might always come while they can pass through."""
-    is_random = isinstance(flow.customers.arrivals, Poisson | Bernoulli)
     can_pass = scenario.queues[flow.queue].pass_through
-    return can_pass and (scenario.traffic.is_routed or not is_random)
+    return can_pass and (scenario.traffic.is_routed or not is_memoryless(flow.customers))
 
 
 def require_stable(scenario: Scenario, rounding: Sequence[Notice] = ()) -> None:

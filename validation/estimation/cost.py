@@ -27,18 +27,21 @@ _REPLICATIONS = Settings().replications
 _SAID: set[str] = set()
 
 
-def _seconds_per_step(scenario: Scenario) -> float:
-    """On the compiled engine, for a scenario that is counted in steps."""
+def _polls_and_others(scenario: Scenario) -> tuple[float, float]:
+    """The polls and the other events in one step, for a scenario that is counted in steps."""
     polls = scales.poll_rate(scenario)
-    return polls * _POLL + (scales.event_rate(scenario) - polls) * _CUSTOMER
+    return polls, scales.event_rate(scenario) - polls
+
+
+def _compiled_seconds(polls: float, others: float) -> float:
+    return polls * _POLL + others * _CUSTOMER
 
 
 def announce_a_long_run(runner: Runner, steps: int, jobs: int, progress: Progress) -> None:
     """`steps` is the length of all replications together, with their warm-ups."""
     scenario = runner.plan.scenario
-    polls = scales.poll_rate(scenario)
-    others = scales.event_rate(scenario) - polls
-    seconds = _seconds_per_step(scenario)
+    polls, others = _polls_and_others(scenario)
+    seconds = _compiled_seconds(polls, others)
     if runner.on_simpy:  # which goes through every poll
         polls = len(scenario.order) / scenario.empty_cycle if scenario.empty_cycle else 0
         seconds = (polls + others) * _ON_SIMPY
@@ -62,7 +65,7 @@ def simulate_instead(scenario: Scenario) -> Notice:
         plan = Plan(scenario)
         counted, relaxation_time = plan.scenario, scales.relaxation_time(plan.scenario)
         steps = _REPLICATIONS * default_slots(counted, relaxation_time, clock_of(scenario, plan))
-        seconds = steps * _seconds_per_step(counted)
+        seconds = steps * _compiled_seconds(*_polls_and_others(counted))
         text += f", in {'a few seconds' if seconds < _LONG / 2 else f'roughly {time_in_words(seconds)}'}"
     return Notice(text, Kind.PARTIAL_ANSWER, subject="simulate")
 

@@ -32,7 +32,6 @@ from pollsim.validation.output.views import (
 )
 from pollsim.validation.output.words import in_words, page_title
 from pollsim.validation.result_format.data import ResultData, details_of, version
-from pollsim.validation.result_format.details import Details
 from pollsim.validation.rows import SIMULATION, Row, label_of
 
 R = TypeVar("R", bound=ResultData)
@@ -99,7 +98,7 @@ def _page(result: ResultData, x: str | None, by: str | None) -> Page:
 
 
 def _systems(result: ResultData) -> list[Block]:
-    if designs := Details.from_dict(result.details, result.sources).descriptions:
+    if designs := details_of(result).descriptions:
         return [Bullets(f"The design {name}", words) for name, words in designs.items()]
     has_variants = result.command not in ("simulate", "solve", "compare")
     return [system_block(result.scenario, footer_of(result), has_variants)]

@@ -194,8 +194,9 @@ class Goal:
                 if row.value is None:
                     return None
                 excess = constraint.sign * (row.value - constraint.bound)
-                verdict = "fails" if excess > margin(row) else "could not be confirmed"
-                fails |= excess > margin(row)
+                is_clear = excess > margin(row)
+                verdict = "fails" if is_clear else "could not be confirmed"
+                fails |= is_clear
                 excess += margin(row) if strict else 0
                 unit = unit_of(row.measure, scenario.clock.unit) if scenario.clock.unit else ""
                 shown_value = f"{with_interval(row.value, row.half_width)} {unit}".rstrip()
